@@ -1,0 +1,59 @@
+"""Dynamic treatment regimes from patient records, by causal trees and forests.
+
+The names in `__all__` are the public interface. They load on first use, so that the command
+line starts without importing the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dtr.version import VERSION
+
+if TYPE_CHECKING:
+    from dtr.data.cohort import Cohort
+    from dtr.data.layout import Long, Wide
+    from dtr.data.reader import read_table
+    from dtr.errors import Cancelled, DataError, DataWarning
+    from dtr.evaluation.comparison import Comparison, compare
+    from dtr.regime.recursion import fit
+    from dtr.regime.regime import Regime, load
+    from dtr.regime.settings import Settings
+
+__version__ = VERSION
+__all__ = [
+    "Cancelled",
+    "Cohort",
+    "Comparison",
+    "DataError",
+    "DataWarning",
+    "Long",
+    "Regime",
+    "Settings",
+    "Wide",
+    "compare",
+    "fit",
+    "load",
+    "read_table",
+]
+
+_HOMES = {
+    "dtr.data.cohort": ("Cohort",),
+    "dtr.data.layout": ("Long", "Wide"),
+    "dtr.data.reader": ("read_table",),
+    "dtr.errors": ("Cancelled", "DataError", "DataWarning"),
+    "dtr.evaluation.comparison": ("Comparison", "compare"),
+    "dtr.regime.recursion": ("fit",),
+    "dtr.regime.regime": ("Regime", "load"),
+    "dtr.regime.settings": ("Settings",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'dtr' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,176 @@
+"""What the text in a column's cells means: missing, a number, or a word."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from dtr.arrays import Bools, Floats, Ints
+from dtr.data.names import quoted, tidy
+from dtr.errors import DataError
+
+Decimal: TypeAlias = Literal[".", ","]
+
+MISSING = {
+    "", ".", "NA", "na", "N/A", "n/a", "N.A.", "n.a.", "NaN", "nan", "NAN", "NULL", "null", "Null",
+    "<NA>", "NaT", "\\N", "#N/A", "#NA", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!",
+}  # fmt: skip
+# These are missing among numbers, and levels among words.
+_NO_NUMBER = {"-", "--", "–", "—", "?", "missing", "unknown", "nd", "n.d.", "not done"}
+_PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
+_WRITTEN = re.compile(
+    r"(?P<bound>[<>]=?|[≤≥])? ?(?P<sign>[-+−]?)(?P<money>[$€£]?) ?"
+    r"(?P<body>(?:[0-9][0-9.,' ’]*|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?|(?i:inf|infinity))"
+    r" ?(?P<unit>[%€]?)"
+)
+_FORMS = {
+    ".": re.compile(
+        rf"{_PLAIN}|[1-9][0-9]{{0,2}}(?:[,' ’][0-9]{{2,3}})*[,' ’][0-9]{{3}}(?:\.[0-9]*)?"
+    ),
+    ",": re.compile(
+        _PLAIN.replace(r"\.", ",") + r"|[1-9][0-9]{0,2}(?:[.' ’][0-9]{3})+(?:,[0-9]*)?"
+    ),
+}
+
+
+def number_text(value: float) -> str:
+    """The one spelling of a number as a level or an id: 1, not 1.0."""
+    return (
+        str(int(value)) if float(value).is_integer() and abs(value) < 1e18 else repr(float(value))
+    )
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else number_text(float(value))
+    return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A column as its distinct texts, so that each is examined once."""
+
+    name: str
+    texts: list[str]
+    codes: Ints  # -1 for missing
+
+    @classmethod
+    def of(cls, name: str, column: pd.Series) -> "Cells":
+        if column.dtype == object:
+            column = column.map(cell_text)
+        codes, found = pd.factorize(column)
+        index: dict[str, int] = {}
+        texts = (_tidy_cell(value) for value in found.tolist())
+        lookup = [-1 if t in MISSING else index.setdefault(t, len(index)) for t in texts]
+        return cls(name, list(index), np.array([*lookup, -1])[codes])
+
+    def counts(self) -> Ints:
+        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.texts))
+
+    def example(self, marked: Bools | list[bool]) -> str:
+        """The first cell whose text is marked, and its row."""
+        row = int(np.argmax(np.append(marked, False)[self.codes]))
+        return f"{quoted([self.texts[self.codes[row]]])} in row {row + 1:,}"
+
+    def spread(self, values: Floats | list[float]) -> Floats:
+        return np.append(values, np.nan)[self.codes]
+
+
+def _tidy_cell(value: object) -> str:
+    text = cell_text(value)
+    if text.isalnum() and text.isascii():
+        return text
+    text = tidy(text)
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text  # Excel's ="007"
+
+
+def plain_numbers(column: pd.Series) -> Floats | None:
+    """The fast way, for a column of text in which every cell is blank or an ordinary number."""
+    blank = column.isin(MISSING)
+    if not (column.str.fullmatch(_PLAIN) | blank).all():
+        return None
+    return column.mask(blank).astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
+
+
+def decimal_marks(texts: list[str]) -> set[Decimal]:
+    """The decimal marks that some number among the texts can only be read with."""
+    found: set[Decimal] = set()
+    for text in texts:
+        if match := _WRITTEN.fullmatch(text):
+            point, comma = (bool(_FORMS[mark].fullmatch(match["body"].strip())) for mark in ".,")
+            if point != comma:
+                found.add("." if point else ",")
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    cells: Cells
+    values: Floats  # for each distinct text
+    words: Bools  # the texts that are not numbers
+    notes: list[str]
+
+    @property
+    def mostly(self) -> bool:
+        """Whether this is a column of measurements, whatever a few of its cells hold."""
+        counts = self.cells.counts()
+        return bool(counts[self.words].sum() <= 0.2 * counts.sum() and (~self.words).sum() > 10)
+
+    def demand(self, remedy: str) -> Floats:
+        if self.words.any():
+            raise DataError(
+                f"{quoted([self.cells.name])} should hold numbers, but has "
+                f"{self.cells.example(self.words)}. {remedy}"
+            )
+        return self.cells.spread(self.values)
+
+
+def read_numbers(cells: Cells, usual: Decimal | None) -> Numbers:
+    """`usual` settles 1,234 and 1.234 where the column itself does not; None refuses to guess."""
+    marks, name = decimal_marks(cells.texts), quoted([cells.name])
+    matches = [_WRITTEN.fullmatch(text) for text in cells.texts]
+    separated = [bool(m and re.search("[.,]", m["body"])) for m in matches]
+    mark = next(iter(marks)) if len(marks) == 1 else usual
+    if mark is None and not marks and any(separated) and all(matches):
+        raise DataError(
+            f"{name} has {cells.example(separated)}, which could be a decimal or a number in the "
+            "thousands. Say whether the decimal mark is '.' or ','."
+        )
+    mark = mark or "."
+    values = np.array([_value(match, mark) for match in matches], float)
+    words, notes = np.isnan(values), []
+    # "None" is a dose among a few codes, but among measurements it is Python's word for missing.
+    blanks = _NO_NUMBER | ({"none"} if (~words).sum() > 10 else set())
+    absent = np.array([text.casefold() in blanks for text in cells.texts], bool) & ~words.all()
+    bounded = np.array([bool(m and m["bound"]) for m in matches], bool) & ~words
+    counts = cells.counts()
+    if counts[bounded].sum() > counts.sum() / 2:  # bands such as "<65" and ">=65" are categories
+        words |= bounded
+    symbols = np.array([bool(m and (m["unit"] or m["money"])) for m in matches], bool)
+    for marked, reading in (
+        (bounded, "are read as the number alone"),
+        (symbols, "are read without their symbol"),
+        (absent, "are read as missing"),
+    ):
+        if marked.any():
+            notes.append(
+                f"In {name}, {counts[marked].sum():,} entries such as {cells.example(marked)} "
+                f"{reading}."
+            )
+    if not marks and any(separated) and any(m and "," in m["body"] for m in matches):
+        k = separated.index(True)
+        notes.append(f"In {name}, '{cells.texts[k]}' is read as {number_text(values[k])}.")
+    return Numbers(cells, values, words & ~absent, notes)
+
+
+def _value(match: re.Match[str] | None, mark: Decimal) -> float:
+    if match is None:
+        return np.nan
+    body = match["body"].strip()
+    if body[0] not in "iI":
+        if not _FORMS[mark].fullmatch(body):
+            return np.nan
+        body = re.sub(r"[,' ’]" if mark == "." else r"[.' ’]", "", body).replace(",", ".")
+    return -float(body) if match["sign"] in ("-", "−") else float(body)

@@ -1,0 +1,82 @@
+"""Patients' values by step: as they were read, and as the numbers that models take."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from dtr.arrays import Array, Bools, Floats, Ints
+from dtr.data.schema import Schema, Variable
+
+UNSEEN = -1.0  # the code of a category that the training data did not have
+Values: TypeAlias = Floats | pd.Categorical
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """What long and wide tables both become. Every array has an entry for each patient."""
+
+    ids: Array
+    blocks: list[dict[str, Values]]  # baseline, then each step
+    treatments: Floats  # patients by steps: 1, 0, or NaN for no decision
+    present: Bools  # patients by steps: whether anything was recorded
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    """Records as a schema encodes them: a matrix for each block, categories by index."""
+
+    ids: Array
+    blocks: tuple[Floats, ...]
+    treatments: Floats
+    present: Bools
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def at(self, step: int, history: int, rows: Ints | slice = slice(None)) -> Floats:
+        """The history matrix, with the columns of `Schema.features`."""
+        parts = [self.blocks[step][rows], self.blocks[0][rows]]
+        for lag in range(1, min(history, step)):
+            parts += [self.treatments[rows, step - lag - 1, None], self.blocks[step - lag][rows]]
+        return np.hstack(parts)
+
+    def take(self, rows: Ints) -> "Histories":
+        blocks = tuple(block[rows] for block in self.blocks)
+        return Histories(self.ids[rows], blocks, self.treatments[rows], self.present[rows])
+
+
+def encode(schema: Schema, records: Records) -> Histories:
+    n = len(records.ids)
+    blocks = tuple(
+        _encode_block([schema.variables[name] for name in names], block, n)
+        for names, block in zip(schema.blocks, records.blocks, strict=False)
+    )
+    return Histories(records.ids, blocks, records.treatments, records.present)
+
+
+def _encode_block(variables: list[Variable], block: dict[str, Values], n: int) -> Floats:
+    matrix = np.full((n, len(variables)), np.nan)
+    for j, variable in enumerate(variables):
+        values = block.get(variable.name)
+        if isinstance(values, pd.Categorical):
+            index = {level.casefold(): k for k, level in enumerate(variable.levels)}
+            otherwise = len(variable.levels) - 1 if variable.pooled else UNSEEN
+            lookup = [index.get(level.casefold(), otherwise) for level in values.categories]
+            matrix[:, j] = np.array([*lookup, np.nan])[values.codes]
+        elif values is not None:
+            matrix[:, j] = values
+    fill_gaps(variables, matrix)
+    return matrix
+
+
+def fill_gaps(variables: list[Variable], matrix: Floats) -> None:
+    """Impute in place, where the layout asked for it: constants first, as regressions read them."""
+    position = {variable.name: j for j, variable in enumerate(variables)}
+    fills = [(j, variable.fill) for j, variable in enumerate(variables) if variable.fill]
+    for j, fill in sorted(fills, key=lambda item: bool(item[1].slopes)):
+        gaps = np.isnan(matrix[:, j])
+        matrix[gaps, j] = fill.constant
+        for name, slope in fill.slopes.items():
+            matrix[gaps, j] += slope * matrix[gaps, position[name]]

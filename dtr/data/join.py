@@ -1,0 +1,49 @@
+"""A second table, with a row for each patient, joined by id."""
+
+import numpy as np
+import pandas as pd
+
+from dtr.data.cells import cell_text
+from dtr.data.columns import read_ids
+from dtr.data.names import find_column, need_column, quoted
+from dtr.errors import DataError
+
+
+def join_patients(table: pd.DataFrame, extra: pd.DataFrame, id_column: str) -> pd.DataFrame:
+    """Every row of `table`, with the columns of `extra`. Unmatched ids are counted in the notes."""
+    notes = [*table.attrs.get("notes", []), *extra.attrs.get("notes", [])]
+    main_id = need_column(list(table.columns), id_column, "the patient id")
+    extra_id = need_column(list(extra.columns), id_column, "the patient id, in the second table")
+    added = [name for name in extra.columns if name != extra_id]
+    if shared := [name for name in added if find_column(list(table.columns), name)]:
+        raise DataError(f"Both tables have {quoted(shared)}. Remove or rename it in one of them.")
+    ids, patient = read_ids(main_id, table[main_id], [])
+    other_ids, other = read_ids(extra_id, extra[extra_id], [])
+    if len(other_ids) < len(extra):
+        twice = other_ids[np.bincount(other).argmax()]
+        raise DataError(
+            f"The second table has more than one row for patient {quoted([twice])}. Keep one row "
+            "for each patient."
+        )
+    keys = pd.Index([cell_text(value) for value in other_ids[other].tolist()])
+    match = keys.get_indexer(pd.Index([cell_text(value) for value in ids.tolist()]))
+    if (match < 0).all():
+        raise DataError(
+            f"No id is in both tables: the first has {quoted(ids, 3)}, the second "
+            f"{quoted(keys, 3)}. Write them the same way, leading zeros included."
+        )
+    if (match < 0).any():
+        notes.append(
+            f"{(match < 0).sum():,} patients are not in the second table ({quoted(ids[match < 0], 3)}). "
+            "They stay in, with its columns missing."
+        )
+    if len(unused := np.delete(np.asarray(keys), match[match >= 0])):
+        notes.append(
+            f"{len(unused):,} patients are only in the second table ({quoted(unused, 3)}), and "
+            "are left out."
+        )
+    matched = extra[added].reset_index(drop=True).reindex(match[patient]).reset_index(drop=True)
+    joined = pd.concat([table.reset_index(drop=True), matched], axis=1)
+    labels = {**extra.attrs.get("labels", {}), **table.attrs.get("labels", {})}
+    joined.attrs = {**table.attrs, "notes": notes, "labels": labels}
+    return joined

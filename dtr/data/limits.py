@@ -1,0 +1,34 @@
+"""How large an input may be. Each limit is checked before the memory is spent."""
+
+from dataclasses import dataclass
+
+from dtr.errors import DataError
+
+MEGABYTE = 2**20
+
+
+@dataclass(frozen=True)
+class Limits:
+    file_mb: int = 200
+    unpacked_mb: int = 1024
+    rows: int = 5_000_000
+    columns: int = 1000
+    steps: int = 100
+
+    def check(self, limit: str, found: float, remedy: str = "") -> None:
+        most = getattr(self, limit)
+        if found > most:
+            unit = {"file_mb": "MB for a file", "unpacked_mb": "MB once unpacked"}.get(limit, limit)
+            raise DataError(
+                f"The data are over the limit of {most:,} {unit}. "
+                f"{remedy or 'Export only the patients and columns that you need'}, or raise the "
+                f"limit on the command line with --limit {limit}=N."
+            )
+
+    def check_shape(self, rows: int, columns: int) -> None:
+        self.check("columns", columns)
+        self.check("rows", rows)
+        self.check("unpacked_mb", rows * columns * 4 / MEGABYTE)  # four bytes a cell, at the least
+
+
+DEFAULT_LIMITS = Limits()

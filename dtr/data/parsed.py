@@ -1,0 +1,85 @@
+"""What reading a table in its layout yields, and the steps common to both shapes."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dtr.arrays import Floats
+from dtr.data.columns import as_floats, take
+from dtr.data.histories import Records, Values
+from dtr.data.names import need_column, quoted
+from dtr.data.schema import Reading, Schema, Variable
+from dtr.errors import DataError
+
+
+@dataclass(frozen=True, eq=False)
+class Parsed:
+    records: Records
+    outcome: Floats
+    event: str | None
+    reading: Reading
+    treatment: Variable
+    sources: dict[str, tuple[str, ...]]  # the columns behind each variable
+    rows_used: int
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """What a regime asks of a table of new patients."""
+
+    schema: Schema
+    needed: Sequence[Collection[str]]  # for each step, the variables that its rule reads
+
+
+def role_columns(table: pd.DataFrame, roles: Sequence[tuple[str, str]]) -> list[str]:
+    """The column for each (name, role), making sure that none serves twice or is ambiguous."""
+    found: dict[str, str] = {}
+    for name, role in roles:
+        column = need_column(list(table.columns), name, role)
+        if column in found:
+            raise DataError(
+                f"{quoted([column])} is named both as {found[column]} and as {role}. Give each "
+                "column one role."
+            )
+        if column in table.attrs["repeated"] and role != "a covariate":
+            raise DataError(
+                f"Two different columns are named {quoted([column])} ({role}). Rename or remove one."
+            )
+        found[column] = role
+    return list(found)
+
+
+def carry_forward(records: Records, notes: list[str]) -> None:
+    """Fill each gap, in place, with the patient's latest earlier value."""
+    latest: dict[str, Values] = {}
+    filled, n = 0, len(records.ids)
+    for present, block in zip(records.present.T, records.blocks[1:], strict=True):
+        for name, values in block.items():
+            if name in latest:
+                both = joined([values, latest[name]])
+                gaps = np.isnan(as_floats(values))
+                latest[name] = take(both, np.arange(n) + n * gaps)
+                block[name] = take(latest[name], np.where(present, np.arange(n), -1))
+                filled += int((gaps & ~np.isnan(as_floats(block[name]))).sum())
+            else:
+                latest[name] = values
+    if filled:
+        notes.append(f"{filled:,} missing values were filled with the patient's previous value.")
+
+
+def joined(parts: Sequence[Values]) -> Values:
+    categorical = [part for part in parts if isinstance(part, pd.Categorical)]
+    if categorical:
+        return pd.api.types.union_categoricals(categorical)
+    return np.concatenate([np.asarray(part) for part in parts])
+
+
+def delay(records: Records, name: str) -> None:
+    """Let a variable count, in place, from the step after the one at which it was recorded."""
+    steps = records.blocks[1:]
+    earlier = [block.pop(name, None) for block in steps]
+    for block, values in zip(steps[1:], earlier, strict=False):
+        if values is not None:
+            block[name] = values

@@ -1,0 +1,180 @@
+"""From the time on each row to the step that the row belongs to."""
+
+import re
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from dtr.arrays import Floats, Ints
+from dtr.data.cells import Cells, number_text, read_numbers
+from dtr.data.layout import Long
+from dtr.data.names import quoted
+from dtr.data.schema import Reading
+from dtr.errors import DataError
+
+_SLASHED = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d\d|\d{4})(?:[ T,]+(.*))?")
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_DATED = re.compile(rf"\d{{4}}[./-]\d\d?[./-]\d\d?.*|.*(?<![a-z])({_MONTH}).*\d.*", re.IGNORECASE)
+_CLOCK = re.compile(r"(\d{1,3}):(\d\d)(?::(\d\d))?")
+_LABEL = re.compile(r"([^0-9]*?)((?<![\w])-)?([0-9]{1,9}(?:\.[0-9]+)?)([^0-9]*)")
+_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 30.4375, "year": 365.25}
+_OPENING = {"screening": -2e9, "enrolment": -1.5e9, "enrollment": -1.5e9, "baseline": -1e9}
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    cells: Cells
+    keys: Floats  # for each row; seconds where `clock`
+    clock: bool = False
+    day_first: bool | None = None
+
+    def text(self, row: int) -> str:
+        return self.cells.texts[self.cells.codes[row]]
+
+
+def read_times(name: str, column: pd.Series, day_first: bool | None) -> Times:
+    cells = Cells.of(name, column)
+    if (cells.codes < 0).any():
+        raise DataError(
+            f"The time {quoted([name])} is blank in row {int(np.argmin(cells.codes)) + 1:,}. Give "
+            "every row a time, or remove the row."
+        )
+    if types.is_timedelta64_dtype(column):
+        return Times(cells, column.dt.total_seconds().to_numpy(float), clock=True)
+    numbers = read_numbers(cells, ".")
+    if np.isfinite(numbers.values).all() and not numbers.words.any():
+        return Times(cells, cells.spread(numbers.values))
+    if all(clocks := [_CLOCK.fullmatch(text) for text in cells.texts]):
+        seconds = [3600.0 * int(m[1]) + 60 * int(m[2]) + int(m[3] or 0) for m in clocks if m]
+        return Times(cells, cells.spread(seconds), clock=True)
+    dated = [bool(_SLASHED.fullmatch(text) or _DATED.fullmatch(text)) for text in cells.texts]
+    if all(dated):
+        return _dates(cells, day_first)
+    keys = _label_keys(cells.texts)
+    if keys is not None:
+        return Times(cells, cells.spread(keys))
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+        return Times(cells, column.cat.codes.to_numpy(float))
+    odd = (
+        [not date for date in dated] if any(dated) else numbers.words | ~np.isfinite(numbers.values)
+    )
+    raise DataError(
+        f"The order of the times in {quoted([name])} cannot be worked out from values such as "
+        f"{cells.example(odd)}. Use numbers, dates, or numbered labels such as 'Visit 1'."
+    )
+
+
+def _label_keys(texts: list[str]) -> list[float] | None:
+    """Labels are ordered by their number if they share their wording, or name a unit of time."""
+    labels = [re.sub(r"_arm_\d+$", "", text.casefold()) for text in texts]  # REDCap's events
+    matches = {label: _LABEL.fullmatch(label) for label in labels if label not in _OPENING}
+    keys, wordings, units = dict(_OPENING), set(), []
+    for label, match in matches.items():
+        if match is None:
+            return None
+        wording = re.sub(r"[\W_]|(?<=\d)(st|nd|rd|th)|s$", "", f"{match[1]}0{match[4]}")
+        unit = next((days for name, days in _DAYS.items() if name in wording), None)
+        keys[label] = float(match[3]) * (-1 if match[2] else 1) * (unit or 1.0)
+        wordings.add(wording)
+        units.append(unit)
+    return [keys[label] for label in labels] if len(wordings) <= 1 or all(units) else None
+
+
+def _dates(cells: Cells, day_first: bool | None) -> Times:
+    slashed = [_SLASHED.fullmatch(text) for text in cells.texts]
+    if any(slashed) and day_first is None:
+        days, months = ({int(m[k]) > 12 for m in slashed if m} for k in (1, 2))
+        if any(days) == any(months):
+            raise DataError(
+                f"In {quoted([cells.name])}, dates such as "
+                f"{cells.example([bool(m) for m in slashed])} could have the day or the month "
+                "first. Say which, or write them as 2024-01-31."
+            )
+        day_first = any(days)
+
+    def unambiguous(text: str, match: re.Match[str] | None) -> str:
+        if match is None:
+            return text
+        day, month = (match[1], match[2]) if day_first else (match[2], match[1])
+        year = int(match[3]) + (0 if len(match[3]) == 4 else 2000 if int(match[3]) < 69 else 1900)
+        return f"{year}-{month:0>2}-{day:0>2} {match[4] or ''}".strip() if int(month) <= 12 else ""
+
+    texts = pd.Series(list(map(unambiguous, cells.texts, slashed)), dtype=object)
+    with warnings.catch_warnings(action="ignore"):
+        moments = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
+        if moments.isna().any():
+            moments = pd.to_datetime(texts, format="mixed", errors="coerce", utc=True)
+    if moments.isna().any():
+        raise DataError(
+            f"{quoted([cells.name])} has {cells.example(moments.isna().to_numpy())}, which is not "
+            "a valid date. Correct it, or check whether the day comes first."
+        )
+    seconds = moments.dt.tz_localize(None).to_numpy("datetime64[ms]").astype(float) / 1000
+    return Times(cells, cells.spread(seconds), True, day_first)
+
+
+def choose_timing(
+    times: Times, patient: Ints, layout: Long, reading: Reading, notes: list[str]
+) -> Reading:
+    """Settle how times become steps. The rows are sorted by patient and time."""
+    reading = replace(reading, day_first=times.day_first)
+    if layout.window is not None:
+        notes.append(
+            f"Rows are gathered into windows of {layout.window}, from each patient's first row. A "
+            "window counts as treated if any of its rows is. Its covariates are the latest known "
+            "at its first row; later measurements count towards the next window."
+        )
+        return replace(reading, timing="window")
+    grid, first_row, place = np.unique(times.keys, return_index=True, return_inverse=True)
+    follows = patient[1:] == patient[:-1]
+    start_together = np.mean(place[np.append(True, ~follows)] == 0) >= 0.5
+    in_stride = not follows.any() or np.mean(np.diff(place)[follows] <= 1) >= 0.5
+    if layout.timing == "shared" or (layout.timing == "auto" and start_together and in_stride):
+        labels = tuple(map(times.text, first_row))
+        return replace(reading, timing="shared", times=labels, keys=tuple(grid.tolist()))
+    if layout.timing == "auto":
+        notes.append(
+            f"Patients have different times in {quoted([layout.time])}, so each patient's rows "
+            "are numbered in order: the first is step 1. For steps of equal length, set a window."
+        )
+    return replace(reading, timing="order")
+
+
+def assign_steps(times: Times, patient: Ints, layout: Long, reading: Reading) -> Ints:
+    """Each sorted row's step, from 0. With shared times, one past the last for any later time."""
+    first = np.searchsorted(patient, patient)
+    if reading.timing == "order":
+        return np.arange(len(patient)) - first
+    if reading.timing == "window":
+        elapsed = (times.keys - times.keys[first]) / _window_length(times, layout)
+        return np.floor(np.minimum(elapsed, 1e9) + 1e-9).astype(np.int64)
+    grid = np.array(reading.keys)
+    step = np.searchsorted(grid, times.keys)
+    unknown = (step < len(grid)) & ~np.isin(times.keys, grid)
+    if unknown.any():
+        raise DataError(
+            f"{quoted([layout.time])} has the time {quoted([times.text(int(unknown.argmax()))])}, "
+            f"which is not one of the regime's steps: {quoted(reading.times)}. Use those times."
+        )
+    return step
+
+
+def _window_length(times: Times, layout: Long) -> float:
+    window = layout.window if isinstance(layout.window, str) else number_text(layout.window or 0)
+    try:
+        if times.clock and not re.fullmatch(r"[\d.]+", window):
+            length = pd.Timedelta(re.sub(r"(?<=[\d ])[dw]$", lambda m: m[0].upper(), window))
+            size = length.total_seconds()
+        else:
+            size = 0.0 if times.clock else float(window)
+    except (ValueError, OverflowError):
+        size = 0.0
+    if not 0 < size < np.inf:
+        form = "a length such as '6h' or '30d'" if times.clock else "a number above 0"
+        raise DataError(
+            f"For the times in {quoted([layout.time])}, the window must be {form}, not '{window}'."
+        )
+    return size
