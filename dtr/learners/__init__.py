@@ -1,0 +1,1 @@
+"""Estimators of one step's treatment effect. They know nothing of steps."""

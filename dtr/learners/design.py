@@ -1,0 +1,79 @@
+"""The columns of a linear model: medians for gaps, with indicators, and one for each category."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtr.arrays import Floats, Ints
+
+VALUE, MISSING = -1, -2  # kinds of term; 0 and up are categories
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Term k reads `column[k]`. One level of a category is its reference, and has no term."""
+
+    column: Ints
+    kind: Ints
+    fill: Floats  # the term where its column is missing: the median, or the commonest level's
+    centre: Floats
+    scale: Floats
+
+    def terms(self, x: Floats) -> Floats:
+        return _terms(x, self.column, self.kind, self.fill)
+
+    def standardised(self, x: Floats) -> Floats:
+        terms = self.terms(x)
+        terms -= self.centre
+        terms /= self.scale
+        return terms
+
+    def score(self, intercept: float, weights: Floats) -> "Score":
+        """A model of the standardised terms, restated in the data's own units."""
+        raw = weights / self.scale
+        return Score(self, float(intercept - raw @ self.centre), raw)
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    design: Design
+    intercept: float
+    weights: Floats
+
+    def predict(self, x: Floats) -> Floats:
+        return self.intercept + np.einsum("ij,j->i", self.design.terms(x), self.weights)
+
+
+def _terms(x: Floats, column: Ints, kind: Ints, fill: Floats) -> Floats:
+    terms = np.empty((len(x), len(column)), order="F")
+    for k, j in enumerate(column):
+        missing = np.isnan(x[:, j])
+        if kind[k] == MISSING:
+            terms[:, k] = missing
+        else:
+            terms[:, k] = x[:, j] if kind[k] == VALUE else x[:, j] == kind[k]
+            terms[missing, k] = fill[k]
+    return terms
+
+
+def find_design(x: Floats, levels: Ints) -> Design:
+    found: list[tuple[int, int, float]] = []
+    for j, column in enumerate(x.T):
+        known = column[~np.isnan(column)]
+        if len(known) == 0:
+            continue
+        if levels[j]:
+            counts = np.bincount(known.astype(int))
+            seen = np.flatnonzero(counts)
+            reference = seen[0] if levels[j] == 2 else counts.argmax()
+            found += [(j, int(k), float(k == counts.argmax())) for k in seen if k != reference]
+        elif known.min() < known.max():
+            found.append((j, VALUE, float(np.median(known))))
+        if len(known) < len(column):
+            found.append((j, MISSING, 0.0))
+    table = np.array(found, float).reshape(-1, 3)
+    column, kind, fill = table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2]
+    terms = _terms(x, column, kind, fill)
+    # Indicators share one scale, so that a penalty shrinks a rare category more than a common one.
+    scale = np.where(kind == VALUE, np.maximum(terms.std(axis=0), 1e-100), 0.5)
+    return Design(column, kind, fill, terms.mean(axis=0), scale)

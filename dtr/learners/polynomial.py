@@ -1,0 +1,124 @@
+"""A regression of the outcome on history and treatment, with the interactions that stand out.
+
+Trees find an interaction through its main effects. Once a line has removed those they are blind
+to it, so interactions are searched for here, as products of terms.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtr.arrays import Floats, Ints
+
+TERM_LIMIT = 5.0  # standard deviations, beyond which a line is not extended
+FACTORS = 3  # in one product, besides the treatment
+PASSES, PER_PASS = 6, 10
+SEARCHED = 48  # terms that may become factors: the strongest, where there are more
+PENALTY = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial:
+    factors: Ints  # a row for each product; 0 is the constant, k is term k - 1
+    weights: Floats  # a row for each product: its part in the base, and in the effect
+
+    def predict(self, terms: Floats) -> Floats:
+        return _products(_factors(terms, np.float64), self.factors).T @ self.weights
+
+
+def _factors(terms: Floats, precision: type) -> Floats:
+    factors = np.ones((terms.shape[1] + 1, len(terms)), precision)
+    factors[1:] = terms.T
+    return np.clip(factors, -TERM_LIMIT, TERM_LIMIT, out=factors)
+
+
+def _products(factors: Floats, chosen: Ints) -> Floats:
+    products = factors[chosen[:, -1]]
+    for row, place in zip(*np.nonzero(chosen[:, :-1]), strict=True):
+        products[row] *= factors[chosen[row, place]]
+    return products
+
+
+class Regression:
+    """Ridge regression that can grow new columns, and be refitted to what trees leave over.
+
+    It starts with the constant, every term and the treatment, whose mean effect is never
+    penalised. Columns are stored as rows, in single precision, times the root of the weight.
+    """
+
+    def __init__(self, terms: Floats, treatment: Floats, weight: Floats) -> None:
+        self._factors = _factors(terms, np.float32)
+        self._root = np.sqrt(weight).astype(np.float32)
+        self._share = float(treatment.mean())
+        self._lever = (treatment - self._share).astype(np.float32)
+        q = len(self._factors)
+        self._store = np.empty((q + 1 + PASSES * PER_PASS, len(treatment)), np.float32)
+        self._x: Floats = self._store[:0]
+        self._products = np.empty((0, FACTORS + 1), np.int64)  # the factors, then 1 for treatment
+        self._gram, self._beta = np.empty((0, 0)), np.empty(0)
+        first = np.zeros((q + 1, FACTORS + 1), np.int64)
+        first[:q, -2], first[q, -1] = np.arange(q), 1
+        self._extend(first)
+
+    def refit(self, residual: Floats) -> None:
+        """Take from the residual, in place, whatever the columns can still explain."""
+        penalty = np.where(self._products[:, -2] == 0, 1e-3, PENALTY)
+        slope = self._x @ (self._root * residual).astype(np.float32) - penalty * self._beta
+        change = np.linalg.solve(self._gram + np.diag(penalty), slope)
+        self._beta += change
+        residual -= change.astype(np.float32) @ self._x / self._root
+
+    def add_interactions(self, residual: Floats) -> None:
+        """Multiply columns by terms or by the treatment, and keep what chance cannot explain."""
+        q = len(self._factors)
+        searched = 1 + np.sort(np.argsort(-np.abs(self._beta[1:q]), kind="stable")[:SEARCHED])
+        factors = np.vstack([self._factors[searched], self._lever])
+        squares = factors**2
+        for _ in range(PASSES):
+            parents = np.flatnonzero(self._products[:, -2:].any(axis=1))
+            scores = self._x[parents]
+            scores *= (self._root * residual).astype(np.float32)
+            # A squared z with a sandwich variance, so that one wild patient cannot add a column.
+            evidence = (scores @ factors.T) ** 2
+            evidence /= np.square(scores, out=scores) @ squares.T + 1e-6
+            fresh = self._convincing(evidence, self._products[parents], searched)
+            if not fresh:
+                break
+            self._extend(np.array(fresh, np.int64))
+            self.refit(residual)
+
+    def _convincing(self, evidence: Floats, parents: Ints, searched: Ints) -> list[tuple[int, ...]]:
+        # Chance alone gives the best of k candidates about 2 log k. Products with the treatment
+        # are the point of the model, and are judged as a small family of their own.
+        margin = evidence - 2 * np.log(evidence.size + 1)
+        margin[:, -1] = evidence[:, -1] - 2 * np.log(len(parents) + 1)
+        margin[parents[:, -1] == 1, -1] = margin[parents[:, 0] > 0, :-1] = -np.inf
+        known, fresh = set(map(tuple, self._products.tolist())), []
+        rows, columns = np.nonzero(margin > 0)
+        for best in np.argsort(-margin[rows, columns], kind="stable"):
+            *old, treated = parents[rows[best]].tolist()
+            if columns[best] == len(searched):
+                product = (*old, 1)
+            else:
+                product = (*sorted([*old[1:], int(searched[columns[best]])]), treated)
+            if product not in known:
+                known.add(product)
+                fresh.append(product)
+            if len(fresh) == PER_PASS:
+                break
+        return fresh
+
+    def _extend(self, products: Ints) -> None:
+        old = len(self._x)
+        self._x = self._store[: old + len(products)]
+        new = self._x[old:]
+        np.multiply(_products(self._factors, products[:, :-1]), self._root, out=new)
+        new[products[:, -1] == 1] *= self._lever
+        across = self._x @ new.T
+        self._gram = np.block([[self._gram, across[:old]], [across.T]])
+        self._products = np.vstack([self._products, products])
+        self._beta = np.append(self._beta, np.zeros(len(products)))
+
+    def polynomial(self) -> Polynomial:
+        parts = np.where(self._products[:, -1:] == 1, [-self._share, 1.0], [1.0, 0.0])
+        return Polynomial(self._products[:, :-1].copy(), self._beta[:, None] * parts)
