@@ -1,0 +1,1 @@
+"""Settings, the backward recursion and the regime it learns."""

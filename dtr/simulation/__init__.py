@@ -1,0 +1,1 @@
+"""Scenarios with a known truth, which can be run forward under any regime."""
