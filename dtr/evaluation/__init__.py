@@ -1,0 +1,1 @@
+"""How good a regime is, and how far that can be trusted."""

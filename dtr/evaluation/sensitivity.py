@@ -1,0 +1,104 @@
+"""How results move when a setting changes, and when the patients do."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from dtr.arrays import Floats
+from dtr.data.cohort import Cohort
+from dtr.evaluation.comparison import Comparison, summarise
+from dtr.evaluation.holdout import hold_out
+from dtr.evaluation.runner import Workers, as_finished
+from dtr.regime.recursion import learn
+from dtr.regime.regime import Regime
+from dtr.regime.settings import Settings
+from dtr.simulation.scenario import Scenario
+from dtr.simulation.truth import Score, score_afresh
+from dtr.work import Work
+
+RESAMPLE_SHARE = 2 / 3  # drawn without replacement: a duplicate would sit in both honest halves
+USUAL_CARE = 2
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class Point:
+    settings: Settings
+    comparison: Comparison
+    changed: float  # the share of decisions advised otherwise than under the current settings
+    score: Score | None
+
+
+@dataclass(frozen=True, eq=False)
+class Stability:
+    resamples: int
+    splits: tuple[dict[str, float], ...]  # by step: the share of resamples that split on a variable
+    agreement: Floats  # patients by steps: the share that repeat the current advice; NaN if none
+
+
+def advice_matrix(regime: Regime, cohort: Cohort) -> Floats:
+    """Patients by steps: 0, 1 or USUAL_CARE, and NaN where the patient had no decision."""
+    advice = [regime.advise(cohort.histories, step).treat for step in cohort.schema.steps]
+    coded = np.nan_to_num(np.column_stack(advice), nan=USUAL_CARE)
+    return np.where(np.isnan(cohort.histories.treatments), np.nan, coded)
+
+
+def _spread(task: Callable[[T, Work], R], items: Sequence[T], work: Work, noun: str) -> Iterator[R]:
+    alone = replace(work, progress=None, threads=1)
+    work.report(0.0, f"0 of {len(items)} {noun}")
+    workers = Workers(work.threads, threads=True)
+    with closing(as_finished(lambda item: task(item, alone), items, workers)) as results:
+        for done, (_, result) in enumerate(results, 1):
+            work.report(done / len(items), f"{done} of {len(items)} {noun}")
+            yield result
+
+
+def sweep(
+    cohort: Cohort,
+    current: Settings,
+    variants: Sequence[Settings],
+    scenario: Scenario | None,
+    work: Work,
+) -> Iterator[Point]:
+    """A point for each of the variants, as each finishes."""
+    reference = advice_matrix(learn(cohort, current, replace(work, progress=None)).regime, cohort)
+    decided = ~np.isnan(reference)
+
+    def point(settings: Settings, work: Work) -> Point:
+        regime = learn(cohort, settings, work).regime
+        return Point(
+            settings,
+            summarise(hold_out(cohort, settings, work)),
+            float(np.mean(advice_matrix(regime, cohort)[decided] != reference[decided])),
+            score_afresh(regime, scenario) if scenario else None,
+        )
+
+    return _spread(point, variants, work, "settings tried")
+
+
+def stability(cohort: Cohort, settings: Settings, resamples: int, work: Work) -> Stability:
+    reference = advice_matrix(learn(cohort, settings, replace(work, progress=None)).regime, cohort)
+
+    def resample(k: int, work: Work) -> tuple[list[set[str]], Floats]:
+        order = np.random.default_rng([settings.seed, 6, k]).permutation(cohort.n_patients)
+        drawn = order < RESAMPLE_SHARE * cohort.n_patients
+        regime = learn(cohort, replace(settings, seed=k), work, drawn).regime
+        used = [
+            {regime.features(step)[j].variable.label for j in rule.readable().used}
+            for step, rule in enumerate(regime.rules, 1)
+        ]
+        return used, advice_matrix(regime, cohort) == reference
+
+    counts: list[Counter[str]] = [Counter() for _ in cohort.schema.steps]
+    agreed = np.where(np.isnan(reference), np.nan, 0.0)
+    for used, same in _spread(resample, range(resamples), work, "resamples"):
+        agreed += same
+        for count, names in zip(counts, used, strict=True):
+            count.update(names)
+    splits = tuple({name: count[name] / resamples for name in sorted(count)} for count in counts)
+    return Stability(resamples, splits, agreed / resamples)
