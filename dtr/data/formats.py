@@ -173,7 +173,7 @@ def read_labelled(content: bytes, kind: str, limits: Limits, notes: list[str]) -
                 "read as numbers. If those codes mean missing, declare them so and export again."
             )
     table.attrs["labels"] = {n: text for n, text in meta.column_names_to_labels.items() if text}
-    return pd.DataFrame(table).__finalize__(table)
+    return table
 
 
 def _code_order(code: object) -> tuple[bool, Any]:

@@ -70,7 +70,8 @@ def _treatment_family(candidates: list[str]) -> list[str]:
     families: dict[str, set[str]] = {}
     for name in candidates:
         families.setdefault(folded((stem_and_step(name) or (name, 0))[0]), set()).add(name)
-    return in_step_order(list(max(families.values(), key=len, default=set())))
+    largest: set[str] = max(families.values(), key=len, default=set())
+    return in_step_order(list(largest))
 
 
 def in_step_order(names: list[str]) -> list[str]:
@@ -84,6 +85,8 @@ def guess_steps(columns: list[str], treatments: list[str]) -> dict[str, int]:
     if there is none, one past the last step.
     """
     numbers = [(stem_and_step(name) or ("", k))[1] for k, name in enumerate(treatments, 1)]
+    if len(treatments) == 1 and stem_and_step(treatments[0]) is None:
+        return dict.fromkeys(columns, 0)
     steps = {}
     for name in columns:
         stem, number = stem_and_step(name) or ("", None)

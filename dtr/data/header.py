@@ -45,9 +45,9 @@ def find_header(rows: Sequence[Sequence[str]], notes: list[str]) -> tuple[int, l
     names = list(rows[header])
     below = [rows[k] for k in used if k > header and len(rows[k]) == width]
     # R writes no name, and no delimiter either, above its row names, which never repeat.
-    if len(names) == width - 1 and below and all(len(rows[k]) == width for k in used if k > header):
-        if len({row[0] for row in below}) == len(below) and any(row[-1].strip() for row in below):
-            names.insert(0, "")
+    one_short = len(names) == width - 1 and len(below) == sum(k > header for k in used)
+    if one_short and len({row[0] for row in below}) == len(below) and any(row[-1] for row in below):
+        names.insert(0, "")
     return header, names
 
 
@@ -61,10 +61,9 @@ def assemble(names: Sequence[object], columns: list[pd.Series], notes: list[str]
         if _UNNAMED.fullmatch(name):
             if column.isna().all():
                 continue
-            if position == 1 and pd.api.types.is_integer_dtype(column) and column.is_unique:
-                if column.min() in (0, 1) or column.is_monotonic_increasing:
-                    notes.append("The unnamed first column holds row numbers, and was left out.")
-                    continue
+            if position == 1 and _counts_rows(column):
+                notes.append("The unnamed first column holds row numbers, and was left out.")
+                continue
             name = f"column {position}"
             notes.append(f"Column {position} has no name, and is called {quoted([name])}.")
         if (first := first_of.get(folded(name))) is not None:
@@ -85,6 +84,11 @@ def assemble(names: Sequence[object], columns: list[pd.Series], notes: list[str]
     table = pd.DataFrame(kept, copy=False)
     table.attrs["repeated"] = repeated
     return table
+
+
+def _counts_rows(column: pd.Series) -> bool:
+    whole = pd.api.types.is_integer_dtype(column) and column.is_unique
+    return whole and (column.min() in (0, 1) or column.is_monotonic_increasing)
 
 
 def drop_furniture(

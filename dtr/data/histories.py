@@ -50,13 +50,13 @@ class Histories:
 def encode(schema: Schema, records: Records) -> Histories:
     n = len(records.ids)
     blocks = tuple(
-        _encode_block([schema.variables[name] for name in names], block, n)
+        encode_block([schema.variables[name] for name in names], block, n)
         for names, block in zip(schema.blocks, records.blocks, strict=False)
     )
     return Histories(records.ids, blocks, records.treatments, records.present)
 
 
-def _encode_block(variables: list[Variable], block: dict[str, Values], n: int) -> Floats:
+def encode_block(variables: list[Variable], block: dict[str, Values], n: int) -> Floats:
     matrix = np.full((n, len(variables)), np.nan)
     for j, variable in enumerate(variables):
         values = block.get(variable.name)
@@ -67,11 +67,11 @@ def _encode_block(variables: list[Variable], block: dict[str, Values], n: int) -
             matrix[:, j] = np.array([*lookup, np.nan])[values.codes]
         elif values is not None:
             matrix[:, j] = values
-    fill_gaps(variables, matrix)
+    _fill_gaps(variables, matrix)
     return matrix
 
 
-def fill_gaps(variables: list[Variable], matrix: Floats) -> None:
+def _fill_gaps(variables: list[Variable], matrix: Floats) -> None:
     """Impute in place, where the layout asked for it: constants first, as regressions read them."""
     position = {variable.name: j for j, variable in enumerate(variables)}
     fills = [(j, variable.fill) for j, variable in enumerate(variables) if variable.fill]

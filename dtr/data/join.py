@@ -34,8 +34,8 @@ def join_patients(table: pd.DataFrame, extra: pd.DataFrame, id_column: str) -> p
         )
     if (match < 0).any():
         notes.append(
-            f"{(match < 0).sum():,} patients are not in the second table ({quoted(ids[match < 0], 3)}). "
-            "They stay in, with its columns missing."
+            f"{(match < 0).sum():,} patients are not in the second table "
+            f"({quoted(ids[match < 0], 3)}). They stay in, with its columns missing."
         )
     if len(unused := np.delete(np.asarray(keys), match[match >= 0])):
         notes.append(

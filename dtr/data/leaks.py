@@ -88,7 +88,7 @@ def _leak_flag(
                 variable.name,
                 "treatment",
                 f"{name} all but gives away the treatment at step {step}. If it records that "
-                "treatment or follows from it, leave it out or mark it as measured after treatment.",
+                "treatment or follows from it, leave it out or mark it as measured afterwards.",
             )
         # That a patient has left by some step may foretell the outcome, but is no leak.
         at_stake = np.where(np.isnan(treatments[:, step - 1]), np.nan, outcome)

@@ -50,7 +50,7 @@ class _Grid:
         return found
 
     def sources(self, values: Values) -> Ints:
-        """Patients by steps: the table row with the latest value that is new at the step's start."""
+        """Patients by steps: the table row of the latest value that is new as the step begins."""
         recorded = ~np.isnan(read.as_floats(values)[self.rows.source])
         latest = np.maximum.accumulate(np.where(recorded, np.arange(len(recorded)), -1))[self.first]
         # Rows since the start of the patient's previous step are new; earlier ones were used.

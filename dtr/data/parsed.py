@@ -45,7 +45,7 @@ def role_columns(table: pd.DataFrame, roles: Sequence[tuple[str, str]]) -> list[
             )
         if column in table.attrs["repeated"] and role != "a covariate":
             raise DataError(
-                f"Two different columns are named {quoted([column])} ({role}). Rename or remove one."
+                f"Two different columns are named {quoted([column])} ({role}). Rename one."
             )
         found[column] = role
     return list(found)

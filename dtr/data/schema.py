@@ -63,6 +63,7 @@ class Reading:
     treated: tuple[str, ...] = ("1",)
     untreated: tuple[str, ...] = ("0",)
     timing: Literal["shared", "order", "window"] = "order"
+    time_name: str = "time"
     times: tuple[str, ...] = ()  # each step's time, where times are shared
     keys: tuple[float, ...] = ()  # the same times, as numbers
     day_first: bool | None = None

@@ -57,7 +57,7 @@ def read_times(name: str, column: pd.Series, day_first: bool | None) -> Times:
     if keys is not None:
         return Times(cells, cells.spread(keys))
     if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
-        return Times(cells, column.cat.codes.to_numpy(float))
+        return Times(cells, np.asarray(column.cat.codes, float))
     odd = (
         [not date for date in dated] if any(dated) else numbers.words | ~np.isfinite(numbers.values)
     )
@@ -120,7 +120,7 @@ def choose_timing(
     times: Times, patient: Ints, layout: Long, reading: Reading, notes: list[str]
 ) -> Reading:
     """Settle how times become steps. The rows are sorted by patient and time."""
-    reading = replace(reading, day_first=times.day_first)
+    reading = replace(reading, time_name=layout.time, day_first=times.day_first)
     if layout.window is not None:
         notes.append(
             f"Rows are gathered into windows of {layout.window}, from each patient's first row. A "

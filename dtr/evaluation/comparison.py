@@ -20,6 +20,12 @@ MIN_EVENTS = 20
 INFLUENTIAL = 5
 EXTREME = 0.05  # a propensity this close to 0 or 1 says that the other arm is all but unseen
 EXTREME_SHARE = 0.1
+MOSTLY_WITHHELD = 0.8  # of the decisions that the regime changes
+WITHHOLDING = (
+    "Treatment usually goes to sicker patients. If the records miss part of how sick they were, a "
+    "helpful treatment looks harmful. Never withhold an established treatment on this "
+    "evidence alone."
+)
 
 
 @dataclass(frozen=True)
@@ -149,7 +155,7 @@ def _outcome(held_out: HeldOut, gains: Floats | None) -> Estimate:
 
 
 def _effective_decisions(held_out: HeldOut) -> float:
-    """The size of an evenly split trial as precise as the supported decisions, summed over steps."""
+    """The size of an evenly split trial as precise as each step's advised decisions, summed."""
     total, treatment, advice = 0.0, held_out.treatment, held_out.advice
     for a, d, p in zip(treatment.T, advice.T, held_out.flexible.T, strict=True):
         sizes = [
@@ -204,6 +210,9 @@ def _warnings(held_out: HeldOut, gain: Estimate, sequential: Estimate | None) ->
             "and its interval may be too narrow. Raising the support threshold leaves more of "
             "them to usual care."
         )
+    change = held_out.advice - held_out.treatment
+    if gain.lower > 0 and np.sum(change < 0) > MOSTLY_WITHHELD * np.sum(np.abs(change) > 0):
+        found.append(f"The gain comes mostly from withholding treatment. {WITHHOLDING}")
     if sequential and (sequential.upper < gain.lower or sequential.lower > gain.upper):
         found.append(
             "The cross-check disagrees with the headline estimate, which suggests that the "

@@ -19,6 +19,7 @@ from dtr.work import Work
 FOLDS = 4
 TREES = 100
 SHADOWS = 10
+MIN_SLICE = 15  # patients of each arm
 MAX_SCORED = 5000  # held-out patients in a fold
 
 
@@ -131,7 +132,7 @@ def benefit_by_feature(
     slices = []
     for k in np.unique(code):
         rows = (code == k) & ~np.isnan(trace.treat)
-        if min(sample.treatment[rows].sum(), (1 - sample.treatment[rows]).sum()) >= 5:
+        if min(sample.treatment[rows].sum(), (1 - sample.treatment[rows]).sum()) >= MIN_SLICE:
             measured = Estimate.around(*trace.residuals.effect(rows))
             predicted = float(trace.benefit[rows].mean())
             slices.append(Slice(x[rows].min(), x[rows].max(), int(rows.sum()), predicted, measured))

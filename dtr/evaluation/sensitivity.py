@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dtr.data.cohort import Cohort
 from dtr.evaluation.comparison import Comparison, summarise
 from dtr.evaluation.holdout import hold_out
 from dtr.evaluation.runner import Workers, as_finished
+from dtr.evaluation.study import LEAF_SIZES
 from dtr.regime.recursion import learn
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
@@ -56,6 +57,20 @@ def _spread(task: Callable[[T, Work], R], items: Sequence[T], work: Work, noun: 
         for done, (_, result) in enumerate(results, 1):
             work.report(done / len(items), f"{done} of {len(items)} {noun}")
             yield result
+
+
+def variations(cohort: Cohort, current: Settings, name: str) -> list[Settings]:
+    """The current settings, and others that differ from them in one."""
+    spread = float(np.nanstd(cohort.outcome))
+    grids: dict[str, Sequence[Any]] = {
+        "min_leaf": LEAF_SIZES,
+        "max_depth": range(1, 7),
+        "history": range(1, min(cohort.n_steps, 5) + 1),
+        "min_benefit": [float(f"{share * spread:.1g}") for share in (0, 0.03, 0.1, 0.2, 0.5)],
+        "min_propensity": (0.0, 0.02, 0.05, 0.1, 0.15, 0.2),
+    }
+    values = dict.fromkeys([getattr(current, name), *grids[name]])
+    return [replace(current, **{name: value}) for value in values]
 
 
 def sweep(

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from dtr.errors import DataError
 from dtr.evaluation.runner import Workers, run_all
 from dtr.regime.recursion import fit
 from dtr.regime.settings import METHODS, Settings
@@ -102,6 +103,8 @@ def run_study(
         for size in LEAF_SIZES
         for run in runs(method, size, min(plan.runs, plan.sensitivity_runs))
     ]
+    if not main:
+        raise DataError("The study has no runs. Name a method, or allow some runs of econml.")
     everything = list(dict.fromkeys(main + sensitivity))
     results = dict(
         zip(everything, run_all(perform, everything, workers, work, journal), strict=True)

@@ -127,7 +127,8 @@ def fit_outcome(sample: Sample, outcome: Floats, effort: Effort = QUICK) -> Outc
     # Some trees fit everyone, and some the rarer arm's departure from the commoner one.
     usual = float(a.mean() > 0.5)
     kinds = [(np.ones(len(a)), [1.0, 0.0]), (a - usual, [-usual, 1.0])]
-    trees, random = [], np.zeros(1, np.uint64)
+    trees: list[tuple[Array, Array, Array, Floats]] = []
+    random = np.zeros(1, np.uint64)
     for _ in range(effort.blocks):
         before, spent = len(trees), [False, False]
         for k in (0, 1) * ROUNDS:

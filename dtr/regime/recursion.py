@@ -147,7 +147,7 @@ def _bare_rule(sample: Sample, supported: Bools, settings: Settings) -> Rule:
     return Rule(
         Counts(*(int(arm.sum()) for arm in arms)),
         sample.bins.categorical,
-        ~np.isnan(sample.x).any(axis=0),
+        np.isnan(sample.x).sum(axis=0) == 0,
         low,
         high,
         settings.min_benefit,

@@ -18,8 +18,8 @@ _VENTILATION = Long(
     arm_names=["No ventilation", "Ventilation"],
     labels=icu.LABELS
     | {
-        "stay": "Length of stay",
-        "death": "Death",
+        "stay": "length of stay",
+        "death": "death",
         "ventilation": "Ventilation",
         "vasopressors": "Vasopressors",
     },
@@ -31,8 +31,6 @@ SCENARIOS = {
     for scenario in (
         Scenario(
             "ventilation",
-            "Ventilation in intensive care",
-            "Whom to ventilate in each of the first ten hours, to shorten the stay.",
             8000,
             10,
             _VENTILATION,
@@ -40,8 +38,6 @@ SCENARIOS = {
         ),
         Scenario(
             "vasopressors",
-            "Vasopressors in intensive care",
-            "Who should get vasopressors in each of the first ten hours, to shorten the stay.",
             8000,
             10,
             replace(
@@ -53,8 +49,6 @@ SCENARIOS = {
         ),
         Scenario(
             "mortality",
-            "A yes/no outcome",
-            "Whom to ventilate in the first three hours, to prevent deaths.",
             8000,
             3,
             replace(_VENTILATION, outcome="death", unit=""),
@@ -62,8 +56,6 @@ SCENARIOS = {
         ),
         Scenario(
             "no-effect",
-            "A treatment that does nothing",
-            "Sicker patients are treated more often, but treatment changes nothing.",
             8000,
             10,
             _VENTILATION,
@@ -71,8 +63,6 @@ SCENARIOS = {
         ),
         Scenario(
             "linear",
-            "The paper's scenario 1",
-            "Three decisions whose effects are linear in the patient's history.",
             5000,
             3,
             _PAPER,
@@ -80,8 +70,6 @@ SCENARIOS = {
         ),
         Scenario(
             "nonlinear",
-            "The paper's scenario 2",
-            "Three decisions with curved effects and a few extreme outcomes.",
             5000,
             3,
             _PAPER,

@@ -61,8 +61,9 @@ class Unit:
         baseline, frailty = _baseline(n, random)
         ward.admit(baseline)
         severity = frailty + random.normal(0, 0.9, n)
-        departure = {name: random.normal(size=n) for name in SIGNS}
-        treated, harm, effects = np.zeros(n), np.zeros(n), []
+        departure: dict[str, Floats] = {name: random.normal(size=n) for name in SIGNS}
+        treated: Floats = np.zeros(n)
+        harm, effects = np.zeros(n), []
         for _ in range(ward.steps):
             true = _signs(severity, departure)
             charted = {

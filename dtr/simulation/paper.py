@@ -34,7 +34,7 @@ def _run(ward: Ward, random: np.random.Generator) -> _Course:
     ward.admit({"C1": course.c1, "C2": course.c2})
     for t in range(3):
         if t == 0:
-            x = random.normal(_START[:, None], 1, (6, n))
+            x: Floats = random.normal(_START[:, None], 1, (6, n))
         else:
             x = course.x[-1].copy()
             x[:5] += _DRIFT[:, None] * course.a[-1] + random.normal(0, 2, (5, n))
@@ -83,7 +83,8 @@ def linear(ward: Ward, random: np.random.Generator) -> Result:
     third = (
         c1 + c2 + k3[0] * (3 * x1 - 5 * (1 - k2[1]) * x4) + 5 * k3[1] * x4 - k2[2] * x2
         + k1[0] * k3[3] * x1
-        + a[1] * (k2[3] * (x4 + q1) + k1[0] * q2 - q3 - k1[0] * k2[2] * q3 - k2[1] * q2 + k2[0] * q5)
+        + a[1] * (k2[3] * (x4 + q1) + k1[0] * q2 - q3 - k1[0] * k2[2] * q3 - k2[1] * q2
+                  + k2[0] * q5)
     )  # fmt: skip
     return _result(course, free, np.array([first, second, third]), random)
 

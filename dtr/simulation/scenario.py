@@ -79,8 +79,6 @@ class Simulated:
 @dataclass(frozen=True)
 class Scenario:
     name: str
-    title: str
-    description: str
     patients: int
     steps: int
     layout: Long
@@ -95,4 +93,4 @@ class Scenario:
 
 
 def categories(codes: np.ndarray, levels: tuple[str, ...]) -> pd.Categorical:
-    return pd.Categorical.from_codes(codes, categories=pd.Index(levels))
+    return pd.Categorical.from_codes(codes, categories=pd.Index(levels, dtype=object))

@@ -30,7 +30,7 @@ class Truth:
 
 
 def score(regime: Regime, simulated: Simulated) -> Score:
-    """Along the histories that the patients had. Under usual care, the clinician's choice counts."""
+    """Along the patients' own histories. Under usual care, the clinician's choice counts."""
     histories = encode(regime.schema, simulated.records)
     advice = np.column_stack([regime.advise(histories, step).treat for step in regime.schema.steps])
     decided = np.where(np.isnan(advice), histories.treatments, advice)

@@ -1,0 +1,164 @@
+"""The commands' flags, named as the library's arguments are."""
+
+import argparse
+from typing import Any
+
+from dtr.version import VERSION
+
+EXPORTS = (
+    "sentences", "csv", "xlsx", "json", "schema", "sql", "python", "dot", "svg", "report",
+    "recommendations", "inputs",
+)  # fmt: skip
+_NAMES: dict[str, Any] = {"action": "append", "metavar": "A,B"}
+_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
+
+
+def _at_least(least: int) -> Any:
+    def whole_number(text: str) -> int:
+        if int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be at least {least}, not {text}")
+        return int(text)
+
+    return whole_number
+
+
+def _reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the file").add_argument
+    add("--sheet", help="the sheet of a workbook")
+    add("--encoding", help="such as cp1252; detected if not given")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','; detected if not given")
+    add("--join", metavar="FILE", help="a table of baseline data or outcomes, joined by id")
+    add(
+        "--limit",
+        action="append",
+        metavar="NAME=N",
+        help="raise file_mb, unpacked_mb, rows, columns or steps",
+    )
+
+
+def _layout(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="CSV, TSV, Excel, Parquet, SPSS, Stata or SAS")
+    _reading(parser)
+    add = parser.add_argument_group("what the columns mean").add_argument
+    add("--layout", metavar="FILE", help="as saved by the dashboard; other flags override it")
+    add("--id", help="the patient id")
+    add("--time", help="long table: the step, visit or date")
+    add("--treatment", help="long table: the treatment")
+    add("--outcome", help="the outcome")
+    add("--lower-is-better", **_SWITCH, help="as for death or length of stay")
+    add("--ignore", **_NAMES, help="long table: columns that are not covariates")
+    add("--treatments", **_NAMES, help="wide table: the treatment columns, in order")
+    add("--covariates", **_NAMES, help="wide table: one step's covariates; give once for each step")
+    add("--baseline", **_NAMES, help="wide table: known before the first step")
+    add("--treated", **_NAMES, help="the values that mean treated")
+    add("--event", help="which of a two-valued outcome's values is the event")
+    add("--categorical", **_NAMES, help="numbers that are codes")
+    add("--after-treatment", **_NAMES, help="measured after the step's treatment")
+    add("--keep", **_NAMES, help="flagged as leaks, but known in time")
+    add("--timing", choices=["auto", "shared", "order"], help="how times become steps")
+    add("--window", help="gather rows into steps of this length, such as 6h")
+    add("--max-steps", type=int, metavar="N", help="keep only the first steps")
+    add("--day-first", action=argparse.BooleanOptionalAction, help="for dates such as 01/02/2024")
+    add("--outcome-from", choices=["last", "first", "max", "min", "mean"], help="if it changes")
+    add("--impute", choices=["none", "median", "regression"], help="fill missing numbers")
+    add("--carry-forward", **_SWITCH, help="fill gaps with the patient's previous value")
+    add("--unit", help="the outcome's unit, such as days")
+    add("--step-name", help="what a step is called, such as hour")
+    add("--arm-names", **_NAMES, help="names for the untreated and the treated arm")
+
+
+def _settings(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("settings").add_argument
+    add(
+        "--method",
+        help="ct (default), cf, guided, boosted, econml, qlearning, dwols, gestimation, cart, knn",
+    )
+    add("--min-leaf", type=int, metavar="N", help="patients of each arm in a leaf (10)")
+    add("--min-propensity", type=float, metavar="P", help="usual care where an arm is rarer (0.1)")
+    add("--history", type=int, metavar="N", help="steps looked back, the current included (3)")
+    add("--min-benefit", type=float, metavar="X", help="treat only above this benefit (0)")
+    add("--max-depth", type=int, metavar="N", help="of the trees shown (4)")
+    add("--weighting", help="overlap (default) or inverse")
+    add("--trees", type=int, metavar="N", help="in a forest (500)")
+    add("--seed", type=int, metavar="N", help="(0)")
+    add("--threads", type=_at_least(1), metavar="N", help="does not change the result")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("dtr", description="Learn whom to treat at each step of care.")
+    parser.add_argument("--version", action="version", version=f"dtr {VERSION}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, about: str) -> argparse.ArgumentParser:
+        # An abbreviated flag would stop working the day another flag began the same way.
+        return commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+
+    app = command("app", "open the dashboard")
+    app.add_argument("--port", type=_at_least(1), help="(8501)")
+    app.add_argument("--no-browser", action="store_true", help="only start the server")
+
+    simulate = command("simulate", "write a simulated cohort as a long table")
+    simulate.add_argument(
+        "scenario", help="ventilation, vasopressors, mortality, no-effect, linear or nonlinear"
+    )
+    simulate.add_argument("--patients", type=_at_least(1), metavar="N")
+    simulate.add_argument("--seed", type=_at_least(0), default=0, metavar="N")
+    simulate.add_argument("--out", metavar="FILE")
+    simulate.add_argument("--save-layout", metavar="FILE", help="write its layout, for --layout")
+
+    check = command("check", "say what is made of a file, and flag possible leaks")
+    _layout(check)
+    check.add_argument("--save-layout", metavar="FILE", help="write the layout, for --layout")
+
+    fit = command("fit", "learn a regime, and print its rules")
+    _layout(fit)
+    _settings(fit)
+    fit.add_argument("--out", metavar="FILE", help="save the regime")
+
+    recommend = command("recommend", "apply a saved regime to a file of patients")
+    recommend.add_argument("regime")
+    recommend.add_argument("file")
+    recommend.add_argument("--out", metavar="FILE")
+    _reading(recommend)
+
+    compare = command("compare", "estimate the gain over observed care")
+    _layout(compare)
+    _settings(compare)
+    compare.add_argument("--fixed", action="store_true", help="add always and never treating")
+    compare.add_argument("--checks", action="store_true", help="add the checks")
+    compare.add_argument("--drivers", action="store_true", help="add what the benefit depends on")
+    compare.add_argument("--json", action="store_true", help="print JSON")
+
+    export = command("export", "write a saved regime in another form")
+    export.add_argument("regime")
+    export.add_argument(
+        "--format", required=True, choices=EXPORTS, metavar="FORMAT", help=", ".join(EXPORTS)
+    )
+    export.add_argument("--step", type=int, default=1, help="for dot and svg (1)")
+    export.add_argument(
+        "--data",
+        dest="file",
+        help="patients, for recommendations and inputs; the training file, for a full report",
+    )
+    export.add_argument("--out", metavar="FILE")
+    _reading(export)
+
+    study = command("study", "run the paper's simulation study")
+    add = study.add_argument
+    add("--runs", type=_at_least(1), metavar="N", help="(100)")
+    add("--patients", type=_at_least(400), metavar="N", help="in a run, a quarter to test (5000)")
+    add("--methods", **_NAMES, help="(all)")
+    add("--econml-runs", type=_at_least(0), metavar="N", help="(10)")
+    add("--sensitivity-runs", type=_at_least(0), metavar="N", help="for each leaf size (30)")
+    add("--trees", type=int, metavar="N", help="(500)")
+    add("--seed", type=_at_least(0), metavar="N", help="of the first run (0)")
+    add("--jobs", type=_at_least(1), metavar="N", help="processes (one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add(
+        "--journal",
+        default="runs/study.jsonl",
+        metavar="FILE",
+        help="finished runs, to resume from (%(default)s)",
+    )
+    add("--out", metavar="FILE", help="write the summary as JSON")
+    return parser

@@ -1,0 +1,188 @@
+"""Each command but `app`, as a function of its parsed flags."""
+
+import argparse
+import json
+import sys
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from dtr.cli import inputs
+from dtr.cli.output import deliver, progress, say, show, tell
+from dtr.data.cohort import Cohort
+from dtr.data.histories import Histories
+from dtr.data.names import quoted
+from dtr.errors import DataError
+from dtr.evaluation.analysis import Analysis
+from dtr.evaluation.runner import Workers
+from dtr.evaluation.study import Plan, run_study
+from dtr.export import sheets
+from dtr.export.formats import FORMATS, picture, to_sentences
+from dtr.export.report import gather_evidence, render_report
+from dtr.present import checks, comparison, drivers, words
+from dtr.present import cohort as cohort_view
+from dtr.present import study as study_view
+from dtr.regime.regime import Regime, load
+from dtr.regime.settings import Settings
+from dtr.regime.storage import why_unsaveable
+from dtr.simulation.catalogue import SCENARIOS
+from dtr.work import Memo, Work
+
+_MEMO_BYTES = 2**31
+
+
+def simulate(args: argparse.Namespace) -> None:
+    if args.scenario not in SCENARIOS:
+        raise DataError(f"There is no scenario '{args.scenario}'. Choose from {quoted(SCENARIOS)}.")
+    scenario = SCENARIOS[args.scenario]
+    deliver(sheets.to_csv(scenario.simulate(args.patients, args.seed).table()), args.out)
+    if args.save_layout:
+        deliver(scenario.layout.to_json().encode(), args.save_layout)
+    tell("Note", [words.SIMULATED])
+
+
+def check(args: argparse.Namespace) -> None:
+    cohort = inputs.cohort_of(args)
+    say(cohort_view.headline(cohort))
+    for table in (cohort_view.flow, cohort_view.steps, cohort_view.variables):
+        show(table(cohort))
+    say("", *(f"Possible leak: {flag.message}" for flag in cohort.flags))
+    say("No test finds every leak: confirm that each baseline variable was known before step 1.")
+    say(f"Data digest: {cohort.digest}")
+    if args.save_layout:
+        deliver(cohort.layout.to_json().encode(), args.save_layout)
+
+
+def fit(args: argparse.Namespace) -> None:
+    settings = Settings(**inputs.given(args, Settings))
+    if args.out and (reason := why_unsaveable(settings.method)):
+        raise DataError(reason)
+    cohort = inputs.cohort_of(args)
+    with progress(args.threads) as work:
+        regime = Analysis(cohort, settings).fit(work).regime
+    if args.out:
+        regime.save(args.out)
+    say(*to_sentences(regime).splitlines())
+
+
+def _patients(args: argparse.Namespace, regime: Regime) -> Histories:
+    table = inputs.joined(inputs.table_of(args), args, regime.layout)
+    notes = list(table.attrs["notes"])
+    histories = regime.read(table, notes)
+    tell("Note", dict.fromkeys([*notes, *[words.SIMULATED] * regime.simulated, words.NOTICE]))
+    return histories
+
+
+def recommend(args: argparse.Namespace) -> None:
+    regime = load(args.regime)
+    deliver(sheets.to_csv(regime.advice_table(_patients(args, regime))), args.out)
+
+
+def compare(args: argparse.Namespace) -> None:
+    settings = Settings(**inputs.given(args, Settings))
+    analysis = Analysis(inputs.cohort_of(args), settings)
+    schema, sections = analysis.cohort.schema, dict[str, Any]()
+    with progress(args.threads) as work:
+        work = replace(work, memo=Memo(_MEMO_BYTES))
+        result = analysis.comparison(work, fixed=args.fixed)
+        if args.checks:
+            found = analysis.checks(work)
+            findings = checks.findings(found, result, schema, settings)
+            sections["checks"] = asdict(found) | {
+                "findings": {k: asdict(f) for k, f in findings.items()}
+            }
+        if args.drivers:
+            sections["drivers"] = _drivers(analysis, work)
+    if args.json:
+        print(json.dumps(asdict(result) | sections | {"notice": words.NOTICE}, indent=2))
+        return
+    say(
+        comparison.verdict(result, schema),
+        *result.warnings,
+        comparison.against_fixed(result, schema),
+    )
+    if result.reason is None:
+        show(comparison.outcome_chart(result, schema).table)
+        show(comparison.cross_checks(result, schema))
+        show(comparison.gain_by_step(result, schema).table)
+    show(comparison.differences(result, schema).table)
+    for question, finding in sections.get("checks", {}).get("findings", {}).items():
+        say("", question, finding["verdict"], f"Next: {finding['next_step']}")
+    for step in sections.get("drivers", []):
+        shares = ", ".join(f"{name} {s:.0%}" for name, s in list(step["split_shares"].items())[:5])
+        say("", f"{words.step_name(schema, step['step'])}: {step['finding']}", f"Splits: {shares}")
+    say("", words.NOTICE)
+
+
+def _drivers(analysis: Analysis, work: Work) -> list[dict[str, Any]]:
+    forest = analysis.forest(work).regime
+    return [
+        {
+            "step": step,
+            "finding": drivers.lead(found, forest, step),
+            "split_shares": shares,
+            "held_out": {name: asdict(value) for name, value in found.by_variable.items()},
+            "noise": found.noise,
+            "variation": asdict(found.variation),
+        }
+        for step, shares in enumerate(drivers.split_shares(forest, together=True), 1)
+        if (found := analysis.importance(work, step))
+    ]
+
+
+def export(args: argparse.Namespace) -> None:
+    regime = load(args.regime)
+    if args.format == "xlsx" and not args.out and sys.stdout.isatty():
+        raise DataError("A workbook cannot be printed. Name a file with --out.")
+    if args.format in FORMATS:
+        content = FORMATS[args.format].write(regime)
+    elif args.format in ("dot", "svg"):
+        content = picture(regime, args.step, args.format)
+    elif args.format == "report":
+        content = _report(regime, inputs.cohort_of(args, regime.layout) if args.file else None)
+    elif not args.file:
+        raise DataError(
+            f"The {args.format} are for particular patients. Name their file with --data."
+        )
+    elif args.format == "inputs":
+        content = sheets.to_csv(sheets.input_table(regime, _patients(args, regime)))
+    else:
+        content = sheets.to_csv(regime.advice_table(_patients(args, regime)))
+    deliver(content, args.out)
+
+
+def _report(regime: Regime, cohort: Cohort | None) -> bytes:
+    if cohort is None:
+        return render_report(regime, None).encode()
+    if cohort.digest != regime.digest:
+        raise DataError(
+            "These are not the data that the regime was learned from. Give the training file, or "
+            "leave out --data for a report of the rules alone."
+        )
+    with progress() as work:
+        work = replace(work, memo=Memo(_MEMO_BYTES))
+        evidence = gather_evidence(Analysis(cohort, regime.settings), work)
+    return render_report(regime, evidence).encode()
+
+
+def study(args: argparse.Namespace) -> None:
+    flags = inputs.given(args, Plan)
+    flags |= {"methods": tuple(dict.fromkeys(inputs.split(args.methods)))} if args.methods else {}
+    workers = Workers(args.jobs, scheduler=args.scheduler)
+    with progress() as work:
+        summary = run_study(Plan(**flags), workers, work, Path(args.journal))
+    for title, table in study_view.tables(summary).items():
+        show(table, title)
+    if summary["sensitivity"]:
+        for scenario in study_view.TITLES:
+            for measure in ("regret", "accuracy"):
+                chart = study_view.leaf_size_chart(summary, scenario, measure)
+                show(chart.table, chart.description)
+    if args.out:
+        deliver(
+            json.dumps(summary, separators=(",", ":"))
+            .replace('{"scenario"', '\n{"scenario"')
+            .encode()
+            + b"\n",
+            args.out,
+        )

@@ -1,0 +1,1 @@
+"""Rules and reports in forms that leave the dashboard."""

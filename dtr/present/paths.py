@@ -1,0 +1,63 @@
+"""How patients move between the arms, as ribbons from each step to the next.
+
+Whole paths would number a thousand at ten steps; moves between neighbours stay legible.
+"""
+
+import numpy as np
+import pandas as pd
+
+from dtr.evaluation.holdout import HeldOut
+from dtr.present import charts, colours, words
+from dtr.present.charts import Chart, Plotly
+
+BAR = 0.14  # of the distance between steps
+
+
+def _ribbon(t: int, start: float, end: float, size: float, colour: str) -> Plotly:
+    left, middle, right = t + BAR / 2, t + 0.5, t + 1 - BAR / 2
+    path = (
+        f"M{left},{start} C{middle},{start} {middle},{end} {right},{end} L{right},{end + size} "
+        f"C{middle},{end + size} {middle},{start + size} {left},{start + size} Z"
+    )
+    fill = colours.translucent(colour, 0.35)
+    return {"type": "path", "path": path, "fillcolor": fill, "line": {"width": 0}}
+
+
+def paths_chart(held_out: HeldOut, observed: bool) -> Chart:
+    schema, treatment = held_out.cohort.schema, held_out.treatment
+    names = (*schema.treatment.levels[::-1], "Usual care", "No decision")
+    tints = (colours.TREATED, colours.UNTREATED, colours.USUAL_CARE, "#c9ced6")
+    given = np.nan_to_num(1 - (treatment if observed else held_out.advice), nan=2)
+    state = np.where(np.isnan(treatment), 3, given).astype(int)[held_out.cohort.followed]
+    labels, n = [words.step_name(schema, step) for step in schema.steps], len(state)
+    ribbons, rows = [], []
+    for t in range(schema.n_steps - 1):
+        moves = np.bincount(4 * state[:, t] + state[:, t + 1], minlength=16).reshape(4, 4)
+        starts = moves.cumsum().reshape(4, 4) - moves
+        ends = moves.T.cumsum().reshape(4, 4).T - moves
+        for a, b in zip(*np.nonzero(moves), strict=True):
+            start, end, size = (round(m[a, b] / n, 4) for m in (starts, ends, moves))
+            ribbons.append(_ribbon(t, start, end, size, tints[a]))
+            rows.append((labels[t], names[a], names[b], f"{moves[a, b]:,}"))
+    bars = [
+        {
+            "type": "bar",
+            "name": charts.plain(name),
+            "y": (state == k).mean(axis=0).tolist(),
+            "width": BAR,
+            "marker": {"color": tints[k]},
+            "hoverinfo": "name+y",
+        }
+        for k, name in enumerate(names)
+        if (state == k).any()
+    ]
+    drawn = charts.figure(
+        bars,
+        300,
+        barmode="stack",
+        shapes=ribbons,
+        xaxis=charts.named_axis(labels, 10, range=[-0.2, schema.n_steps - 0.8]),
+        yaxis=charts.axis("Share of patients", tickformat=".0%", range=[0, 1], showgrid=False),
+    )
+    table = pd.DataFrame(rows, columns=["Step", "At this step", "At the next", "Patients"])
+    return Chart(drawn, table, "How patients move between the arms from step to step")

@@ -1,0 +1,96 @@
+"""One user's computations, run off the page's thread. Nothing here calls Streamlit."""
+
+import contextlib
+import os
+import sys
+import threading
+import weakref
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from dtr.errors import Cancelled, DataError
+from dtr.ui.privacy import log_failure
+from dtr.work import Memo, Work
+
+MEMO_BYTES = 768 * 2**20
+MEMO_ITEMS = 120
+KEPT_JOBS = 40
+
+
+class Job:
+    def __init__(self, compute: Callable[[Work], Any], memo: Memo, in_parts: bool) -> None:
+        self.cancel, self.finished = threading.Event(), threading.Event()
+        self.share, self.message = 0.0, ""
+        self.result: Any = None
+        self.parts: list[Any] = []  # so far, where `compute` yields its results one by one
+        self._in_parts = in_parts
+        self.error: str | None = None
+        work = Work(self._report, self.cancel, None, memo)
+        threading.Thread(target=self._run, args=(compute, work), name="job", daemon=True).start()
+
+    def _report(self, share: float, message: str) -> None:
+        self.share, self.message = min(share, 1.0), message
+
+    def _run(self, compute: Callable[[Work], Any], work: Work) -> None:
+        if sys.platform == "linux":  # where a thread has its own priority: pages come first
+            with contextlib.suppress(OSError):
+                tid = threading.get_native_id()
+                os.setpriority(os.PRIO_PROCESS, tid, os.getpriority(os.PRIO_PROCESS, tid) + 2)
+        try:
+            self.result = compute(work)
+            for part in self.result if self._in_parts else ():
+                self.parts.append(part)
+        except Cancelled:
+            pass
+        except DataError as error:
+            self.error = str(error)
+        except Exception as error:
+            self.error = log_failure(error)
+        finally:
+            self.finished.set()
+
+
+class Jobs:
+    """Jobs belong to one choice of settings; another choice cancels them.
+
+    What they finished stays in the memo, so going back to a setting is immediate.
+    """
+
+    def __init__(self) -> None:
+        self._memo = Memo(MEMO_BYTES, MEMO_ITEMS)
+        self._jobs: dict[Hashable, Job] = {}
+        self._settings: Hashable = None
+        self._lock = (
+            threading.Lock()
+        )  # an abandoned script may still be running beside its successor
+        weakref.finalize(self, _cancel, self._jobs)  # a closed tab stops its work
+
+    def follow(self, settings: Hashable) -> None:
+        with self._lock:
+            if settings != self._settings:
+                self._settings = settings
+                _cancel(self._jobs)
+
+    def start(self, key: Hashable, compute: Callable[[Work], Any], in_parts: bool = False) -> Job:
+        """The job under this key, begun now if there is none. The key must name its settings."""
+        with self._lock:
+            if key not in self._jobs:
+                for old in [k for k, job in self._jobs.items() if job.finished.is_set()][
+                    :-KEPT_JOBS
+                ]:
+                    del self._jobs[old]
+                self._jobs[key] = Job(compute, self._memo, in_parts)
+            return self._jobs[key]
+
+    def has(self, key: Hashable) -> bool:
+        return key in self._jobs
+
+    def forget(self, key: Hashable) -> None:
+        with self._lock:
+            self._jobs.pop(key, None)
+
+
+def _cancel(jobs: dict[Hashable, Job]) -> None:
+    for job in jobs.values():
+        job.cancel.set()
+    jobs.clear()

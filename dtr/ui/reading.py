@@ -1,0 +1,76 @@
+"""From an uploaded file to a table, with the choices that an ambiguous file calls for."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import pandas as pd
+import streamlit as st
+
+from dtr.data import formats
+from dtr.data.limits import DEFAULT_LIMITS
+from dtr.data.reader import read_quietly
+from dtr.errors import DataError
+from dtr.ui import widgets
+from dtr.ui.state import Upload, desk
+
+R = TypeVar("R")
+ENCODINGS = (
+    "utf-8",
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "mac_roman",
+    "shift_jis",
+    "gbk",
+)
+
+
+def latest(name: str, key: object, compute: Callable[[], R]) -> R | DataError:
+    """The last result under this name, computed again only when the key changes."""
+    store = desk().latest
+    if name not in store or store[name][0] != key:
+        store.pop(name, None)
+        try:
+            with st.spinner("Reading"):
+                store[name] = (key, compute())
+        except DataError as error:
+            store[name] = (key, DataError(str(error)))  # without the frames, which hold the data
+    result: R | DataError = store[name][1]
+    return result
+
+
+def table_from(upload: Upload, purpose: str) -> pd.DataFrame | None:
+    """None, with the reason shown, if the file cannot be read."""
+    sheets = latest(
+        f"{purpose} sheets",
+        upload.digest,
+        lambda: formats.sheet_names(formats.unpack(upload.content, DEFAULT_LIMITS), DEFAULT_LIMITS),
+    )
+
+    def choose(label: str, options: list[str] | tuple[str, ...]) -> str | None:
+        key = f"{purpose} {label} {upload.digest}"
+        return st.selectbox(
+            label, options, None, key=key, placeholder="Detect", persist_state="session"
+        )
+
+    sheet = choose("Sheet", sheets) if isinstance(sheets, list) and len(sheets) > 1 else None
+    problem = st.empty()
+    with st.expander("If the file is misread"), st.container(horizontal=True):
+        encoding = choose("Encoding", ENCODINGS)
+        mark = choose("Decimal mark", ("Point (1.5)", "Comma (1,5)"))
+    key = (upload.digest, sheet, encoding, mark)
+    table = latest(
+        purpose,
+        key,
+        lambda: read_quietly(
+            upload.content, sheet, encoding, None if not mark else "," if "," in mark else "."
+        ),
+    )
+    if isinstance(table, DataError):
+        with problem:
+            widgets.refuse(str(table))
+        return None
+    table.attrs["key"] = key
+    return table

@@ -1,0 +1,130 @@
+"""How a result page gets its results: from background jobs, for the settings now showing."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import streamlit as st
+
+from dtr.evaluation.analysis import Analysis
+from dtr.present import words
+from dtr.present.markup import markdown
+from dtr.regime.regime import Regime
+from dtr.regime.settings import Settings
+from dtr.ui import shell, sidebar, widgets
+from dtr.ui.jobs import Job
+from dtr.ui.state import Source, desk
+from dtr.work import Work
+
+R = TypeVar("R")
+PATIENCE = 0.6  # seconds for which a page waits before it shows progress instead
+POLL = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    source: Source
+    settings: Settings
+
+    @property
+    def analysis(self) -> Analysis:
+        if self.source.cohort is None:
+            st.info("This page needs the training data, which a saved regime does not hold.")
+            st.page_link(shell.page("data"), label="Load the data", icon=":material/arrow_forward:")
+            st.stop()
+        return Analysis(self.source.cohort, self.settings)
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """Everything that a download's content depends on."""
+        origin = self.source.saved or self.analysis.cohort
+        return origin.digest, origin.schema, origin.layout, self.settings
+
+    def regime(self) -> Regime:
+        if self.source.saved:
+            return self.source.saved
+        return self.need("fit", "Learning the rules", self.analysis.fit).regime
+
+    def need(self, name: Hashable, label: str, compute: Callable[[Work], R]) -> R:
+        """The result, or else progress is shown and the page ends here for now."""
+        job = self._watched(name, label, compute)
+        if not _succeeded(job):
+            st.stop()
+        result: R = job.result
+        return result
+
+    def asked(self, name: Hashable, button: str) -> bool:
+        """For slow work, which begins only at the press of a button."""
+        if self.source.jobs.has((name, self.settings)):
+            return True
+        place = st.empty()
+        if pressed := place.button(button, type="primary"):
+            place.empty()
+        return pressed
+
+    def maybe(self, name: Hashable, label: str, compute: Callable[[Work], R]) -> R | None:
+        """As `need`, but the page goes on."""
+        job = self._watched(name, label, compute)
+        return job.result if _succeeded(job) else None
+
+    def arriving(
+        self, name: Hashable, label: str, produce: Callable[[Work], Iterable[R]]
+    ) -> list[R]:
+        """The results so far. The page is redrawn as each arrives."""
+        job = self._watched(name, label, produce, in_parts=True)
+        return list(job.parts)
+
+    def _watched(
+        self, name: Hashable, label: str, compute: Callable[[Work], Any], in_parts: bool = False
+    ) -> Job:
+        jobs, key = self.source.jobs, (name, self.settings)
+        job = jobs.start(key, compute, in_parts)
+        place = st.empty()
+        if job.cancel.is_set() or (job.finished.wait(0 if job.parts else PATIENCE) and job.error):
+            with place.container():
+                widgets.refuse(job.error) if job.error else st.info("Stopped.")
+                st.button("Start again", key=f"again {name}", on_click=jobs.forget, args=(key,))
+        elif not job.finished.is_set():
+            with place.container():
+                _progress(job, label, f"cancel {name}", len(job.parts))
+        return job
+
+    def footer(self) -> None:
+        origin = self.source.saved or self.analysis.cohort
+        widgets.quiet(words.SIMULATED if origin.simulated else "", words.NOTICE)
+
+
+def _succeeded(job: Job) -> bool:
+    return job.finished.is_set() and not job.cancel.is_set() and job.error is None
+
+
+@st.fragment(run_every=POLL)
+def _progress(job: Job, label: str, key: str, parts_shown: int) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.progress(job.share, markdown(f"{label}. {job.message}"))
+        if st.button("Cancel", key=key):
+            job.cancel.set()
+    if job.cancel.is_set() or job.finished.wait(POLL * 0.8) or len(job.parts) > parts_shown:
+        st.rerun()
+
+
+def open_view() -> View:
+    """Draw the sidebar; or, if there is nothing to show yet, say what to do first and stop."""
+    source = desk().source
+    if source is None:
+        uploaded = "records" in desk().files
+        st.info(
+            "First confirm what the columns of your file mean."
+            if uploaded
+            else "There are no data yet. First pick an example, or upload your records."
+        )
+        target = "data" if uploaded else "start"
+        st.page_link(
+            shell.page(target),
+            label=f"Go to {target.capitalize()}",
+            icon=":material/arrow_forward:",
+        )
+        st.stop()
+    settings = sidebar.draw(source)
+    source.jobs.follow(settings)
+    return View(source, settings)

@@ -1,0 +1,94 @@
+"""What one user has open. It lives in their browser tab's state, and nowhere else."""
+
+from __future__ import annotations
+
+import gc
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import streamlit as st
+
+from dtr.ui import privacy
+
+if TYPE_CHECKING:  # the Start page must not wait for the library to load
+    from dtr.data.cohort import Cohort
+    from dtr.regime.regime import Regime
+    from dtr.simulation.scenario import Scenario
+    from dtr.ui.jobs import Jobs
+
+
+@dataclass(frozen=True)
+class Upload:
+    name: str
+    content: bytes = field(repr=False)
+    digest: str
+
+    @classmethod
+    def of(cls, name: str, content: bytes) -> Upload:
+        return cls(name, content, hashlib.sha256(content).hexdigest())
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The data, or the saved regime, that the result pages are about."""
+
+    title: str
+    jobs: Jobs
+    cohort: Cohort | None = None
+    scenario: Scenario | None = None
+    saved: Regime | None = None
+
+
+@dataclass
+class Desk:
+    source: Source | None = None
+    files: dict[str, Upload] = field(default_factory=dict)  # by purpose
+    latest: dict[str, tuple[Any, Any]] = field(
+        default_factory=dict
+    )  # a key and its result, by name
+    choices: dict[str, Any] = field(default_factory=dict)  # see `sticky`
+    turn: int = 0  # counts changes of source, to reset the widgets that depend on it
+
+    def use(self, title: str | None, **what: Any) -> None:
+        """Work on something else, or with no title on nothing. All earlier results are dropped."""
+        if self.source:
+            self.source.jobs.follow(None)
+        self.source, self.turn = None, self.turn + 1
+        self.files.pop("new patients", None)
+        if title is not None:
+            from dtr.ui.jobs import Jobs
+
+            self.source = Source(title, Jobs(), **what)
+        gc.collect()
+
+
+def desk() -> Desk:
+    found: Desk = st.session_state.setdefault("desk", Desk())
+    return found
+
+
+def sticky(widget: Callable[..., Any], label: str, key: str, start: Any, **options: Any) -> Any:
+    """A widget that keeps its value from page to page, by being created with it.
+
+    Streamlit's own `persist_state` tells the browser only once, and if that run is cut short the
+    widget shows its default while results use the kept value.
+    """
+    value = st.session_state.get(key, desk().choices.get(key, start))
+    if widget in (st.radio, st.selectbox):
+        options["index"] = list(options["options"]).index(value)
+    else:
+        options["default" if widget == st.segmented_control else "value"] = value
+    chosen = desk().choices[key] = widget(label, key=key, **options)
+    return chosen
+
+
+def clear() -> None:
+    turn = desk().turn
+    desk().use(None)
+    privacy.forget_uploads()
+    for key in list(st.session_state):
+        del st.session_state[key]
+    st.session_state["desk"] = Desk(turn=turn + 1)
+    gc.collect()

@@ -1,0 +1,89 @@
+"""Boxes that take a file, and the examples: the ways to begin."""
+
+import streamlit as st
+
+from dtr.errors import DataError
+from dtr.ui import privacy, shell, state, warm_up
+from dtr.ui.state import Upload, desk
+
+EXAMPLES = {
+    "ventilation": (
+        "Ventilation in intensive care",
+        "Whom to ventilate in each of the first ten hours, to shorten the stay.",
+    ),
+    "vasopressors": (
+        "Vasopressors in intensive care",
+        "Who should get vasopressors in each of the first ten hours, to shorten the stay.",
+    ),
+    "mortality": (
+        "A yes/no outcome",
+        "Whom to ventilate in each of the first three hours, to prevent deaths.",
+    ),
+    "no-effect": (
+        "A treatment that does nothing",
+        "Sicker patients are treated more often, but treatment changes nothing.",
+    ),
+    "linear": (
+        "The paper's scenario 1",
+        "Three decisions, with effects that are linear in the patient's history.",
+    ),
+    "nonlinear": (
+        "The paper's scenario 2",
+        "Three decisions, with curved effects and a few extreme outcomes.",
+    ),
+}
+
+
+def take_file(label: str, purpose: str, hint: str | None = None) -> Upload | None:
+    """A file that has just arrived. It moves to the desk, since the box would forget it."""
+    round_ = st.session_state.get(f"{purpose} round", 0)
+    file = st.file_uploader(label, key=f"{purpose} {desk().turn} {round_}", help=hint)
+    if file is None:
+        return None
+    upload = desk().files[purpose] = Upload.of(file.name, file.getvalue())
+    st.session_state[f"{purpose} round"] = round_ + 1
+    privacy.forget_uploads()
+    return upload
+
+
+def open_example(name: str) -> None:
+    warm_up.import_library()
+    from dtr.simulation.catalogue import SCENARIOS
+
+    scenario = SCENARIOS[name]
+    desk().use(EXAMPLES[name][0], cohort=scenario.simulate().cohort(), scenario=scenario)
+    st.switch_page(shell.page("rules"))
+
+
+def records_box(label: str) -> None:
+    hint = "CSV, TSV, Excel, Parquet, SPSS, Stata or SAS, with a row for each visit or patient."
+    if take_file(label, "records", hint):
+        desk().use(None)
+        for purpose in ("second table", "layout"):
+            desk().files.pop(purpose, None)
+        st.switch_page(shell.page("data"))
+
+
+def regime_box() -> None:
+    if upload := take_file("Or open a saved regime", "regime", "A .dtr file from the Export page."):
+        warm_up.import_library()
+        from dtr.present.markup import markdown
+        from dtr.regime.regime import load
+
+        del desk().files["regime"]
+        try:
+            regime = load(upload.content)
+        except DataError as error:
+            st.session_state["regime error"] = markdown(str(error))
+            st.rerun()
+        desk().use(upload.name, saved=regime)
+        st.switch_page(shell.page("rules"))
+    if "regime error" in st.session_state:
+        st.error(st.session_state.pop("regime error"))
+
+
+def clear_button() -> None:
+    hint = "Forgets your files, results and settings, and stops any work in progress."
+    if (desk().source or desk().files) and st.button("Clear my data", help=hint):
+        state.clear()
+        st.switch_page(shell.page("start"))

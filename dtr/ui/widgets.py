@@ -1,0 +1,102 @@
+"""Pieces that pages share. They take plain text, and see to it that it stays text."""
+
+import hashlib
+import html
+from collections.abc import Callable
+from typing import Literal
+
+import pandas as pd
+import streamlit as st
+
+from dtr.data.schema import Schema
+from dtr.present import drawing, words
+from dtr.present.charts import Chart
+from dtr.present.conditions import StepTree
+from dtr.present.markup import html_table, markdown
+from dtr.ui.state import desk, sticky
+
+Tone = Literal["good", "bad", "caution", "neutral"]
+_BOXES = {
+    "good": (st.success, ":material/check_circle:"),
+    "bad": (st.error, ":material/error:"),
+    "caution": (st.warning, ":material/warning:"),
+}
+
+
+def text(plain: str) -> None:
+    st.markdown(markdown(plain))
+
+
+def quiet(*plain: str) -> None:
+    """Small print. Streamlit's captions are too faint for many readers."""
+    st.html(f"<small class=dtr>{html.escape(' '.join(plain))}</small>")
+
+
+def heading(plain: str) -> None:
+    st.header(markdown(plain), anchor=False)
+
+
+def box(tone: Tone, lead: str, *rest: str) -> None:
+    body = "\n\n".join([f"**{markdown(lead)}**", *map(markdown, rest)])
+    if tone == "neutral":
+        st.container(border=True).markdown(body)
+    else:
+        show, icon = _BOXES[tone]
+        show(body, icon=icon)
+
+
+def warn(plain: str) -> None:
+    st.warning(markdown(plain), icon=":material/warning:")
+
+
+def refuse(plain: str) -> None:
+    st.error(markdown(plain), icon=":material/error:")
+
+
+def table(rows: pd.DataFrame) -> None:
+    st.html(html_table(rows))
+
+
+def chart(drawn: Chart, key: str, table_as: Literal["folded", "open", "none"] = "folded") -> None:
+    config = {"displayModeBar": False}
+    st.plotly_chart(drawn.figure, key=key, config=config, alt=drawn.description)
+    if table_as == "open":
+        table(drawn.table)
+    elif table_as == "folded":
+        with st.expander("As a table", type="compact"):
+            table(drawn.table)
+
+
+def tree(shown: StepTree, highlight: int | None = None) -> None:
+    with st.container(horizontal_alignment="center"):
+        alt = "The treatment tree. The same rules are given in words beside it."
+        st.graphviz_chart(drawing.dot(shown, highlight), alt=alt)
+
+
+def step_picker(schema: Schema) -> int:
+    """The choice is shared by all pages."""
+    if schema.n_steps == 1:
+        return 1
+    label, key = markdown(words.capital(schema.step_name)), f"step {desk().turn}"
+    if schema.reading.times and schema.reading.times[-1] != str(schema.n_steps):
+        label = "Step"
+    if schema.n_steps > 16:
+        return int(sticky(st.slider, label, key, 1, min_value=1, max_value=schema.n_steps))
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(f"**{label}**", width="content")
+        options = {"options": list(schema.steps), "required": True, "label_visibility": "collapsed"}
+        return int(sticky(st.segmented_control, label, key, 1, **options))
+
+
+def download(label: str, name: str, depends_on: object, content: Callable[[], bytes]) -> None:
+    """`depends_on` must determine the content: its digest, in the name, tells files apart."""
+    stem, suffix = name.rsplit(".", 1)
+    digest = hashlib.sha256(repr((label, depends_on)).encode()).hexdigest()[:10]
+    st.download_button(
+        label,
+        content,
+        f"{stem}-{digest}.{suffix}",
+        "application/octet-stream",
+        on_click="ignore",
+        icon=":material/download:",
+    )

@@ -1,0 +1,79 @@
+"""Did it understand my file?"""
+
+from functools import partial
+
+import streamlit as st
+
+from dtr.data.cells import cell_text
+from dtr.errors import DataError
+from dtr.files import ASSETS
+from dtr.present import words
+from dtr.present.markup import markdown
+from dtr.ui import drafting, reading, roles, shell, uploads, widgets
+from dtr.ui.state import Upload, desk
+
+shell.enter("Did it understand the data?")
+source, upload = desk().source, desk().files.get("records")
+
+with st.sidebar:
+    uploads.records_box("Upload another file" if upload else "Upload your records")
+    st.markdown("Not sure of the shape? Start from a template.")
+    for shape in ("long", "wide"):
+        template = ASSETS / f"template_{shape}.csv"
+        widgets.download(
+            f"{shape.capitalize()} template", template.name, shape, template.read_bytes
+        )
+    uploads.clear_button()
+
+
+def review(upload: Upload) -> None:
+    preview = st.container()
+    table = reading.table_from(upload, "records")
+    if table is None:
+        return
+    table, form = drafting.with_extras(table)
+    with preview:
+        widgets.quiet(f"{upload.name}: {len(table):,} rows, {table.shape[1]:,} columns.")
+        first = table.head(50).astype(object).map(cell_text)
+        st.dataframe(first, height=166, row_height=26, hide_index=True, alt="The file's first rows")
+
+    widgets.heading("What the columns mean")
+    cohort = drafting.reviewed_cohort(table, roles.layout_form(table, form), form)
+
+    widgets.heading("What was understood")
+    drafting.summary(cohort)
+    baseline = [cohort.schema.variables[name].label for name in cohort.schema.blocks[0]]
+    promise = "Each value was known before the decision that it is used for"
+    if baseline:
+        promise += f", and these before the first decision: {', '.join(baseline)}"
+    hint = "No statistic finds every leak. A status at discharge, for one, must be left out."
+    confirmed = st.checkbox(
+        markdown(promise + "."), **form.about(cohort.schema.blocks).options("known", hint)
+    )
+    with st.container(horizontal=True):
+        if st.button("Learn the rules", type="primary", disabled=not confirmed):
+            desk().use(upload.name, cohort=cohort)
+            st.switch_page(shell.page("rules"))
+        widgets.download(
+            "Save this layout",
+            "layout.json",
+            cohort.layout,
+            partial(str.encode, cohort.layout.to_json()),
+        )
+    if source and source.cohort is not cohort:
+        widgets.warn(
+            f"Until you press the button, other pages show the earlier analysis of {source.title}."
+        )
+
+
+example = source.cohort if source and source.scenario else None
+if example:
+    widgets.text(words.SIMULATED)
+    drafting.summary(example)
+if upload and (example is None or st.toggle(markdown(f"Go back to {upload.name}"))):
+    try:
+        review(upload)
+    except DataError as error:
+        widgets.refuse(str(error))
+elif example is None:
+    st.info("Upload your records in the sidebar, or pick an example on the Start page.")

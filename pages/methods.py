@@ -1,0 +1,69 @@
+"""Why this method?"""
+
+from dataclasses import replace
+from functools import partial
+
+import streamlit as st
+
+from dtr.evaluation.runner import Workers
+from dtr.evaluation.sensitivity import sweep
+from dtr.evaluation.study import Plan, run_study
+from dtr.present import study, sweeps, words
+from dtr.regime.settings import METHODS
+from dtr.ui import results, shell, widgets
+from dtr.ui.state import desk
+
+QUICK = tuple(method for method in METHODS if method != "econml")
+SMALL_STUDY = Plan(runs=3, methods=QUICK, sensitivity_runs=0, trees=100)
+
+shell.enter("Why this method?")
+source = desk().source
+view = results.open_view() if source and source.cohort else None
+
+widgets.heading("All methods on the data in use")
+with st.container():
+    if view is None:
+        st.info("First pick an example or upload your records, on the Start page.")
+    else:
+        cohort = view.analysis.cohort
+        methods = (
+            METHODS if st.checkbox("Include econml's forest, which takes many minutes") else QUICK
+        )
+        if view.asked(methods, "Compare the methods"):
+            variants = [replace(view.settings, method=method) for method in methods]
+            produce = partial(sweep, cohort, view.settings, variants, view.source.scenario)
+            if points := view.arriving(methods, "Comparing methods", produce):
+                widgets.chart(sweeps.methods_chart(points, cohort.schema), "methods", "open")
+                widgets.warn(sweeps.CHERRY_PICKING)
+
+widgets.heading("The paper's simulation study")
+stored = study.stored_study()
+widgets.text(study.preface(stored))
+scenario = st.radio(
+    "Scenario", list(study.TITLES), format_func=study.TITLES.__getitem__, horizontal=True
+)
+
+
+def show_tables(summary: study.Study) -> None:
+    for title, table in study.tables(summary, [scenario]).items():
+        st.subheader(title, anchor=False)
+        widgets.table(table.assign(Method=table["Method"].map(words.method_name)))
+
+
+show_tables(stored)
+st.subheader("Against the minimum leaf size: median and quartiles", anchor=False)
+for place, measure in zip(st.columns(2, gap="large"), ("regret", "accuracy"), strict=True):
+    with place:
+        widgets.chart(study.leaf_size_chart(stored, scenario, measure), measure)
+
+if view:
+    widgets.heading("A small study, run live")
+    widgets.quiet(
+        f"{SMALL_STUDY.runs} runs of each scenario, with forests of {SMALL_STUDY.trees} trees."
+    )
+    with st.container():
+        if view.asked("study", "Run a small study"):
+            run = partial(run_study, SMALL_STUDY, Workers(threads=True))
+            if live := view.maybe("study", "Simulating", run):
+                show_tables(live)
+    view.footer()
