@@ -12,8 +12,10 @@ from dtr.version import VERSION
 if TYPE_CHECKING:
     from dtr.data.cohort import Cohort
     from dtr.data.layout import Long, Wide
+    from dtr.data.limits import Limits
     from dtr.data.reader import read_table
     from dtr.errors import Cancelled, DataError, DataWarning
+    from dtr.evaluation.analysis import check, drivers
     from dtr.evaluation.comparison import Comparison, compare
     from dtr.regime.recursion import fit
     from dtr.regime.regime import Regime, load
@@ -26,11 +28,14 @@ __all__ = [
     "Comparison",
     "DataError",
     "DataWarning",
+    "Limits",
     "Long",
     "Regime",
     "Settings",
     "Wide",
+    "check",
     "compare",
+    "drivers",
     "fit",
     "load",
     "read_table",
@@ -39,8 +44,10 @@ __all__ = [
 _HOMES = {
     "dtr.data.cohort": ("Cohort",),
     "dtr.data.layout": ("Long", "Wide"),
+    "dtr.data.limits": ("Limits",),
     "dtr.data.reader": ("read_table",),
     "dtr.errors": ("Cancelled", "DataError", "DataWarning"),
+    "dtr.evaluation.analysis": ("check", "drivers"),
     "dtr.evaluation.comparison": ("Comparison", "compare"),
     "dtr.regime.recursion": ("fit",),
     "dtr.regime.regime": ("Regime", "load"),

@@ -114,9 +114,9 @@ class Numbers:
 
     @property
     def mostly(self) -> bool:
-        """Whether this is a column of measurements, whatever a few of its cells hold."""
+        """Whether this is a column of measurements, whatever some of its cells hold."""
         counts = self.cells.counts()
-        return bool(counts[self.words].sum() <= 0.2 * counts.sum() and (~self.words).sum() > 10)
+        return bool(counts[self.words].sum() <= 0.7 * counts.sum() and (~self.words).sum() > 10)
 
     def demand(self, remedy: str) -> Floats:
         if self.words.any():

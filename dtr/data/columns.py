@@ -129,6 +129,12 @@ def _categories(cells: Cells, notes: list[str]) -> pd.Categorical:
             f"In {quoted([cells.name])}, spellings that differ only in case, such as "
             f"{cells.example(merged)}, count as one category."
         )
+    dotted = [t.endswith(".") and t[:-1].casefold() in position for t in cells.texts]
+    if any(dotted):
+        notes.append(
+            f"In {quoted([cells.name])}, {cells.example(dotted)} differs from another category "
+            "only by its full stop. They are kept apart; if they are the same, correct the file."
+        )
     codes = np.array([*(position[text.casefold()] for text in cells.texts), -1])[cells.codes]
     return pd.Categorical.from_codes(
         codes, categories=pd.Index(list(spelling.values()), dtype=object)

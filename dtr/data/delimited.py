@@ -37,20 +37,32 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
         text = content.decode(encoding or marked or "utf-8")
     except LookupError:
         raise DataError(f"'{encoding}' is not a known encoding. Try utf-8 or cp1252.") from None
-    except UnicodeError:
+    except UnicodeError as error:
         if encoding or marked:
             raise DataError(
                 f"The file is not valid {encoding or marked} text. Choose another encoding, or "
                 "save it again as 'CSV UTF-8'."
             ) from None
+        _refuse_damaged_utf8(content, getattr(error, "start", 0))
         text = _decode_legacy(content, notes)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if re.search("[\x00-\x08\x0e-\x19]", text[:8192]):
+    if len(re.findall("[\x00-\x08\x0e-\x19]", text[:8192])) > len(text[:8192]) / 100:
         raise DataError(
             "The file holds binary data, not a table in a format that can be read. Export it as "
             "CSV, Excel, Parquet, SPSS, Stata or SAS."
         )
     return text
+
+
+def _refuse_damaged_utf8(content: bytes, first_fault: int) -> None:
+    """Read as a code page, a UTF-8 file with one bad byte would have every accent garbled."""
+    words = _unusual_words(content)
+    if sum("\ufffd" not in word.decode("utf-8", "replace") for word in words) > len(words) / 2:
+        line = content.count(b"\n", 0, first_fault) + 1
+        raise DataError(
+            f"The file is UTF-8, but line {line:,} has a character in another encoding. Retype "
+            "that value, or export the file again."
+        )
 
 
 def _decode_legacy(content: bytes, notes: list[str]) -> str:

@@ -56,7 +56,7 @@ def guess_roles(table: pd.DataFrame) -> Guess:
     binary = [name for name in few if distinct[name] == 2]
     if long:
         changing = [name for name in binary if (some.groupby(id_)[name].nunique() > 1).any()]
-        treatments = (_named(few, _TREATMENT) + changing + binary)[:1]
+        treatments = (_named(binary, _TREATMENT) + _named(few, _TREATMENT) + changing + binary)[:1]
     else:
         treatments = _treatment_family(_named(few, _TREATMENT) or binary)
     rest = [name for name in rest if name not in treatments and not looks_like_id(name)]

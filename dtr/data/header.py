@@ -106,7 +106,7 @@ def drop_furniture(
         notes.append(f"Skipped {int(is_header.sum())} repeats of the header among the rows.")
     for row in np.flatnonzero(keep)[:0:-1][:10]:
         text = " ".join(column.iloc[row].strip() for column in columns).strip()
-        remark = filled[row] == 1 and " " in text
+        remark = filled[row] == 1 and (" " in text or not any(map(str.isalnum, text)))
         total = re.match(r"(grand )?totals?\b", text, re.IGNORECASE)
         if len(columns) < 3 or not (remark or total):
             break

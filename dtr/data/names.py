@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from dtr.errors import DataError
 
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x3000: 0x20}
 _STEP_WORDS = r"(?:visit|step|stage|period|wave|time|hour|day|week|month|year|[tv])"
 _STEP_PATTERNS = [
     re.compile(pattern, re.IGNORECASE)
@@ -20,7 +21,7 @@ _STEP_PATTERNS = [
 
 def tidy(text: object) -> str:
     """Without stray spaces or invisible marks, and with accents written one way."""
-    visible = re.sub("[\ufeff\u200b\x00]", "", str(text))
+    visible = re.sub("[\ufeff\u200b\x00]", "", str(text)).translate(_FULL_WIDTH)
     return re.sub(r"[ \t\u00a0\u202f]+", " ", unicodedata.normalize("NFC", visible)).strip()
 
 
@@ -51,9 +52,14 @@ def stem_and_step(name: str) -> tuple[str, int] | None:
 
 
 def find_column(columns: Sequence[str], name: str) -> str | None:
+    """Case, and the spaces, dots and underscores that programs swap, count only if they must."""
     if name in columns:
         return name
-    return next((column for column in columns if folded(column) == folded(name)), None)
+    for form in (folded, lambda text: re.sub("[ ._]", "", folded(text))):
+        alike = [column for column in columns if form(column) == form(name)]
+        if len(alike) == 1:
+            return alike[0]
+    return None
 
 
 def need_column(columns: Sequence[str], name: str, role: str) -> str:

@@ -1,17 +1,21 @@
 """Everything that can be asked about one cohort under one set of settings."""
 
+import threading
 from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
 
 from dtr.data.cohort import Cohort
 from dtr.evaluation.checks import Checks, run_checks
 from dtr.evaluation.comparison import Comparison, fixed_regimes, summarise
 from dtr.evaluation.holdout import HeldOut, hold_out
-from dtr.evaluation.importance import Importance, held_out_importance
+from dtr.evaluation.importance import Importance, held_out_importance, split_importances
 from dtr.regime.recursion import Fit, learn
 from dtr.regime.settings import Settings
 from dtr.simulation.scenario import Scenario
 from dtr.simulation.truth import Score, Truth, run_forward, score_afresh
-from dtr.work import Work
+from dtr.work import Progress, Work
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,3 +67,52 @@ class Analysis:
             return *forward, score_afresh(final, scenario)
 
         return work.reuse(self.key("truth"), compute)
+
+
+def check(
+    cohort: Cohort,
+    settings: Settings | None = None,
+    *,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+    threads: int | None = None,
+) -> Checks:
+    """Overlap, balance, calibration and hidden confounding, on held-out patients."""
+    return Analysis(cohort, settings or Settings()).checks(Work(progress, cancel, threads))
+
+
+def drivers(
+    cohort: Cohort,
+    settings: Settings | None = None,
+    *,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+    threads: int | None = None,
+) -> pd.DataFrame:
+    """What the causal forest's benefit depends on, with a variable's lags taken together.
+
+    A row for each step that has a rule and each variable: `split_share`; the held-out
+    `importance` with `lower` and `upper`; and for the step, the most that `noise` reached and the
+    `p_value` of the test that the effect varies at all.
+    """
+    settings, work = settings or Settings(), Work(progress, cancel, threads)
+    forest, rows = Analysis(cohort, settings).forest(work.part(0, 0.5)), []
+    for step, shares in enumerate(split_importances(forest.regime), 1):
+        part = work.part(0.5, 1).part((step - 1) / cohort.n_steps, step / cohort.n_steps)
+        found = held_out_importance(cohort, forest, step, part)
+        if found is not None and shares is not None:
+            names = np.array([feature.variable.name for feature in forest.regime.features(step)])
+            for name, harm in found.by_variable.items():
+                own = (step, name, shares[names == name].sum(), *vars(harm).values())
+                rows.append((*own, found.noise, found.variation.p_value))
+    columns = [
+        "step",
+        "variable",
+        "split_share",
+        "importance",
+        "lower",
+        "upper",
+        "noise",
+        "p_value",
+    ]
+    return pd.DataFrame(rows, columns=columns)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dtr.data.histories import Histories
+from dtr.data.schema import OTHER
 from dtr.export.document import level_values, notices, rules_document
 from dtr.present import words
 from dtr.present.conditions import step_tree
@@ -53,9 +54,12 @@ def input_table(regime: Regime, histories: Histories) -> pd.DataFrame:
         columns: dict[str, Any] = {"dtr_id": histories.ids[rows], "step": number}
         for feature, values in zip(regime.features(number), x.T, strict=True):
             if feature.key in keys and feature.variable.levels:
-                levels = pd.Series(level_values(feature), dtype=object).reindex(values)
+                listed = level_values(feature)
+                levels = pd.Series(listed, dtype=object).reindex(values)
                 unlisted = levels.isna().to_numpy() & ~np.isnan(values)
-                columns[feature.key] = levels.mask(unlisted, "(other)").to_numpy()
+                # Any unlisted value stands for them all; among codes it has to be a number.
+                other = OTHER if isinstance(listed[0], str) else min(listed) - 1
+                columns[feature.key] = levels.mask(unlisted, other).to_numpy()
             elif feature.key in keys:
                 columns[feature.key] = values
         parts.append(pd.DataFrame(columns))

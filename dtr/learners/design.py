@@ -73,6 +73,8 @@ def find_design(x: Floats, levels: Ints) -> Design:
             found.append((j, MISSING, 0.0))
     table = np.array(found, float).reshape(-1, 3)
     column, kind, fill = table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2]
+    if not found:
+        return Design(column, kind, fill, fill, fill)
     terms = _terms(x, column, kind, fill)
     # Indicators share one scale, so that a penalty shrinks a rare category more than a common one.
     scale = np.where(kind == VALUE, np.maximum(terms.std(axis=0), 1e-100), 0.5)

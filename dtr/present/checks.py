@@ -154,7 +154,7 @@ def calibration_finding(checks: Checks) -> Finding:
     if variation.slope.upper < 0.8:
         return Finding(
             "caution",
-            f"{found} But the differences were only {variation.slope.value:.0%} of those predicted.",
+            f"{found} But the differences were only {variation.slope.value:.0%} as large.",
             "Trust the ranking more than the sizes, or raise the minimum leaf size.",
         )
     return Finding("fine", found, "Confirm it in another hospital's data before relying on it.")

@@ -80,7 +80,10 @@ class View:
         jobs, key = self.source.jobs, (name, self.settings)
         job = jobs.start(key, compute, in_parts)
         place = st.empty()
-        if job.cancel.is_set() or (job.finished.wait(0 if job.parts else PATIENCE) and job.error):
+        job.finished.wait(0 if job.parts or job.cancel.is_set() else PATIENCE)
+        if job.cancel.is_set() and not jobs.has(key):
+            st.rerun()  # an abandoned run of the page, with older settings, got in between
+        if job.cancel.is_set() or job.error:
             with place.container():
                 widgets.refuse(job.error) if job.error else st.info("Stopped.")
                 st.button("Start again", key=f"again {name}", on_click=jobs.forget, args=(key,))

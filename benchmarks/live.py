@@ -1,0 +1,135 @@
+"""How the dashboard feels, measured in Chromium."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import psutil
+
+import dtr
+from benchmarks.browser import User, chromium, serve
+from dtr.present.conditions import step_tree
+from dtr.present.rules import sentences
+from dtr.simulation.catalogue import SCENARIOS
+
+_STOPWATCH = """() => {
+    addEventListener('pointerup', () => { window.released = performance.now(); }, true);
+    new MutationObserver(changes => {
+        const main = document.querySelector('[data-testid=stMain]');
+        if (changes.some(c => main?.contains(c.target))) window.changed = performance.now();
+    }).observe(document.body, {childList: true, characterData: true, subtree: true});
+}"""
+
+
+@dataclass(frozen=True)
+class Row:
+    what: str
+    value: float
+    unit: str
+    least: float | None = None
+    most: float | None = None
+
+    def __str__(self) -> str:
+        target = (
+            f"at least {self.least}" if self.least else f"at most {self.most}" if self.most else ""
+        )
+        missed = self.value < (self.least or -1e9) or self.value > (self.most or 1e9)
+        value = (
+            f"{self.value:.0f}"
+            if abs(self.value) >= 20
+            else f"{self.value:.2g}"
+            if self.value < 10
+            else f"{self.value:.1f}"
+        )
+        return f"| {self.what} | {value} {self.unit} | {target}{': **missed**' * missed} |"
+
+
+def _timed(user: User, act: Callable[[], object], then: str) -> float:
+    """From letting go of the mouse to the last change in the page, once it shows `then`."""
+    act()
+    user.page.wait_for_function(
+        "text => document.querySelector('[data-testid=stMain]').textContent.includes(text)",
+        arg=then,
+        polling=400,
+    )
+    user.settle()
+    return float(user.page.evaluate("(window.changed - window.released) / 1000"))
+
+
+def _slide(user: User, values: tuple[int, ...]) -> float:
+    shown = (user.drag_leaf_size(value) for value in values)
+    return median(_timed(user, user.page.mouse.up, f"leaf size {value}.") for value in shown)
+
+
+def launch() -> Iterator[Row]:
+    times = []
+    with chromium() as browser:
+        for _ in range(3):
+            start = time.perf_counter()
+            with serve() as server:
+                user = User(browser, server)
+                user.page.wait_for_function("document.body.innerText.includes('saved regime')")
+                times.append(time.perf_counter() - start)
+                user.context.close()
+    yield Row("From launching `dtr app` to the Start page", median(times), "s", most=3)
+
+
+def sliders() -> Iterator[Row]:
+    values = (20, 12, 30, 16, 40)
+    with serve() as server, chromium() as browser:
+        user = User(browser, server)
+        user.example("The paper's scenario 1")
+        user.page.evaluate(_STOPWATCH)
+        user.step(3)
+        yield Row("Slider, DTR-CT, 5,000 patients by 3 steps", _slide(user, values), "s", most=1)
+        yield Row("Slider, a value already seen", _slide(user, values), "s", most=0.3)
+        steps = (_timed(user, user.step_button(k).click, f"Step {k}.") for k in (1, 2, 3, 1, 3))
+        yield Row("Changing step", median(steps), "s", most=0.3)
+        for name in ("data", "drivers", "compare", "export", "rules"):
+            user.go(name)  # the first visit computes what the page shows
+        for name in ("data", "drivers", "compare", "export", "rules"):
+            times = []
+            for _ in range(3):
+                user.go("start")
+                times.append(_timed(user, user.link(name).click, "Simulated data"))
+            yield Row(f"Changing page, to {name.capitalize()}", median(times), "s", most=0.3)
+        user.tick("Causal forest")
+        yield Row("Slider, DTR-CF, 5,000 patients by 3 steps", _slide(user, values), "s", most=2)
+        user.tick("Causal tree")
+        user.go("start")
+        user.example("Ventilation in")
+        yield Row("Slider, DTR-CT, 8,000 patients by 10 steps", _slide(user, values), "s", most=3)
+
+
+def crowd() -> Iterator[Row]:
+    """Five users, each with a file of their own, move their sliders together forty times."""
+    scenario, users = SCENARIOS["linear"], []
+    with serve() as server, chromium() as browser, tempfile.TemporaryDirectory() as folder:
+        for seed in range(5):
+            path = Path(folder) / f"{seed}.csv"
+            scenario.simulate(5000, seed).table().to_csv(path, index=False)
+            user = User(browser, server)
+            user.load(path)
+            user.learn()
+            layout = dtr.Long("patient", "step", "A", "Y")
+            users.append(
+                (user, partial(dtr.fit, dtr.Cohort.from_table(dtr.read_table(path), layout)))
+            )
+        memory, right = [], 0
+        for move in range(40):
+            values = [user.leaf_size(12 + 3 * move) for user, _ in users]
+            for (user, fit), value in zip(users, values, strict=True):
+                user.sees(f"leaf size {value}.")
+                expected = sentences(step_tree(fit(dtr.Settings(min_leaf=value)), 1))
+                shown = user.main.inner_text().replace("\u2060", "")
+                right += all(str(sentence) in shown for sentence in expected)
+            memory.append(psutil.Process(server.pid).memory_info().rss / 2**20)
+    yield Row("Five users at once: results that equal the library's", right, "of 200", least=200)
+    for moves in (50, 100, 150, 200):
+        yield Row(
+            f"Server's memory after {moves} of their slider moves", memory[moves // 5 - 1], "MiB"
+        )

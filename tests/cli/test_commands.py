@@ -1,0 +1,134 @@
+import io
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import dtr
+from dtr.cli import main
+from dtr.cli.arguments import EXPORTS
+from tests.samples import LONG, advice, long_table, wide_table
+
+ROLES = "--id patient --time visit --treatment drug --outcome score"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    long_table().to_csv("long.csv", index=False)
+    wide_table().to_csv("wide.csv", index=False)
+
+    def command(line, code=0):
+        assert main(shlex.split(line)) == code
+        return capsys.readouterr()
+
+    return command
+
+
+def test_fit_then_recommend_equals_the_library(run):
+    printed = run(f"fit long.csv {ROLES} --min-leaf 15 --out r.dtr")
+    assert "If lactate is" in printed.out and "Learning step" in printed.err
+    found = pd.read_csv(io.StringIO(run("recommend r.dtr long.csv").out))
+    expected = advice(long_table(), LONG, min_leaf=15)
+    assert found["effect"].tolist() == pytest.approx(expected["effect"].tolist())
+    assert found["recommendation"].tolist() == expected["recommendation"].tolist()
+
+
+def test_compare_prints_the_librarys_result_as_json(run):
+    found = json.loads(
+        run(f"compare long.csv {ROLES} --json --fixed --checks --drivers --trees 50").out
+    )
+    expected = dtr.compare(dtr.Cohort.from_table(long_table(), LONG))
+    assert (found["gain"], found["verdict"]) == (expected.gain, "better")
+    assert found["always"]["advantage"]["lower"] > 0 and len(found["checks"]["findings"]) == 4
+    assert "depends on lactate" in found["drivers"][1]["finding"]
+
+
+def test_wide_flags_and_a_saved_layout_read_the_same_cohort(run):
+    wide = (
+        "check wide.csv --id patient --treatments drug_1,drug_2 --outcome score "
+        "--baseline age,therapy --covariates lactate_1,platelets_1 "
+        "--covariates lactate_2,platelets_2 --save-layout l.json"
+    )
+    lines = [wide, "check wide.csv --layout l.json", f"check long.csv {ROLES}"]
+    assert len({run(line).out.splitlines()[-1] for line in lines}) == 1
+
+
+def test_check_flags_a_leak_in_a_joined_table(run):
+    table = wide_table()
+    table.assign(bill=table["score"] * 10)[["patient", "bill"]].to_csv("extra.csv", index=False)
+    assert "Possible leak: 'bill'" in run(f"check long.csv {ROLES} --join extra.csv").out
+    assert "Possible leak" not in run(f"check long.csv {ROLES} --join extra.csv --keep bill").out
+
+
+def test_every_export_is_written(run):
+    run(f"fit long.csv {ROLES} --trees 20 --out r.dtr")
+    for name in EXPORTS:
+        run(f"export r.dtr --format {name} --data long.csv --out {name}.out")
+        assert Path(f"{name}.out").stat().st_size > 300
+    report = Path("report.out").read_text(encoding="utf-8")
+    assert "Better than observed care" in report and dtr.load("r.dtr").digest in report
+    long_table(seed=1).to_csv("other.csv", index=False)
+    assert "not the data" in run("export r.dtr --format report --data other.csv", 2).err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("check long.csv", "perhaps --id 'patient' --time 'visit' --treatment 'drug'"),
+        (f"check absent.csv {ROLES}", "Cannot open"),
+        (f"check long.csv {ROLES} --limit rows=10", "limit of 10 rows"),
+        (f"check long.csv {ROLES} --limit lots", "NAME=N"),
+        (f"check long.csv {ROLES} --baseline age", "--baseline does not apply"),
+        (f"fit long.csv {ROLES} --min-leaf 0", "min_leaf must be"),
+        (f"fit long.csv {ROLES} --method knn --out r.dtr", "cannot be saved"),
+        (f"fit long.csv {ROLES} --out absent/r.dtr", "Cannot write"),
+        ("recommend long.csv long.csv", "not a saved regime"),
+        ("simulate sepsis", "Choose from 'ventilation'"),
+        ("study --methods magic", "method must be one of"),
+    ],
+)
+def test_bad_input_exits_with_2_and_a_message(run, line, message):
+    printed = run(line, 2)
+    assert message in printed.err and printed.out == ""
+
+
+def test_the_real_icu_file_runs_through_fit_and_compare(run, reference):
+    flags = (
+        f"{reference / 'eicu_hourly.csv'} --id stay_id --time hour --treatment vent "
+        "--outcome los_icu --lower-is-better --ignore unitdischargestatus"
+    )
+    assert run(f"fit {flags}").out.count("Usual care.") == 8
+    assert "observed care" in run(f"compare {flags} --method cf --trees 50").out
+
+
+def test_help_loads_no_heavy_library():
+    script = "import sys; from dtr.cli import main; main([]); print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True
+    ).stdout.split()
+    assert "dtr.cli" in loaded and not {"numpy", "pandas", "numba", "streamlit"} & set(loaded)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the user's cache folder is found differently")
+def test_kernels_are_cached_even_where_the_package_cannot_be_written(tmp_path):
+    shutil.copytree(
+        Path(dtr.__file__).parent, tmp_path / "dtr", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (tmp_path / "dtr/learners/__pycache__").touch()  # a file in its place stops even root
+    script = (
+        "import numpy as np; from dtr.learners.compiled import draw_below as f;"
+        "f(np.zeros(1, np.uint64), 9); print(len(f.stats.cache_hits))"
+    )
+    environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
+    command = [sys.executable, "-c", script]
+    hits = [
+        subprocess.check_output(command, cwd=tmp_path, env=environment).strip() for _ in range(2)
+    ]
+    assert hits == [b"0", b"1"]

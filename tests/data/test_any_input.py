@@ -1,0 +1,117 @@
+"""Whatever comes in, the answer is a usable cohort or a DataError."""
+
+import contextlib
+import datetime
+import json
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+from hypothesis import event, example, given, settings
+from hypothesis import strategies as st
+
+import dtr
+from dtr.data.guess import guess_roles
+from dtr.export.formats import FORMATS
+from tests.samples import LONG, long_table, wide_table
+
+ODD = st.one_of(
+    st.sampled_from(
+        [None, "", " ", "NA", "None", "yes", "> 89", "1,5", "1.234", "1e999", "²", "٣"]
+    ),
+    st.sampled_from(
+        ["01/02/2024", "31/31/2024", "2024-01-01", "Visit 1", "8:30", True, b"x", (1,)]
+    ),
+    st.floats(),
+    st.integers(),
+    st.text(max_size=4),
+    st.dates(),
+    st.timedeltas(datetime.timedelta(-9), datetime.timedelta(9)),
+)
+OPTIONS = {
+    "treated": st.sampled_from([1, "yes", [0, 1]]),
+    "event": st.sampled_from([1, "yes"]),
+    "impute": st.sampled_from(["median", "regression"]),
+    "carry_forward": st.booleans(),
+    "max_steps": st.integers(1, 3),
+    "categorical": st.just(["age"]),
+    "after_treatment": st.just(["age"]),
+}
+LONG_OPTIONS = {
+    "window": st.sampled_from([1, 0.5, "1h", "soon", -1]),
+    "timing": st.sampled_from(["shared", "order"]),
+    "day_first": st.booleans(),
+    "outcome_from": st.sampled_from(["last", "mean"]),
+}
+
+
+@st.composite
+def damaged(draw, make):
+    table = make(draw(st.sampled_from([1, 2, 7, 40])), draw(st.integers(0, 3)))
+    for name in draw(st.lists(st.sampled_from(list(table.columns)), max_size=3, unique=True)):
+        cells = table[name].tolist()
+        if draw(st.booleans()):
+            cells[draw(st.integers(0, len(cells) - 1))] = draw(ODD)
+        else:
+            cycle = draw(st.lists(ODD, min_size=1, max_size=3))
+            cells = [cycle[k % len(cycle)] for k in range(len(cells))]
+        column = pd.Series(cells, dtype=object)
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            column = draw(
+                st.sampled_from([column.infer_objects(), column.convert_dtypes(), column])
+            )
+        table[name] = column
+    return table.drop(index=draw(st.lists(st.sampled_from(table.index.tolist()), max_size=3)))
+
+
+def goes_all_the_way(table, layout):
+    try:
+        cohort = dtr.Cohort.from_table(table, layout)
+    except dtr.DataError as error:
+        event("refused")
+        assert len(str(error)) > 20
+        return
+    treatments = cohort.histories.treatments
+    assert treatments.shape == (cohort.n_patients, cohort.n_steps)
+    assert np.isin(treatments[~np.isnan(treatments)], (0, 1)).all()
+    assert not any(np.isinf(block).any() for block in cohort.histories.blocks)
+    chosen = dtr.Settings(min_leaf=2)
+    regime = dtr.load(dtr.fit(cohort, chosen, threads=1).to_bytes())
+    assert regime.recommend(table)["id"].nunique() == cohort.histories.present.any(axis=1).sum()
+    assert all(FORMATS[name].write(regime) for name in ("sentences", "csv", "sql"))
+    json.dumps(asdict(dtr.compare(cohort, chosen, threads=1)), allow_nan=False)
+
+
+@settings(max_examples=250)
+@given(damaged(long_table), st.fixed_dictionaries({}, optional=OPTIONS | LONG_OPTIONS))
+@example(long_table(40), {})
+def test_any_long_table(table, options):
+    goes_all_the_way(table, dtr.Long("patient", "visit", "drug", "score", **options))
+
+
+@settings(max_examples=150)
+@given(
+    damaged(wide_table), st.fixed_dictionaries({}, optional=OPTIONS | {"id": st.just("patient")})
+)
+def test_any_wide_table(table, options):
+    steps = [["lactate_1", "platelets_1"], ["lactate_2", "platelets_2"]]
+    layout = dtr.Wide(["drug_1", "drug_2"], steps, ["age", "therapy"], outcome="score", **options)
+    goes_all_the_way(table, layout)
+
+
+@settings(max_examples=250)
+@given(
+    st.one_of(st.binary(max_size=60), st.text('ab1.,;"\n\t -é', max_size=60).map(str.encode)),
+    st.integers(0, 400),
+    st.sampled_from([0, 5, 10**6]),
+    st.booleans(),
+)
+def test_any_bytes(noise, at, cut, alone):
+    clean = long_table(8).to_csv(index=False).encode()
+    try:
+        table = dtr.read_table(noise if alone else clean[:at] + noise + clean[at + cut :])
+    except dtr.DataError:
+        return
+    assert table.columns.is_unique and len(table) > 0
+    assert guess_roles(table).id in (None, *table.columns)
+    goes_all_the_way(table, LONG)

@@ -1,0 +1,82 @@
+import json
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+from dtr.cli import main
+from dtr.present.study import stored_study
+
+PLAN = [
+    "study",
+    "--runs",
+    "4",
+    "--patients",
+    "800",
+    "--methods",
+    "ct,dwols",
+    "--sensitivity-runs",
+    "1",
+]
+
+
+def study(folder, *flags):
+    assert (
+        main([*PLAN, "--journal", str(folder / "journal"), "--out", str(folder / "out"), *flags])
+        == 0
+    )
+    return json.loads((folder / "out").read_text())
+
+
+@pytest.fixture(scope="module")
+def in_one_go(tmp_path_factory):
+    return study(tmp_path_factory.mktemp("study"), "--jobs", "1")
+
+
+def test_a_killed_study_resumes_to_the_same_table(in_one_go, tmp_path):
+    journal = tmp_path / "journal"
+    command = [sys.executable, "-m", "dtr", *PLAN, "--jobs", "2", "--journal", str(journal)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None and not (journal.exists() and journal.read_text().count("\n") > 3):
+        time.sleep(0.005)
+    workers = psutil.Process(process.pid).children(recursive=True)
+    process.kill()
+    process.wait()
+    for worker in workers:
+        worker.kill()
+    before = journal.read_text()[:-9]  # as if the last line had been cut short too
+    journal.write_text(before)
+    assert 3 < before.count("\n") < 28
+    assert study(tmp_path, "--jobs", "2") == in_one_go
+    assert journal.read_text().startswith(before) and journal.read_text().count("\n") == 29
+
+
+def test_a_dask_cluster_gives_the_same_table(in_one_go, tmp_path):
+    from distributed import LocalCluster
+
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "local_directory": str(tmp_path),
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        assert study(tmp_path, "--scheduler", cluster.scheduler_address) == in_one_go
+        assert cluster.scheduler.n_tasks == 28
+
+
+def test_another_plan_does_not_reuse_the_journals_runs(in_one_go, tmp_path):
+    study(tmp_path, "--jobs", "1", "--patients", "400")
+    assert study(tmp_path, "--jobs", "1") == in_one_go
+
+
+@pytest.mark.parametrize(
+    ("method", "linear", "nonlinear"),
+    [("ct", 3.1, 9.5), ("cf", 2.2, 7.0), ("guided", 2.2, 7.0), ("boosted", 1.7, 4.6)],
+)
+def test_the_stored_study_meets_the_regret_targets(method, linear, nonlinear):
+    rows = {row["scenario"]: row for row in stored_study()["methods"] if row["method"] == method}
+    assert rows["linear"]["runs"] == rows["nonlinear"]["runs"] == 100
+    assert rows["linear"]["regret_test"]["mean"] <= linear
+    assert rows["nonlinear"]["regret_test"]["median"] <= nonlinear

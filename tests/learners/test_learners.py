@@ -1,0 +1,126 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sklearn.linear_model import LogisticRegression
+
+import dtr
+from benchmarks.claims import leaf_coverage, one_step
+from dtr.learners.boosting import QUICK, fit_outcome
+from dtr.learners.causal_tree import choose_splits
+from dtr.learners.forest import grow_forest
+from dtr.learners.logistic import PENALTY, expit, fit_logistic
+from dtr.learners.problem import Residuals, cross_fit
+from dtr.learners.sample import Sample, deal
+from dtr.learners.trees import Tree
+from dtr.work import Work
+
+
+def trial(n=2000, seed=0):
+    random = np.random.default_rng(seed)
+    x, a = random.normal(size=(n, 4)), random.integers(0, 2, n) * 1.0
+    u = (a - 0.5) * 2 * np.sign(x[:, 0]) + random.normal(size=n)
+    return Sample.of(x, np.zeros(4, int), a, np.ones(n)), Residuals(u, a - 0.5, np.ones(n))
+
+
+def test_the_estimation_halfs_outcomes_change_no_split():
+    sample, residuals = trial()
+    held = deal(sample.treatment, 2, np.random.default_rng(0)) == 1
+    planted = 1e3 * residuals.v * np.sign(sample.x[:, 2])
+
+    def splits(changed):
+        u = np.where(changed, planted, residuals.u)
+        tree = choose_splits(sample, replace(residuals, u=u), held, 10, 4, np.random.default_rng(1))
+        return tree.column.tolist(), tree.mask.tolist()
+
+    untouched = splits(np.zeros(len(held), bool))
+    assert untouched[0][0] == 0
+    assert splits(held) == untouched
+    assert splits(~held) != untouched
+
+
+@pytest.mark.parametrize("min_leaf", [5, 40, 120])
+def test_every_printed_count_meets_the_minimum(min_leaf):
+    random = np.random.default_rng(0)
+    x, a = random.normal(size=(4000, 3)), random.random(4000) < 0.25
+    cohort = one_step(x, a, a * 5 * x.sum(axis=1) + random.normal(size=4000))
+    model = dtr.fit(cohort, dtr.Settings(min_leaf=min_leaf)).rules[0].tree
+    leaves = model.tree.leaves
+    assert 1 < len(leaves) <= 16
+    assert min(model.treated[leaves].min(), model.untreated[leaves].min()) >= min_leaf
+
+
+def test_pruning_usually_leaves_no_subgroup_in_noise():
+    def leaves(seed):
+        random = np.random.default_rng(seed)
+        cohort = one_step(
+            random.normal(size=(1500, 5)), random.random(1500) < 0.5, random.normal(size=1500)
+        )
+        return len(dtr.fit(cohort).rules[0].tree.tree.leaves)
+
+    assert sum(leaves(seed) == 1 for seed in range(20)) >= 14
+
+
+def test_leaf_intervals_cover_the_truth():
+    runs = [leaf_coverage(seed) for seed in range(30)]
+    assert sum(run["covered"] for run in runs) / sum(run["leaves"] for run in runs) >= 0.9
+
+
+def test_a_forest_pools_numerator_and_denominator_before_dividing():
+    sample, residuals = trial(600)
+    residuals = replace(residuals, w=np.exp(sample.x[:, 1]))
+    model, _ = grow_forest(sample, residuals, 10, 30, 0, Work())
+    trees, parts = model.trees, []
+    for a, b in zip(trees.start, trees.start[1:], strict=False):
+        tree = Tree(trees.column[a:b], trees.child[a:b], trees.mask[a:b])
+        parts.append(trees.value[a:b][tree.leaf_of(sample.codes)])
+    pooled = np.sum(parts, axis=0)
+    np.testing.assert_allclose(model.predict(sample.x), pooled[:, 0] / pooled[:, 1])
+    assert model.importances().argmax() == 0
+    assert model.importances().sum() == pytest.approx(1)
+
+
+def test_a_patients_own_outcome_does_not_reach_their_out_of_bag_effect():
+    sample, residuals = trial(600)
+    changed = replace(residuals, u=np.where(np.arange(600) == 7, -residuals.u, residuals.u))
+    before, after = (grow_forest(sample, r, 10, 100, 0, Work())[1] for r in (residuals, changed))
+    assert before[7] == after[7]
+    assert (before != after).mean() > 0.3
+
+
+def test_a_patients_own_outcome_does_not_reach_their_expected_outcome():
+    sample, residuals = trial(600)
+    changed = np.where(np.arange(600) == 7, 3.0, residuals.u)
+    before, after = (cross_fit(sample, y, QUICK, 0, Work()).base for y in (residuals.u, changed))
+    assert before[7] == after[7]
+    assert (before != after).mean() > 0.5
+
+
+def test_the_outcome_model_finds_pure_interactions_and_keeps_a_small_effect():
+    random = np.random.default_rng(0)
+    x = random.normal(size=(6000, 6))
+    a = (random.random(6000) < expit(x[:, 0])) * 1.0
+    base = 3 * x[:, 1] * x[:, 2] + 2 * np.abs(x[:, 0]) + x[:, 0]
+    sample = Sample.of(x, np.zeros(6, int), a, np.ones(6000))
+    found = fit_outcome(sample, base + 0.3 * a + random.normal(size=6000)).predict(
+        sample.terms, sample.codes
+    )
+    assert np.median(np.abs(found[:, 0] - base)) < 0.2
+    assert found[:, 1].mean() == pytest.approx(0.3, abs=0.08)
+
+
+def test_logistic_regression_matches_scikit_learn():
+    random = np.random.default_rng(0)
+    x, weight = random.normal(size=(800, 5)), random.uniform(0.5, 2, 800)
+    target = (random.random(800) < expit(x @ [2, -1, 0, 0.5, 0] - 1)) * 1.0
+    theirs = LogisticRegression(C=1 / PENALTY, tol=1e-10).fit(x, target, sample_weight=weight)
+    intercept, slopes = fit_logistic(x, target, weight)
+    np.testing.assert_allclose(
+        [intercept, *slopes], [*theirs.intercept_, *theirs.coef_[0]], atol=1e-4
+    )
+
+
+def test_perfect_separation_has_a_finite_answer():
+    x = np.linspace(-1, 1, 200)[:, None]
+    _, slopes = fit_logistic(x, (x[:, 0] > 0) * 1.0, np.ones(200))
+    assert 5 < slopes[0] < 50

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+import dtr
+from dtr.evaluation.importance import split_importances
+from dtr.evaluation.study import Run, perform
+from dtr.simulation.catalogue import SCENARIOS
+from dtr.simulation.truth import run_forward
+
+
+@pytest.mark.parametrize(
+    ("name", "positive", "effects", "outcome"),
+    [
+        ("linear", (0.668, 0.667, 0.736), (3.9, 33.1, 6.5), 24.0),
+        ("nonlinear", (0.412, 0.643, 0.627), (-16.2, 2.4, 3.1), 22.4),
+    ],
+)
+def test_the_paper_scenarios_match_the_authors_generator(name, positive, effects, outcome):
+    simulated = SCENARIOS[name].simulate(200_000)
+    assert simulated.records.treatments.mean(axis=0) == pytest.approx(
+        (0.185, 0.196, 0.257), abs=0.01
+    )
+    assert (simulated.result.effects > 0).mean(axis=0) == pytest.approx(positive, abs=0.01)
+    assert np.median(simulated.result.effects, axis=0) == pytest.approx(effects, abs=0.6)
+    assert np.median(simulated.result.outcome) == pytest.approx(outcome, abs=0.6)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "method", "ceiling"),
+    [
+        ("linear", "ct", 3.6),
+        ("nonlinear", "ct", 11),
+        ("linear", "cf", 3.05),
+        ("nonlinear", "cf", 10.58),
+    ],
+)
+def test_regret_over_ten_runs_stays_under_its_ceiling(scenario, method, ceiling):
+    regrets = [
+        perform(Run(scenario, method, 10, 5000, 500, seed))["regret_test"] for seed in range(10)
+    ]
+    assert (np.mean if scenario == "linear" else np.median)(regrets) < ceiling
+
+
+@pytest.mark.parametrize(
+    ("name", "signs"), [("ventilation", {"spo2"}), ("vasopressors", {"map", "sbp", "dbp"})]
+)
+def test_trees_and_importances_find_what_the_benefit_turns_on(name, signs):
+    cohort = SCENARIOS[name].simulate().cohort()
+    tree, forest = dtr.fit(cohort), dtr.fit(cohort, dtr.Settings(method="cf", trees=50))
+    roots = [rule.tree.tree.column[0] for rule in tree.rules]
+    found = [tree.features(step)[j].variable.name for step, j in enumerate(roots, 1) if j >= 0]
+    assert len(found) >= 7 and set(found) <= signs
+    for step, shares in enumerate(split_importances(forest), 1):
+        assert forest.features(step)[shares.argmax()].variable.name in signs
+
+
+def test_icu_treatment_is_confounded_and_persistent_and_the_chart_has_gaps():
+    table = SCENARIOS["no-effect"].simulate().table()
+    stay = table.groupby("ventilation")["stay"].mean()
+    assert stay[1] > stay[0] + 0.2
+    after = table.groupby(table.groupby("patient")["ventilation"].shift())["ventilation"].mean()
+    assert after[1] > after[0] + 0.4
+    assert table["temp"].isna().mean() > 0.5 and table["spo2"].max() == 100
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_every_scenario_runs_forward_under_a_regime(name):
+    scenario = SCENARIOS[name]
+    regime = dtr.fit(scenario.simulate(2000).cohort(), dtr.Settings(method="cf", trees=30))
+    followed = scenario.simulate(500, seed=1, regime=regime).table()
+    advice = regime.recommend(followed)["treat"]
+    given = followed[scenario.layout.treatment] == 1
+    assert advice.notna().any() and (advice.dropna() == given[advice.notna()]).all()
+    gain = run_forward(scenario, [regime], 3000).gain
+    assert gain == 0 if name == "no-effect" else gain > 0

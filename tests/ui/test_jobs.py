@@ -1,0 +1,63 @@
+import gc
+import threading
+
+import numpy as np
+
+from dtr.ui.jobs import Jobs
+from dtr.work import Memo
+
+
+def until_cancelled(work):
+    work.cancel.wait(30)
+    work.check()
+    return "ran to the end"
+
+
+def test_newer_settings_cancel_older_work_and_the_same_settings_do_not():
+    jobs = Jobs()
+    jobs.follow("old")
+    job = jobs.start("fit", until_cancelled)
+    jobs.follow("old")
+    assert jobs.start("fit", until_cancelled) is job and not job.cancel.is_set()
+    jobs.follow("new")
+    assert job.finished.wait(30) and job.result is None and not jobs.has("fit")
+
+
+def test_work_stops_when_its_user_is_gone():
+    job = Jobs().start("fit", until_cancelled)
+    gc.collect()
+    assert job.finished.wait(60) and job.result is None
+
+
+def test_results_can_be_read_while_more_are_coming():
+    first, go_on = threading.Event(), threading.Event()
+
+    def produce(_):
+        yield 1
+        first.set()
+        go_on.wait(30)
+        yield 2
+
+    jobs = Jobs()
+    job = jobs.start("sweep", produce, in_parts=True)
+    assert first.wait(30) and job.parts == [1]
+    go_on.set()
+    assert job.finished.wait(30) and job.parts == [1, 2]
+
+
+def test_a_fault_reaches_neither_the_log_nor_the_page_with_its_data(caplog):
+    name = "Jane" + " Roe"
+    jobs = Jobs()
+    job = jobs.start("fit", lambda _: float(name))
+    assert job.finished.wait(30)
+    assert "ValueError" in job.error and "ValueError" in caplog.text
+    assert name not in job.error + caplog.text
+
+
+def test_the_memo_forgets_the_least_recently_used():
+    memo = Memo(max_bytes=2000)
+    for key in "ab":
+        memo.put(key, {"nested": (np.zeros(100),)})
+    memo.get("a")
+    memo.put("c", np.zeros(100))
+    assert [memo.get(key) is not None for key in "abc"] == [True, False, True]
