@@ -18,7 +18,7 @@ from playwright.sync_api import Browser, Locator, Page, expect, sync_playwright
 ROOT = Path(__file__).parent.parent
 PAGES = ("start", "data", "rules", "drivers", "compare", "export")
 MENU_PAGES = ("checks", "patient", "sensitivity", "methods")
-PATIENCE = 40_000  # milliseconds: the first fit on a new machine compiles the kernels
+PATIENCE = 180_000  # milliseconds: the first fit on a new machine compiles the kernels
 expect.set_options(timeout=PATIENCE)
 
 
@@ -204,6 +204,7 @@ class User:
         return [" ".join(node.locator("text").all_text_contents()) for node in nodes.all()]
 
     def download(self, label: str, folder: Path) -> Path:
+        self.settle()
         with self.page.expect_download() as arriving:
             self.page.get_by_test_id("stDownloadButton").get_by_text(label, exact=True).click()
         path = folder / arriving.value.suggested_filename
