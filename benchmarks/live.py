@@ -11,7 +11,7 @@ from statistics import median
 import psutil
 
 import dtr
-from benchmarks.browser import User, chromium, serve
+from benchmarks.browser import MENU_PAGES, User, chromium, serve
 from dtr.present.conditions import step_tree
 from dtr.present.rules import sentences
 from dtr.simulation.catalogue import SCENARIOS
@@ -34,17 +34,13 @@ class Row:
     most: float | None = None
 
     def __str__(self) -> str:
-        target = (
-            f"at least {self.least}" if self.least else f"at most {self.most}" if self.most else ""
-        )
-        missed = self.value < (self.least or -1e9) or self.value > (self.most or 1e9)
-        value = (
-            f"{self.value:.0f}"
-            if abs(self.value) >= 20
-            else f"{self.value:.2g}"
-            if self.value < 10
-            else f"{self.value:.1f}"
-        )
+        if self.least:
+            target, missed = f"at least {self.least}", self.value < self.least
+        elif self.most:
+            target, missed = f"at most {self.most}", self.value > self.most
+        else:
+            target, missed = "", False
+        value = format(self.value, ".2g" if self.value < 10 else ".0f")
         return f"| {self.what} | {value} {self.unit} | {target}{': **missed**' * missed} |"
 
 
@@ -89,13 +85,14 @@ def sliders() -> Iterator[Row]:
         yield Row("Slider, a value already seen", _slide(user, values), "s", most=0.3)
         steps = (_timed(user, user.step_button(k).click, f"Step {k}.") for k in (1, 2, 3, 1, 3))
         yield Row("Changing step", median(steps), "s", most=0.3)
-        for name in ("data", "drivers", "compare", "export", "rules"):
+        pages = ("data", "drivers", "compare", "export", *MENU_PAGES, "rules")
+        for name in pages:
             user.go(name)  # the first visit computes what the page shows
-        for name in ("data", "drivers", "compare", "export", "rules"):
-            times = []
-            for _ in range(3):
-                user.go("start")
-                times.append(_timed(user, user.link(name).click, "Simulated data"))
+        rounds = [
+            [_timed(user, user.link(name).click, "Simulated data") for name in pages]
+            for _ in range(5)
+        ]
+        for name, times in zip(pages, zip(*rounds, strict=True), strict=True):
             yield Row(f"Changing page, to {name.capitalize()}", median(times), "s", most=0.3)
         user.tick("Causal forest")
         yield Row("Slider, DTR-CF, 5,000 patients by 3 steps", _slide(user, values), "s", most=2)

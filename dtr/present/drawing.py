@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+import zlib
 from dataclasses import dataclass, replace
 
 import graphviz
@@ -82,7 +83,10 @@ def _in_label(text: str) -> str:
 def dot(tree: StepTree, highlight: int | None = None, footnote: str = "") -> str:
     """Small trees hang from the top; larger ones run left to right to stay legible."""
     drawn = boxes(tree, highlight)
-    graph = graphviz.Digraph("tree")
+    # A browser spends half a second planning a morph between two graphs of one name.
+    graph = graphviz.Digraph(
+        f"tree_{zlib.crc32(repr(drawn).encode()):08x}", graph_attr={"tooltip": " "}
+    )
     graph.attr(rankdir="TB" if len(drawn) <= 5 else "LR", bgcolor="transparent", ordering="out")
     graph.attr(nodesep="0.25" if len(drawn) <= 5 else "0.09", ranksep="0.18")
     graph.attr("node", shape="box", fontname="Helvetica", fontsize="11", margin="0.09,0.04")
