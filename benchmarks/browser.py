@@ -180,6 +180,18 @@ class User:
         self.step_button(number).click()
         self.settle()
 
+    def sections(self) -> Iterator[None]:
+        """Open each section of the page in turn; a page without sections counts as one."""
+        yield
+        for button in (
+            self.main.get_by_role("radiogroup", name="Show", exact=True)
+            .get_by_role("radio")
+            .all()[1:]
+        ):
+            button.click()
+            self.settle()
+            yield
+
     def drag_leaf_size(self, value: int) -> int:
         """Drag the slider to about this value, and keep hold of it. Returns the value it shows."""
         slider = self.page.get_by_test_id("stSlider").filter(has_text="Minimum leaf size")

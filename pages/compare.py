@@ -25,32 +25,58 @@ widgets.box(
 for warning in result.warnings:
     widgets.warn(warning)
 
-if result.reason is None:
+
+def outcomes() -> None:
     if schema.outcome.binary:
         widgets.chart(comparison.icon_array(result, schema), "icons")
-    widgets.heading("The outcome under each regime")
+    shown = result
     with st.container():
         if view.asked("fixed", "Add always and never treating"):
             fixed = partial(analysis.comparison, fixed=True)
-            result = view.maybe("fixed", "Trying always and never", fixed) or result
-        if finding := comparison.against_fixed(result, schema):
+            shown = view.maybe("fixed", "Trying always and never", fixed) or result
+        if finding := comparison.against_fixed(shown, schema):
             widgets.box(
                 "neutral",
                 finding,
                 "Like the rules, both leave unsupported decisions to usual care.",
             )
-    widgets.chart(comparison.outcome_chart(result, schema), "outcomes", "open")
+    widgets.chart(comparison.outcome_chart(shown, schema), "outcomes", "open")
     st.page_link(
         shell.page("checks"),
         label="Can I trust this? See the checks",
         icon=":material/arrow_forward:",
     )
-
-    if schema.n_steps > 1:
-        widgets.heading("The gain at each step")
-        widgets.chart(comparison.gain_by_step(result, schema), "by step")
     widgets.heading("Other ways to estimate the gain")
     widgets.table(comparison.cross_checks(result, schema))
+
+
+def by_step() -> None:
+    widgets.chart(comparison.gain_by_step(result, schema), "by step")
+
+
+def differences() -> None:
+    widgets.chart(comparison.differences(result, schema), "differences")
+
+
+def paths() -> None:
+    flows = {"As observed": True, "As the rules advise, given each patient's actual history": False}
+    shown = st.radio("Show them", list(flows), horizontal=True, label_visibility="collapsed")
+    widgets.chart(paths_chart(held_out, flows[shown]), "paths")
+
+
+estimated, several = result.reason is None, schema.n_steps > 1
+sections = {
+    title: draw
+    for title, draw, applies in (
+        ("Outcome", outcomes, estimated),
+        ("Gain at each step", by_step, estimated and several),
+        ("Where rules and clinicians differ", differences, True),
+        ("Treatment paths", paths, several),
+    )
+    if applies
+}
+with st.container():
+    sections[widgets.section_picker("compare", list(sections))]()
 
 if scenario := view.source.scenario:
     widgets.heading("The truth, since these data are simulated")
@@ -58,14 +84,6 @@ if scenario := view.source.scenario:
         truth = view.maybe("truth", "Simulating", partial(analysis.truth, scenario=scenario))
         if truth:
             widgets.table(comparison.truth_table(truth, schema))
-
-widgets.heading("Where the rules and the clinicians differ")
-widgets.chart(comparison.differences(result, schema), "differences")
-if schema.n_steps > 1:
-    widgets.heading("Treatment paths")
-    flows = {"As observed": True, "As the rules advise, given each patient's actual history": False}
-    shown = st.radio("Show them", list(flows), horizontal=True, label_visibility="collapsed")
-    widgets.chart(paths_chart(held_out, flows[shown]), "paths")
 
 widgets.quiet(
     rules.provenance(held_out.folds[0].regime),

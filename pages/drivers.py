@@ -4,10 +4,12 @@ from functools import partial
 
 import streamlit as st
 
-from dtr.evaluation.importance import benefit_by_feature
+from dtr.evaluation.importance import Importance, benefit_by_feature
 from dtr.present import drivers, rules, words
 from dtr.ui import results, shell, widgets
 from dtr.ui.state import sticky
+
+RANKINGS, ONE_VARIABLE, ALL_STEPS = "Which variables", "Benefit by one variable", "All steps"
 
 shell.enter("What does the benefit depend on?")
 view = results.open_view()
@@ -20,16 +22,8 @@ found = view.need(
     ("importance", step), "Testing the variables", partial(analysis.importance, step=step)
 )
 
-if found is None:
-    has_rule = regime.rules[step - 1].model is not None
-    reason = (
-        "Nothing is recorded before this step." if has_rule else rules.why_no_rule(regime, step)
-    )
-    widgets.box("neutral", f"{words.step_name(schema, step)}. {reason}")
-else:
-    widgets.box(
-        "neutral" if found.variation.found else "caution", drivers.lead(found, regime, step)
-    )
+
+def rankings(found: Importance) -> None:
     together = sticky(st.toggle, "Count a variable's earlier values with it", "together", True)
     left, right = st.columns(2, gap="large")
     with left:
@@ -46,7 +40,8 @@ else:
         )
         widgets.chart(drivers.split_chart(regime, step, together), "splits")
 
-    widgets.heading("The benefit, by one variable")
+
+def by_one_variable(found: Importance) -> None:
     features = regime.features(step)
     harms = [harm.value for harm in found.by_feature]
     ranked = sorted(range(len(features)), key=harms.__getitem__, reverse=True)
@@ -63,8 +58,25 @@ else:
     )
     widgets.chart(drivers.slices_chart(slices, features[column], schema), "slices")
 
-if schema.n_steps > 1 and any(drivers.split_shares(regime, together=True)):
+
+if found is None:
+    has_rule = regime.rules[step - 1].model is not None
+    reason = (
+        "Nothing is recorded before this step." if has_rule else rules.why_no_rule(regime, step)
+    )
+    widgets.box("neutral", f"{words.step_name(schema, step)}. {reason}")
+else:
+    widgets.box(
+        "neutral" if found.variation.found else "caution", drivers.lead(found, regime, step)
+    )
+
+several = schema.n_steps > 1 and any(drivers.split_shares(regime, together=True))
+sections = [RANKINGS, ONE_VARIABLE] * bool(found) + [ALL_STEPS] * several
+section = widgets.section_picker("drivers", sections) if sections else None
+if section == ALL_STEPS:
     widgets.heading("What the forest splits on, at every step")
     widgets.chart(drivers.steps_chart(regime), "steps")
+elif found:
+    (rankings if section == RANKINGS else by_one_variable)(found)
 widgets.quiet("This page always uses the causal forest (DTR-CF), with the settings in the sidebar.")
 view.footer()

@@ -37,7 +37,10 @@ with st.container():
             for k, chart in enumerate(charts):
                 with places[k % 2]:
                     widgets.chart(chart, f"sweep {k}", "none")
-            widgets.quiet("Bands are 95% intervals. Changes are counted from the current setting.")
+            widgets.quiet(
+                "Bands are 95% intervals. Changes are counted from the current setting.",
+                sweeps.REGRET if view.source.scenario else "",
+            )
             widgets.table(charts[0].table)
     else:
         widgets.quiet("Each value is learned and compared afresh. Results appear as they arrive.")

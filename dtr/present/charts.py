@@ -112,7 +112,7 @@ def interval_chart(rows: Sequence[Row], title: str, heading: str, reference: flo
     pitch = 30 if max(map(len, labels), default=0) <= 46 else 48
     drawn = figure(
         traces,
-        80 + pitch * len(rows),
+        max(80 + pitch * len(rows), 140),
         xaxis=axis(title, zeroline=False, showgrid=True),
         yaxis=rows_axis(labels),
         shapes=[upright(reference)],

@@ -103,7 +103,7 @@ def overlap_finding(checks: Checks) -> Finding:
     return Finding(
         "fine",
         f"{share} For those, similar patients are found in both arms.",
-        "Nothing to do: the other decisions are already left to usual care.",
+        "Nothing. The other decisions are already left to usual care.",
     )
 
 
@@ -121,7 +121,7 @@ def balance_finding(checks: Checks, schema: Schema, settings: Settings) -> Findi
             "fine",
             "After weighting, treated and untreated patients are alike in everything recorded, "
             "to within chance.",
-            "Nothing to do. This says nothing about what was not recorded.",
+            "Nothing. This says nothing about what was not recorded.",
         )
     step, worst = max(failed, key=lambda pair: abs(pair[1].after))
     feature = schema.features(step.step, settings.history)[worst.feature]

@@ -197,7 +197,8 @@ def truth_table(revealed: tuple[Truth, Truth, Score], schema: Schema) -> pd.Data
         (
             "Their regret",
             words.quantity(score.regret, outcome),
-            "Lost against an oracle that knows each treatment's direct effect.",
+            "Lost against an oracle that knows each treatment's direct effect, counting the "
+            "decisions left to usual care.",
         ),
         ("Their accuracy", f"{score.accuracy:.0%}", "Decisions that match that oracle's."),
     ]

@@ -82,7 +82,8 @@ def preface(study: Study) -> str:
     plan = study["plan"]
     return (
         f"Stored results of dtr study (version {study['version']}), on {plan['patients']:,} "
-        "simulated patients a run, three quarters of them to train. Only the last column is from "
-        "the published paper. Regret is the benefit lost against an oracle, so lower is better; "
-        "in scenario 2, whose outcomes have extreme tails, go by the median."
+        "simulated patients a run, three quarters of them to train. As in the paper, no decision "
+        "is left to usual care. Only the last column is from the published paper. Regret is the "
+        "benefit lost against an oracle, so lower is better; in scenario 2, whose outcomes have "
+        "extreme tails, go by the median."
     )

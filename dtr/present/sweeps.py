@@ -18,6 +18,11 @@ SETTINGS = {
     "min_benefit": "Required benefit",
     "min_propensity": "Support threshold",
 }
+REGRET = (
+    "Regret is the benefit lost against an oracle, and accuracy the share of decisions that match "
+    "it. Both count the decisions left to usual care: set the support threshold to 0 to compare "
+    "them with the paper's."
+)
 CHERRY_PICKING = (
     "Picking whichever looks best makes its gain look better than it is. Choose beforehand, or "
     "confirm the choice on new patients."

@@ -31,6 +31,7 @@ def picked(regime: Regime, cohort: Cohort, step: int) -> Floats | None:
         ids[:LISTED_IDS],
         key=key,
         accept_new_options=len(ids) > LISTED_IDS,
+        filter_mode="prefix",
         help="Pick one, or type any id.",
         width=300,
         persist_state="session",
@@ -44,7 +45,7 @@ def picked(regime: Regime, cohort: Cohort, step: int) -> Floats | None:
         return None
     given = histories.treatments[row, step - 1]
     arm = "no decision" if np.isnan(given) else regime.schema.treatment.levels[int(given)]
-    widgets.quiet(f"On record at this step: {arm}.")
+    widgets.quiet(f"On record for patient {chosen} at this step: {arm}.")
     return histories.at(step, regime.settings.history, np.array([row]))[0]
 
 

@@ -88,6 +88,13 @@ def step_picker(schema: Schema) -> int:
         return int(sticky(st.segmented_control, label, key, 1, **options))
 
 
+def section_picker(page: str, sections: list[str]) -> str:
+    """Like tabs, but kept from page to page. Drawing one section at a time keeps a page quick."""
+    options = {"options": sections, "required": True, "label_visibility": "collapsed"}
+    key = f"{page} section {sections}"
+    return str(sticky(st.segmented_control, "Show", key, sections[0], **options))
+
+
 def download(label: str, name: str, depends_on: object, content: Callable[[], bytes]) -> None:
     """`depends_on` must determine the content: its digest, in the name, tells files apart."""
     stem, suffix = name.rsplit(".", 1)

@@ -155,8 +155,9 @@ def test_hostile_names_stay_text_on_every_page(visit, browser, tmp_path):
         if name == "patient":
             user.tick("Type in a new patient")
             assert HOSTILE_NUMBER in user.text()
-        assert_no_error(user)
-        assert user.page.locator(markup).count() == 0
+        for _ in user.sections():
+            assert_no_error(user)
+            assert user.page.locator(markup).count() == 0
     user.press("Prepare the report")
     with browser.new_context() as context:
         report = context.new_page()
@@ -168,16 +169,18 @@ def test_hostile_names_stay_text_on_every_page(visit, browser, tmp_path):
 def test_axe_finds_nothing_serious_and_every_chart_has_a_table(visit, scheme):
     user = visit(color_scheme=scheme)
     user.example("A yes/no outcome")
-    serious = {}
+    serious, seen = {}, []
     for name in ALL_PAGES:
         user.go(name)
-        for found in Axe().run(user.page).response["violations"]:
-            if found["impact"] in ("serious", "critical"):
-                serious[name, found["id"]] = [node["html"][:150] for node in found["nodes"]]
-        assert (
-            user.main.locator("table.dtr").count()
-            >= user.main.get_by_test_id("stPlotlyChart").count()
-        )
+        for _ in user.sections():
+            seen.append(name)
+            assert_no_error(user)
+            for found in Axe().run(user.page).response["violations"]:
+                if found["impact"] in ("serious", "critical"):
+                    serious[name, found["id"]] = [node["html"][:150] for node in found["nodes"]]
+            charts = user.main.get_by_test_id("stPlotlyChart")
+            assert user.main.locator("table.dtr").count() >= charts.count()
+    assert [seen.count(name) for name in ("drivers", "compare", "checks")] == [3, 4, 4]
     assert serious == {}
 
 
