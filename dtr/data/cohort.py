@@ -15,7 +15,7 @@ from dtr.data.layout import Layout, Long, Wide
 from dtr.data.leaks import Flag, find_flags
 from dtr.data.limits import DEFAULT_LIMITS, Limits
 from dtr.data.long import parse_long, parse_new_long
-from dtr.data.names import folded, quoted
+from dtr.data.names import find_column, folded, quoted
 from dtr.data.parsed import Expected, carry_forward, delay
 from dtr.data.reader import tidy_table
 from dtr.data.schema import Outcome, Schema
@@ -100,10 +100,11 @@ def build_cohort(table: pd.DataFrame, layout: Layout, limits: Limits = DEFAULT_L
     _prepare(parsed.records, layout, notes)
     labels = {**table.attrs.get("labels", {}), **layout.labels}
     variables, blocks = describe(parsed.records, layout, notes)
+    delayed = _delayed(layout, list(variables))
     shown = [labels.get(name, name) for name in variables]
     for name, label in zip(variables, shown, strict=True):
         label = label if shown.count(label) == 1 else f"{label} ({name})"
-        if name in _delayed(layout, [name]):
+        if name in delayed:
             label += f" (previous {layout.step_name})"
         variables[name] = replace(variables[name], label=label)
     # The mean of a yes/no outcome over a patient's rows is a share, not an event.
@@ -153,8 +154,8 @@ def _usable(table: pd.DataFrame, limits: Limits, notes: list[str]) -> pd.DataFra
 
 def _delayed(layout: Layout, names: list[str]) -> list[str]:
     """In a wide table such columns have simply been moved to the next step."""
-    late = {folded(name) for name in layout.after_treatment} if isinstance(layout, Long) else set()
-    return [name for name in names if folded(name) in late]
+    late = {find_column(names, name) for name in layout.after_treatment}
+    return [name for name in names if name in late and isinstance(layout, Long)]
 
 
 def _prepare(records: Records, layout: Layout, notes: list[str]) -> None:

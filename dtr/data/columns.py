@@ -17,19 +17,8 @@ from dtr.errors import DataError
 
 HUGE = 1e100  # beyond this, squares overflow
 _YES = {
-    "1",
-    "yes",
-    "y",
-    "true",
-    "t",
-    "on",
-    "checked",
-    "treated",
-    "treatment",
-    "active",
-    "ja",
-    "oui",
-}
+    "1", "yes", "y", "true", "t", "on", "checked", "treated", "treatment", "active", "ja", "oui",
+}  # fmt: skip
 _NO = {"0", "-1", "no", "n", "false", "f", "off", "unchecked", "untreated", "none", "nein", "non"}
 _CONTROL = {"control", "placebo", "usual care", "standard care", "standard", "no treatment"}
 _EVENTS = {"dead", "died", "death", "expired", "deceased", "event"}
@@ -229,9 +218,8 @@ def read_outcome(
             f"The outcome {quoted([name])} is infinite in row {infinite.argmax() + 1:,}. Correct "
             "that cell, or clear it if the outcome is unknown."
         )
-    return _finite(name, values, notes), "1" if np.isin(
-        values[~np.isnan(values)], (0, 1)
-    ).all() else None
+    yes_no = np.isin(values[~np.isnan(values)], (0, 1)).all()
+    return _finite(name, values, notes), "1" if yes_no else None
 
 
 def _yes_no(cells: Cells, event: object) -> tuple[Floats, str]:

@@ -44,10 +44,12 @@ def parse_wide(table: pd.DataFrame, layout: Wide, limits: Limits, notes: list[st
     values = {name: v for name, v in found.items() if v is not None and not pd.isna(v).all()}
     if empty := [name for name, v in found.items() if v is not None and name not in values]:
         notes.append(f"Left out because they are empty: {quoted(empty)}.")
-    late = {folded(name) for name in layout.after_treatment}
+    late = {
+        need_column(header, n, "marked as measured after treatment") for n in layout.after_treatment
+    }
     homes = {n: k for k, names in enumerate(listed) for n in names if n in values}
     # Measured after a step's treatment is the same as measured before the next one's.
-    homes = {n: max(k, 1) + 1 if folded(n) in late else k for n, k in homes.items()}
+    homes = {n: max(k, 1) + 1 if column[n] in late else k for n, k in homes.items()}
     homes = {n: k for n, k in homes.items() if k <= n_steps}
     stems = {(stem_and_step(name) or (name, 0))[0] for name in given}
     treatment = stems.pop() if len(stems) == 1 else "treatment"

@@ -164,6 +164,15 @@ def test_a_variable_measured_after_treatment_counts_from_the_next_step():
     assert history(cohort, 2, "x").tolist() == [10, 12]
 
 
+def test_a_late_column_is_found_however_it_is_punctuated_and_a_wrong_name_is_refused():
+    table = long_table().rename(columns={"lactate": "blood_lactate"})
+    long = dtr.Cohort.from_table(table, replace(LONG, after_treatment=["Blood.lactate"]))
+    wide = dtr.Cohort.from_table(wide_table(), replace(WIDE, after_treatment=["Lactate 1"]))
+    assert long.schema.blocks[1] == wide.schema.blocks[1] == ("platelets",)
+    with pytest.raises(dtr.DataError, match=r"no column 'lactat_1'.*Did you mean 'lactate_1'"):
+        dtr.Cohort.from_table(wide_table(), replace(WIDE, after_treatment=["lactat_1"]))
+
+
 def test_gaps_can_be_carried_forward_or_imputed_as_in_the_paper():
     table = two_patients([1, 2, 3], x=[None, 3, None, 5, None, 10])
     carried = cohort_of(table, carry_forward=True)
