@@ -22,6 +22,7 @@ from dtr.export.report import gather_evidence, render_report
 from dtr.present import checks, comparison, drivers, words
 from dtr.present import cohort as cohort_view
 from dtr.present import study as study_view
+from dtr.present.rules import overall_caution
 from dtr.regime.regime import Regime, load
 from dtr.regime.settings import Settings
 from dtr.regime.storage import why_unsaveable
@@ -69,7 +70,8 @@ def _patients(args: argparse.Namespace, regime: Regime) -> Histories:
     table = inputs.joined(inputs.table_of(args), args, regime.layout)
     notes = list(table.attrs["notes"])
     histories = regime.read(table, notes)
-    tell("Note", dict.fromkeys([*notes, *[words.SIMULATED] * regime.simulated, words.NOTICE]))
+    notes += [words.SIMULATED] * regime.simulated
+    tell("Note", dict.fromkeys(filter(None, [*notes, overall_caution(regime), words.NOTICE])))
     return histories
 
 
@@ -179,10 +181,5 @@ def study(args: argparse.Namespace) -> None:
                 chart = study_view.leaf_size_chart(summary, scenario, measure)
                 show(chart.table, chart.description)
     if args.out:
-        deliver(
-            json.dumps(summary, separators=(",", ":"))
-            .replace('{"scenario"', '\n{"scenario"')
-            .encode()
-            + b"\n",
-            args.out,
-        )
+        text = json.dumps(summary, separators=(",", ":")).replace('{"scenario"', '\n{"scenario"')
+        deliver(f"{text}\n".encode(), args.out)

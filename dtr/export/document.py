@@ -9,7 +9,7 @@ from dtr.learners.design import MISSING, VALUE, Score
 from dtr.learners.linear import LinearModel
 from dtr.present import words
 from dtr.present.conditions import Leaf, StepTree, step_tree
-from dtr.present.rules import why_no_rule
+from dtr.present.rules import overall_caution, why_no_rule
 from dtr.regime.regime import Regime
 from dtr.version import VERSION
 
@@ -34,7 +34,8 @@ def summary_note(regime: Regime) -> str | None:
 
 def notices(regime: Regime) -> list[str]:
     simulated = words.SIMULATED if regime.simulated else None
-    return [text for text in (simulated, summary_note(regime), words.NOTICE) if text]
+    texts = (simulated, summary_note(regime), overall_caution(regime), words.NOTICE)
+    return [text for text in texts if text]
 
 
 def level_values(feature: Feature) -> list[Any]:

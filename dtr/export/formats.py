@@ -31,7 +31,6 @@ def to_sentences(regime: Regime) -> str:
         terms = (f"{name}: {e.value:+.6g}" for name, e in rules.coefficients(regime, step))
         items = map(str, rules.sentences(tree)) if tree else terms
         lines += [words.step_name(regime.schema, step), rules.lead(regime, step)]
-        lines += filter(None, [rules.caution(regime, step)])
         lines += [*(f"- {item}" for item in items), *rules.caveats(regime, step), ""]
     return "\n".join(map(words.one_line, lines + notices(regime))) + "\n"
 

@@ -70,14 +70,12 @@ def variables(cohort: Cohort) -> pd.DataFrame:
         else:
             found = f"{np.nanmin(values):.6g} to {np.nanmax(values):.6g}"
         when = f"Step {words.listed(list(map(str, homes)))}"
+        if homes == [0] or len(homes) == schema.n_steps:
+            when = "At baseline" if homes == [0] else "At each step"
         rows.append(
             {
                 "Variable": variable.label,
-                "Known": "At baseline"
-                if homes == [0]
-                else "At each step"
-                if len(homes) == schema.n_steps
-                else when,
+                "Known": when,
                 "Values": found,
                 "Missing": f"{np.isnan(values).mean():.0%}",
             }

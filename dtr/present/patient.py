@@ -13,7 +13,7 @@ from dtr.evaluation.intervals import Estimate, mean_of
 from dtr.learners.linear import LinearModel
 from dtr.present import words
 from dtr.present.conditions import StepTree, step_tree
-from dtr.present.rules import why_no_rule
+from dtr.present.rules import caution, why_no_rule
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule, Why
 
@@ -90,11 +90,18 @@ def explain(regime: Regime, step: int, x: Floats, unchecked: int = 0) -> Explana
             "For this patient the summary tree disagrees with the model, whose advice is given."
         )
     agrees = effect is not None and effect.clear and (effect.value > rule.min_benefit) == treat
-    action = schema.actions[treat]
+    action, doubt = schema.actions[treat], None if treat else caution(regime, step)
+    if doubt:
+        details.insert(0, doubt)
     if unchecked:
-        return Explanation(f"Provisional: {action}.", False, tuple(details), leaf)
-    headline = f"{action}." if agrees else f"Leans towards: {action}. The evidence is not clear."
-    return Explanation(headline, agrees, tuple(details), leaf)
+        headline = f"Provisional: {action}."
+    elif not agrees:
+        headline = f"Leans towards: {action}. The evidence is not clear."
+    elif doubt:
+        headline = f"Leans towards: {action}. The records may mislead here."
+    else:
+        return Explanation(f"{action}.", True, tuple(details), leaf)
+    return Explanation(headline, False, tuple(details), leaf)
 
 
 def _evidence(

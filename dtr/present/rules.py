@@ -108,8 +108,9 @@ def lead(regime: Regime, step: int) -> str:
     names = words.listed([words.feature_name(feature, regime.schema) for feature in used])
     if len({leaf.treat for leaf in leaves}) == 1:
         return f"The advice is the same for everyone, though the effect differs with {names}."
-    doubt = "" if any(leaf.effect.clear for leaf in leaves) else " No group shows a clear effect."
-    return f"The advice turns on {names}.{doubt}"
+    if not any(leaf.effect.clear for leaf in leaves):
+        return f"No group shows a clear effect, so the splits on {names} may be pure chance."
+    return f"The advice turns on {names}."
 
 
 def caution(regime: Regime, step: int) -> str | None:
@@ -120,6 +121,13 @@ def caution(regime: Regime, step: int) -> str | None:
         leaf.effect.times(regime.schema.outcome.sign) for leaf in leaves if leaf.effect.clear
     ]
     return WITHHOLDING if benefits and all(b.value < 0 for b in benefits) else None
+
+
+def overall_caution(regime: Regime) -> str | None:
+    steps = [str(step) for step in regime.schema.steps if caution(regime, step)]
+    if not steps:
+        return None
+    return f"At step {words.listed(steps)}, treatment shows harm and no benefit. {WITHHOLDING}"
 
 
 def caveats(regime: Regime, step: int) -> list[str]:

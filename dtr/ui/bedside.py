@@ -13,6 +13,7 @@ from dtr.export.sheets import to_csv
 from dtr.present import words
 from dtr.present.markup import markdown
 from dtr.present.patient import typed_history
+from dtr.present.rules import overall_caution
 from dtr.regime.regime import Regime
 from dtr.ui import uploads, widgets
 from dtr.ui.reading import latest, table_from
@@ -118,6 +119,8 @@ def score_file(view: View, regime: Regime) -> None:
     widgets.box(
         "neutral", f"{upload.name}: {words.count(len(advice), 'decision')}.", *dict.fromkeys(notes)
     )
+    if caution := overall_caution(regime):
+        widgets.warn(caution)
     widgets.table(
         advice["recommendation"].value_counts().rename_axis("Advice").reset_index(name="Decisions")
     )

@@ -7,6 +7,7 @@ import dtr
 from benchmarks.claims import one_step
 from dtr.data.schema import Outcome
 from dtr.evaluation.intervals import Estimate
+from dtr.export.formats import FORMATS
 from dtr.present import patient, rules, words
 from dtr.present.conditions import step_tree
 from dtr.simulation.catalogue import SCENARIOS
@@ -33,8 +34,18 @@ def test_a_tree_with_only_a_root_says_so_and_gives_the_overall_effect():
 
 
 def test_harm_for_everyone_comes_with_a_caution():
-    assert "Never withhold" in rules.caution(learned(lambda x: -1), 1)
-    assert rules.caution(learned(lambda x: np.sign(x - 90.5)), 1) is None
+    harmful, mixed = learned(lambda x: -1), learned(lambda x: np.sign(x - 90.5))
+    assert "Never withhold" in rules.caution(harmful, 1) and rules.caution(mixed, 1) is None
+    for regime, cautioned in ((harmful, True), (mixed, False)):
+        found = patient.explain(regime, 1, np.array([85.0, 85.0]))
+        assert "Do not treat" in found.headline and found.confident != cautioned
+        assert any("Never withhold" in text for text in found.details) == cautioned
+        for name in ("sentences", "csv", "json", "sql", "python"):
+            assert (b"Never withhold" in FORMATS[name].write(regime)) == cautioned
+
+
+def test_subgroups_without_a_clear_effect_are_called_chance():
+    assert rules.lead(learned(lambda x: 0, method="cf"), 1).startswith("No group shows a clear")
 
 
 def test_a_guided_tree_fits_a_card_and_is_labelled_descriptive():
