@@ -105,14 +105,5 @@ def drivers(
             for name, harm in found.by_variable.items():
                 own = (step, name, shares[names == name].sum(), *vars(harm).values())
                 rows.append((*own, found.noise, found.variation.p_value))
-    columns = [
-        "step",
-        "variable",
-        "split_share",
-        "importance",
-        "lower",
-        "upper",
-        "noise",
-        "p_value",
-    ]
-    return pd.DataFrame(rows, columns=columns)
+    figures = ["split_share", "importance", "lower", "upper", "noise", "p_value"]
+    return pd.DataFrame(rows, columns=["step", "variable", *figures])

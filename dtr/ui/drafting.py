@@ -37,19 +37,14 @@ def with_extras(table: pd.DataFrame) -> tuple[pd.DataFrame, Form]:
         left, right = st.columns(2)
         with left:
             _optional_file("Baseline data or outcomes, a row for each patient", "second table")
-            extra = (
-                table_from(files["second table"], "second table")
-                if "second table" in files
-                else None
-            )
+            second = files.get("second table")
+            extra = table_from(second, "second table") if second else None
             if extra is not None:
-                shared = [name for name in table.columns if name in extra.columns] or list(
-                    table.columns
-                )
-                guessed = guess_roles(table[shared]).id
-                id_column = Form(f"join {extra.attrs['key']}", {}).one(
-                    "Join by", "id", shared, guessed or shared[0]
-                )
+                shared = [name for name in table.columns if name in extra.columns]
+                choices = shared or list(table.columns)
+                guessed = guess_roles(table[choices]).id or choices[0]
+                form = Form(f"join {extra.attrs['key']}", {})
+                id_column = form.one("Join by", "id", choices, guessed)
         with right:
             _optional_file("A layout saved from this page", "layout")
     if extra is not None:

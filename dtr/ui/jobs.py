@@ -60,9 +60,7 @@ class Jobs:
         self._memo = Memo(MEMO_BYTES, MEMO_ITEMS)
         self._jobs: dict[Hashable, Job] = {}
         self._settings: Hashable = None
-        self._lock = (
-            threading.Lock()
-        )  # an abandoned script may still be running beside its successor
+        self._lock = threading.Lock()  # an abandoned script may still run beside its successor
         weakref.finalize(self, _cancel, self._jobs)  # a closed tab stops its work
 
     def follow(self, settings: Hashable) -> None:
@@ -75,9 +73,8 @@ class Jobs:
         """The job under this key, begun now if there is none. The key must name its settings."""
         with self._lock:
             if key not in self._jobs:
-                for old in [k for k, job in self._jobs.items() if job.finished.is_set()][
-                    :-KEPT_JOBS
-                ]:
+                finished = [k for k, job in self._jobs.items() if job.finished.is_set()]
+                for old in finished[:-KEPT_JOBS]:
                     del self._jobs[old]
                 self._jobs[key] = Job(compute, self._memo, in_parts)
             return self._jobs[key]

@@ -7,6 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from dtr.data import formats
+from dtr.data.cells import Decimal
 from dtr.data.limits import DEFAULT_LIMITS
 from dtr.data.reader import read_quietly
 from dtr.errors import DataError
@@ -15,16 +16,9 @@ from dtr.ui.state import Upload, desk
 
 R = TypeVar("R")
 ENCODINGS = (
-    "utf-8",
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "mac_roman",
-    "shift_jis",
-    "gbk",
-)
+    "utf-8", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "shift_jis", "gbk",
+)  # fmt: skip
+MARKS: dict[str, Decimal] = {"Point (1.5)": ".", "Comma (1,5)": ","}
 
 
 def latest(name: str, key: object, compute: Callable[[], R]) -> R | DataError:
@@ -59,15 +53,9 @@ def table_from(upload: Upload, purpose: str) -> pd.DataFrame | None:
     problem = st.empty()
     with st.expander("If the file is misread"), st.container(horizontal=True):
         encoding = choose("Encoding", ENCODINGS)
-        mark = choose("Decimal mark", ("Point (1.5)", "Comma (1,5)"))
+        mark = MARKS.get(choose("Decimal mark", list(MARKS)) or "")
     key = (upload.digest, sheet, encoding, mark)
-    table = latest(
-        purpose,
-        key,
-        lambda: read_quietly(
-            upload.content, sheet, encoding, None if not mark else "," if "," in mark else "."
-        ),
-    )
+    table = latest(purpose, key, lambda: read_quietly(upload.content, sheet, encoding, mark))
     if isinstance(table, DataError):
         with problem:
             widgets.refuse(str(table))

@@ -45,9 +45,7 @@ class Source:
 class Desk:
     source: Source | None = None
     files: dict[str, Upload] = field(default_factory=dict)  # by purpose
-    latest: dict[str, tuple[Any, Any]] = field(
-        default_factory=dict
-    )  # a key and its result, by name
+    latest: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # see `reading.latest`
     choices: dict[str, Any] = field(default_factory=dict)  # see `sticky`
     turn: int = 0  # counts changes of source, to reset the widgets that depend on it
 
