@@ -12,7 +12,7 @@ from dtr.learners.compiled import add_four, kernel
 NUM, DEN, TREATED, UNTREATED = range(4)
 # The honest tree adds the estimation half's arm counts, and what a leaf's variance needs.
 HELD_TREATED, HELD_UNTREATED, NUM_NUM, NUM_DEN, DEN_DEN = range(4, 9)
-PLAIN_WIDTH, HONEST_WIDTH = 4, 12
+HONEST_WIDTH = 12  # padded, since rows are added four numbers at a time
 
 
 @kernel

@@ -29,13 +29,7 @@ _LUNGS = icu.Unit("spo2", 92.5, lifts=("spo2",))
 SCENARIOS = {
     scenario.name: scenario
     for scenario in (
-        Scenario(
-            "ventilation",
-            8000,
-            10,
-            _VENTILATION,
-            _LUNGS,
-        ),
+        Scenario("ventilation", 8000, 10, _VENTILATION, _LUNGS),
         Scenario(
             "vasopressors",
             8000,
@@ -54,26 +48,8 @@ SCENARIOS = {
             replace(_VENTILATION, outcome="death", unit=""),
             replace(_LUNGS, counts_deaths=True),
         ),
-        Scenario(
-            "no-effect",
-            8000,
-            10,
-            _VENTILATION,
-            replace(_LUNGS, works=False),
-        ),
-        Scenario(
-            "linear",
-            5000,
-            3,
-            _PAPER,
-            paper.linear,
-        ),
-        Scenario(
-            "nonlinear",
-            5000,
-            3,
-            _PAPER,
-            paper.nonlinear,
-        ),
+        Scenario("no-effect", 8000, 10, _VENTILATION, replace(_LUNGS, works=False)),
+        Scenario("linear", 5000, 3, _PAPER, paper.linear),
+        Scenario("nonlinear", 5000, 3, _PAPER, paper.nonlinear),
     )
 }
