@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -32,6 +32,11 @@ class Row:
     unit: str
     least: float | None = None
     most: float | None = None
+    slowest: float | None = None
+
+    @classmethod
+    def of_times(cls, what: str, times: Sequence[float], most: float) -> "Row":
+        return cls(what, median(times), "s", most=most, slowest=max(times))
 
     def __str__(self) -> str:
         if self.least:
@@ -41,7 +46,8 @@ class Row:
         else:
             target, missed = "", False
         value = format(self.value, ".2g" if self.value < 10 else ".0f")
-        return f"| {self.what} | {value} {self.unit} | {target}{': **missed**' * missed} |"
+        result = f"{value} {self.unit}" + (f" (slowest {self.slowest:.2g})" if self.slowest else "")
+        return f"| {self.what} | {result} | {target}{': **missed**' * missed} |"
 
 
 def _timed(user: User, act: Callable[[], object], then: str) -> float:
@@ -56,9 +62,9 @@ def _timed(user: User, act: Callable[[], object], then: str) -> float:
     return float(user.page.evaluate("(window.changed - window.released) / 1000"))
 
 
-def _slide(user: User, values: tuple[int, ...]) -> float:
+def _slide(user: User, values: tuple[int, ...]) -> list[float]:
     shown = (user.drag_leaf_size(value) for value in values)
-    return median(_timed(user, user.page.mouse.up, f"leaf size {value}.") for value in shown)
+    return [_timed(user, user.page.mouse.up, f"leaf size {value}.") for value in shown]
 
 
 def launch() -> Iterator[Row]:
@@ -71,7 +77,7 @@ def launch() -> Iterator[Row]:
                 user.page.wait_for_function("document.body.innerText.includes('saved regime')")
                 times.append(time.perf_counter() - start)
                 user.context.close()
-    yield Row("From launching `dtr app` to the Start page", median(times), "s", most=3)
+    yield Row.of_times("From launching `dtr app` to the Start page", times, 3)
 
 
 def sliders() -> Iterator[Row]:
@@ -81,10 +87,10 @@ def sliders() -> Iterator[Row]:
         user.example("The paper's scenario 1")
         user.page.evaluate(_STOPWATCH)
         user.step(3)
-        yield Row("Slider, DTR-CT, 5,000 patients by 3 steps", _slide(user, values), "s", most=1)
-        yield Row("Slider, a value already seen", _slide(user, values), "s", most=0.3)
-        steps = (_timed(user, user.step_button(k).click, f"Step {k}.") for k in (1, 2, 3, 1, 3))
-        yield Row("Changing step", median(steps), "s", most=0.3)
+        yield Row.of_times("Slider, DTR-CT, 5,000 patients by 3 steps", _slide(user, values), 1)
+        yield Row.of_times("Slider, a value already seen", _slide(user, values), 0.3)
+        steps = [_timed(user, user.step_button(k).click, f"Step {k}.") for k in (1, 2, 3, 1, 3)]
+        yield Row.of_times("Changing step", steps, 0.3)
         pages = ("data", "drivers", "compare", "export", *MENU_PAGES, "rules")
         for name in pages:
             user.go(name)  # the first visit computes what the page shows
@@ -93,13 +99,13 @@ def sliders() -> Iterator[Row]:
             for _ in range(5)
         ]
         for name, times in zip(pages, zip(*rounds, strict=True), strict=True):
-            yield Row(f"Changing page, to {name.capitalize()}", median(times), "s", most=0.3)
+            yield Row.of_times(f"Changing page, to {name.capitalize()}", times, 0.3)
         user.tick("Causal forest")
-        yield Row("Slider, DTR-CF, 5,000 patients by 3 steps", _slide(user, values), "s", most=2)
+        yield Row.of_times("Slider, DTR-CF, 5,000 patients by 3 steps", _slide(user, values), 2)
         user.tick("Causal tree")
         user.go("start")
         user.example("Ventilation in")
-        yield Row("Slider, DTR-CT, 8,000 patients by 10 steps", _slide(user, values), "s", most=3)
+        yield Row.of_times("Slider, DTR-CT, 8,000 patients by 10 steps", _slide(user, values), 3)
 
 
 def crowd() -> Iterator[Row]:

@@ -22,7 +22,7 @@ def main() -> None:
             for scenario, title in study.TITLES.items():
                 figure = study.leaf_size_chart(study.stored_study(), scenario, measure).figure
                 figure["layout"] |= {"title": {"text": title}, "width": 500, "height": 320}
-                figure["layout"]["margin"]["t"] = 80
+                figure["layout"]["margin"] |= {"t": 80, "l": 70, "b": 55}
                 place = "document.body.appendChild(document.createElement('div'))"
                 page.evaluate(f"Plotly.newPlot({place}, {json.dumps(figure)}).then(() => 0)")
         page.screenshot(path=ROOT / "docs/leaf-size.png")
