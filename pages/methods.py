@@ -14,6 +14,7 @@ from dtr.ui import results, shell, widgets
 from dtr.ui.state import desk
 
 QUICK = tuple(method for method in METHODS if method != "econml")
+TABLES = "Every method"
 SMALL_STUDY = Plan(runs=3, methods=QUICK, sensitivity_runs=0, trees=100)
 
 shell.enter("Why this method?")
@@ -51,11 +52,15 @@ def show_tables(summary: study.Study) -> None:
         widgets.table(table.assign(Method=table["Method"].map(words.method_name)))
 
 
-show_tables(stored)
-st.subheader("Against the minimum leaf size: median and quartiles", anchor=False)
-for place, measure in zip(st.columns(2, gap="large"), ("regret", "accuracy"), strict=True):
-    with place:
-        widgets.chart(study.leaf_size_chart(stored, scenario, measure), measure)
+section = widgets.section_picker("methods", [TABLES, "Against the minimum leaf size"])
+with st.container():
+    if section == TABLES:
+        show_tables(stored)
+    else:
+        for place, measure in zip(st.columns(2, gap="large"), ("regret", "accuracy"), strict=True):
+            with place:
+                widgets.chart(study.leaf_size_chart(stored, scenario, measure), measure)
+        widgets.quiet("Lines are medians over the runs, and bands their quartiles.")
 
 if view:
     widgets.heading("A small study, run live")

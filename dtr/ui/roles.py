@@ -66,7 +66,7 @@ class Form:
         known = {folded(choice): choice for choice in choices}
         start = [folded(cell_text(value)) for value in self.saved.get(name) or guessed]
         default = [known[value] for value in start if value in known]
-        return st.multiselect(label, choices, default, **self.options(name, hint))
+        return st.multiselect(label, choices, default, wrap=True, **self.options(name, hint))
 
     def text(self, label: str, name: str, guessed: str = "", hint: str | None = None) -> str:
         start = cell_text(self.saved.get(name) or guessed)

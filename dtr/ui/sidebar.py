@@ -38,12 +38,17 @@ def draw(source: Source) -> Settings:
 def _settings(schema: Schema) -> Settings:
     default = Settings()
     names = {method: words.method_name(method) for method in MAIN_METHODS} | {
-        OTHER: "Another, under Advanced"
+        OTHER: "Advanced: another method"
     }
-    main = sticky(
+    method = sticky(
         st.radio, "Method", "method", default.method, options=list(names), format_func=names.get
     )
-    about = st.empty()
+    with st.container():
+        if method == OTHER:
+            others = [name for name in METHODS if name not in MAIN_METHODS]
+            options = {"options": others, "format_func": words.method_name}
+            method = sticky(st.selectbox, "Another method", "other method", others[0], **options)
+        widgets.quiet(words.METHODS[method][1])
     min_leaf = sticky(
         st.slider,
         "Minimum leaf size",
@@ -54,30 +59,22 @@ def _settings(schema: Schema) -> Settings:
         help="The fewest treated patients, and the fewest untreated, in any group. Larger gives "
         "simpler and steadier rules.",
     )
-    with st.expander("Advanced", expanded=main == OTHER):
-        others = [method for method in METHODS if method not in MAIN_METHODS]
-        other = sticky(
-            st.selectbox,
-            "Another method",
-            "other method",
-            others[0],
-            options=others,
-            format_func=words.method_name,
-            disabled=main != OTHER,
-        )
-        advanced = _advanced(schema, default)
-    method = other if main == OTHER else main
-    with about:
-        widgets.quiet(f"{words.method_name(other)}." * (main == OTHER), words.METHODS[method][1])
+    # Not an expander, whose widgets the browser would build on every page even while it is shut.
+    shown = sticky(st.toggle, "Advanced", "advanced", False)
+    advanced = _advanced(schema, default, shown)
+    if not shown and (changed := sum(v != getattr(default, k) for k, v in advanced.items())):
+        widgets.quiet(f"{words.count(changed, 'advanced setting')} changed.")
     return Settings(method=method, min_leaf=min_leaf, **advanced)
 
 
-def _advanced(schema: Schema, default: Settings) -> dict[str, Any]:
+def _advanced(schema: Schema, default: Settings, shown: bool) -> dict[str, Any]:
     def ask(widget: Any, label: str, name: str, **options: Any) -> dict[str, Any]:
-        return {name: sticky(widget, label, name, getattr(default, name), **options)}
+        return {
+            name: sticky(widget if shown else None, label, name, getattr(default, name), **options)
+        }
 
     benefit = sticky(
-        st.number_input,
+        st.number_input if shown else None,
         markdown(words.axis_title("Required benefit", schema.outcome)),
         f"min_benefit {desk().turn}",
         0.0,

@@ -67,13 +67,20 @@ def desk() -> Desk:
     return found
 
 
-def sticky(widget: Callable[..., Any], label: str, key: str, start: Any, **options: Any) -> Any:
+def sticky(
+    widget: Callable[..., Any] | None, label: str, key: str, start: Any, **options: Any
+) -> Any:
     """A widget that keeps its value from page to page, by being created with it.
+
+    With None for the widget nothing is drawn, and the value that it last had is returned.
 
     Streamlit's own `persist_state` tells the browser only once, and if that run is cut short the
     widget shows its default while results use the kept value.
     """
     value = st.session_state.get(key, desk().choices.get(key, start))
+    if widget is None:
+        desk().choices[key] = value
+        return value
     if widget in (st.radio, st.selectbox):
         options["index"] = list(options["options"]).index(value)
     else:

@@ -26,4 +26,6 @@ def _compile() -> None:
 
 @cache
 def start() -> None:
-    threading.Thread(target=_compile, name="warm-up", daemon=True).start()
+    timer = threading.Timer(0.5, _compile)  # the browser is still fetching the page's scripts
+    timer.daemon = True
+    timer.start()

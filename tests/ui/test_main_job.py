@@ -29,6 +29,24 @@ def test_an_example_is_one_click_from_a_tree_that_the_slider_changes(visit):
     assert "Simulated data" in user.text()
 
 
+def test_an_advanced_setting_holds_while_hidden_and_from_page_to_page(visit):
+    user = visit()
+    user.example("The paper's scenario 1")
+    user.step(3)
+    assert len(user.tree_labels()) > 3
+    toggle = user.page.get_by_test_id("stSidebar").get_by_text("Advanced", exact=True)
+    toggle.click()
+    user.page.get_by_role("slider", name="Tree depth").press("Home")
+    user.settle()
+    toggle.click()
+    user.go("data")
+    user.go("rules")
+    assert len(user.tree_labels()) == 3
+    assert "1 advanced setting changed." in user.page.get_by_test_id("stSidebar").inner_text()
+    toggle.click()
+    assert user.page.get_by_role("slider", name="Tree depth").input_value() == "1"
+
+
 def test_real_icu_records_from_upload_to_download(visit, reference, tmp_path):
     user = visit()
     user.load(reference / "eicu_hourly.csv")
@@ -192,6 +210,6 @@ def test_sweeps_resamples_and_methods_fill_in(visit, tmp_path):
     assert user.main.locator("table.dtr").first.locator("tbody tr").count() == 9
     assert "Published test mean" in user.text()
     user.go("rules")
-    user.tick("Another, under Advanced")
+    user.tick("Advanced: another method")
     user.choose("Another method", "Q-learning")
     user.sees("Coefficient, with 95% interval")

@@ -169,6 +169,7 @@ def test_hostile_names_stay_text_on_every_page(visit, browser, tmp_path):
 def test_axe_finds_nothing_serious_and_every_chart_has_a_table(visit, scheme):
     user = visit(color_scheme=scheme)
     user.example("A yes/no outcome")
+    user.page.get_by_text("Advanced", exact=True).click()
     serious, seen = {}, []
     for name in ALL_PAGES:
         user.go(name)
