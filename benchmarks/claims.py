@@ -11,6 +11,7 @@ from dtr.evaluation.estimators import Decisions, estimate
 from dtr.evaluation.importance import held_out_importance, split_importances
 from dtr.evaluation.intervals import Estimate
 from dtr.learners.logistic import expit
+from dtr.present.conditions import step_tree
 from dtr.regime.recursion import learn
 from dtr.work import Work
 
@@ -36,6 +37,18 @@ def leaf_coverage(seed: int) -> dict[str, Any]:
     intervals = {k: Estimate.around(model.effect[k], model.error[k]) for k in model.tree.leaves}
     covered = sum(e.lower <= truth[leaf == k].mean() <= e.upper for k, e in intervals.items())
     return {"leaves": len(intervals), "covered": int(covered)}
+
+
+def summary_of_noise(seed: int) -> dict[str, Any]:
+    """Whether any group of a forest's summary tree looks clear, in a trial where nothing matters.
+
+    Two variables are a hard case: with so few, the forest follows the noise closely.
+    """
+    random = np.random.default_rng(seed)
+    x, treated = random.normal(size=(4000, 2)), random.random(4000) < 0.5
+    settings = dtr.Settings(method="cf", trees=100, seed=seed)
+    regime = dtr.fit(one_step(x, treated, random.normal(size=4000)), settings, threads=1)
+    return {"any clear": any(leaf.effect.clear for leaf in step_tree(regime, 1).leaves())}
 
 
 def double_robustness(seed: int, patients: int = 5000) -> dict[str, Any]:

@@ -60,6 +60,7 @@ def main() -> None:
     print(machine())
     for claim in (
         claims.leaf_coverage,
+        claims.summary_of_noise,
         claims.double_robustness,
         claims.rare_modifier,
         claims.drop_out,

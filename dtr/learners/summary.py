@@ -14,6 +14,9 @@ from dtr.learners.trees import Tree, grow_tree
 MAX_LEAVES = 8
 VARIANTS = 16  # greedy growth is short-sighted, so several trees are grown and the best kept
 WORTH_A_LEAF = 0.002  # of the benefit at stake: less, and the extra rule is not worth reading
+# Groups picked for their extreme effects look clear even in noise: with few variables, in over
+# half of cohorts. Errors this many times wider keep that under 5% in simulations.
+SELECTION = 1.75
 
 
 def summarise(problem: Problem, effect: Floats) -> TreeModel:
@@ -38,7 +41,8 @@ def summarise(problem: Problem, effect: Floats) -> TreeModel:
     tree = full.pruned(np.isin(np.arange(len(full.column)), splits))
     leaf = tree.leaf_of(sample.codes)
     mean = tree.totals(leaf, weight * effect) / tree.totals(leaf, weight)
-    return replace(fill_leaves(problem, tree, problem.supported, honest=False), effect=mean)
+    model = fill_leaves(problem, tree, problem.supported, honest=False)
+    return replace(model, effect=mean, error=model.error * (SELECTION if splits else 1.0))
 
 
 def _best_subtree(tree: Tree, worth: Floats, price: float) -> tuple[float, Tree, list[int]]:

@@ -143,8 +143,8 @@ def caveats(regime: Regime, step: int) -> list[str]:
         )
     if tree and not tree.model.honest:
         found.append(
-            "Its effects and intervals are descriptive: the same patients chose the groups, so "
-            "they look surer than they are."
+            "Its effects and intervals are descriptive: the same patients chose the groups. The "
+            "intervals allow for that only roughly."
         )
     elif tree:
         found.append(

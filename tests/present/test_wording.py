@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dtr
-from benchmarks.claims import one_step
+from benchmarks.claims import one_step, summary_of_noise
 from dtr.data.schema import Outcome
 from dtr.evaluation.intervals import Estimate
 from dtr.export.formats import FORMATS
@@ -46,6 +46,10 @@ def test_harm_for_everyone_comes_with_a_caution():
 
 def test_subgroups_without_a_clear_effect_are_called_chance():
     assert rules.lead(learned(lambda x: 0, method="cf"), 1).startswith("No group shows a clear")
+
+
+def test_a_summary_tree_seldom_finds_a_clear_group_in_noise():
+    assert sum(summary_of_noise(seed)["any clear"] for seed in range(20)) <= 2
 
 
 def test_a_guided_tree_fits_a_card_and_is_labelled_descriptive():
