@@ -6,6 +6,7 @@ import sys
 import psutil
 import pytest
 from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
 
 from benchmarks.browser import MENU_PAGES, PAGES, serve
 from tests.samples import (
@@ -73,7 +74,7 @@ def test_awkward_orders_never_leave_a_stale_result(visit, tmp_path):
     user.page.evaluate(WATCH_FOR_STALE)
     user.page.get_by_text("Pocket card").click()
     user.sees("Learning the rules")
-    assert user.main.locator("[data-testid=stGraphVizChart]").count() == 0
+    expect(user.main.get_by_test_id("stGraphVizChart")).to_have_count(0)
     user.press("Cancel")
     user.sees("Stopped.")
     user.press("Start again")
