@@ -3,6 +3,7 @@
 import streamlit as st
 
 from dtr.ui import shell, uploads
+from dtr.ui.state import desk
 
 shell.enter("Whom should we treat, at each step of care?")
 st.markdown(
@@ -34,4 +35,9 @@ with own:
         "They are held in memory, on the computer that runs this dashboard, and never saved."
     )
     uploads.regime_box()
+
+source, records = desk().source, desk().files.get("records")
+with st.sidebar:
+    if in_use := source.title if source else records and records.name:
+        st.text(f"In use: {in_use}")
     uploads.clear_button()
