@@ -25,8 +25,9 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 def rule_table(regime: Regime) -> pd.DataFrame:
     """A row for each leaf; for a linear rule, each term; for a step with no rule, the reason."""
     rows: list[dict[str, Any]] = []
+    general = notices(regime)
     for step in regime.schema.steps:
-        note = " ".join([*caveats(regime, step), *notices(regime)])
+        note = " ".join([*caveats(regime, step), *general])
         if tree := step_tree(regime, step):
             for leaf in tree.leaves():
                 who, action = tree.describe(leaf.conditions), regime.schema.actions[leaf.treat]
