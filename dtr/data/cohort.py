@@ -154,8 +154,10 @@ def _usable(table: pd.DataFrame, limits: Limits, notes: list[str]) -> pd.DataFra
 
 def _delayed(layout: Layout, names: list[str]) -> list[str]:
     """In a wide table such columns have simply been moved to the next step."""
+    if isinstance(layout, Wide):
+        return []
     late = {find_column(names, name) for name in layout.after_treatment}
-    return [name for name in names if name in late and isinstance(layout, Long)]
+    return [name for name in names if name in late]
 
 
 def _prepare(records: Records, layout: Layout, notes: list[str]) -> None:

@@ -69,9 +69,12 @@ def variables(cohort: Cohort) -> pd.DataFrame:
             found = ", ".join(variable.levels[:6]) + (f" and {more} more" if more > 0 else "")
         else:
             found = f"{np.nanmin(values):.6g} to {np.nanmax(values):.6g}"
-        when = f"Step {words.listed(list(map(str, homes)))}"
-        if homes == [0] or len(homes) == schema.n_steps:
-            when = "At baseline" if homes == [0] else "At each step"
+        if homes == [0]:
+            when = "At baseline"
+        elif len(homes) == schema.n_steps:
+            when = "At each step"
+        else:
+            when = f"Step {words.listed(list(map(str, homes)))}"
         rows.append(
             {
                 "Variable": variable.label,
