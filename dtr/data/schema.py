@@ -17,7 +17,7 @@ class Fill:
     """What stands in for a missing number: a constant, plus multiples of other variables."""
 
     constant: float
-    slopes: dict[str, float] = field(default_factory=dict)
+    slopes: dict[str, float] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
