@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import dtr
-from dtr.data.cohort import build_cohort
+from dtr.cohort.cohort import build_cohort
 from dtr.evaluation.estimators import Decisions, estimate
 from dtr.evaluation.importance import held_out_importance, split_importances
 from dtr.evaluation.intervals import Estimate

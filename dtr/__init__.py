@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 from dtr.version import VERSION
 
 if TYPE_CHECKING:
-    from dtr.data.cohort import Cohort
-    from dtr.data.layout import Long, Wide
-    from dtr.data.limits import Limits
-    from dtr.data.reader import read_table
+    from dtr.cohort.cohort import Cohort
+    from dtr.cohort.layout import Long, Wide
     from dtr.errors import Cancelled, DataError, DataWarning
     from dtr.evaluation.analysis import check, drivers
     from dtr.evaluation.comparison import Comparison, compare
     from dtr.regime.recursion import fit
     from dtr.regime.regime import Regime, load
     from dtr.regime.settings import Settings
+    from dtr.tables.limits import Limits
+    from dtr.tables.reader import read_table
 
 __version__ = VERSION
 __all__ = [
@@ -42,10 +42,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "dtr.data.cohort": ("Cohort",),
-    "dtr.data.layout": ("Long", "Wide"),
-    "dtr.data.limits": ("Limits",),
-    "dtr.data.reader": ("read_table",),
+    "dtr.cohort.cohort": ("Cohort",),
+    "dtr.cohort.layout": ("Long", "Wide"),
+    "dtr.tables.limits": ("Limits",),
+    "dtr.tables.reader": ("read_table",),
     "dtr.errors": ("Cancelled", "DataError", "DataWarning"),
     "dtr.evaluation.analysis": ("check", "drivers"),
     "dtr.evaluation.comparison": ("Comparison", "compare"),

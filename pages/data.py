@@ -4,11 +4,11 @@ from functools import partial
 
 import streamlit as st
 
-from dtr.data.cells import cell_text
 from dtr.errors import DataError
 from dtr.files import ASSETS
 from dtr.present import words
 from dtr.present.markup import markdown
+from dtr.tables.cells import cell_text
 from dtr.ui import drafting, reading, roles, shell, uploads, widgets
 from dtr.ui.state import Upload, desk
 

@@ -9,9 +9,8 @@ from typing import Any
 
 from dtr.cli import inputs
 from dtr.cli.output import deliver, progress, say, show, tell
-from dtr.data.cohort import Cohort
-from dtr.data.histories import Histories
-from dtr.data.names import quoted
+from dtr.cohort.cohort import Cohort
+from dtr.cohort.histories import Histories
 from dtr.errors import DataError
 from dtr.evaluation.analysis import Analysis
 from dtr.evaluation.runner import Workers
@@ -27,6 +26,7 @@ from dtr.regime.regime import Regime, load
 from dtr.regime.settings import Settings
 from dtr.regime.storage import why_unsaveable
 from dtr.simulation.catalogue import SCENARIOS
+from dtr.tables.names import quoted
 from dtr.work import Memo, Work
 
 _MEMO_BYTES = 2**31

@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from dtr.cli.output import tell
-from dtr.data.cohort import Cohort, build_cohort
-from dtr.data.guess import guess_roles
-from dtr.data.join import join_patients
-from dtr.data.layout import Layout, Long, Wide, layout_from_json
-from dtr.data.limits import Limits
-from dtr.data.reader import read_bytes, read_quietly
+from dtr.cohort.cohort import Cohort, build_cohort
+from dtr.cohort.guess import guess_roles
+from dtr.cohort.join import join_patients
+from dtr.cohort.layout import Layout, Long, Wide, layout_from_json
 from dtr.errors import DataError
+from dtr.tables.limits import Limits
+from dtr.tables.reader import read_bytes, read_quietly
 
 
 def given(args: argparse.Namespace, kind: Any) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dtr.data.cohort import Cohort
+from dtr.cohort.cohort import Cohort
 from dtr.evaluation.checks import Checks, run_checks
 from dtr.evaluation.comparison import Comparison, fixed_regimes, summarise
 from dtr.evaluation.holdout import HeldOut, hold_out

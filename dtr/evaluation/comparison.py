@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.data.cohort import Cohort
+from dtr.cohort.cohort import Cohort
 from dtr.evaluation.holdout import HeldOut, evaluate_fixed, hold_out
 from dtr.evaluation.intervals import Estimate, effective_size, mean_of
 from dtr.regime.settings import Settings

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.data.cohort import Cohort
+from dtr.cohort.cohort import Cohort
 from dtr.evaluation.estimators import Decisions, Terms, estimate
 from dtr.learners.boosting import fit_outcome, refine_propensity
 from dtr.learners.logistic import expit

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.data.cohort import Cohort
+from dtr.cohort.cohort import Cohort
 from dtr.evaluation.intervals import SHARED_TRAINING, Estimate, Variation, slope_test
 from dtr.learners.binning import Bins
 from dtr.learners.forest import ForestModel, grow_forest

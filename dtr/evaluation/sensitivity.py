@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.data.cohort import Cohort
+from dtr.cohort.cohort import Cohort
 from dtr.evaluation.comparison import Comparison, summarise
 from dtr.evaluation.holdout import hold_out
 from dtr.evaluation.runner import Workers, as_finished

@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
-from dtr.data.cells import number_text
-from dtr.data.schema import Feature
+from dtr.cohort.schema import Feature
 from dtr.learners.design import MISSING, VALUE, Score
 from dtr.learners.linear import LinearModel
 from dtr.present import words
 from dtr.present.conditions import Leaf, StepTree, step_tree
 from dtr.present.rules import overall_caution, why_no_rule
 from dtr.regime.regime import Regime
+from dtr.tables.cells import number_text
 from dtr.version import VERSION
 
 RULES_VERSION = 1

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import jinja2
 from markupsafe import Markup
 
-from dtr.data.cohort import Cohort
+from dtr.cohort.cohort import Cohort
 from dtr.evaluation.analysis import Analysis
 from dtr.evaluation.checks import Checks
 from dtr.evaluation.comparison import Comparison

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dtr.data.histories import Histories
-from dtr.data.schema import OTHER
+from dtr.cohort.histories import Histories
+from dtr.cohort.schema import OTHER
 from dtr.export.document import level_values, notices, rules_document
 from dtr.present import words
 from dtr.present.conditions import step_tree

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from dtr.data.schema import Schema
+from dtr.cohort.schema import Schema
 from dtr.evaluation.checks import HISTOGRAM_BINS, Balance, Checks, Overlap
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.intervals import Estimate

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from dtr.data.cohort import Cohort
+from dtr.cohort.cohort import Cohort
 from dtr.present import words
 
 

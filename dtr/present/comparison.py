@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from dtr.data.schema import Schema
+from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import MIN_EFFECTIVE, Comparison
 from dtr.evaluation.intervals import Estimate
 from dtr.present import charts, colours, words

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from dtr.data.schema import Feature, Schema
+from dtr.cohort.schema import Feature, Schema
 from dtr.evaluation.intervals import Estimate
 from dtr.learners.causal_tree import TreeModel
 from dtr.present import words

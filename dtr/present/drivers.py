@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-from dtr.data.schema import Feature, Schema
+from dtr.cohort.schema import Feature, Schema
 from dtr.evaluation.importance import Importance, Slice, split_importances
 from dtr.evaluation.intervals import Estimate
 from dtr.present import charts, colours, words

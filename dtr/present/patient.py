@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats
-from dtr.data.cohort import Cohort
-from dtr.data.histories import UNSEEN, Values, encode_block
-from dtr.data.names import tidy
+from dtr.cohort.cohort import Cohort
+from dtr.cohort.histories import UNSEEN, Values, encode_block
 from dtr.evaluation.intervals import Estimate, mean_of
 from dtr.learners.linear import LinearModel
 from dtr.present import words
@@ -16,6 +15,7 @@ from dtr.present.conditions import StepTree, step_tree
 from dtr.present.rules import caution, why_no_rule
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule, Why
+from dtr.tables.names import tidy
 
 FEWEST_SIMILAR = 5
 

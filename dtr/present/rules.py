@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from dtr.data.schema import Schema
+from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import WITHHOLDING
 from dtr.evaluation.intervals import Estimate
 from dtr.learners.linear import LinearModel

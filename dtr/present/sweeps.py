@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dtr.data.schema import Schema
+from dtr.cohort.schema import Schema
 from dtr.evaluation.intervals import Estimate
 from dtr.evaluation.sensitivity import Point, Stability
 from dtr.present import charts, colours, words

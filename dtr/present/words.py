@@ -2,10 +2,10 @@
 
 import math
 
-from dtr.data.cells import number_text
-from dtr.data.schema import PLAIN_ARMS, Feature, Outcome, Schema
+from dtr.cohort.schema import PLAIN_ARMS, Feature, Outcome, Schema
 from dtr.evaluation.intervals import Estimate
 from dtr.learners.design import MISSING, VALUE
+from dtr.tables.cells import number_text
 
 NOTICE = (
     "A research tool. Estimates from records assume that nothing unrecorded drove both treatment "

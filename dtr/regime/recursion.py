@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.data.cohort import Cohort
+from dtr.cohort.cohort import Cohort
 from dtr.learners import boosting, borrowed, linear
 from dtr.learners.boosted import fit_boosted
 from dtr.learners.causal_tree import TreeModel, fit_causal_tree

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Ints
-from dtr.data.cohort import read_new_patients
-from dtr.data.histories import Histories
-from dtr.data.layout import Layout
-from dtr.data.limits import DEFAULT_LIMITS
-from dtr.data.parsed import Expected
-from dtr.data.reader import Source, read_bytes
-from dtr.data.schema import Feature, Schema
+from dtr.cohort.cohort import read_new_patients
+from dtr.cohort.histories import Histories
+from dtr.cohort.layout import Layout
+from dtr.cohort.parsed import Expected
+from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataWarning
 from dtr.files import write_atomically
 from dtr.regime import storage
 from dtr.regime.rule import Advice, Rule, Why
 from dtr.regime.settings import Settings
+from dtr.tables.limits import DEFAULT_LIMITS
+from dtr.tables.reader import Source, read_bytes
 from dtr.work import serial_blas
 
 USUAL_CARE = {

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.data.histories import UNSEEN
+from dtr.cohort.histories import UNSEEN
 from dtr.learners.causal_tree import TreeModel
 from dtr.learners.design import Score
 from dtr.learners.linear import LinearModel

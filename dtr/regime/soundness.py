@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from dtr.arrays import Ints
-from dtr.data.layout import Layout, Wide
-from dtr.data.schema import Schema, level_counts
+from dtr.cohort.layout import Layout, Wide
+from dtr.cohort.schema import Schema, level_counts
 from dtr.learners.binning import MAX_CODES, Bins
 from dtr.learners.boosted import BoostedModel
 from dtr.learners.causal_tree import TreeModel

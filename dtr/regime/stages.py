@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.data.cohort import Cohort
-from dtr.data.schema import level_counts
+from dtr.cohort.cohort import Cohort
+from dtr.cohort.schema import level_counts
 from dtr.learners.design import find_design
 from dtr.learners.logistic import expit, fit_logistic
 from dtr.learners.sample import Sample

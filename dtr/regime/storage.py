@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from dtr.data.layout import Layout, layout_from_json
-from dtr.data.limits import DEFAULT_LIMITS, MEGABYTE
-from dtr.data.schema import Schema
+from dtr.cohort.layout import Layout, layout_from_json
+from dtr.cohort.schema import Schema
 from dtr.errors import DataError
 from dtr.learners.binning import Bins
 from dtr.learners.boosted import BoostedModel
@@ -30,6 +29,7 @@ from dtr.learners.trees import Ensemble, Tree
 from dtr.regime.rule import Counts, Groups, Rule
 from dtr.regime.settings import Settings
 from dtr.regime.soundness import check_rules
+from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE
 from dtr.version import VERSION
 
 FORMAT_VERSION = 1

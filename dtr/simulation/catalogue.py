@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from dtr.data.layout import Long
+from dtr.cohort.layout import Long
 from dtr.simulation import icu, paper
 from dtr.simulation.scenario import Scenario
 

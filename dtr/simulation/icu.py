@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.data.histories import Values
+from dtr.cohort.histories import Values
 from dtr.learners.logistic import expit
 from dtr.simulation.scenario import Result, Ward, categories
 

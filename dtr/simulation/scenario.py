@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats
-from dtr.data.cohort import Cohort, build_cohort
-from dtr.data.histories import Records, Values, encode
-from dtr.data.layout import Long
+from dtr.cohort.cohort import Cohort, build_cohort
+from dtr.cohort.histories import Records, Values, encode
+from dtr.cohort.layout import Long
 from dtr.regime.regime import Regime
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtr.data.histories import encode
+from dtr.cohort.histories import encode
 from dtr.regime.regime import Regime
 from dtr.simulation.scenario import Scenario, Simulated
 

@@ -5,9 +5,8 @@ import pandas as pd
 import streamlit as st
 
 from dtr.arrays import Floats
-from dtr.data.cells import cell_text
-from dtr.data.cohort import Cohort
-from dtr.data.schema import Feature
+from dtr.cohort.cohort import Cohort
+from dtr.cohort.schema import Feature
 from dtr.errors import DataError
 from dtr.export.sheets import to_csv
 from dtr.present import words
@@ -15,6 +14,7 @@ from dtr.present.markup import markdown
 from dtr.present.patient import typed_history
 from dtr.present.rules import overall_caution
 from dtr.regime.regime import Regime
+from dtr.tables.cells import cell_text
 from dtr.ui import uploads, widgets
 from dtr.ui.reading import latest, table_from
 from dtr.ui.results import View

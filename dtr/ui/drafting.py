@@ -5,10 +5,10 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
-from dtr.data.cohort import Cohort, build_cohort
-from dtr.data.guess import guess_roles
-from dtr.data.join import join_patients
-from dtr.data.layout import Layout, Long, layout_from_json
+from dtr.cohort.cohort import Cohort, build_cohort
+from dtr.cohort.guess import guess_roles
+from dtr.cohort.join import join_patients
+from dtr.cohort.layout import Layout, Long, layout_from_json
 from dtr.errors import DataError
 from dtr.present import cohort as cohort_view
 from dtr.present.markup import markdown

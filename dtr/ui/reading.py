@@ -6,11 +6,11 @@ from typing import TypeVar
 import pandas as pd
 import streamlit as st
 
-from dtr.data import formats
-from dtr.data.cells import Decimal
-from dtr.data.limits import DEFAULT_LIMITS
-from dtr.data.reader import read_quietly
 from dtr.errors import DataError
+from dtr.tables import formats
+from dtr.tables.cells import Decimal
+from dtr.tables.limits import DEFAULT_LIMITS
+from dtr.tables.reader import read_quietly
 from dtr.ui import widgets
 from dtr.ui.state import Upload, desk
 

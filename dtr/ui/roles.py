@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from dtr.data import guess
-from dtr.data.cells import Cells, cell_text
-from dtr.data.layout import Layout, Long, Wide
-from dtr.data.names import folded, natural
+from dtr.cohort import guess
+from dtr.cohort.layout import Layout, Long, Wide
 from dtr.errors import DataError
+from dtr.tables.cells import Cells, cell_text
+from dtr.tables.names import folded, natural
 from dtr.ui.reading import latest
 
 SHAPES = ("A row for each visit (long)", "A row for each patient (wide)")

@@ -4,7 +4,7 @@ from typing import Any
 
 import streamlit as st
 
-from dtr.data.schema import Schema
+from dtr.cohort.schema import Schema
 from dtr.present import words
 from dtr.present.markup import markdown
 from dtr.regime.settings import METHODS, Settings

@@ -13,7 +13,7 @@ import streamlit as st
 from dtr.ui import privacy
 
 if TYPE_CHECKING:  # the Start page must not wait for the library to load
-    from dtr.data.cohort import Cohort
+    from dtr.cohort.cohort import Cohort
     from dtr.regime.regime import Regime
     from dtr.simulation.scenario import Scenario
     from dtr.ui.jobs import Jobs

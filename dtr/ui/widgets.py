@@ -8,7 +8,7 @@ from typing import Literal
 import pandas as pd
 import streamlit as st
 
-from dtr.data.schema import Schema
+from dtr.cohort.schema import Schema
 from dtr.present import drawing, words
 from dtr.present.charts import Chart
 from dtr.present.conditions import StepTree

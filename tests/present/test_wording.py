@@ -5,7 +5,7 @@ import pytest
 
 import dtr
 from benchmarks.claims import one_step, summary_of_noise
-from dtr.data.schema import Outcome
+from dtr.cohort.schema import Outcome
 from dtr.evaluation.intervals import Estimate
 from dtr.export.formats import FORMATS
 from dtr.present import patient, rules, words

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dtr
-from dtr.data.layout import layout_from_json
+from dtr.cohort.layout import layout_from_json
 from dtr.export.formats import FORMATS
 from tests.samples import LONG, long_table
 

@@ -11,7 +11,7 @@ from hypothesis import event, example, given, settings
 from hypothesis import strategies as st
 
 import dtr
-from dtr.data.guess import guess_roles
+from dtr.cohort.guess import guess_roles
 from dtr.export.formats import FORMATS
 from tests.samples import LONG, long_table, wide_table
 

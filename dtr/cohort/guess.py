@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from dtr.data.names import folded, looks_like_id, natural, stem_and_step, words_of
+from dtr.tables.names import folded, looks_like_id, natural, stem_and_step, words_of
 
 _TIME = r"time|hour|hours|day|week|month|year|visit|period|step|stage|wave|date|timestamp|event|t"
 _TREATMENT = r"a|treat\w*|trt|tx|rx|arm|therapy|drug|\w*meds?|medication|vent\w*|vaso\w*|exposure"

@@ -9,11 +9,11 @@ import pandas as pd
 from pandas.api import types
 
 from dtr.arrays import Floats, Ints
-from dtr.data.cells import Cells, number_text, read_numbers
-from dtr.data.layout import Long
-from dtr.data.names import quoted
-from dtr.data.schema import Reading
+from dtr.cohort.layout import Long
+from dtr.cohort.schema import Reading
 from dtr.errors import DataError
+from dtr.tables.cells import Cells, number_text, read_numbers
+from dtr.tables.names import quoted
 
 _SLASHED = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d\d|\d{4})(?:[ T,]+(.*))?")
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats
-from dtr.data.histories import Records, Values
-from dtr.data.layout import Layout
-from dtr.data.names import natural, quoted
-from dtr.data.schema import OTHER, Fill, Variable
+from dtr.cohort.histories import Records, Values
+from dtr.cohort.layout import Layout
+from dtr.cohort.schema import OTHER, Fill, Variable
+from dtr.tables.names import natural, quoted
 
 MAX_LEVELS = 50
 MOSTLY_MISSING = 0.5

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from dtr.data.cells import cell_text
-from dtr.data.columns import read_ids
-from dtr.data.names import find_column, need_column, quoted
+from dtr.cohort.columns import read_ids
 from dtr.errors import DataError
+from dtr.tables.cells import cell_text
+from dtr.tables.names import find_column, need_column, quoted
 
 
 def join_patients(table: pd.DataFrame, extra: pd.DataFrame, id_column: str) -> pd.DataFrame:

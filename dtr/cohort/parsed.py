@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats
-from dtr.data.columns import as_floats, take
-from dtr.data.histories import Records, Values
-from dtr.data.names import need_column, quoted
-from dtr.data.schema import Reading, Schema, Variable
+from dtr.cohort.columns import as_floats, take
+from dtr.cohort.histories import Records, Values
+from dtr.cohort.schema import Reading, Schema, Variable
 from dtr.errors import DataError
+from dtr.tables.names import need_column, quoted
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.data import columns as read
-from dtr.data.histories import Records, Values
-from dtr.data.layout import Long
-from dtr.data.limits import Limits
-from dtr.data.names import find_column, need_column, quoted
-from dtr.data.parsed import Expected, Parsed, role_columns
-from dtr.data.schema import Variable
-from dtr.data.timing import Times, assign_steps, choose_timing, read_times
+from dtr.cohort import columns as read
+from dtr.cohort.histories import Records, Values
+from dtr.cohort.layout import Long
+from dtr.cohort.parsed import Expected, Parsed, role_columns
+from dtr.cohort.schema import Variable
+from dtr.cohort.timing import Times, assign_steps, choose_timing, read_times
 from dtr.errors import DataError
+from dtr.tables.limits import Limits
+from dtr.tables.names import find_column, need_column, quoted
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import pytest
 import xlwt
 
 import dtr
-from dtr.data.limits import Limits
+from dtr.tables.limits import Limits
 from tests.samples import LONG, WIDE, advice, long_table, wide_table
 
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats
-from dtr.data import formats
-from dtr.data.cells import Cells, Decimal, decimal_marks, plain_numbers, read_numbers
-from dtr.data.delimited import decode, read_delimited
-from dtr.data.header import assemble, drop_furniture
-from dtr.data.limits import DEFAULT_LIMITS, MEGABYTE, Limits
-from dtr.data.names import looks_like_id
 from dtr.errors import DataError, DataWarning
+from dtr.tables import formats
+from dtr.tables.cells import Cells, Decimal, decimal_marks, plain_numbers, read_numbers
+from dtr.tables.delimited import decode, read_delimited
+from dtr.tables.header import assemble, drop_furniture
+from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE, Limits
+from dtr.tables.names import looks_like_id
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | BinaryIO
 _NOT_A_QUANTITY = r"0[0-9]+|[0-9]{16,}"  # leading zeros, or more digits than a float keeps

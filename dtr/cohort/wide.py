@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Array, Bools, Floats, Ints
-from dtr.data import columns as read
-from dtr.data.histories import Records, Values
-from dtr.data.layout import Wide
-from dtr.data.limits import Limits
-from dtr.data.names import find_column, folded, need_column, quoted, stem_and_step
-from dtr.data.parsed import Expected, Parsed, role_columns
-from dtr.data.schema import Variable
+from dtr.cohort import columns as read
+from dtr.cohort.histories import Records, Values
+from dtr.cohort.layout import Wide
+from dtr.cohort.parsed import Expected, Parsed, role_columns
+from dtr.cohort.schema import Variable
 from dtr.errors import DataError
+from dtr.tables.limits import Limits
+from dtr.tables.names import find_column, folded, need_column, quoted, stem_and_step
 
 
 def parse_wide(table: pd.DataFrame, layout: Wide, limits: Limits, notes: list[str]) -> Parsed:

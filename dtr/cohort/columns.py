@@ -8,12 +8,12 @@ import pandas as pd
 from pandas.api import types
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.data.cells import Cells, cell_text, number_text, read_numbers
-from dtr.data.histories import Values
-from dtr.data.layout import Layout
-from dtr.data.names import folded, natural, quoted
-from dtr.data.schema import PLAIN_ARMS, Reading, Variable
+from dtr.cohort.histories import Values
+from dtr.cohort.layout import Layout
+from dtr.cohort.schema import PLAIN_ARMS, Reading, Variable
 from dtr.errors import DataError
+from dtr.tables.cells import Cells, cell_text, number_text, read_numbers
+from dtr.tables.names import folded, natural, quoted
 
 HUGE = 1e100  # beyond this, squares overflow
 _YES = {

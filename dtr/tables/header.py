@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from dtr.data.names import folded, quoted, tidy
 from dtr.errors import DataError
+from dtr.tables.names import folded, quoted, tidy
 
 LOOK_AHEAD = 200
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*")

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Bools, Floats
-from dtr.data.describe import describe
-from dtr.data.histories import Histories, Records, encode
-from dtr.data.layout import Layout, Long, Wide
-from dtr.data.leaks import Flag, find_flags
-from dtr.data.limits import DEFAULT_LIMITS, Limits
-from dtr.data.long import parse_long, parse_new_long
-from dtr.data.names import find_column, folded, quoted
-from dtr.data.parsed import Expected, carry_forward, delay
-from dtr.data.reader import tidy_table
-from dtr.data.schema import Outcome, Schema
-from dtr.data.wide import parse_new_wide, parse_wide
+from dtr.cohort.describe import describe
+from dtr.cohort.histories import Histories, Records, encode
+from dtr.cohort.layout import Layout, Long, Wide
+from dtr.cohort.leaks import Flag, find_flags
+from dtr.cohort.long import parse_long, parse_new_long
+from dtr.cohort.parsed import Expected, carry_forward, delay
+from dtr.cohort.schema import Outcome, Schema
+from dtr.cohort.wide import parse_new_wide, parse_wide
 from dtr.errors import DataError, DataWarning
+from dtr.tables.limits import DEFAULT_LIMITS, Limits
+from dtr.tables.names import find_column, folded, quoted
+from dtr.tables.reader import tidy_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

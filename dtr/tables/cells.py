@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.data.names import quoted, tidy
 from dtr.errors import DataError
+from dtr.tables.names import quoted, tidy
 
 Decimal: TypeAlias = Literal[".", ","]
 

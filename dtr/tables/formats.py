@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from dtr.data.cells import cell_text
-from dtr.data.header import LOOK_AHEAD, find_header
-from dtr.data.limits import MEGABYTE, Limits
-from dtr.data.names import find_column, quoted
 from dtr.errors import DataError
+from dtr.tables.cells import cell_text
+from dtr.tables.header import LOOK_AHEAD, find_header
+from dtr.tables.limits import MEGABYTE, Limits
+from dtr.tables.names import find_column, quoted
 
 _SIGNATURES = {
     b"PK\x03\x04": "workbook",

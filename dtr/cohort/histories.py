@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Array, Bools, Floats, Ints
-from dtr.data.schema import Schema, Variable
+from dtr.cohort.schema import Schema, Variable
 
 UNSEEN = -1.0  # the code of a category that the training data did not have
 Values: TypeAlias = Floats | pd.Categorical

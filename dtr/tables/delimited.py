@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from dtr.data.header import LOOK_AHEAD, find_header
-from dtr.data.limits import Limits
 from dtr.errors import DataError
+from dtr.tables.header import LOOK_AHEAD, find_header
+from dtr.tables.limits import Limits
 
 DELIMITERS = "\t;,|"
 _MARKS = (

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from dtr.arrays import Floats, Ints
-from dtr.data.histories import Histories
-from dtr.data.names import looks_like_id, quoted, words_of
-from dtr.data.schema import Schema, Variable
+from dtr.cohort.histories import Histories
+from dtr.cohort.schema import Schema, Variable
+from dtr.tables.names import looks_like_id, quoted, words_of
 
 GIVES_AWAY = 0.8  # the share of variance explained by one variable alone
 GIVES_AWAY_YES_NO = 0.5  # an event is rarely this predictable from the past

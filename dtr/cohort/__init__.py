@@ -1,0 +1,1 @@
+"""A table and a layout become validated patients. Nothing here knows of files."""
