@@ -10,11 +10,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from dtr.learners.borrowed import econml_forest
+
 import dtr
 from benchmarks import live
 from benchmarks.live import Row
 from dtr.evaluation.study import machine
-from dtr.learners.borrowed import econml_forest
 from dtr.learners.forest import grow_forest
 from dtr.regime.recursion import learn
 from dtr.regime.stages import stage_of

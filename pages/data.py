@@ -9,11 +9,11 @@ from dtr.files import ASSETS
 from dtr.present import words
 from dtr.present.markup import markdown
 from dtr.tables.cells import cell_text
-from dtr.ui import drafting, reading, roles, shell, uploads, widgets
-from dtr.ui.state import Upload, desk
+from dtr.ui import cohort_review, reading, roles, shell, uploads, widgets
+from dtr.ui.state import Upload, workspace
 
 shell.enter("Did it understand the data?")
-source, upload = desk().source, desk().files.get("records")
+source, upload = workspace().source, workspace().files.get("records")
 
 with st.sidebar:
     uploads.records_box("Upload another file" if upload else "Upload your records")
@@ -31,17 +31,17 @@ def review(upload: Upload) -> None:
     table = reading.table_from(upload, "records")
     if table is None:
         return
-    table, form = drafting.with_extras(table)
+    table, form = cohort_review.with_extras(table)
     with preview:
         widgets.quiet(f"{upload.name}: {len(table):,} rows, {table.shape[1]:,} columns.")
         first = table.head(50).astype(object).map(cell_text)
         st.dataframe(first, height=166, row_height=26, hide_index=True, alt="The file's first rows")
 
     widgets.heading("What the columns mean")
-    cohort = drafting.reviewed_cohort(table, roles.layout_form(table, form), form)
+    cohort = cohort_review.reviewed_cohort(table, roles.layout_form(table, form), form)
 
     widgets.heading("What was understood")
-    drafting.summary(cohort)
+    cohort_review.summary(cohort)
     baseline = [cohort.schema.variables[name].label for name in cohort.schema.blocks[0]]
     promise = "Each value was known before the decision that it is used for"
     if baseline:
@@ -52,7 +52,7 @@ def review(upload: Upload) -> None:
     )
     with st.container(horizontal=True):
         if st.button("Learn the rules", type="primary", disabled=not confirmed):
-            desk().use(upload.name, cohort=cohort)
+            workspace().use(upload.name, cohort=cohort)
             st.switch_page(shell.page("rules"))
         widgets.download(
             "Save this layout",
@@ -69,7 +69,7 @@ def review(upload: Upload) -> None:
 example = source.cohort if source and source.scenario else None
 if example:
     widgets.text(words.SIMULATED)
-    drafting.summary(example)
+    cohort_review.summary(example)
 if upload and (example is None or st.toggle(markdown(f"Go back to {upload.name}"))):
     try:
         review(upload)

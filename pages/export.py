@@ -10,7 +10,7 @@ from dtr.export.formats import FORMATS, picture
 from dtr.export.report import gather_evidence, render_report
 from dtr.present import rules
 from dtr.present.conditions import step_tree
-from dtr.regime.storage import why_unsaveable
+from dtr.storage.regimes import why_unsaveable
 from dtr.ui import results, shell, widgets
 
 shell.enter("Take it with you")

@@ -11,14 +11,14 @@ from dtr.evaluation.study import Plan, run_study
 from dtr.present import study, sweeps, words
 from dtr.regime.settings import METHODS
 from dtr.ui import results, shell, widgets
-from dtr.ui.state import desk
+from dtr.ui.state import workspace
 
 QUICK = tuple(method for method in METHODS if method != "econml")
 TABLES = "Every method"
 SMALL_STUDY = Plan(runs=3, methods=QUICK, sensitivity_runs=0, trees=100)
 
 shell.enter("Why this method?")
-source = desk().source
+source = workspace().source
 view = results.open_view() if source and source.cohort else None
 
 widgets.heading("All methods on the data in use")

@@ -4,7 +4,7 @@ import streamlit as st
 
 from dtr.present import patient
 from dtr.present.conditions import step_tree
-from dtr.ui import bedside, results, shell, widgets
+from dtr.ui import patient_input, results, shell, widgets
 from dtr.ui.state import sticky
 
 PICK, TYPE, FILE = "Pick one from the data", "Type in a new patient", "Score a file"
@@ -24,14 +24,14 @@ way = sticky(
 )
 
 if way == FILE:
-    bedside.score_file(view, regime)
+    patient_input.score_file(view, regime)
 else:
     step = widgets.step_picker(regime.schema)
     with st.container():
         if cohort and way == PICK:
-            history, unchecked = bedside.picked(regime, cohort, step), 0
+            history, unchecked = patient_input.picked(regime, cohort, step), 0
         else:
-            history, unchecked = bedside.typed(regime, step)
+            history, unchecked = patient_input.typed(regime, step)
     if history is not None:
         found = patient.explain(regime, step, history, unchecked)
         widgets.box("good" if found.confident else "neutral", found.headline, *found.details)

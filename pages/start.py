@@ -3,7 +3,7 @@
 import streamlit as st
 
 from dtr.ui import shell, uploads
-from dtr.ui.state import desk
+from dtr.ui.state import workspace
 
 shell.enter("Whom should we treat, at each step of care?")
 st.markdown(
@@ -36,7 +36,7 @@ with own:
     )
     uploads.regime_box()
 
-source, records = desk().source, desk().files.get("records")
+source, records = workspace().source, workspace().files.get("records")
 with st.sidebar:
     if in_use := source.title if source else records and records.name:
         st.text(f"In use: {in_use}")

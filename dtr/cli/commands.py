@@ -24,8 +24,8 @@ from dtr.present import study as study_view
 from dtr.present.rules import overall_caution
 from dtr.regime.regime import Regime, load
 from dtr.regime.settings import Settings
-from dtr.regime.storage import why_unsaveable
 from dtr.simulation.catalogue import SCENARIOS
+from dtr.storage.regimes import why_unsaveable
 from dtr.tables.names import quoted
 from dtr.work import Memo, Work
 

@@ -12,7 +12,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.evaluation.estimators import Decisions, Terms, estimate
 from dtr.learners.boosting import fit_outcome, refine_propensity
 from dtr.learners.logistic import expit
-from dtr.learners.sample import deal
+from dtr.learners.sample import assign_folds
 from dtr.regime.recursion import learn
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
@@ -77,7 +77,7 @@ def hold_out(cohort: Cohort, settings: Settings, work: Work) -> HeldOut:
     work = replace(work, memo=work.memo or Memo(2**62))
     stages = _stages(cohort, settings, work)
     ever_treated = (cohort.histories.treatments == 1).any(axis=1) * 1.0
-    part = deal(
+    part = assign_folds(
         ever_treated + 2 * cohort.followed, FOLDS, np.random.default_rng([settings.seed, 4])
     )
 

@@ -10,7 +10,7 @@ from dtr.evaluation.intervals import SHARED_TRAINING, Estimate, Variation, slope
 from dtr.learners.binning import Bins
 from dtr.learners.forest import ForestModel, grow_forest
 from dtr.learners.problem import Residuals
-from dtr.learners.sample import Sample, deal, tame
+from dtr.learners.sample import Sample, assign_folds, winsorise
 from dtr.regime.recursion import Fit
 from dtr.regime.regime import Regime
 from dtr.regime.stages import stage_of
@@ -52,8 +52,8 @@ def held_out_importance(cohort: Cohort, forest: Fit, step: int, work: Work) -> I
     singles = [(j,) for j in range(sample.codes.shape[1])]
     groups = list(dict.fromkeys([*singles, *lags.values()]))
 
-    u, v, w = tame(residuals.u), residuals.v, residuals.w
-    fold = deal(sample.treatment, FOLDS, random)
+    u, v, w = winsorise(residuals.u), residuals.v, residuals.w
+    fold = assign_folds(sample.treatment, FOLDS, random)
     scored, centred, harm = [], [], []
     for k in range(FOLDS):
         work.report(k / FOLDS, "Shuffling each variable among held-out patients")

@@ -13,7 +13,7 @@ from dtr.learners.compiled import kernel
 from dtr.learners.grower import Growth, grow
 from dtr.learners.logistic import expit
 from dtr.learners.polynomial import Polynomial, Regression
-from dtr.learners.sample import Sample, tame
+from dtr.learners.sample import Sample, winsorise
 from dtr.learners.splitting import DEN, NUM, TREATED, UNTREATED
 from dtr.learners.trees import Ensemble
 
@@ -118,7 +118,7 @@ def _thinned(sample: Sample, values: Floats) -> tuple[Sample, Floats]:
 
 def fit_outcome(sample: Sample, outcome: Floats, effort: Effort = QUICK) -> OutcomeModel:
     sample, outcome = _thinned(sample, outcome)
-    a, outcome = sample.treatment, tame(outcome)
+    a, outcome = sample.treatment, winsorise(outcome)
     low, high = float(outcome.min()), float(outcome.max())
     residual = (outcome - low) / (high - low or 1.0)
     regression = Regression(sample.terms, a, sample.weight)

@@ -8,7 +8,7 @@ from dtr.arrays import Bools, Floats, Ints
 from dtr.learners import splitting as stat
 from dtr.learners.binning import Bins
 from dtr.learners.problem import Learned, Problem, Residuals
-from dtr.learners.sample import Sample, deal, tame
+from dtr.learners.sample import Sample, assign_folds, winsorise
 from dtr.learners.trees import Tree, grow_tree
 
 PRUNING_FOLDS = 5
@@ -51,7 +51,7 @@ def fill_leaves(problem: Problem, tree: Tree, counted: Bools, honest: bool) -> T
 def fit_causal_tree(problem: Problem) -> Learned:
     sample = problem.sample
     random = np.random.default_rng([problem.seed, 2])
-    held = deal(sample.treatment, 2, random) == 1
+    held = assign_folds(sample.treatment, 2, random) == 1
     tree = choose_splits(
         sample, problem.residuals, held, problem.min_leaf, problem.max_depth, random
     )
@@ -78,7 +78,7 @@ def choose_splits(
     # One candidate between each two prices at which the tree changes, the last beyond them all.
     candidates = np.concatenate([[steps[0] / 2], np.sqrt(steps[:-1] * steps[1:]), [np.inf]])
     loss = np.zeros(len(candidates))
-    fold = deal(sample.treatment + 2 * held, PRUNING_FOLDS, random)
+    fold = assign_folds(sample.treatment + 2 * held, PRUNING_FOLDS, random)
     for k in range(PRUNING_FOLDS):
         trial, trial_sums = grow_tree(
             sample.codes, sample.bins, stats, everyone[fold != k], min_leaf, max_depth
@@ -97,7 +97,7 @@ def choose_splits(
 
 def honest_stats(treatment: Floats, residuals: Residuals, held: Bools) -> Floats:
     stats = np.zeros((len(treatment), stat.HONEST_WIDTH))
-    u, v, w = tame(residuals.u[~held]), residuals.v[~held], residuals.w[~held]
+    u, v, w = winsorise(residuals.u[~held]), residuals.v[~held], residuals.w[~held]
     stats[~held, stat.NUM], stats[~held, stat.DEN] = w * u * v, w * v * v
     num, den = stats[:, stat.NUM], stats[:, stat.DEN]
     stats[:, stat.NUM_NUM], stats[:, stat.NUM_DEN] = num * num, num * den

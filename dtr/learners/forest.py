@@ -9,7 +9,7 @@ from dtr.learners.binning import Bins
 from dtr.learners.compiled import draw_below, kernel
 from dtr.learners.grower import Growth, grow, route
 from dtr.learners.problem import Learned, Problem, Residuals
-from dtr.learners.sample import Sample, tame
+from dtr.learners.sample import Sample, winsorise
 from dtr.learners.splitting import DEN, NUM
 from dtr.learners.trees import Ensemble, add_leaf_values
 from dtr.work import Work
@@ -99,7 +99,7 @@ def grow_forest(
 ) -> tuple[ForestModel, Floats]:
     """The forest, and each patient's effect from the trees that did not draw them."""
     u, v, w, a = residuals.u, residuals.v, residuals.w, sample.treatment
-    stats = np.column_stack([w * tame(u) * v, w * v * v, a, 1 - a])
+    stats = np.column_stack([w * winsorise(u) * v, w * v * v, a, 1 - a])
     scores = np.column_stack([w * u * v, w * v * v])
     n, n_columns = sample.codes.shape
     drawn = min(int(SUBSAMPLE * n), MAX_SUBSAMPLE)

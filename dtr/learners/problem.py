@@ -9,7 +9,7 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats
 from dtr.learners.boosting import Effort, OutcomeModel, fit_outcome
-from dtr.learners.sample import Sample, deal
+from dtr.learners.sample import Sample, assign_folds
 from dtr.work import Work
 
 FOLDS = 4
@@ -25,7 +25,7 @@ class CrossFit:
 
 
 def cross_fit(sample: Sample, outcome: Floats, effort: Effort, seed: int, work: Work) -> CrossFit:
-    fold = deal(sample.treatment, min(FOLDS, len(sample)), np.random.default_rng([seed, 1]))
+    fold = assign_folds(sample.treatment, min(FOLDS, len(sample)), np.random.default_rng([seed, 1]))
     predicted = np.empty((len(sample), 2))
 
     def fit_without(k: int) -> OutcomeModel:

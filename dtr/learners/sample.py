@@ -43,7 +43,7 @@ class Sample:
         )
 
 
-def deal(treatment: Floats, parts: int, random: np.random.Generator) -> Ints:
+def assign_folds(treatment: Floats, parts: int, random: np.random.Generator) -> Ints:
     """Deal patients at random into parts, each of which gets its share of either arm."""
     shuffled = random.permutation(len(treatment))
     part = np.empty(len(treatment), np.int64)
@@ -53,7 +53,7 @@ def deal(treatment: Floats, parts: int, random: np.random.Generator) -> Ints:
     return part
 
 
-def tame(values: Floats) -> Floats:
+def winsorise(values: Floats) -> Floats:
     """Pull in wild values. Used to choose splits and fit helper models, never in an estimate."""
     low, high = np.quantile(values, [0.005, 0.995])
     reach = (high - low) / 4

@@ -7,7 +7,7 @@ import numpy as np
 from dtr.arrays import Floats
 from dtr.learners.causal_tree import TreeModel, fill_leaves
 from dtr.learners.problem import Problem
-from dtr.learners.sample import tame
+from dtr.learners.sample import winsorise
 from dtr.learners.splitting import NUM
 from dtr.learners.trees import Tree, grow_tree
 
@@ -26,7 +26,7 @@ def summarise(problem: Problem, effect: Floats) -> TreeModel:
     The same patients chose the splits, so effects and intervals are descriptive, not honest.
     """
     sample, a = problem.sample, problem.sample.treatment
-    effect, weight = tame(effect), sample.weight * problem.supported
+    effect, weight = winsorise(effect), sample.weight * problem.supported
     margin = weight * (effect - problem.min_benefit)
     stats = np.column_stack([margin, np.abs(margin), a, 1 - a])
     rows = np.flatnonzero(problem.supported)

@@ -9,7 +9,7 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
-from dtr.learners import boosting, borrowed, linear
+from dtr.learners import boosting, linear, third_party
 from dtr.learners.boosted import fit_boosted
 from dtr.learners.causal_tree import TreeModel, fit_causal_tree
 from dtr.learners.forest import fit_forest
@@ -28,12 +28,12 @@ LEARNERS: dict[str, Callable[[Problem], Learned]] = {
     "cf": fit_forest,
     "guided": fit_boosted,  # whose summary tree then becomes the rule
     "boosted": fit_boosted,
-    "econml": borrowed.fit_econml,
+    "econml": third_party.fit_econml,
     "qlearning": linear.fit_qlearning,
     "dwols": linear.fit_dwols,
     "gestimation": linear.fit_gestimation,
-    "cart": borrowed.fit_cart,
-    "knn": borrowed.fit_knn,
+    "cart": third_party.fit_cart,
+    "knn": third_party.fit_knn,
 }
 OUT_OF_BAG = ("cf", "boosted", "econml")
 GROUPS = 5

@@ -15,9 +15,9 @@ from dtr.cohort.parsed import Expected
 from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataWarning
 from dtr.files import write_atomically
-from dtr.regime import storage
 from dtr.regime.rule import Advice, Rule, Why
 from dtr.regime.settings import Settings
+from dtr.storage import regimes as storage
 from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.reader import Source, read_bytes
 from dtr.work import serial_blas

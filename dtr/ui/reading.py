@@ -12,7 +12,7 @@ from dtr.tables.cells import Decimal
 from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.reader import read_quietly
 from dtr.ui import widgets
-from dtr.ui.state import Upload, desk
+from dtr.ui.state import Upload, workspace
 
 R = TypeVar("R")
 ENCODINGS = (
@@ -23,7 +23,7 @@ MARKS: dict[str, Decimal] = {"Point (1.5)": ".", "Comma (1,5)": ","}
 
 def latest(name: str, key: object, compute: Callable[[], R]) -> R | DataError:
     """The last result under this name, computed again only when the key changes."""
-    store = desk().latest
+    store = workspace().latest
     if name not in store or store[name][0] != key:
         store.pop(name, None)
         try:

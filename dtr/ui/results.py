@@ -13,7 +13,7 @@ from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.ui import shell, sidebar, widgets
 from dtr.ui.jobs import Job
-from dtr.ui.state import Source, desk
+from dtr.ui.state import Source, workspace
 from dtr.work import Work
 
 R = TypeVar("R")
@@ -113,9 +113,9 @@ def _progress(job: Job, label: str, key: str, parts_shown: int) -> None:
 
 def open_view() -> View:
     """Draw the sidebar; or, if there is nothing to show yet, say what to do first and stop."""
-    source = desk().source
+    source = workspace().source
     if source is None:
-        uploaded = "records" in desk().files
+        uploaded = "records" in workspace().files
         st.info(
             "First confirm what the columns of your file mean."
             if uploaded

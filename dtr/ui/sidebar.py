@@ -9,7 +9,7 @@ from dtr.present import words
 from dtr.present.markup import markdown
 from dtr.regime.settings import METHODS, Settings
 from dtr.ui import uploads, widgets
-from dtr.ui.state import Source, desk, sticky
+from dtr.ui.state import Source, sticky, workspace
 
 MAIN_METHODS = ("ct", "cf", "guided")
 OTHER = "other"
@@ -76,7 +76,7 @@ def _advanced(schema: Schema, default: Settings, shown: bool) -> dict[str, Any]:
     benefit = sticky(
         st.number_input if shown else None,
         markdown(words.axis_title("Required benefit", schema.outcome)),
-        f"min_benefit {desk().turn}",
+        f"min_benefit {workspace().turn}",
         0.0,
         min_value=0.0,
         step=0.1,

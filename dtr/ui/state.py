@@ -42,7 +42,7 @@ class Source:
 
 
 @dataclass
-class Desk:
+class Workspace:
     source: Source | None = None
     files: dict[str, Upload] = field(default_factory=dict)  # by purpose
     latest: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # see `reading.latest`
@@ -62,8 +62,8 @@ class Desk:
         gc.collect()
 
 
-def desk() -> Desk:
-    found: Desk = st.session_state.setdefault("desk", Desk())
+def workspace() -> Workspace:
+    found: Workspace = st.session_state.setdefault("workspace", Workspace())
     return found
 
 
@@ -77,23 +77,23 @@ def sticky(
     Streamlit's own `persist_state` tells the browser only once, and if that run is cut short the
     widget shows its default while results use the kept value.
     """
-    value = st.session_state.get(key, desk().choices.get(key, start))
+    value = st.session_state.get(key, workspace().choices.get(key, start))
     if widget is None:
-        desk().choices[key] = value
+        workspace().choices[key] = value
         return value
     if widget in (st.radio, st.selectbox):
         options["index"] = list(options["options"]).index(value)
     else:
         options["default" if widget == st.segmented_control else "value"] = value
-    chosen = desk().choices[key] = widget(label, key=key, **options)
+    chosen = workspace().choices[key] = widget(label, key=key, **options)
     return chosen
 
 
 def clear() -> None:
-    turn = desk().turn
-    desk().use(None)
+    turn = workspace().turn
+    workspace().use(None)
     privacy.forget_uploads()
     for key in list(st.session_state):
         del st.session_state[key]
-    st.session_state["desk"] = Desk(turn=turn + 1)
+    st.session_state["workspace"] = Workspace(turn=turn + 1)
     gc.collect()

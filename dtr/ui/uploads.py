@@ -4,7 +4,7 @@ import streamlit as st
 
 from dtr.errors import DataError
 from dtr.ui import privacy, shell, state, warm_up
-from dtr.ui.state import Upload, desk
+from dtr.ui.state import Upload, workspace
 
 EXAMPLES = {
     "ventilation": (
@@ -35,12 +35,12 @@ EXAMPLES = {
 
 
 def take_file(label: str, purpose: str, hint: str | None = None) -> Upload | None:
-    """A file that has just arrived. It moves to the desk, since the box would forget it."""
+    """A file that has just arrived. It moves to the workspace, since the box would forget it."""
     round_ = st.session_state.get(f"{purpose} round", 0)
-    file = st.file_uploader(label, key=f"{purpose} {desk().turn} {round_}", help=hint)
+    file = st.file_uploader(label, key=f"{purpose} {workspace().turn} {round_}", help=hint)
     if file is None:
         return None
-    upload = desk().files[purpose] = Upload.of(file.name, file.getvalue())
+    upload = workspace().files[purpose] = Upload.of(file.name, file.getvalue())
     st.session_state[f"{purpose} round"] = round_ + 1
     privacy.forget_uploads()
     return upload
@@ -51,16 +51,16 @@ def open_example(name: str) -> None:
     from dtr.simulation.catalogue import SCENARIOS
 
     scenario = SCENARIOS[name]
-    desk().use(EXAMPLES[name][0], cohort=scenario.simulate().cohort(), scenario=scenario)
+    workspace().use(EXAMPLES[name][0], cohort=scenario.simulate().cohort(), scenario=scenario)
     st.switch_page(shell.page("rules"))
 
 
 def records_box(label: str) -> None:
     hint = "CSV, TSV, Excel, Parquet, SPSS, Stata or SAS, with a row for each visit or patient."
     if take_file(label, "records", hint):
-        desk().use(None)
+        workspace().use(None)
         for purpose in ("second table", "layout"):
-            desk().files.pop(purpose, None)
+            workspace().files.pop(purpose, None)
         st.switch_page(shell.page("data"))
 
 
@@ -70,13 +70,13 @@ def regime_box() -> None:
         from dtr.present.markup import markdown
         from dtr.regime.regime import load
 
-        del desk().files["regime"]
+        del workspace().files["regime"]
         try:
             regime = load(upload.content)
         except DataError as error:
             st.session_state["regime error"] = markdown(str(error))
             st.rerun()
-        desk().use(upload.name, saved=regime)
+        workspace().use(upload.name, saved=regime)
         st.switch_page(shell.page("rules"))
     if "regime error" in st.session_state:
         st.error(st.session_state.pop("regime error"))
@@ -84,6 +84,6 @@ def regime_box() -> None:
 
 def clear_button() -> None:
     hint = "Forgets your files, results and settings, and stops any work in progress."
-    if (desk().source or desk().files) and st.button("Clear my data", help=hint):
+    if (workspace().source or workspace().files) and st.button("Clear my data", help=hint):
         state.clear()
         st.switch_page(shell.page("start"))

@@ -13,7 +13,7 @@ from dtr.present import drawing, words
 from dtr.present.charts import Chart
 from dtr.present.conditions import StepTree
 from dtr.present.markup import html_table, markdown
-from dtr.ui.state import desk, sticky
+from dtr.ui.state import sticky, workspace
 
 Tone = Literal["good", "bad", "caution", "neutral"]
 _BOXES = {
@@ -77,7 +77,7 @@ def step_picker(schema: Schema) -> int:
     """The choice is shared by all pages."""
     if schema.n_steps == 1:
         return 1
-    label, key = markdown(words.capital(schema.step_name)), f"step {desk().turn}"
+    label, key = markdown(words.capital(schema.step_name)), f"step {workspace().turn}"
     if schema.reading.times and schema.reading.times[-1] != str(schema.n_steps):
         label = "Step"
     if schema.n_steps > 16:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from dtr.learners.binning import find_bins
 from dtr.learners.causal_tree import honest_stats
 from dtr.learners.problem import Residuals
-from dtr.learners.sample import tame
+from dtr.learners.sample import winsorise
 from dtr.learners.trees import Ensemble, grow_tree
 
 
@@ -47,7 +47,7 @@ def test_the_grower_equals_a_naive_twin(seed, honest):
     levels, a = np.array([0, 5, 2, 0]), random.integers(0, 2, n) * 1.0
     u, v, w = random.normal(size=n), a - random.uniform(0.2, 0.8, n), random.uniform(0.5, 2, n)
     held = (random.random(n) < 0.5) & honest
-    u[~held] = tame(u[~held])
+    u[~held] = winsorise(u[~held])
     w = w * ~held
 
     def value(rows, otherwise=None):

@@ -11,7 +11,7 @@ from dtr.learners.causal_tree import choose_splits
 from dtr.learners.forest import grow_forest
 from dtr.learners.logistic import PENALTY, expit, fit_logistic
 from dtr.learners.problem import Residuals, cross_fit
-from dtr.learners.sample import Sample, deal
+from dtr.learners.sample import Sample, assign_folds
 from dtr.learners.trees import Tree
 from dtr.work import Work
 
@@ -25,7 +25,7 @@ def trial(n=2000, seed=0):
 
 def test_the_estimation_halfs_outcomes_change_no_split():
     sample, residuals = trial()
-    held = deal(sample.treatment, 2, np.random.default_rng(0)) == 1
+    held = assign_folds(sample.treatment, 2, np.random.default_rng(0)) == 1
     planted = 1e3 * residuals.v * np.sign(sample.x[:, 2])
 
     def splits(changed):

@@ -15,7 +15,7 @@ from dtr.present.markup import markdown
 from dtr.ui import uploads, widgets
 from dtr.ui.reading import latest, table_from
 from dtr.ui.roles import Form
-from dtr.ui.state import desk
+from dtr.ui.state import workspace
 
 LEAVE, KEEP, DELAY = "Leave it out", "Keep it: it was known in time", "Use it from the next step"
 
@@ -23,16 +23,16 @@ LEAVE, KEEP, DELAY = "Leave it out", "Keep it: it was known in time", "Use it fr
 def _optional_file(label: str, purpose: str) -> None:
     if uploads.take_file(label, purpose):
         st.rerun()
-    if upload := desk().files.get(purpose):
+    if upload := workspace().files.get(purpose):
         widgets.quiet(f"In use: {upload.name}")
         if st.button("Remove it", key=f"remove {purpose}"):
-            del desk().files[purpose]
+            del workspace().files[purpose]
             st.rerun()
 
 
 def with_extras(table: pd.DataFrame) -> tuple[pd.DataFrame, Form]:
     """The table joined to a second one, if given, and a form that starts from any saved layout."""
-    files = desk().files
+    files = workspace().files
     with st.expander("Add a second table, or a saved layout"):
         left, right = st.columns(2)
         with left:

@@ -18,14 +18,14 @@ from dtr.tables.cells import cell_text
 from dtr.ui import uploads, widgets
 from dtr.ui.reading import latest, table_from
 from dtr.ui.results import View
-from dtr.ui.state import desk
+from dtr.ui.state import workspace
 
 LISTED_IDS = 2000
 
 
 def picked(regime: Regime, cohort: Cohort, step: int) -> Floats | None:
     histories = cohort.histories
-    key = f"patient {desk().turn}"
+    key = f"patient {workspace().turn}"
     ids = [cell_text(value) for value in histories.ids.tolist()]
     chosen = st.selectbox(
         "Patient id",
@@ -53,7 +53,7 @@ def picked(regime: Regime, cohort: Cohort, step: int) -> Floats | None:
 def _ask(regime: Regime, step: int, columns: list[int]) -> dict[int, float | str | None]:
     def field(feature: Feature) -> float | str | None:
         label = markdown(words.feature_name(feature, regime.schema))
-        key = f"typed {desk().turn} {step} {feature.key}"
+        key = f"typed {workspace().turn} {step} {feature.key}"
         if levels := feature.variable.levels:
             free = not feature.is_treatment
             return st.selectbox(
@@ -88,7 +88,7 @@ def typed(regime: Regime, step: int) -> tuple[Floats | None, int]:
             answers |= _ask(regime, step, others)
     blank = [j for j, answer in answers.items() if answer is None]
     if blank and st.checkbox(
-        "The blank values were not recorded", key=f"blank {desk().turn} {step}"
+        "The blank values were not recorded", key=f"blank {workspace().turn} {step}"
     ):
         blank = []
     if any(j in blank for j in used):
@@ -101,7 +101,7 @@ def score_file(view: View, regime: Regime) -> None:
     hint = "With the columns of the training file. The outcome and later steps may be absent."
     if uploads.take_file("A file of new patients", "new patients", hint):
         st.rerun()
-    upload = desk().files.get("new patients")
+    upload = workspace().files.get("new patients")
     table = table_from(upload, "new patients") if upload else None
     if upload is None or table is None:
         return

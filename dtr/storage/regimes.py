@@ -28,7 +28,7 @@ from dtr.learners.polynomial import Polynomial
 from dtr.learners.trees import Ensemble, Tree
 from dtr.regime.rule import Counts, Groups, Rule
 from dtr.regime.settings import Settings
-from dtr.regime.soundness import check_rules
+from dtr.storage.validation import check_rules
 from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE
 from dtr.version import VERSION
 

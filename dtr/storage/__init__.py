@@ -1,0 +1,1 @@
+"""The saved formats, version by version, and the migrations between them."""
