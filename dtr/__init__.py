@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from dtr.evaluation.analysis import check, drivers
     from dtr.evaluation.comparison import Comparison, compare
     from dtr.regime.recursion import fit
-    from dtr.regime.regime import Regime, load
+    from dtr.regime.regime import Regime
     from dtr.regime.settings import Settings
+    from dtr.storage.regimes import load
     from dtr.tables.limits import Limits
     from dtr.tables.reader import read_table
 
@@ -50,7 +51,8 @@ _HOMES = {
     "dtr.evaluation.analysis": ("check", "drivers"),
     "dtr.evaluation.comparison": ("Comparison", "compare"),
     "dtr.regime.recursion": ("fit",),
-    "dtr.regime.regime": ("Regime", "load"),
+    "dtr.regime.regime": ("Regime",),
+    "dtr.storage.regimes": ("load",),
     "dtr.regime.settings": ("Settings",),
 }
 

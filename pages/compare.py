@@ -6,7 +6,7 @@ import streamlit as st
 
 from dtr.present import comparison, rules
 from dtr.present.paths import paths_chart
-from dtr.ui import results, shell, widgets
+from dtr.ui import navigation, results, shell, widgets
 
 TONES: dict[str, widgets.Tone] = {"better": "good", "worse": "bad", "cannot tell": "caution"}
 
@@ -42,7 +42,7 @@ def outcomes() -> None:
             )
     widgets.chart(comparison.outcome_chart(shown, schema), "outcomes", "open")
     st.page_link(
-        shell.page("checks"),
+        navigation.page("checks"),
         label="Can I trust this? See the checks",
         icon=":material/arrow_forward:",
     )

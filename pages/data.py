@@ -9,7 +9,7 @@ from dtr.files import ASSETS
 from dtr.present import words
 from dtr.present.markup import markdown
 from dtr.tables.cells import cell_text
-from dtr.ui import cohort_review, reading, roles, shell, uploads, widgets
+from dtr.ui import cohort_review, navigation, reading, roles, shell, uploads, widgets
 from dtr.ui.state import Upload, workspace
 
 shell.enter("Did it understand the data?")
@@ -53,7 +53,7 @@ def review(upload: Upload) -> None:
     with st.container(horizontal=True):
         if st.button("Learn the rules", type="primary", disabled=not confirmed):
             workspace().use(upload.name, cohort=cohort)
-            st.switch_page(shell.page("rules"))
+            st.switch_page(navigation.page("rules"))
         widgets.download(
             "Save this layout",
             "layout.json",

@@ -9,7 +9,7 @@ from dtr.evaluation.runner import Workers
 from dtr.evaluation.sensitivity import sweep
 from dtr.evaluation.study import Plan, run_study
 from dtr.present import study, sweeps, words
-from dtr.regime.settings import METHODS
+from dtr.regime.methods import METHODS
 from dtr.ui import results, shell, widgets
 from dtr.ui.state import workspace
 

@@ -22,10 +22,10 @@ from dtr.present import checks, comparison, drivers, words
 from dtr.present import cohort as cohort_view
 from dtr.present import study as study_view
 from dtr.present.rules import overall_caution
-from dtr.regime.regime import Regime, load
+from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.simulation.catalogue import SCENARIOS
-from dtr.storage.regimes import why_unsaveable
+from dtr.storage.regimes import load, why_unsaveable
 from dtr.tables.names import quoted
 from dtr.work import Memo, Work
 

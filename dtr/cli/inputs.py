@@ -11,8 +11,9 @@ from dtr.cli.output import tell
 from dtr.cohort.cohort import Cohort, build_cohort
 from dtr.cohort.guess import guess_roles
 from dtr.cohort.join import join_patients
-from dtr.cohort.layout import Layout, Long, Wide, layout_from_json
+from dtr.cohort.layout import Layout, Long, Wide
 from dtr.errors import DataError
+from dtr.storage.layouts import layout_from_json
 from dtr.tables.limits import Limits
 from dtr.tables.reader import read_bytes, read_quietly
 

@@ -18,9 +18,9 @@ from dtr.cohort.parsed import Expected, carry_forward, delay
 from dtr.cohort.schema import Outcome, Schema
 from dtr.cohort.wide import parse_new_wide, parse_wide
 from dtr.errors import DataError, DataWarning
+from dtr.tables.frames import tidy_table
 from dtr.tables.limits import DEFAULT_LIMITS, Limits
 from dtr.tables.names import find_column, folded, quoted
-from dtr.tables.reader import tidy_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,16 +1,14 @@
 """What each column of a table means."""
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic import ConfigDict
 
 from dtr.errors import DataError
 
-LAYOUT_VERSION = 1
 Value: TypeAlias = str | bool | int | float
 
 
@@ -52,9 +50,9 @@ class _Options:
 
     def to_json(self) -> str:
         """The layout as a file for `--layout`."""
-        head = {"format": "dtr-layout", "version": LAYOUT_VERSION}
-        shape = type(self).__name__.lower()
-        return json.dumps({**head, "shape": shape, **asdict(self)}, indent=2, ensure_ascii=False)
+        from dtr.storage.layouts import layout_to_json
+
+        return layout_to_json(self)
 
 
 @dataclass(frozen=True)
@@ -110,27 +108,6 @@ class Wide(_Options):
 
 
 Layout: TypeAlias = Long | Wide
-
-
-def layout_from_json(text: str | bytes) -> Layout:
-    remedy = "Download the layout again from the Data page."
-    try:
-        fields = json.loads(text)
-        kind, version = fields.pop("format"), int(fields.pop("version"))
-        shape: Any = {"long": Long, "wide": Wide}[fields.pop("shape")]
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError):
-        raise DataError(f"This is not a saved layout. {remedy}") from None
-    if kind != "dtr-layout":
-        raise DataError(f"This is not a saved layout. {remedy}")
-    if version > LAYOUT_VERSION:
-        raise DataError(f"The layout has format {version}, from a newer release. Upgrade dtr.")
-    try:
-        layout: Layout = TypeAdapter(shape).validate_python(fields)
-    except ValidationError as error:
-        first = error.errors()[0]
-        where = ".".join(map(str, first["loc"][:1]))
-        raise DataError(f"The layout is damaged ({where}: {first['msg']}). {remedy}") from None
-    return layout
 
 
 def _several(value: Any) -> list[Any]:

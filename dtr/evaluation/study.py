@@ -10,8 +10,9 @@ import pandas as pd
 
 from dtr.errors import DataError
 from dtr.evaluation.runner import Workers, run_all
+from dtr.regime.methods import METHODS
 from dtr.regime.recursion import fit
-from dtr.regime.settings import METHODS, Settings
+from dtr.regime.settings import Settings
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.simulation.truth import run_forward, score
 from dtr.version import VERSION
@@ -39,7 +40,7 @@ PUBLISHED = {
 class Plan:
     runs: int = 100
     patients: int = 5000
-    methods: tuple[str, ...] = METHODS
+    methods: tuple[str, ...] = tuple(METHODS)
     econml_runs: int = 10
     sensitivity_runs: int = 30
     trees: int = 500

@@ -18,18 +18,12 @@ from dtr.present.charts import Chart
 from dtr.present.conditions import step_tree
 from dtr.present.markup import html_table
 from dtr.present.svg import svg
+from dtr.regime.methods import METHODS
 from dtr.regime.regime import Regime
 from dtr.version import VERSION
 from dtr.work import Work
 
 CHART_WIDTH = 680  # pixels: the text width of an A4 page
-_LEARNERS = {
-    "ct": "an honest causal tree, pruned by five-fold cross-validation (DTR-CT)",
-    "cf": "an honest causal forest (DTR-CF)",
-    "econml": "econml's causal forest (DTR-CF)",
-    "boosted": "a boosted outcome model corrected by a causal forest",
-    "guided": "a tree of at most eight leaves that imitates a boosted causal forest",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +47,8 @@ def gather_evidence(analysis: Analysis, work: Work) -> Evidence:
 
 def methods_paragraph(regime: Regime, evidence: Evidence | None) -> str:
     settings, schema = regime.settings, regime.schema
-    learner = _LEARNERS.get(settings.method, words.method_name(settings.method))
+    method = METHODS[settings.method]
+    learner = method.technical or method.title
     size = f" from {evidence.cohort.n_patients:,} patients" if evidence else ""
     text = [
         f"We learned a dynamic treatment regime for {schema.treatment.label} over "
@@ -64,7 +59,7 @@ def methods_paragraph(regime: Regime, evidence: Evidence | None) -> str:
         f"with {learner}, from baseline covariates and {words.count(settings.history, 'step')} of "
         "history. Propensities came from penalised logistic regression."
     ]
-    if settings.method in _LEARNERS:
+    if method.technical:
         text.append(
             f"Outcome models were cross-fitted, weights were {settings.weighting} weights, and "
             f"the minimum leaf size was {settings.min_leaf} patients in each arm."

@@ -10,6 +10,7 @@ from dtr.evaluation.intervals import Estimate
 from dtr.evaluation.sensitivity import Point, Stability
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart, Row
+from dtr.regime.methods import METHODS
 
 SETTINGS = {
     "min_leaf": "Minimum leaf size",
@@ -78,7 +79,7 @@ def sweep_charts(
 
 
 def methods_chart(points: Sequence[Point], schema: Schema) -> Chart:
-    points = sorted(points, key=lambda point: list(words.METHODS).index(point.settings.method))
+    points = sorted(points, key=lambda point: list(METHODS).index(point.settings.method))
     rows = []
     for point in points:
         name, gain = words.method_name(point.settings.method), point.comparison.estimate

@@ -5,6 +5,7 @@ import math
 from dtr.cohort.schema import PLAIN_ARMS, Feature, Outcome, Schema
 from dtr.evaluation.intervals import Estimate
 from dtr.learners.design import MISSING, VALUE
+from dtr.regime.methods import METHODS
 from dtr.tables.cells import number_text
 
 NOTICE = (
@@ -12,23 +13,11 @@ NOTICE = (
     "and outcome. They do not replace clinical judgement."
 )
 SIMULATED = "Simulated data: these are not real patients."
-METHODS = {
-    "ct": ("Causal tree (DTR-CT)", "One readable tree a step, with an interval for each group."),
-    "cf": ("Causal forest (DTR-CF)", "Hundreds of trees: more accurate, shown through a summary."),
-    "guided": ("Pocket card", "At most eight rules a step, imitating the most accurate model."),
-    "boosted": ("Boosted forest", "Usually the most accurate, and the hardest to read."),
-    "econml": ("Causal forest (econml)", "An independent second opinion on the forest. Slow."),
-    "qlearning": ("Q-learning", "A linear regression at each step."),
-    "dwols": ("dWOLS", "A linear regression, weighted to balance the arms."),
-    "gestimation": ("G-estimation", "A linear effect, from variation in who was treated."),
-    "cart": ("Regression trees", "One ordinary tree for each arm, subtracted. A baseline."),
-    "knn": ("Nearest neighbours", "The ten most similar patients in each arm. A baseline."),
-}  # fmt: skip
 _SMALL = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
 def method_name(method: str) -> str:
-    return METHODS[method][0]
+    return METHODS[method].title
 
 
 def capital(text: str) -> str:

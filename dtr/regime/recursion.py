@@ -2,40 +2,27 @@
 
 import hashlib
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
-from dtr.learners import boosting, linear, third_party
+from dtr.learners import boosting
 from dtr.learners.boosted import fit_boosted
-from dtr.learners.causal_tree import TreeModel, fit_causal_tree
-from dtr.learners.forest import fit_forest
+from dtr.learners.causal_tree import TreeModel
 from dtr.learners.logistic import expit, fit_logistic
-from dtr.learners.problem import Learned, Problem, Residuals, cross_fit
+from dtr.learners.problem import Problem, Residuals, cross_fit
 from dtr.learners.sample import Sample
 from dtr.learners.summary import summarise
+from dtr.regime.methods import METHODS
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Counts, Groups, Rule, support_limit
 from dtr.regime.settings import Settings
 from dtr.regime.stages import Stage, stage_of
 from dtr.work import Progress, Work, serial_blas
 
-LEARNERS: dict[str, Callable[[Problem], Learned]] = {
-    "ct": fit_causal_tree,
-    "cf": fit_forest,
-    "guided": fit_boosted,  # whose summary tree then becomes the rule
-    "boosted": fit_boosted,
-    "econml": third_party.fit_econml,
-    "qlearning": linear.fit_qlearning,
-    "dwols": linear.fit_dwols,
-    "gestimation": linear.fit_gestimation,
-    "cart": third_party.fit_cart,
-    "knn": third_party.fit_knn,
-}
-OUT_OF_BAG = ("cf", "boosted", "econml")
 GROUPS = 5
 INVERSE_BOUND = 0.05  # inverse weights treat a more extreme propensity as this one
 
@@ -122,19 +109,19 @@ def _learn_step(
         return rule, usual_care
 
     problem = _problem(sample, outcome, expit(log_odds), supported, settings, work, key)
-    learned = LEARNERS[settings.method](problem)
+    learned = METHODS[settings.method].learner(problem)
     treat = learned.effect > settings.min_benefit
     rule = replace(rule, model=learned.model)
     if not isinstance(learned.model, TreeModel):
         summary = summarise(problem, learned.effect)
         imitation = summary.effect[summary.tree.leaf_of(sample.codes)] > settings.min_benefit
-        if settings.method == "guided":
+        if METHODS[settings.method].summarised:
             rule, treat = replace(rule, model=summary), imitation
         else:
             agreement = float((imitation == treat)[supported].mean())
             rule = replace(rule, summary=summary, agreement=agreement)
     residuals = None
-    if settings.method in OUT_OF_BAG:
+    if METHODS[settings.method].out_of_bag:
         residuals = problem.residuals
         rule = replace(rule, groups=benefit_groups(residuals, learned.effect, supported))
     return rule, Trace(stage.rows, a, learned.effect, np.where(supported, treat, np.nan), residuals)
@@ -168,7 +155,9 @@ def _problem(
     if settings.weighting == "inverse":
         bounded = np.clip(propensity, INVERSE_BOUND, 1 - INVERSE_BOUND)
         weight = weight / (bounded * (1 - bounded))
-    effort = boosting.THOROUGH if LEARNERS[settings.method] is fit_boosted else boosting.QUICK
+    effort = (
+        boosting.THOROUGH if METHODS[settings.method].learner is fit_boosted else boosting.QUICK
+    )
     models = ("outcome", key, effort, settings.seed, hashlib.sha256(outcome.tobytes()).digest())
     return Problem(
         sample,

@@ -17,9 +17,6 @@ from dtr.errors import DataWarning
 from dtr.files import write_atomically
 from dtr.regime.rule import Advice, Rule, Why
 from dtr.regime.settings import Settings
-from dtr.storage import regimes as storage
-from dtr.tables.limits import DEFAULT_LIMITS
-from dtr.tables.reader import Source, read_bytes
 from dtr.work import serial_blas
 
 USUAL_CARE = {
@@ -64,7 +61,9 @@ class Regime:
         write_atomically(path, self.to_bytes())
 
     def to_bytes(self) -> bytes:
-        return storage.pack(storage.Contents(**vars(self)))
+        from dtr.storage.regimes import pack
+
+        return pack(self)
 
     def features(self, step: int) -> tuple[Feature, ...]:
         return self.schema.features(step, self.settings.history)
@@ -111,8 +110,3 @@ class Regime:
 
     def __repr__(self) -> str:
         return f"<Regime of {self.n_steps} steps, learned by {self.settings.method!r}>"
-
-
-def load(source: Source) -> Regime:
-    """Open a saved regime. Nothing in the file is run, and a bad file raises `DataError`."""
-    return Regime(**vars(storage.unpack(read_bytes(source, DEFAULT_LIMITS))))

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from dtr.errors import DataError
+from dtr.regime.methods import METHODS
 
-METHODS = (
-    "ct", "cf", "guided", "boosted", "econml", "qlearning", "dwols", "gestimation", "cart", "knn",
-)  # fmt: skip
 _WHOLE_NUMBERS = {
     "min_leaf": (1, 10**7),
     "history": (1, 10**4),
@@ -31,7 +29,7 @@ class Settings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name, allowed in (("method", METHODS), ("weighting", ("overlap", "inverse"))):
+        for name, allowed in (("method", tuple(METHODS)), ("weighting", ("overlap", "inverse"))):
             if (value := getattr(self, name)) not in allowed:
                 raise DataError(f"{name} must be one of {', '.join(allowed)}, not {value!r}.")
         for name, (least, most) in _WHOLE_NUMBERS.items():

@@ -8,13 +8,12 @@ import io
 import json
 import math
 import zipfile
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
 
-from dtr.cohort.layout import Layout, layout_from_json
 from dtr.cohort.schema import Schema
 from dtr.errors import DataError
 from dtr.learners.binning import Bins
@@ -26,14 +25,17 @@ from dtr.learners.forest import ForestModel
 from dtr.learners.linear import LinearModel
 from dtr.learners.polynomial import Polynomial
 from dtr.learners.trees import Ensemble, Tree
+from dtr.regime.methods import METHODS
+from dtr.regime.regime import Regime
 from dtr.regime.rule import Counts, Groups, Rule
 from dtr.regime.settings import Settings
+from dtr.storage.layouts import layout_from_json
 from dtr.storage.validation import check_rules
 from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE
+from dtr.tables.reader import Source, read_bytes
 from dtr.version import VERSION
 
 FORMAT_VERSION = 1
-UNSAVEABLE = ("econml", "cart", "knn")
 PARTS: dict[str, Any] = {
     "rule": Rule,
     "counts": Counts,
@@ -55,18 +57,13 @@ _DTYPES = ("<f8", "<i8", "<i4", "<u8", "|b1")
 _MAX_DOCUMENT_MB = 64
 
 
-@dataclass(frozen=True, eq=False)
-class Contents:
-    settings: Settings
-    layout: Layout
-    schema: Schema
-    rules: tuple[Rule, ...]
-    digest: str
-    simulated: bool
+def load(source: Source) -> Regime:
+    """Open a saved regime. Nothing in the file is run, and a bad file raises `DataError`."""
+    return unpack(read_bytes(source, DEFAULT_LIMITS))
 
 
 def why_unsaveable(method: str) -> str | None:
-    if method not in UNSAVEABLE:
+    if METHODS[method].saveable:
         return None
     return (
         f"A regime learned by '{method}' cannot be saved: its model is another library's object, "
@@ -74,8 +71,8 @@ def why_unsaveable(method: str) -> str | None:
     )
 
 
-def pack(contents: Contents) -> bytes:
-    if reason := why_unsaveable(contents.settings.method):
+def pack(regime: Regime) -> bytes:
+    if reason := why_unsaveable(regime.settings.method):
         raise DataError(reason)
     arrays = io.BytesIO()
 
@@ -93,12 +90,12 @@ def pack(contents: Contents) -> bytes:
         "format": "dtr-regime",
         "version": FORMAT_VERSION,
         "written_by": VERSION,
-        "digest": contents.digest,
-        "simulated": contents.simulated,
-        "settings": asdict(contents.settings),
-        "layout": json.loads(contents.layout.to_json()),
-        "schema": asdict(contents.schema),
-        "rules": encode(contents.rules),
+        "digest": regime.digest,
+        "simulated": regime.simulated,
+        "settings": asdict(regime.settings),
+        "layout": json.loads(regime.layout.to_json()),
+        "schema": asdict(regime.schema),
+        "rules": encode(regime.rules),
     }
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
@@ -109,7 +106,7 @@ def pack(contents: Contents) -> bytes:
     return file.getvalue()
 
 
-def unpack(content: bytes) -> Contents:
+def unpack(content: bytes) -> Regime:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             document = json.loads(_member(archive, "regime.json", _MAX_DOCUMENT_MB))
@@ -121,7 +118,7 @@ def unpack(content: bytes) -> Contents:
                     f"this one reads up to format {FORMAT_VERSION}. Upgrade dtr to open it."
                 )
             arrays = _member(archive, "arrays.bin", DEFAULT_LIMITS.unpacked_mb)
-        contents = Contents(
+        regime = Regime(
             Settings(**document["settings"]),
             layout_from_json(json.dumps(document["layout"])),
             TypeAdapter(Schema).validate_python(document["schema"]),
@@ -129,7 +126,7 @@ def unpack(content: bytes) -> Contents:
             str(document["digest"]),
             bool(document["simulated"]),
         )
-        check_rules(contents.rules, contents.schema, contents.layout, contents.settings)
+        check_rules(regime.rules, regime.schema, regime.layout, regime.settings)
     except DataError:
         raise
     except Exception as error:  # a damaged document can break any of the steps above, in any way
@@ -137,7 +134,7 @@ def unpack(content: bytes) -> Contents:
             "This is not a saved regime, or it is damaged. Save it again from the Export page or "
             "with `dtr fit --out`."
         ) from error
-    return contents
+    return regime
 
 
 def _member(archive: zipfile.ZipFile, name: str, most_mb: int) -> bytes:

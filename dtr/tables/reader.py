@@ -14,6 +14,7 @@ from dtr.errors import DataError, DataWarning
 from dtr.tables import formats
 from dtr.tables.cells import Cells, Decimal, decimal_marks, plain_numbers, read_numbers
 from dtr.tables.delimited import decode, read_delimited
+from dtr.tables.frames import tidy_table
 from dtr.tables.header import assemble, drop_furniture
 from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE, Limits
 from dtr.tables.names import looks_like_id
@@ -85,23 +86,6 @@ def read_bytes(source: Source, limits: Limits) -> bytes:
     content: bytes | str = source if isinstance(source, bytes) else source.read(most + 1)
     limits.check("file_mb", len(content) / MEGABYTE)
     return content.encode() if isinstance(content, str) else content
-
-
-def tidy_table(table: pd.DataFrame, limits: Limits, notes: list[str]) -> pd.DataFrame:
-    """A copy of a table from anywhere, with plain distinct names and a plain index."""
-    if not isinstance(table, pd.DataFrame):
-        raise DataError(
-            f"Expected a pandas DataFrame, not {type(table).__name__}. Use dtr.read_table."
-        )
-    limits.check_shape(*table.shape)
-    attrs = table.attrs
-    if any(name is not None and name not in table.columns for name in table.index.names):
-        table = table.reset_index(allow_duplicates=True)
-    names = [" ".join(map(str, n)) if isinstance(n, tuple) else n for n in table.columns]
-    tidied = assemble(names, [table.iloc[:, k] for k in range(len(names))], notes)
-    repeated = [*attrs.get("repeated", []), *tidied.attrs["repeated"]]
-    tidied.attrs = {**attrs, "repeated": repeated}
-    return tidied
 
 
 def _typed(

@@ -8,10 +8,11 @@ import streamlit as st
 from dtr.cohort.cohort import Cohort, build_cohort
 from dtr.cohort.guess import guess_roles
 from dtr.cohort.join import join_patients
-from dtr.cohort.layout import Layout, Long, layout_from_json
+from dtr.cohort.layout import Layout, Long
 from dtr.errors import DataError
 from dtr.present import cohort as cohort_view
 from dtr.present.markup import markdown
+from dtr.storage.layouts import layout_from_json
 from dtr.ui import uploads, widgets
 from dtr.ui.reading import latest, table_from
 from dtr.ui.roles import Form

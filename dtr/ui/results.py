@@ -11,7 +11,7 @@ from dtr.present import words
 from dtr.present.markup import markdown
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
-from dtr.ui import shell, sidebar, widgets
+from dtr.ui import navigation, sidebar, widgets
 from dtr.ui.jobs import Job
 from dtr.ui.state import Source, workspace
 from dtr.work import Work
@@ -30,7 +30,9 @@ class View:
     def analysis(self) -> Analysis:
         if self.source.cohort is None:
             st.info("This page needs the training data, which a saved regime does not hold.")
-            st.page_link(shell.page("data"), label="Load the data", icon=":material/arrow_forward:")
+            st.page_link(
+                navigation.page("data"), label="Load the data", icon=":material/arrow_forward:"
+            )
             st.stop()
         return Analysis(self.source.cohort, self.settings)
 
@@ -123,7 +125,7 @@ def open_view() -> View:
         )
         target = "data" if uploaded else "start"
         st.page_link(
-            shell.page(target),
+            navigation.page(target),
             label=f"Go to {target.capitalize()}",
             icon=":material/arrow_forward:",
         )

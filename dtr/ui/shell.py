@@ -1,32 +1,14 @@
-"""Navigation, and what happens around every page."""
+"""What happens around every page."""
 
 import streamlit as st
-from streamlit.navigation.page import StreamlitPage
 
-from dtr.files import APP_HOME, ASSETS
-from dtr.ui import privacy, warm_up
-
-SECTIONS = {
-    "": ("start", "data", "rules", "drivers", "compare", "export"),
-    "Look closer": ("checks", "patient", "sensitivity", "methods"),
-}
-
-
-def page(name: str) -> StreamlitPage:
-    return st.Page(
-        APP_HOME / "pages" / f"{name}.py", title=name.capitalize(), default=name == "start"
-    )
-
-
-def _navigate() -> StreamlitPage:
-    st.session_state["routed"] = True
-    pages = {section: [page(name) for name in names] for section, names in SECTIONS.items()}
-    return st.navigation(pages, position="top")
+from dtr.files import ASSETS
+from dtr.ui import navigation, privacy, warm_up
 
 
 def run() -> None:
     privacy.keep_uploads_in_memory()
-    current = _navigate()
+    current = navigation.declare()
     icon = (ASSETS / "icon.svg").read_text(encoding="utf-8")
     st.set_page_config(
         page_title=f"{current.title} · Treatment regimes", page_icon=icon, layout="wide"
@@ -50,6 +32,6 @@ def enter(title: str) -> None:
     navigation turns that router off, and the rerun then comes through `run`.
     """
     if "routed" not in st.session_state:
-        _navigate()
+        navigation.declare()
         st.rerun()
     st.title(title, anchor=False)

@@ -7,11 +7,12 @@ import streamlit as st
 from dtr.cohort.schema import Schema
 from dtr.present import words
 from dtr.present.markup import markdown
-from dtr.regime.settings import METHODS, Settings
+from dtr.regime.methods import METHODS
+from dtr.regime.settings import Settings
 from dtr.ui import uploads, widgets
 from dtr.ui.state import Source, sticky, workspace
 
-MAIN_METHODS = ("ct", "cf", "guided")
+MAIN_METHODS = tuple(name for name, method in METHODS.items() if method.main)
 OTHER = "other"
 
 
@@ -48,7 +49,7 @@ def _settings(schema: Schema) -> Settings:
             others = [name for name in METHODS if name not in MAIN_METHODS]
             options = {"options": others, "format_func": words.method_name}
             method = sticky(st.selectbox, "Another method", "other method", others[0], **options)
-        widgets.quiet(words.METHODS[method][1])
+        widgets.quiet(METHODS[method].about)
     min_leaf = sticky(
         st.slider,
         "Minimum leaf size",

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from dtr.errors import DataError
-from dtr.ui import privacy, shell, state, warm_up
+from dtr.ui import navigation, privacy, state, warm_up
 from dtr.ui.state import Upload, workspace
 
 EXAMPLES = {
@@ -52,7 +52,7 @@ def open_example(name: str) -> None:
 
     scenario = SCENARIOS[name]
     workspace().use(EXAMPLES[name][0], cohort=scenario.simulate().cohort(), scenario=scenario)
-    st.switch_page(shell.page("rules"))
+    st.switch_page(navigation.page("rules"))
 
 
 def records_box(label: str) -> None:
@@ -61,14 +61,14 @@ def records_box(label: str) -> None:
         workspace().use(None)
         for purpose in ("second table", "layout"):
             workspace().files.pop(purpose, None)
-        st.switch_page(shell.page("data"))
+        st.switch_page(navigation.page("data"))
 
 
 def regime_box() -> None:
     if upload := take_file("Or open a saved regime", "regime", "A .dtr file from the Export page."):
         warm_up.import_library()
         from dtr.present.markup import markdown
-        from dtr.regime.regime import load
+        from dtr.storage.regimes import load
 
         del workspace().files["regime"]
         try:
@@ -77,7 +77,7 @@ def regime_box() -> None:
             st.session_state["regime error"] = markdown(str(error))
             st.rerun()
         workspace().use(upload.name, saved=regime)
-        st.switch_page(shell.page("rules"))
+        st.switch_page(navigation.page("rules"))
     if "regime error" in st.session_state:
         st.error(st.session_state.pop("regime error"))
 
@@ -86,4 +86,4 @@ def clear_button() -> None:
     hint = "Forgets your files, results and settings, and stops any work in progress."
     if (workspace().source or workspace().files) and st.button("Clear my data", help=hint):
         state.clear()
-        st.switch_page(shell.page("start"))
+        st.switch_page(navigation.page("start"))

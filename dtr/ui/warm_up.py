@@ -10,7 +10,6 @@ _importing = threading.Lock()
 def import_library() -> None:
     """One thread at a time: two that import the same packages can see them half loaded."""
     with _importing:
-        import_module("dtr.ui.results")
         import_module("dtr.export.report")
 
 

@@ -7,9 +7,9 @@ import pytest
 import dtr
 from dtr.cohort.guess import guess_roles, guess_steps
 from dtr.cohort.join import join_patients
-from dtr.cohort.layout import layout_from_json
 from dtr.files import ASSETS
 from dtr.present.cohort import flow, steps
+from dtr.storage.layouts import layout_from_json
 from dtr.tables.limits import Limits
 from tests.samples import LONG, WIDE, advice, history, long_table, wide_table
 

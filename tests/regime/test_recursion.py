@@ -10,7 +10,7 @@ from benchmarks.claims import one_step
 from dtr.evaluation.analysis import Analysis
 from dtr.learners.logistic import expit
 from dtr.present.rules import why_no_rule
-from dtr.regime.settings import METHODS
+from dtr.regime.methods import METHODS
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Memo, Work
 from tests.samples import LONG, WIDE, advice, long_table, wide_table

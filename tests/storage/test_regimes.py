@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dtr
-from dtr.cohort.layout import layout_from_json
 from dtr.export.formats import FORMATS
+from dtr.storage.layouts import layout_from_json
 from tests.samples import LONG, long_table
 
 SAVED = Path(__file__).parent.parent / "saved"
