@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Bools, Floats
+from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.describe import describe
+from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Histories, Records, encode
 from dtr.cohort.layout import Layout, Long, Wide
 from dtr.cohort.leaks import Flag, find_flags
@@ -30,12 +31,15 @@ class Cohort:
     layout: Layout
     schema: Schema
     histories: Histories
-    outcome: Floats  # NaN for a patient lost to follow-up
+    outcome: Floats  # NaN for a patient lost to follow-up, or censored before the horizon
     notes: tuple[str, ...]  # everything that was skipped, filled or reinterpreted
     sources: dict[str, tuple[str, ...]]  # the columns behind each variable
     rows_read: int
     rows_used: int
     simulated: bool = False
+    cluster: Ints | None = None  # each patient's cluster, numbered from 0
+    weight: Floats | None = None  # sampling weights, all above 0
+    follow_up: FollowUp | None = None  # for a survival outcome
 
     @staticmethod
     def from_table(

@@ -1,5 +1,6 @@
 """Patients' values by step: as they were read, and as the numbers that models take."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -7,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Array, Bools, Floats, Ints
-from dtr.cohort.schema import Schema, Variable
+from dtr.cohort.schema import Feature, Schema, Variable
 
 UNSEEN = -1.0  # the code of a category that the training data did not have
 Values: TypeAlias = Floats | pd.Categorical
+Rows: TypeAlias = Ints | slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +21,7 @@ class Records:
 
     ids: Array
     blocks: list[dict[str, Values]]  # baseline, then each step
-    treatments: Floats  # patients by steps: 1, 0, or NaN for no decision
+    treatments: Floats  # patients by steps: the option given, or NaN for no decision
     present: Bools  # patients by steps: whether anything was recorded
 
 
@@ -42,6 +44,28 @@ class Histories:
             parts += [self.treatments[rows, step - lag - 1, None], self.blocks[step - lag][rows]]
         return np.hstack(parts)
 
+    def matrix(
+        self, schema: Schema, features: Sequence[Feature], step: int, rows: Rows = slice(None)
+    ) -> Floats:
+        """The features at a step. What was not measured by then is missing."""
+        given = self.treatments[rows, : step - 1]
+        x = np.full((len(given), len(features)), np.nan, order="F")
+        for j, feature in enumerate(features):
+            number = 0 if feature.lag is None else step - feature.lag
+            if feature.role == "step":
+                x[:, j] = step
+            elif feature.role == "last":
+                x[:, j] = schema.n_options
+                for earlier in given.T:
+                    np.copyto(x[:, j], earlier, where=~np.isnan(earlier))
+            elif feature.lag and number < 1:
+                continue
+            elif feature.role == "treatment":
+                x[:, j] = given[:, number - 1]
+            elif feature.variable.name in (names := schema.block(number)):
+                x[:, j] = self.blocks[number][rows, names.index(feature.variable.name)]
+        return x
+
     def take(self, rows: Ints) -> "Histories":
         blocks = tuple(block[rows] for block in self.blocks)
         return Histories(self.ids[rows], blocks, self.treatments[rows], self.present[rows])
@@ -50,8 +74,8 @@ class Histories:
 def encode(schema: Schema, records: Records) -> Histories:
     n = len(records.ids)
     blocks = tuple(
-        encode_block([schema.variables[name] for name in names], block, n)
-        for names, block in zip(schema.blocks, records.blocks, strict=False)
+        encode_block([schema.variables[name] for name in schema.block(number)], block, n)
+        for number, block in enumerate(records.blocks)
     )
     return Histories(records.ids, blocks, records.treatments, records.present)
 

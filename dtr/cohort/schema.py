@@ -1,6 +1,7 @@
 """What a cohort's variables are, and which of them make up the history at a step."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 from dtr.arrays import Ints
 
 OTHER = "(other)"  # the level into which rare categories are pooled
+NONE_YET = "none yet"
 PLAIN_ARMS = ("No treatment", "Treatment")  # where neither the data nor the user names them
 
 
@@ -27,6 +29,7 @@ class Variable:
     levels: tuple[str, ...] = ()  # none for a number
     pooled: bool = False  # the last level is OTHER, and takes any level not listed
     fill: Fill | None = None
+    adjust_only: bool = False  # adjusted for, but read by no rule
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,12 @@ class Feature:
     variable: Variable
     lag: int | None  # how many steps before the decision; None for baseline
     key: str  # its name in exported rules
-    is_treatment: bool = False
+    # "treatment" is the one given `lag` steps ago; "last" is the latest that is on record
+    role: Literal["value", "treatment", "last", "step"] = "value"
+
+    @property
+    def is_treatment(self) -> bool:
+        return self.role in ("treatment", "last")
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,9 @@ class Outcome:
     unit: str
     higher_is_better: bool
     event: str | None  # for a yes/no outcome, the value counted as 1
+    # "mean" is the time without the event up to the horizon, "survival" the chance of no event
+    kind: Literal["plain", "mean", "survival", "free_days"] = "plain"
+    horizon: float | None = None
 
     @property
     def sign(self) -> int:
@@ -54,6 +65,13 @@ class Outcome:
     @property
     def binary(self) -> bool:
         return self.event is not None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """No mean lies outside these, and no effect is larger than their distance."""
+        if self.binary:
+            return 0.0, 1.0
+        return (-math.inf, math.inf) if self.horizon is None else (0.0, self.horizon)
 
 
 @dataclass(frozen=True)
@@ -74,14 +92,24 @@ class Reading:
 class Schema:
     variables: dict[str, Variable]
     blocks: tuple[tuple[str, ...], ...]  # the baseline variables, then those of each step
-    treatment: Variable  # its levels name the untreated and the treated arm
+    treatment: Variable  # its levels name the options; of two, the untreated arm comes first
     outcome: Outcome
     reading: Reading
     step_name: str = "step"
+    randomised: bool = False
+    options_by: str | None = None  # the categorical variable that settles which options are open
 
     @property
     def n_steps(self) -> int:
         return len(self.blocks) - 1
+
+    @property
+    def n_options(self) -> int:
+        return len(self.treatment.levels)
+
+    def block(self, number: int) -> tuple[str, ...]:
+        """Steps beyond those seen in training, which a shared rule serves, repeat the last."""
+        return self.blocks[min(number, self.n_steps)]
 
     @property
     def steps(self) -> range:
@@ -97,14 +125,36 @@ class Schema:
         """The current values first, then baseline, then older ones: ties go to the earliest."""
 
         def block(number: int, lag: int | None) -> list[Feature]:
-            names = self.blocks[number]
-            return [Feature(self.variables[name], lag, self._key(name, lag)) for name in names]
+            return [self.feature(name, lag) for name in self.block(number)]
 
         found = block(step, 0) + block(0, None)
         for lag in range(1, min(history, step)):
-            found.append(Feature(self.treatment, lag, self._key(self.treatment.name, lag), True))
+            found.append(self.earlier_treatment(lag))
             found += block(step - lag, lag)
         return tuple(found)
+
+    def feature(self, name: str, lag: int | None) -> Feature:
+        return Feature(self.variables[name], lag, self._key(name, lag))
+
+    def earlier_treatment(self, lag: int) -> Feature:
+        return Feature(self.treatment, lag, self._key(self.treatment.name, lag), "treatment")
+
+    @property
+    def last_treatment(self) -> Feature:
+        """The latest treatment on record. Its last level is for those who have none."""
+        variable = replace(self.treatment, levels=(*self.treatment.levels, NONE_YET))
+        return Feature(variable, 1, self._key(self.treatment.name, 1), "last")
+
+    @property
+    def step_number(self) -> Feature:
+        return Feature(Variable("step", self.step_name), None, "step", "step")
+
+    def shared_features(self) -> tuple[Feature, ...]:
+        """What one rule for all steps reads: current values, baseline, last treatment and step."""
+        current = dict.fromkeys(name for names in self.blocks[1:] for name in names)
+        found = [self.feature(name, 0) for name in current]
+        found += [self.feature(name, None) for name in self.blocks[0]]
+        return (*found, self.last_treatment, self.step_number) if self.n_steps > 1 else (*found,)
 
     def _key(self, name: str, lag: int | None) -> str:
         key = f"{name}_lag{lag}" if lag else name
