@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from dtr.cli.layout_flags import add_layout, add_reading
 from dtr.version import VERSION
 
 EXPORTS = (
@@ -20,51 +21,6 @@ def _at_least(least: int) -> Any:
         return int(text)
 
     return whole_number
-
-
-def _reading(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading the file").add_argument
-    add("--sheet", help="the sheet of a workbook")
-    add("--encoding", help="such as cp1252; detected if not given")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','; detected if not given")
-    add("--join", metavar="FILE", help="a table of baseline data or outcomes, joined by id")
-    add(
-        "--limit",
-        action="append",
-        metavar="NAME=N",
-        help="raise file_mb, unpacked_mb, rows, columns or steps",
-    )
-
-
-def _layout(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="CSV, TSV, Excel, Parquet, SPSS, Stata or SAS")
-    _reading(parser)
-    add = parser.add_argument_group("what the columns mean").add_argument
-    add("--layout", metavar="FILE", help="as saved by the dashboard; other flags override it")
-    add("--id", help="the patient id")
-    add("--time", help="long table: the step, visit or date")
-    add("--treatment", help="long table: the treatment")
-    add("--outcome", help="the outcome")
-    add("--lower-is-better", **_SWITCH, help="as for death or length of stay")
-    add("--ignore", **_NAMES, help="long table: columns that are not covariates")
-    add("--treatments", **_NAMES, help="wide table: the treatment columns, in order")
-    add("--covariates", **_NAMES, help="wide table: one step's covariates; give once for each step")
-    add("--baseline", **_NAMES, help="wide table: known before the first step")
-    add("--treated", **_NAMES, help="the values that mean treated")
-    add("--event", help="which of a two-valued outcome's values is the event")
-    add("--categorical", **_NAMES, help="numbers that are codes")
-    add("--after-treatment", **_NAMES, help="measured after the step's treatment")
-    add("--keep", **_NAMES, help="flagged as leaks, but known in time")
-    add("--timing", choices=["auto", "shared", "order"], help="how times become steps")
-    add("--window", help="gather rows into steps of this length, such as 6h")
-    add("--max-steps", type=int, metavar="N", help="keep only the first steps")
-    add("--day-first", action=argparse.BooleanOptionalAction, help="for dates such as 01/02/2024")
-    add("--outcome-from", choices=["last", "first", "max", "min", "mean"], help="if it changes")
-    add("--impute", choices=["none", "median", "regression"], help="fill missing numbers")
-    add("--carry-forward", **_SWITCH, help="fill gaps with the patient's previous value")
-    add("--unit", help="the outcome's unit, such as days")
-    add("--step-name", help="what a step is called, such as hour")
-    add("--arm-names", **_NAMES, help="names for the untreated and the treated arm")
 
 
 def _settings(parser: argparse.ArgumentParser) -> None:
@@ -107,11 +63,11 @@ def build_parser() -> argparse.ArgumentParser:
     simulate.add_argument("--save-layout", metavar="FILE", help="write its layout, for --layout")
 
     check = command("check", "say what is made of a file, and flag possible leaks")
-    _layout(check)
+    add_layout(check)
     check.add_argument("--save-layout", metavar="FILE", help="write the layout, for --layout")
 
     fit = command("fit", "learn a regime, and print its rules")
-    _layout(fit)
+    add_layout(fit)
     _settings(fit)
     fit.add_argument("--out", metavar="FILE", help="save the regime")
 
@@ -119,10 +75,10 @@ def build_parser() -> argparse.ArgumentParser:
     recommend.add_argument("regime")
     recommend.add_argument("file")
     recommend.add_argument("--out", metavar="FILE")
-    _reading(recommend)
+    add_reading(recommend)
 
     compare = command("compare", "estimate the gain over observed care")
-    _layout(compare)
+    add_layout(compare)
     _settings(compare)
     compare.add_argument("--fixed", action="store_true", help="add always and never treating")
     compare.add_argument("--checks", action="store_true", help="add the checks")
@@ -141,7 +97,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="patients, for recommendations and inputs; the training file, for a full report",
     )
     export.add_argument("--out", metavar="FILE")
-    _reading(export)
+    add_reading(export)
 
     study = command("study", "run the paper's simulation study")
     add = study.add_argument

@@ -1,0 +1,52 @@
+"""The flags that say how a file is read and what its columns mean."""
+
+import argparse
+from typing import Any
+
+_NAMES: dict[str, Any] = {"action": "append", "metavar": "A,B"}
+_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
+
+
+def add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the file").add_argument
+    add("--sheet", help="the sheet of a workbook")
+    add("--encoding", help="such as cp1252; detected if not given")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','; detected if not given")
+    add("--join", metavar="FILE", help="a table of baseline data or outcomes, joined by id")
+    add(
+        "--limit",
+        action="append",
+        metavar="NAME=N",
+        help="raise file_mb, unpacked_mb, rows, columns or steps",
+    )
+
+
+def add_layout(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", help="CSV, TSV, Excel, Parquet, SPSS, Stata or SAS")
+    add_reading(parser)
+    add = parser.add_argument_group("what the columns mean").add_argument
+    add("--layout", metavar="FILE", help="as saved by the dashboard; other flags override it")
+    add("--id", help="the patient id")
+    add("--time", help="long table: the step, visit or date")
+    add("--treatment", help="long table: the treatment")
+    add("--outcome", help="the outcome")
+    add("--lower-is-better", **_SWITCH, help="as for death or length of stay")
+    add("--ignore", **_NAMES, help="long table: columns that are not covariates")
+    add("--treatments", **_NAMES, help="wide table: the treatment columns, in order")
+    add("--covariates", **_NAMES, help="wide table: one step's covariates; give once for each step")
+    add("--baseline", **_NAMES, help="wide table: known before the first step")
+    add("--treated", **_NAMES, help="the values that mean treated")
+    add("--event", help="which of a two-valued outcome's values is the event")
+    add("--categorical", **_NAMES, help="numbers that are codes")
+    add("--after-treatment", **_NAMES, help="measured after the step's treatment")
+    add("--keep", **_NAMES, help="flagged as leaks, but known in time")
+    add("--timing", choices=["auto", "shared", "order"], help="how times become steps")
+    add("--window", help="gather rows into steps of this length, such as 6h")
+    add("--max-steps", type=int, metavar="N", help="keep only the first steps")
+    add("--day-first", action=argparse.BooleanOptionalAction, help="for dates such as 01/02/2024")
+    add("--outcome-from", choices=["last", "first", "max", "min", "mean"], help="if it changes")
+    add("--impute", choices=["none", "median", "regression"], help="fill missing numbers")
+    add("--carry-forward", **_SWITCH, help="fill gaps with the patient's previous value")
+    add("--unit", help="the outcome's unit, such as days")
+    add("--step-name", help="what a step is called, such as hour")
+    add("--arm-names", **_NAMES, help="names for the untreated and the treated arm")
