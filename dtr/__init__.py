@@ -11,7 +11,7 @@ from dtr.version import VERSION
 
 if TYPE_CHECKING:
     from dtr.cohort.cohort import Cohort
-    from dtr.cohort.layout import Long, Wide
+    from dtr.cohort.layout import FreeDays, Long, Survival, Wide
     from dtr.errors import Cancelled, DataError, DataWarning
     from dtr.evaluation.analysis import check, drivers
     from dtr.evaluation.comparison import Comparison, compare
@@ -29,10 +29,12 @@ __all__ = [
     "Comparison",
     "DataError",
     "DataWarning",
+    "FreeDays",
     "Limits",
     "Long",
     "Regime",
     "Settings",
+    "Survival",
     "Wide",
     "check",
     "compare",
@@ -44,7 +46,7 @@ __all__ = [
 
 _HOMES = {
     "dtr.cohort.cohort": ("Cohort",),
-    "dtr.cohort.layout": ("Long", "Wide"),
+    "dtr.cohort.layout": ("FreeDays", "Long", "Survival", "Wide"),
     "dtr.tables.limits": ("Limits",),
     "dtr.tables.reader": ("read_table",),
     "dtr.errors": ("Cancelled", "DataError", "DataWarning"),

@@ -31,6 +31,7 @@ class Expected:
 
     schema: Schema
     needed: Sequence[Collection[str]]  # for each step, the variables that its rule reads
+    open_ended: bool = False  # one rule serves every step, those beyond the trained ones too
 
 
 def role_columns(table: pd.DataFrame, roles: Sequence[tuple[str, str]]) -> list[str]:

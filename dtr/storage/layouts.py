@@ -2,6 +2,9 @@
 
 Version 1: `format`, `version`, `shape`, and a key for each argument of `Long` or `Wide`. Those
 arguments are public, so their names cannot change.
+
+Version 2 has more such keys, and `outcome` may be an object with the arguments of `Survival` or
+`FreeDays`. Each new key has a default, so version 1 is read by the same code.
 """
 
 import json
@@ -13,7 +16,7 @@ from pydantic import TypeAdapter, ValidationError
 from dtr.cohort.layout import Layout, Long, Wide
 from dtr.errors import DataError
 
-LAYOUT_VERSION = 1
+LAYOUT_VERSION = 2
 
 
 def layout_to_json(layout: Any) -> str:
