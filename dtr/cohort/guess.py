@@ -22,6 +22,7 @@ class Guess:
     treatment: str | None
     outcome: str | None
     treatments: list[str] = field(default_factory=list)  # for a wide table, in step order
+    status: str | None = None  # where the outcome is a survival time, whether it ended in the event
 
 
 def _named(columns: list[str], pattern: str) -> list[str]:

@@ -1,5 +1,6 @@
 """What the text in a column's cells means: missing, a number, or a word."""
 
+import decimal
 import re
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -13,12 +14,22 @@ from dtr.tables.names import quoted, tidy
 
 Decimal: TypeAlias = Literal[".", ","]
 
-MISSING = {
+# Spreadsheet errors that the first release took for words, in several of Excel's languages.
+LATER_ERRORS = {
+    "#NAME?", "#SPILL!", "#CALC!", "#FIELD!", "#BLOCKED!", "#CONNECT!", "#BUSY!", "#UNKNOWN!",
+    "#GETTING_DATA", "#EXTERNAL!", "#PYTHON!", "#TIMEOUT!", "#ERROR!", "#NV", "#WERT!", "#BEZUG!",
+    "#ZAHL!", "#ÜBERLAUF!", "#NOM?", "#VALEUR!", "#NOMBRE!", "#NUL!", "#N/D", "#¿NOMBRE?",
+    "#¡VALOR!", "#¡REF!", "#¡DIV/0!", "#¡NUM!", "#¡NULO!", "#NOME?", "#VALOR!", "#VALORE!", "#RIF!",
+    "#NÚM!", "#NULO!", "#N/B", "#NAAM?", "#WAARDE!", "#VERW!", "#GETAL!", "#DEEL/0!", "#LEEG!",
+    *(f"Err:{code}" for code in range(501, 541)), *("#" * n for n in range(4, 256)),
+}  # fmt: skip
+MISSING = LATER_ERRORS | {
     "", ".", "NA", "na", "N/A", "n/a", "N.A.", "n.a.", "NaN", "nan", "NAN", "NULL", "null", "Null",
     "<NA>", "NaT", "\\N", "#N/A", "#NA", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!",
 }  # fmt: skip
 # These are missing among numbers, and levels among words.
 _NO_NUMBER = {"-", "--", "–", "—", "?", "missing", "unknown", "nd", "n.d.", "not done"}
+_NO_NUMBER |= {error.casefold() for error in LATER_ERRORS}
 _PLAIN = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 _WRITTEN = re.compile(
     r"(?P<bound>[<>]=?|[≤≥])? ?(?P<sign>[-+−]?)(?P<money>[$€£]?) ?"
@@ -40,6 +51,11 @@ def number_text(value: float) -> str:
     return (
         str(int(value)) if float(value).is_integer() and abs(value) < 1e18 else repr(float(value))
     )
+
+
+def shifted(value: float, places: int) -> float:
+    """With its decimal point moved: 0.07 becomes 7, where multiplying gives 7.000000000000001."""
+    return float(decimal.Decimal(repr(float(value))).scaleb(places))
 
 
 def cell_text(value: object) -> str:

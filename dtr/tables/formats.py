@@ -14,7 +14,7 @@ from dtr.errors import DataError
 from dtr.tables.cells import cell_text
 from dtr.tables.header import LOOK_AHEAD, find_header
 from dtr.tables.limits import MEGABYTE, Limits
-from dtr.tables.names import find_column, quoted
+from dtr.tables.names import find_column, quoted, tidy
 
 _SIGNATURES = {
     b"PK\x03\x04": "workbook",
@@ -162,11 +162,14 @@ def read_labelled(content: bytes, kind: str, limits: Limits, notes: list[str]) -
         _, meta = read(io.BytesIO(content), metadataonly=True)
         limits.check_shape(meta.number_rows or 0, meta.number_columns)
         table, meta = read(io.BytesIO(content), row_limit=limits.rows + 1)
+    table.attrs["value_codes"] = {}
     for name, labels in meta.variable_value_labels.items():
         codes = set(table[name].dropna())
         if codes <= set(labels):
             order = list(dict.fromkeys(labels[code] for code in sorted(labels, key=_code_order)))
             table[name] = pd.Categorical(table[name].map(labels), order, ordered=True)
+            coded = {tidy(labels[c]): c for c in sorted(labels, key=_code_order, reverse=True)}
+            table.attrs["value_codes"][name] = dict(reversed(coded.items()))
         elif some := [f"{cell_text(code)} = {labels[code]}" for code in labels if code in codes]:
             notes.append(
                 f"Only some values of {quoted([name])} have labels ({quoted(some, 3)}), so it is "

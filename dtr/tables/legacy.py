@@ -1,0 +1,146 @@
+"""Cells that the first release read differently, and the way back for the regimes it saved.
+
+A table's `attrs["reread"]` has an entry for each such column: a rule that turns today's values
+into the old ones, and the cells for which that rule fails. Those are known by their row's
+contents, not its position, so that the table may be filtered and sorted.
+"""
+
+import datetime
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dtr.arrays import Array
+from dtr.tables.cells import LATER_ERRORS, Cells, cell_text, read_numbers, shifted
+
+
+@dataclass(frozen=True, eq=False)
+class Reread:
+    """A column as the first release read it, and the name of the rule that comes closest."""
+
+    old: pd.Series
+    rule: str = "same"
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    cells = Cells.of("", column)
+    return pd.Series(cells.spread(read_numbers(cells, ".").values))
+
+
+def _since(epoch: str, unit: str) -> Callable[[pd.Series], pd.Series]:
+    return lambda column: (column - pd.Timestamp(epoch)) / pd.Timedelta(unit)
+
+
+def _each(change: Callable[[Any], object]) -> Callable[[pd.Series], pd.Series]:
+    return lambda column: column.map({v: change(v) for v in column.dropna().unique()})
+
+
+_RULES: dict[str, Callable[[pd.Series], pd.Series]] = {
+    "same": lambda column: column,
+    "number": _numbers,
+    "percent": lambda column: _each(lambda value: shifted(value, -2))(_numbers(column)),
+    "clock": _each(lambda span: str((datetime.datetime(2000, 1, 1) + span).time())),
+    "elapsed": _each(lambda span: str(span.to_pytimedelta())),
+    "seconds": lambda column: column.dt.total_seconds(),
+    "milliseconds": lambda column: column.dt.total_seconds() * 1000,
+    "days since 1960": _since("1960", "1D"),
+    "seconds since 1960": _since("1960", "1s"),
+    "milliseconds since 1960": _since("1960", "1ms"),
+    "seconds since 1582": lambda column: _since("1960", "1s")(column) + 11_903_760_000,
+    "weeks": lambda column: (column.dt.year - 1960) * 52 + (column.dt.dayofyear - 1) // 7,
+    "months": lambda column: (column.dt.year - 1960) * 12 + column.dt.month - 1,
+    "quarters": lambda column: (column.dt.year - 1960) * 4 + column.dt.quarter - 1,
+    "half-years": lambda column: (column.dt.year - 1960) * 2 + (column.dt.month > 6),
+}
+
+
+def remember(table: pd.DataFrame, changes: dict[str, Reread]) -> None:
+    """Keep in the table's attrs what `as_release_1` needs."""
+    table.attrs["reread"] = {}
+    key: list[str] | None = None
+    for name, change in changes.items():
+        old, ruled = change.old.reset_index(drop=True), _RULES[change.rule](table[name])
+        if pd.api.types.is_numeric_dtype(old) and pd.api.types.is_numeric_dtype(ruled):
+            wrong = ~np.isclose(old, ruled, rtol=1e-14, atol=0, equal_nan=True)
+        else:
+            wrong = _texts(old) != _texts(ruled)
+        entry: dict[str, Any] = {"rule": change.rule, "text": old.dtype == "str"}
+        if wrong.any():
+            key = key or _identifying(table)
+            marks = _marks(table, key, name)
+            # Packed as text, which pandas does not copy at each step as it would a list.
+            cells = zip(
+                table.index[wrong].tolist(), marks[wrong].tolist(), _texts(old)[wrong], strict=True
+            )
+            unique = not pd.Series(marks).duplicated(keep=False)[wrong].any()
+            entry |= {"key": key, "unique": unique, "cells": json.dumps(list(cells))}
+        if wrong.any() or change.rule != "same":
+            table.attrs["reread"][name] = entry
+
+
+def as_release_1(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy of the table with each cell as the first release would have read it."""
+    if not isinstance(table, pd.DataFrame) or table.attrs.get("as_release_1"):
+        return table
+    old = table.copy(deep=False)
+    named = [name for name in table.index.names if name and name not in table.columns]
+    whole = table.reset_index(named) if named else table
+    for name, entry in table.attrs.get("reread", {}).items():
+        if name in table.columns:
+            old[name] = _undone(whole, name, entry).array
+    for k, dtype in enumerate(old.dtypes):
+        if dtype.kind == "O" and (errors := old.iloc[:, k].isin(LATER_ERRORS)).any():
+            column = old.iloc[:, k].astype(object)
+            # In lower case they are categories again, and categories match whatever their case.
+            old.isetitem(k, column.mask(errors, column.astype(str).str.lower()).array)
+    old.attrs = {**table.attrs, "reread": {}, "as_release_1": True}
+    return old
+
+
+def _undone(table: pd.DataFrame, name: str, entry: dict[str, Any]) -> pd.Series:
+    try:
+        column = _RULES[entry["rule"]](table[name])
+    except (TypeError, AttributeError):  # the user has since made it something else
+        return table[name]
+    if "cells" not in entry:
+        return column
+    cells, texts = json.loads(entry["cells"]), _texts(column)
+    by_label = {label: text for label, _, text in cells}
+    found = [by_label.get(label) for label in table.index]
+    if set(entry["key"]) <= set(table.columns):
+        marks, by_mark = _marks(table, entry["key"], name), {mark: text for _, mark, text in cells}
+        twins = pd.Series(marks).duplicated(keep=False).to_numpy() & (not entry["unique"])
+        found = [
+            text if twin else by_mark.get(mark)
+            for text, mark, twin in zip(found, marks.tolist(), twins, strict=True)
+        ]
+    undone = pd.Series([t if f is None else f for t, f in zip(texts, found, strict=True)])
+    return undone.astype("str").mask(undone == "") if entry["text"] else _numbers(undone)
+
+
+def _texts(column: pd.Series) -> Array:
+    codes, found = pd.factorize(column)
+    return np.array([*map(cell_text, found.tolist()), ""], object)[codes]
+
+
+def _marks(table: pd.DataFrame, key: list[str], name: str) -> Array:
+    """A hash of each row's identifying cells and its own value, so an edited cell is left alone."""
+    texts = pd.DataFrame({k: _texts(table[column]) for k, column in enumerate([*key, name])})
+    return pd.util.hash_pandas_object(texts, index=False).to_numpy()
+
+
+def _identifying(table: pd.DataFrame) -> list[str]:
+    """The first columns that together tell the rows apart."""
+    key, groups, most = [], np.zeros(len(table), np.int64), 0
+    for name in table.columns:
+        codes = pd.factorize(table[name])[0] + 1
+        groups, distinct = pd.factorize(groups * (len(table) + 1) + codes)
+        if len(distinct) > most:
+            key, most = [*key, name], len(distinct)
+        if most == len(table):
+            break
+    return key
