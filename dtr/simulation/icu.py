@@ -13,7 +13,8 @@ import numpy as np
 from dtr.arrays import Floats
 from dtr.cohort.histories import Values
 from dtr.learners.logistic import expit
-from dtr.simulation.scenario import Result, Ward, categories
+from dtr.simulation.scenario import Result, categories
+from dtr.simulation.ward import Ward
 
 
 class Sign(NamedTuple):

@@ -10,7 +10,8 @@ import numpy as np
 
 from dtr.arrays import Floats, Ints
 from dtr.learners.logistic import expit
-from dtr.simulation.scenario import Result, Ward, categories
+from dtr.simulation.scenario import Result, categories
+from dtr.simulation.ward import Ward
 
 EFFECT_LIMIT = 200.0  # the ratios of scenario 2 have no mean unless they are clipped
 _START = np.array([1, 3, -1.5, 9, -5, 10])

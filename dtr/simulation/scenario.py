@@ -1,50 +1,30 @@
-"""What every simulation shares: running forward under a regime, and becoming a table."""
+"""What every simulation shares: running forward under some care, and becoming a table."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Floats
+from dtr.arrays import Array, Floats
 from dtr.cohort.cohort import Cohort, build_cohort
-from dtr.cohort.histories import Records, Values, encode
-from dtr.cohort.layout import Long
-from dtr.regime.regime import Regime
-
-
-class Ward:
-    """Keeps the record as a simulation unfolds, and makes each decision.
-
-    A scenario must draw the same random numbers whatever is decided, so that two runs from one
-    seed show the same patients under different care.
-    """
-
-    def __init__(self, n: int, steps: int, regime: Regime | None) -> None:
-        self.n, self.steps, self._regime = n, steps, regime
-        everyone = np.ones((n, steps), bool)
-        self.records = Records(np.arange(1, n + 1), [], np.full((n, steps), np.nan), everyone)
-
-    def admit(self, baseline: dict[str, Values]) -> None:
-        self.records.blocks.append(baseline)
-
-    def decide(self, measured: dict[str, Values], usual: Floats) -> Floats:
-        """Record a step's values, and treat as the regime says or else as clinicians would."""
-        step = len(self.records.blocks)
-        self.records.blocks.append(measured)
-        treatment = usual
-        if self._regime is not None:
-            advice = self._regime.advise(encode(self._regime.schema, self.records), step).treat
-            treatment = np.where(np.isnan(advice), usual, advice)
-        self.records.treatments[:, step - 1] = treatment
-        return treatment
+from dtr.cohort.histories import Records
+from dtr.cohort.layout import Long, Value, outcome_columns
+from dtr.simulation.ward import Care, PlainRule, Ward
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     outcome: Floats
-    expected: Floats  # the outcome without its last noise, and with any wild tail clipped
-    effects: Floats  # patients by steps: each treatment's direct effect on the outcome
+    expected: Floats  # the outcome without its last noise or censoring, any wild tail clipped
+    effects: Floats | None = None  # patients by steps: each treatment's direct effect, if it adds
+    columns: dict[str, Array] = field(default_factory=dict)  # for the table: cluster, status, ...
+    weight: Floats | None = None  # how much of the population each patient stands for
+
+    @property
+    def mean(self) -> float:
+        """The population's true mean outcome."""
+        return float(np.average(self.expected, weights=self.weight))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,26 +34,32 @@ class Simulated:
     result: Result
 
     def table(self) -> pd.DataFrame:
-        """A row for each patient and step."""
-        layout, records = self.scenario.layout, self.records
+        """A row for each patient and step at which the patient was still followed."""
+        scenario, layout, records = self.scenario, self.scenario.layout, self.records
         baseline, *steps = records.blocks
         parts = [
             pd.DataFrame(
                 {
                     layout.id: records.ids,
-                    layout.time: step,
+                    layout.time: scenario.times[t] if scenario.times else t + 1,
                     **baseline,
                     **measured,
-                    layout.treatment: records.treatments[:, step - 1].astype(int),
-                    layout.outcome: self.result.outcome,
+                    layout.treatment: self._given(t),
+                    outcome_columns(layout)[0]: self.result.outcome,
+                    **self.result.columns,
                 }
-            )
-            for step, measured in enumerate(steps, 1)
+            )[records.present[:, t]]
+            for t, measured in enumerate(steps)
         ]
         return pd.concat(parts).sort_values([layout.id, layout.time], ignore_index=True)
 
     def cohort(self) -> Cohort:
         return replace(build_cohort(self.table(), self.scenario.layout), simulated=True)
+
+    def _given(self, t: int) -> Array:
+        """The options' values, blank where there was no decision."""
+        places = np.nan_to_num(self.records.treatments[:, t], nan=-1).astype(int)
+        return pd.Series(self.scenario.options).reindex(places).to_numpy()
 
 
 @dataclass(frozen=True)
@@ -83,12 +69,21 @@ class Scenario:
     steps: int
     layout: Long
     story: Callable[[Ward, np.random.Generator], Result]
+    best: PlainRule | None = None  # the best simple rule, where treatment does anything
+    options: tuple[Value, ...] = (0, 1)  # the treatment column's values
+    times: tuple[float, ...] = ()  # the time column's values, if not 1, 2, ...
+    additive: bool = True  # each step adds its own effect, given in `Result.effects`
+
+    @property
+    def has_oracle(self) -> bool:
+        """Whether the paper's regret and accuracy can be scored."""
+        return self.additive and len(self.options) == 2
 
     def simulate(
-        self, patients: int | None = None, seed: int = 0, regime: Regime | None = None
+        self, patients: int | None = None, seed: int = 0, regime: Care | None = None
     ) -> Simulated:
-        """Patients under usual care, or under the regime wherever it gives advice."""
-        ward = Ward(patients or self.patients, self.steps, regime)
+        """Patients under usual care, or under a policy or plain rule wherever it gives advice."""
+        ward = Ward(patients or self.patients, self.steps, self.options, regime)
         return Simulated(self, ward.records, self.story(ward, np.random.default_rng([seed, 7])))
 
 
