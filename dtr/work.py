@@ -63,6 +63,18 @@ class Memo:
             ):
                 total -= self._items.popitem(last=False)[1][1]
 
+    @property
+    def bytes(self) -> int:
+        with self._lock:
+            return sum(size for _, size in self._items.values())
+
+    def trim(self, max_bytes: int) -> None:
+        """Forget until less than this is held, for once."""
+        with self._lock:
+            total = sum(size for _, size in self._items.values())
+            while self._items and total >= max_bytes:
+                total -= self._items.popitem(last=False)[1][1]
+
 
 def available_threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()

@@ -19,6 +19,7 @@ from dtr.work import Work
 R = TypeVar("R")
 PATIENCE = 0.6  # seconds for which a page waits before it shows progress instead
 POLL = 0.25
+OUT_OF_DATE = "Out of date: what follows was worked out with your earlier settings."
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +51,37 @@ class View:
     def need(self, name: Hashable, label: str, compute: Callable[[Work], R]) -> R:
         """The result, or else progress is shown and the page ends here for now."""
         job = self._watched(name, label, compute)
-        if not _succeeded(job):
+        if not job.succeeded:
             st.stop()
         result: R = job.result
         return result
+
+    def latest(self, name: Hashable, label: str, compute: Callable[[Work], R]) -> tuple[R, bool]:
+        """As `need`, but while new settings are worked on the last result stands in.
+
+        Returns the result and whether it is out of date, in which case the page says so here.
+        """
+        shown = self.source.jobs.shown
+        with st.container():
+            job = self._watched(name, label, compute)
+            earlier = shown.get(name)
+            if job.succeeded:
+                shown[name] = job
+                return job.result, False
+            if earlier is None or job.error:
+                st.stop()
+            widgets.warn(OUT_OF_DATE)
+        return earlier.result, True
+
+    def prepare(
+        self, name: Hashable, compute: Callable[[Work], Any], in_parts: bool = False
+    ) -> None:
+        """Work ahead, once this page is drawn, on what another will ask for under this name.
+
+        Both must give the same `compute`; `in_parts` is for one that `arriving` will read. Such
+        jobs run one at a time, pause for any other work, and end when the settings change.
+        """
+        self.source.jobs.start((name, self.settings), compute, in_parts, ahead=True)
 
     def asked(self, name: Hashable, button: str) -> bool:
         """For slow work, which begins only at the press of a button."""
@@ -67,7 +95,7 @@ class View:
     def maybe(self, name: Hashable, label: str, compute: Callable[[Work], R]) -> R | None:
         """As `need`, but the page goes on."""
         job = self._watched(name, label, compute)
-        return job.result if _succeeded(job) else None
+        return job.result if job.succeeded else None
 
     def arriving(
         self, name: Hashable, label: str, produce: Callable[[Work], Iterable[R]]
@@ -97,10 +125,6 @@ class View:
     def footer(self) -> None:
         origin = self.source.saved or self.analysis.cohort
         widgets.quiet(words.SIMULATED if origin.simulated else "", words.NOTICE)
-
-
-def _succeeded(job: Job) -> bool:
-    return job.finished.is_set() and not job.cancel.is_set() and job.error is None
 
 
 @st.fragment(run_every=POLL)

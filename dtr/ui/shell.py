@@ -4,6 +4,7 @@ import streamlit as st
 
 from dtr.files import ASSETS
 from dtr.ui import navigation, privacy, warm_up
+from dtr.ui.priority import LINE
 
 
 def run() -> None:
@@ -19,7 +20,8 @@ def run() -> None:
     if current.url_path:
         warm_up.import_library()
     try:
-        current.run()
+        with LINE.urgent():
+            current.run()
     except Exception as error:
         st.error(privacy.log_failure(error))
     warm_up.start()

@@ -4,6 +4,7 @@ import threading
 import numpy as np
 
 from dtr.ui.jobs import Jobs
+from dtr.ui.priority import LINE, LULL
 from dtr.work import Memo
 
 
@@ -27,6 +28,43 @@ def test_work_stops_when_its_user_is_gone():
     job = Jobs().start("fit", until_cancelled)
     gc.collect()
     assert job.finished.wait(60) and job.result is None
+
+
+def test_work_ahead_waits_for_the_page_and_then_goes_one_at_a_time():
+    jobs, began, go_on = Jobs(), threading.Event(), threading.Event()
+    with LINE.urgent():
+        first = jobs.start("forest", lambda _: (began.set(), go_on.wait(30)), ahead=True)
+        second = jobs.start("comparison", lambda _: first.result is not None, ahead=True)
+        assert not began.wait(LULL + 0.2)
+    assert began.wait(30) and not second.finished.wait(0.2)
+    go_on.set()
+    assert second.finished.wait(30) and second.result is True
+
+
+def test_work_ahead_pauses_for_other_work_until_it_is_needed_itself():
+    jobs, began, go_on = Jobs(), threading.Event(), threading.Event()
+
+    def compare(work):
+        began.set()
+        go_on.wait(30)
+        work.report(0.5, "Halfway")
+        return "compared"
+
+    ahead = jobs.start("comparison", compare, ahead=True)
+    assert began.wait(30)
+    other = jobs.start("checks", until_cancelled)
+    go_on.set()
+    assert not ahead.finished.wait(0.3)
+    assert jobs.start("comparison", until_cancelled) is ahead
+    assert ahead.finished.wait(30) and ahead.result == "compared" and not other.finished.is_set()
+
+
+def test_work_ahead_never_begins_once_the_settings_have_changed():
+    jobs = Jobs()
+    with LINE.urgent():
+        job = jobs.start("forest", lambda _: "grown", ahead=True)
+        jobs.follow("new")
+        assert job.finished.wait(30) and job.result is None
 
 
 def test_results_can_be_read_while_more_are_coming():
