@@ -45,7 +45,8 @@ class HardCase:
         age, marker = random.normal(64, 12, n).round(), random.normal(size=n).round(2)
         ward.admit({"age": age, "marker": marker})
         frailty, bed = (age - 64) / 12, shapes.Bedside(n, random)
-        burden, forgone, treated = 0.3 * frailty, np.zeros(n), np.zeros(n)
+        burden, forgone = 0.3 * frailty, np.zeros(n)
+        treated: Floats = np.zeros(n)
         for _ in range(ward.steps):
             bed.measure()
             danger = self.shape(bed)
@@ -65,7 +66,7 @@ class HardCase:
             risk = np.minimum(expit(burden - 4.6) + forgone, 1)
             return Result(1.0 * (random.random(n) < risk), risk, -benefit)
         if self.outcome == "cost":
-            mean = 0.25 * np.exp(0.6 * burden)
+            mean = 0.16 * np.exp(0.6 * burden)
             cost = mean * random.lognormal(-(1.1**2) / 2, 1.1, n) + forgone
             return Result(cost, mean + forgone, -benefit)
         expected = 10 - burden - forgone

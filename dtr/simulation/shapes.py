@@ -63,7 +63,7 @@ def triggers(bed: Bedside) -> Floats:
 
 def ratio(bed: Bedside) -> Floats:
     """The shock index, with a cut-off."""
-    return 1.0 * (np.asarray(bed.chart["heart_rate"]) / np.asarray(bed.chart["sbp"]) > 0.85)
+    return np.where(np.divide(bed.chart["heart_rate"], bed.chart["sbp"]) > 0.85, 1.0, 0.0)
 
 
 def u_shape(bed: Bedside) -> Floats:
