@@ -89,3 +89,8 @@ class Scenario:
 
 def categories(codes: np.ndarray, levels: tuple[str, ...]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, categories=pd.Index(levels, dtype=object))
+
+
+def draw_options(liking: Floats, random: np.random.Generator) -> Floats:
+    """An option for each patient, from patients by options of log-odds (the Gumbel trick)."""
+    return np.asarray((liking + random.gumbel(size=liking.shape)).argmax(axis=1), float)

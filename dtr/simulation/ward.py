@@ -27,12 +27,20 @@ class Policy(Protocol):
 class Chart:
     """What a plain rule may read at a step: `chart["age"]` is a column as the table has it."""
 
-    step: int
-    values: dict[str, Values]  # the baseline and the current ones
-    last: Floats  # the option given at the step before, or NaN
+    blocks: list[dict[str, Values]]  # the baseline, then each step up to this one
+    given: Floats  # patients by earlier steps
 
     def __getitem__(self, name: str) -> Array:
-        return np.asarray(self.values[name])
+        return np.asarray((self.blocks[0] | self.blocks[-1])[name])
+
+    @property
+    def step(self) -> int:
+        return len(self.blocks) - 1
+
+    @property
+    def last(self) -> Floats:
+        """The option given at the step before, or NaN."""
+        return self.given[:, -1] if self.step > 1 else np.full(len(self.given), np.nan)
 
 
 # Gives each patient an option, by its place in the scenario's own options, or NaN for usual care.
@@ -48,7 +56,7 @@ class Ward:
     """
 
     def __init__(self, n: int, steps: int, options: tuple[Value, ...], care: Care | None) -> None:
-        self.n, self.steps, self._options, self._care = n, steps, options, care
+        self.n, self.steps, self.options, self._care = n, steps, options, care
         everyone = np.ones((n, steps), bool)
         self.records = Records(np.arange(1, n + 1), [], np.full((n, steps), np.nan), everyone)
 
@@ -82,12 +90,11 @@ class Ward:
         if care is None:
             return np.full(self.n, np.nan)
         if not isinstance(care, Policy | Regime):
-            last = records.treatments[:, step - 2] if step > 1 else np.full(self.n, np.nan)
-            chart = Chart(step, records.blocks[0] | records.blocks[step], last)
+            chart = Chart(list(records.blocks), records.treatments[:, : step - 1])
             return np.broadcast_to(np.asarray(care(chart), float), self.n)
         seen = replace(records, present=np.ones_like(records.present))
-        histories = as_histories(care.schema, seen, self._options)
-        return chosen(care, histories, step, self._options)
+        histories = as_histories(care.schema, seen, self.options)
+        return chosen(care, histories, step, self.options)
 
 
 def as_histories(schema: Schema, records: Records, options: tuple[Value, ...]) -> Histories:
