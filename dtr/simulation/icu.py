@@ -14,7 +14,7 @@ from dtr.arrays import Floats
 from dtr.cohort.histories import Values
 from dtr.learners.logistic import expit
 from dtr.simulation.scenario import Result, categories
-from dtr.simulation.ward import Ward
+from dtr.simulation.ward import Chart, Ward
 
 
 class Sign(NamedTuple):
@@ -88,6 +88,10 @@ class Unit:
         stay = 1.4 * np.exp(0.35 * severity)
         outcome = np.round(0.5 + harm + stay * random.gamma(3, 1 / 3, n), 2)
         return Result(outcome, 0.5 + harm + stay, np.array(effects).T)
+
+    def treat_below(self, chart: Chart, threshold: float) -> Floats:
+        """The simple rule: treat while the target sign is low, and not without a reading."""
+        return np.asarray(chart[self.target] < threshold, float)
 
     def _propensity(self, charted: dict[str, Floats], frailty: Floats, treated: Floats) -> Floats:
         def z(name: str) -> Floats:

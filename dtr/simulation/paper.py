@@ -4,14 +4,15 @@ The paper leaves out the effect functions; these are the ones behind its tables.
 is covariate j + 1 at step t + 1, and k[t] is that step's category.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from dtr.arrays import Floats, Ints
+from dtr.arrays import Bools, Floats, Ints
 from dtr.learners.logistic import expit
 from dtr.simulation.scenario import Result, categories
-from dtr.simulation.ward import Ward
+from dtr.simulation.ward import Chart, Ward
 
 EFFECT_LIMIT = 200.0  # the ratios of scenario 2 have no mean unless they are clipped
 _START = np.array([1, 3, -1.5, 9, -5, 10])
@@ -62,15 +63,30 @@ def _reluctance(course: _Course, t: int) -> Floats:
     return np.asarray(c1 + c2 + 2 * earlier + 4 * second + now)
 
 
-def _result(course: _Course, free: Floats, effects: Floats, random: np.random.Generator) -> Result:
-    untreated, a = course.c1 + course.c2 + free, np.array(course.a)
-    outcome = untreated + (a * effects).sum(axis=0) + random.normal(size=len(free))
-    expected = untreated + (a * np.clip(effects, -EFFECT_LIMIT, EFFECT_LIMIT)).sum(axis=0)
-    return Result(outcome, expected, effects.T)
+@dataclass(frozen=True)
+class Published:
+    parts: Callable[[_Course], tuple[Floats, Floats]]  # the treatment-free part, and the effects
+
+    def __call__(self, ward: Ward, random: np.random.Generator) -> Result:
+        course = _run(ward, random)
+        free, effects = self.parts(course)
+        untreated, a = course.c1 + course.c2 + free, np.array(course.a)
+        outcome = untreated + (a * effects).sum(axis=0) + random.normal(size=len(free))
+        expected = untreated + (a * np.clip(effects, -EFFECT_LIMIT, EFFECT_LIMIT)).sum(axis=0)
+        return Result(outcome, expected, effects.T)
+
+    def oracle(self, chart: Chart) -> Bools:
+        """Treat where the direct effect is positive. It ignores what that does to later steps."""
+        course = _Course(chart["C1"], chart["C2"])
+        for t in range(3):  # no effect reads a later step, so anything can stand in for those
+            block = chart.blocks[min(t + 1, chart.step)]
+            course.x.append(np.array([block[f"x{j + 1}"] for j in range(6)]))
+            course.k.append(np.asarray(block["k"]).astype(int))
+            course.a.append(chart.given[:, t] if t + 1 < chart.step else np.zeros(len(course.c1)))
+        return np.asarray(self.parts(course)[1][chart.step - 1] > 0)
 
 
-def linear(ward: Ward, random: np.random.Generator) -> Result:
-    course = _run(ward, random)
+def _linear(course: _Course) -> tuple[Floats, Floats]:
     c1, c2, a = course.c1, course.c2, course.a
     (p1, p2, p3, _, p5, _), (q1, q2, q3, q4, q5, _), (x1, x2, x3, x4, _, _) = course.x
     k1, k2, k3 = (np.eye(4)[k].T for k in course.k)  # k2[3] is 1 where step 2's category is 3
@@ -87,11 +103,10 @@ def linear(ward: Ward, random: np.random.Generator) -> Result:
         + a[1] * (k2[3] * (x4 + q1) + k1[0] * q2 - q3 - k1[0] * k2[2] * q3 - k2[1] * q2
                   + k2[0] * q5)
     )  # fmt: skip
-    return _result(course, free, np.array([first, second, third]), random)
+    return free, np.array([first, second, third])
 
 
-def nonlinear(ward: Ward, random: np.random.Generator) -> Result:
-    course = _run(ward, random)
+def _nonlinear(course: _Course) -> tuple[Floats, Floats]:
     c1, c2, x, k = course.c1, course.c2, course.x, course.k
     (p1, p2, p3, p4, _, p6), (q1, _, q3, *_) = x[0], x[1]
     free = 5 + sum((level + 1) ** 2 for level in k) - 3 * np.sin(c2**2 + p1 - p2 + q3)
@@ -109,4 +124,7 @@ def nonlinear(ward: Ward, random: np.random.Generator) -> Result:
 
     first = p6**2 - 5 * (k[0] != 2) * p2 * p4 + 5 * (k[0] == 1) * p3 / p2
     third = later(2) + 3 * (k[0] == 1) * p1 + 5 * (k[0] == 2) * p3 / p2
-    return _result(course, free, np.array([first, later(1), third]), random)
+    return free, np.array([first, later(1), third])
+
+
+LINEAR, NONLINEAR = Published(_linear), Published(_nonlinear)

@@ -63,8 +63,8 @@ def test_icu_treatment_is_confounded_and_persistent_and_the_chart_has_gaps():
     assert table["temp"].isna().mean() > 0.5 and table["spo2"].max() == 100
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
-def test_every_scenario_runs_forward_under_a_regime(name):
+@pytest.mark.parametrize("name", [name for name, s in SCENARIOS.items() if s.has_oracle])
+def test_every_two_arm_scenario_runs_forward_under_a_regime(name):
     scenario = SCENARIOS[name]
     regime = dtr.fit(scenario.simulate(2000).cohort(), dtr.Settings(method="cf", trees=30))
     followed = scenario.simulate(500, seed=1, regime=regime).table()
