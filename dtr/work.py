@@ -139,6 +139,13 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _in_passing_thread(task: Callable[[], R]) -> R:
+    """threadpoolctl lets only the thread that first set OpenBLAS's limit change it, for as long as
+    that thread lives, and ignores the others silently. So no thread that lives on may set it."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(task).result()
+
+
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Keep linear algebra on the calling thread, so sums do not depend on the core count.
@@ -146,11 +153,11 @@ def serial_blas() -> Iterator[None]:
     The limit is process-wide, so the first thread to enter sets it and the last to leave lifts it.
     """
     with _blas_lock:
-        _blas_limits.append(None if _blas_limits else _blas().limit(limits=1))
+        first = not _blas_limits
+        _blas_limits.append(_in_passing_thread(lambda: _blas().limit(limits=1)) if first else None)
     try:
         yield
     finally:
         with _blas_lock:
-            limit = _blas_limits.pop()
-            if limit is not None:
-                limit.restore_original_limits()
+            if (limit := _blas_limits.pop()) is not None:
+                _in_passing_thread(limit.restore_original_limits)
