@@ -13,11 +13,15 @@ from dtr.arrays import Floats
 from dtr.errors import DataError, DataWarning
 from dtr.tables import formats
 from dtr.tables.cells import Cells, Decimal, decimal_marks, plain_numbers, read_numbers
-from dtr.tables.delimited import decode, read_delimited
+from dtr.tables.delimited import read_delimited
+from dtr.tables.encodings import decode
 from dtr.tables.frames import tidy_table
 from dtr.tables.header import assemble, drop_furniture
+from dtr.tables.labelled import read_labelled
 from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE, Limits
 from dtr.tables.names import looks_like_id
+from dtr.tables.parquet import read_parquet
+from dtr.tables.workbook import read_workbook
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | BinaryIO
 _NOT_A_QUANTITY = r"0[0-9]+|[0-9]{16,}"  # leading zeros, or more digits than a float keeps
@@ -62,12 +66,12 @@ def read_quietly(
         del text
         table = _typed(names, columns, decimal, "." if delimiter == "," else None, notes)
     elif kind == "workbook":
-        names, columns = formats.read_workbook(content, sheet, limits, notes)
+        names, columns = read_workbook(content, sheet, limits, notes)
         table = _typed(names, columns, decimal, ".", notes, points_certain=True)
     elif kind == "parquet":
-        table = tidy_table(formats.read_parquet(content, limits), limits, notes)
+        table = tidy_table(read_parquet(content, limits), limits, notes)
     else:
-        table = tidy_table(formats.read_labelled(content, kind, limits, notes), limits, notes)
+        table = tidy_table(read_labelled(content, kind, limits, notes), limits, notes)
     if table.empty:
         raise DataError("The file has column names but no rows. Export it again with its data.")
     table.attrs["notes"] = notes
