@@ -10,6 +10,7 @@ import pandas as pd
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.errors import DataError
+from dtr.tables.codes import code_marks
 from dtr.tables.names import quoted, tidy
 
 Decimal: TypeAlias = Literal[".", ","]
@@ -36,6 +37,7 @@ _WRITTEN = re.compile(
     r"(?P<body>(?:[0-9][0-9.,' ’]*|[.,][0-9]+)(?:[eE][-+]?[0-9]{1,3})?|(?i:inf|infinity))"
     r" ?(?P<unit>[%€]?)"
 )
+_ACCOUNTING = re.compile(r"\(([$€£ 0-9.,][^()]*)\)|([$€£0-9.,][^-]*)[-−]")
 _FORMS = {
     ".": re.compile(
         rf"{_PLAIN}|[1-9][0-9]{{0,2}}(?:[,' ’][0-9]{{2,3}})*[,' ’][0-9]{{3}}(?:\.[0-9]*)?"
@@ -125,22 +127,41 @@ def decimal_marks(texts: list[str]) -> set[Decimal]:
 class Numbers:
     cells: Cells
     values: Floats  # for each distinct text
-    words: Bools  # the texts that are not numbers
+    unreadable: Bools  # the texts that are not numbers
+    coded: Bools  # the texts that show the column to hold codes, though they may read as numbers
     notes: list[str]
+
+    @property
+    def words(self) -> Bools:
+        return self.unreadable | self.coded
 
     @property
     def mostly(self) -> bool:
         """Whether this is a column of measurements, whatever some of its cells hold."""
-        counts = self.cells.counts()
-        return bool(counts[self.words].sum() <= 0.7 * counts.sum() and (~self.words).sum() > 10)
+        return not self.coded.any() and _measurements(self.cells.counts(), self.unreadable)
 
     def demand(self, remedy: str) -> Floats:
-        if self.words.any():
+        if self.unreadable.any():
             raise DataError(
                 f"{quoted([self.cells.name])} should hold numbers, but has "
-                f"{self.cells.example(self.words)}. {remedy}"
+                f"{self.cells.example(self.unreadable)}. {remedy}"
             )
         return self.cells.spread(self.values)
+
+
+def _measurements(counts: Ints, words: Bools) -> bool:
+    return bool(counts[words].sum() <= 0.7 * counts.sum() and (~words).sum() > 10)
+
+
+def _negatives(cells: Cells, values: Floats, mark: Decimal) -> Bools:
+    """Read (3.8) and 3.8- in place, as accounts write -3.8. Among a few codes, 4- is a grade."""
+    found = np.zeros(len(values), bool)
+    if _measurements(cells.counts(), np.isnan(values)):
+        for k in np.flatnonzero(np.isnan(values)):
+            if match := _ACCOUNTING.fullmatch(cells.texts[k]):
+                values[k] = -_value(_WRITTEN.fullmatch((match[1] or match[2]).strip()), mark)
+                found[k] = not np.isnan(values[k])
+    return found
 
 
 def read_numbers(cells: Cells, usual: Decimal | None) -> Numbers:
@@ -156,6 +177,7 @@ def read_numbers(cells: Cells, usual: Decimal | None) -> Numbers:
         )
     mark = mark or "."
     values = np.array([_value(match, mark) for match in matches], float)
+    negative = _negatives(cells, values, mark)
     words, notes = np.isnan(values), []
     # "None" is a dose among a few codes, but among measurements it is Python's word for missing.
     blanks = _NO_NUMBER | ({"none"} if (~words).sum() > 10 else set())
@@ -168,6 +190,7 @@ def read_numbers(cells: Cells, usual: Decimal | None) -> Numbers:
     for marked, reading in (
         (bounded, "are read as the number alone"),
         (symbols, "are read without their symbol"),
+        (negative, "are read as negative"),
         (absent, "are read as missing"),
     ):
         if marked.any():
@@ -178,7 +201,8 @@ def read_numbers(cells: Cells, usual: Decimal | None) -> Numbers:
     if not marks and any(separated) and any(m and "," in m["body"] for m in matches):
         k = separated.index(True)
         notes.append(f"In {name}, '{cells.texts[k]}' is read as {number_text(values[k])}.")
-    return Numbers(cells, values, words & ~absent, notes)
+    coded = np.array(code_marks(cells.name, cells.texts), bool)
+    return Numbers(cells, values, words & ~absent, coded, notes)
 
 
 def _value(match: re.Match[str] | None, mark: Decimal) -> float:

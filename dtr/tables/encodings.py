@@ -14,7 +14,16 @@ _MARKS = (
 )
 _CODE_PAGES = [f"cp{n}" for n in (*range(1250, 1258), 850, 932, 949, 950)] + ["mac_roman", "gbk"]
 _WESTERN = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüÿßœ°µ±²³½€£§–—‘’“”…·×\u00a0")
+_KOREAN = set(  # common syllables, in general and in hospital records
+    "이다는의에을가하고지기사한로서리자도대시를인은정수아나부일어전적해상제주보스구성장국원소동과"
+    "여남계신경화위치조무요비연문내유우개중관미모방회공세생학마용실간분선진물없있음양예오니망존별"
+    "환료병약투군압혈당체령결입퇴외재발흡증암검량단호번명년월술응급반심폐뇨통합저후차항법종태"
+)
 _FIRST_BYTES = 2**21
+
+
+def unknown_encoding(encoding: str | None) -> DataError:
+    return DataError(f"'{encoding}' is not a known encoding. Try utf-8 or cp1252.")
 
 
 def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -25,7 +34,7 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     try:
         text = content.decode(encoding or marked or "utf-8")
     except LookupError:
-        raise DataError(f"'{encoding}' is not a known encoding. Try utf-8 or cp1252.") from None
+        raise unknown_encoding(encoding) from None
     except UnicodeError as error:
         if encoding or marked:
             raise DataError(
@@ -33,7 +42,7 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
                 "save it again as 'CSV UTF-8'."
             ) from None
         _refuse_damaged_utf8(content, getattr(error, "start", 0))
-        text = _decode_legacy(content, notes)
+        text = content.decode(guess_code_page(content, notes))
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if len(re.findall("[\x00-\x08\x0e-\x19]", text[:8192])) > len(text[:8192]) / 100:
         raise DataError(
@@ -54,7 +63,7 @@ def _refuse_damaged_utf8(content: bytes, first_fault: int) -> None:
         )
 
 
-def _decode_legacy(content: bytes, notes: list[str]) -> str:
+def guess_code_page(content: bytes, notes: list[str]) -> str:
     """No file says which code page it uses, so the guess is always reported."""
     from charset_normalizer import from_bytes
 
@@ -65,16 +74,25 @@ def _decode_legacy(content: bytes, notes: list[str]) -> str:
     if unusual or re.search(r"[^\x00-\x7f]{4}", western):
         best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
         encoding = best.encoding if best else "latin-1"
+        if encoding == "cp949" and _rather_chinese(words):
+            encoding = "gbk"
     try:
-        text = content.decode(encoding)
+        content.decode(encoding)
     except UnicodeError:
-        encoding, text = "latin-1", content.decode("latin-1")
+        encoding = "latin-1"
     example = words.split()[0].decode(encoding, "replace")[:40]
     notes.append(
         f"The file is not UTF-8, and was read as {encoding}, which gives words such as "
         f"'{example}'. If that looks wrong, choose the encoding yourself."
     )
-    return text
+    return encoding
+
+
+def _rather_chinese(words: bytes) -> bool:
+    """The two code pages overlap, but Chinese read as Korean is rare syllables and old letters."""
+    korean = [c for c in words.decode("cp949", "replace") if not c.isascii()]
+    chinese = words.decode("gbk", "replace")
+    return "\ufffd" not in chinese and sum(c in _KOREAN for c in korean) < 0.4 * len(korean)
 
 
 def _unusual_words(content: bytes) -> list[bytes]:

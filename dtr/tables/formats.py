@@ -6,6 +6,7 @@ import re
 
 from dtr.errors import DataError
 from dtr.tables.damage import damage_reported
+from dtr.tables.header import LOOK_AHEAD
 from dtr.tables.limits import MEGABYTE, Limits
 from dtr.tables.workbook import open_workbook
 
@@ -36,10 +37,14 @@ def unpack(content: bytes, limits: Limits) -> bytes:
     if not content.startswith(b"\x1f\x8b"):
         return content
     with damage_reported("a gzip file"):
-        size = 0
+        size = lines = 0
+        text = False
         with gzip.open(io.BytesIO(content)) as file:  # measured first, without keeping any of it
             while chunk := file.read(8 * MEGABYTE):
+                text = text if size else kind_of(chunk) == "text" and b"\0" not in chunk
                 size += len(chunk)
+                lines += chunk.count(b"\n") if text else 0
+                limits.check("rows", lines - LOOK_AHEAD)
                 limits.check("unpacked_mb", size / MEGABYTE)
         return gzip.decompress(content)
 

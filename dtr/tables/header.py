@@ -7,7 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from dtr.arrays import Bools
 from dtr.errors import DataError
+from dtr.tables.legacy import Reread, remember
 from dtr.tables.names import folded, quoted, tidy
 
 LOOK_AHEAD = 200
@@ -51,11 +53,16 @@ def find_header(rows: Sequence[Sequence[str]], notes: list[str]) -> tuple[int, l
     return header, names
 
 
-def assemble(names: Sequence[object], columns: list[pd.Series], notes: list[str]) -> pd.DataFrame:
+def assemble(
+    names: Sequence[object],
+    columns: list[pd.Series],
+    notes: list[str],
+    changes: dict[int, Reread] | None = None,
+) -> pd.DataFrame:
     """A table with tidy, distinct names. Its `attrs["repeated"]` lists the names that were not."""
     kept: dict[str, pd.Series] = {}
     first_of: dict[str, str] = {}
-    repeated = []
+    repeated, changed = [], {}
     for position, (raw, column) in enumerate(zip(names, columns, strict=True), 1):
         name, column = " ".join(tidy(raw).split()), column.reset_index(drop=True)
         if _UNNAMED.fullmatch(name):
@@ -81,8 +88,12 @@ def assemble(names: Sequence[object], columns: list[pd.Series], notes: list[str]
             name = f"{name} ({copy})"
         first_of[folded(name)] = name
         kept[name] = column
+        if changes and position - 1 in changes:
+            changed[name] = changes[position - 1]
     table = pd.DataFrame(kept, copy=False)
     table.attrs["repeated"] = repeated
+    if changed:
+        remember(table, changed)
     return table
 
 
@@ -91,10 +102,8 @@ def _counts_rows(column: pd.Series) -> bool:
     return whole and (column.min() in (0, 1) or column.is_monotonic_increasing)
 
 
-def drop_furniture(
-    names: Sequence[str], columns: list[pd.Series], notes: list[str]
-) -> list[pd.Series]:
-    """From columns of text, take out empty rows, repeats of the header and notes at the foot."""
+def data_rows(names: Sequence[str], columns: list[pd.Series], notes: list[str]) -> Bools:
+    """Of columns of text, all but empty rows, repeats of the header and notes at the foot."""
     filled = np.zeros(len(columns[0]), np.int32)
     is_header = np.ones(len(filled), bool)
     for name, column in zip(names, columns, strict=True):
@@ -112,4 +121,4 @@ def drop_furniture(
             break
         keep[row] = False
         notes.append(f"Skipped a row below the table that is not a patient: {quoted([text])}.")
-    return columns if keep.all() else [column[keep] for column in columns]
+    return keep

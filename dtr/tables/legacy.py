@@ -16,6 +16,7 @@ import pandas as pd
 
 from dtr.arrays import Array
 from dtr.tables.cells import LATER_ERRORS, Cells, cell_text, read_numbers, shifted
+from dtr.tables.stored_times import FROM_1582_TO_1960
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,8 @@ _RULES: dict[str, Callable[[pd.Series], pd.Series]] = {
     "days since 1960": _since("1960", "1D"),
     "seconds since 1960": _since("1960", "1s"),
     "milliseconds since 1960": _since("1960", "1ms"),
-    "seconds since 1582": lambda column: _since("1960", "1s")(column) + 11_903_760_000,
-    "weeks": lambda column: (column.dt.year - 1960) * 52 + (column.dt.dayofyear - 1) // 7,
+    "seconds since 1582": lambda column: _since("1960", "1s")(column) + FROM_1582_TO_1960,
+    "weeks": lambda column: (column.dt.year - 1960) * 52 + (column.dt.day_of_year - 1) // 7,
     "months": lambda column: (column.dt.year - 1960) * 12 + column.dt.month - 1,
     "quarters": lambda column: (column.dt.year - 1960) * 4 + column.dt.quarter - 1,
     "half-years": lambda column: (column.dt.year - 1960) * 2 + (column.dt.month > 6),
@@ -68,7 +69,10 @@ def remember(table: pd.DataFrame, changes: dict[str, Reread]) -> None:
             wrong = ~np.isclose(old, ruled, rtol=1e-14, atol=0, equal_nan=True)
         else:
             wrong = _texts(old) != _texts(ruled)
-        entry: dict[str, Any] = {"rule": change.rule, "text": old.dtype == "str"}
+        entry: dict[str, Any] = {
+            "rule": change.rule,
+            "text": not pd.api.types.is_numeric_dtype(old),
+        }
         if wrong.any():
             key = key or _identifying(table)
             marks = _marks(table, key, name)

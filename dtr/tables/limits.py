@@ -25,10 +25,10 @@ class Limits:
                 f"limit on the command line with --limit {limit}=N."
             )
 
-    def check_shape(self, rows: int, columns: int) -> None:
+    def check_shape(self, rows: int, columns: int, cell_bytes: float = 4) -> None:
         self.check("columns", columns)
         self.check("rows", rows)
-        self.check("unpacked_mb", rows * columns * 4 / MEGABYTE)  # four bytes a cell, at the least
+        self.check("unpacked_mb", rows * columns * cell_bytes / MEGABYTE)
 
 
 DEFAULT_LIMITS = Limits()

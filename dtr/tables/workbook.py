@@ -1,20 +1,33 @@
 """Excel workbooks, with each cell as the user sees it."""
 
+import datetime
 import io
-import re
 import zipfile
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from dtr.arrays import Array
 from dtr.errors import DataError
-from dtr.tables.cells import cell_text
+from dtr.tables import xls, xlsx
+from dtr.tables.cell_formats import PERCENT, Formatted, as_shown
+from dtr.tables.cells import MISSING, cell_text
 from dtr.tables.damage import damage_reported
 from dtr.tables.header import LOOK_AHEAD, find_header
-from dtr.tables.limits import MEGABYTE, Limits
+from dtr.tables.limits import Limits
 from dtr.tables.names import find_column, quoted
 
-_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
+_DAY_ZERO = datetime.datetime(1899, 12, 31)
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """A column whose cells show something other than what they store."""
+
+    column: pd.Series
+    rule: str  # what leads back to the stored values; see `legacy`
 
 
 def open_workbook(content: bytes, limits: Limits) -> Any:
@@ -22,48 +35,118 @@ def open_workbook(content: bytes, limits: Limits) -> Any:
 
     if content.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            parts = archive.infolist()
-            limits.check("unpacked_mb", sum(part.file_size for part in parts) / MEGABYTE)
-            if not any(part.filename.startswith("xl/") for part in parts):
+            if "xl/workbook.bin" in archive.namelist():
                 raise DataError(
-                    "This is a zip archive or a document, not an Excel workbook. Unpack it, or "
-                    "save the table as xlsx or CSV."
+                    "This is a binary workbook (xlsb), whose percentages cannot be told from "
+                    "plain numbers. Save it as xlsx or CSV."
                 )
-            for part in parts:
-                if part.filename.startswith("xl/worksheets/"):
-                    with archive.open(part) as sheet:
-                        limits.check_shape(*_extent(sheet))
+            xlsx.measure(archive, limits)
+    else:
+        xls.measure(content, limits)
     return CalamineWorkbook.from_filelike(io.BytesIO(content))
-
-
-def _extent(sheet: Any) -> tuple[int, int]:
-    """A sheet is loaded as a full rectangle, so one stray far cell could take all the memory."""
-    rows, widest, tail = 0, b"", b""
-    while chunk := sheet.read(4 * MEGABYTE):
-        if cells := _CELL.findall(tail + chunk):
-            rows = max(rows, int(cells[-1][1]))
-            widest = max({letters for letters, _ in cells} | {widest}, key=lambda c: (len(c), c))
-        tail = chunk[-100:]
-    return rows, sum((letter - 64) * 26**k for k, letter in enumerate(reversed(widest)))
 
 
 def read_workbook(
     content: bytes, sheet: str | None, limits: Limits, notes: list[str]
-) -> tuple[list[str], list[pd.Series]]:
+) -> tuple[list[str], list[pd.Series], dict[int, Shown]]:
+    """The names, the stored values as text, and by position the columns that show otherwise."""
     with damage_reported("an Excel workbook"):
         book = open_workbook(content, limits)
-        sheets = list(book.sheet_names)
-        if sheet is None:
-            shapes = {n: (s.height, s.width) for n in sheets for s in [book.get_sheet_by_name(n)]}
-            tables = [name for name, shape in shapes.items() if min(shape) > 1] or sheets[:1]
-            if len(tables) > 1:
-                raise DataError(f"The workbook has several sheets: {quoted(tables)}. Choose one.")
-            chosen = tables[0]
-            notes += [f"Read the sheet {quoted([chosen])}."] if len(sheets) > 1 else []
-        elif (chosen := find_column(sheets, sheet) or "") == "":
+        chosen = _choose_sheet(book, sheet, notes)
+        loaded = book.get_sheet_by_name(chosen)
+        limits.check_shape(loaded.height - LOOK_AHEAD, loaded.width, xlsx.CELL_BYTES)
+        cells = np.array(loaded.to_python(), object, ndmin=2)
+        if content.startswith(b"PK"):
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                formatted = xlsx.formatted_cells(archive, chosen)
+        else:
+            formatted = xls.formatted_cells(content, list(book.sheet_names).index(chosen))
+    header, names = find_header([list(map(cell_text, row)) for row in cells[:LOOK_AHEAD]], notes)
+    limits.check_shape(len(cells) - header - 1, len(names))
+    body, top, left = cells[header + 1 :], loaded.start[0] + header + 1, loaded.start[1]
+    stored = [_text(column) for column in body.T]
+    rules = _apply_formats(body, [(r - top, c - left, how) for r, c, how in formatted])
+    ranges = [
+        (r - top, c - left, last_r - top, last_c - left)
+        for (r, c), (last_r, last_c) in loaded.merged_cell_ranges or []
+    ]
+    rules = dict.fromkeys(_fill_merged(body, ranges, names, notes), "same") | rules
+    shown = {k: Shown(_text(body[:, k]), rule) for k, rule in rules.items()}
+    for k, column in enumerate(body.T):
+        if (spans := _durations(column)) is not None:
+            shown[k] = Shown(spans, "elapsed")
+    return names, stored, shown
+
+
+def _choose_sheet(book: Any, sheet: str | None, notes: list[str]) -> str:
+    sheets: list[str] = list(book.sheet_names)
+    if sheet is not None:
+        if (chosen := find_column(sheets, sheet)) is None:
             raise DataError(f"There is no sheet {quoted([sheet])}. Choose from {quoted(sheets)}.")
-        rows = [list(map(cell_text, row)) for row in book.get_sheet_by_name(chosen).to_python()]
-    header, names = find_header(rows[:LOOK_AHEAD], notes)
-    limits.check_shape(len(rows) - header - 1, len(names))
-    body = rows[header + 1 :]
-    return names, [pd.Series([row[k] for row in body], dtype="str") for k in range(len(names))]
+        return chosen
+    if len(sheets) == 1:
+        return sheets[0]
+    shapes = {n: (s.height, s.width) for n in sheets for s in [book.get_sheet_by_name(n)]}
+    tables = [name for name, shape in shapes.items() if min(shape) > 1] or sheets[:1]
+    if len(tables) > 1:
+        raise DataError(f"The workbook has several sheets: {quoted(tables)}. Choose one.")
+    notes.append(f"Read the sheet {quoted(tables)}.")
+    return tables[0]
+
+
+def _text(column: Array) -> pd.Series:
+    return pd.Series(list(map(cell_text, column)), dtype="str")
+
+
+def _apply_formats(body: Array, formatted: Formatted) -> dict[int, str]:
+    rules = {}
+    for row, column, how in formatted:
+        inside = 0 <= row < body.shape[0] and 0 <= column < body.shape[1]
+        if inside and type(body[row, column]) in (int, float):
+            body[row, column] = as_shown(body[row, column], how)
+            rules[column] = "percent" if how == PERCENT else "number"
+    return rules
+
+
+def _fill_merged(
+    body: Array, ranges: list[tuple[int, int, int, int]], names: list[str], notes: list[str]
+) -> list[int]:
+    """Give every cell of a merged range its value. Returns the columns that changed."""
+    filled = np.zeros(body.shape[1], np.int64)
+    for row, column, last_row, last_column in ranges:
+        if not (0 <= row < body.shape[0] and 0 <= column < body.shape[1]):
+            continue
+        value, block = body[row, column], body[row : last_row + 1, column : last_column + 1]
+        alone = block.shape[0] == 1 and (body[row] != "").sum() == 1  # a heading or a footnote
+        if value != "" and not alone:
+            filled[column : last_column + 1] += (block == "").sum(axis=0)
+            block[:] = value
+    changed: list[int] = np.flatnonzero(filled).tolist()
+    if changed:
+        notes.append(
+            f"{filled.sum():,} cells in {quoted(names[k] for k in changed)} are merged with "
+            "another, and take its value."
+        )
+    return changed
+
+
+def _durations(column: Array) -> pd.Series | None:
+    """Elapsed times. Under a clock's format, those past 24 hours come as dates early in 1900."""
+    kinds = set(map(type, column))
+    if not (
+        datetime.timedelta in kinds or (datetime.time in kinds and kinds - {datetime.time, str})
+    ):
+        return None
+    spans: list[datetime.timedelta | None] = []
+    for value in column:
+        if isinstance(value, datetime.time):
+            spans.append(datetime.datetime.combine(_DAY_ZERO, value) - _DAY_ZERO)
+        elif isinstance(value, datetime.date) and value.year <= 1900:
+            spans.append(datetime.datetime.fromisoformat(value.isoformat()) - _DAY_ZERO)
+        elif isinstance(value, datetime.timedelta):
+            spans.append(value)
+        elif isinstance(value, str) and value.strip() in MISSING:
+            spans.append(None)
+        else:
+            return None
+    return pd.Series(spans, dtype="timedelta64[us]")
