@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,17 +12,15 @@ from pandas.api import types
 from dtr.arrays import Floats, Ints
 from dtr.cohort.layout import Long
 from dtr.cohort.schema import Reading
+from dtr.cohort.visits import given_order, numbered_order, orderable, visit_order
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, number_text, read_numbers
+from dtr.tables.dates import duration_seconds, duration_text, full_year, iso_day, month_of_year
 from dtr.tables.names import quoted
 
 _SLASHED = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d\d|\d{4})(?:[ T,]+(.*))?")
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _DATED = re.compile(rf"\d{{4}}[./-]\d\d?[./-]\d\d?.*|.*(?<![a-z])({_MONTH}).*\d.*", re.IGNORECASE)
-_CLOCK = re.compile(r"(\d{1,3}):(\d\d)(?::(\d\d))?")
-_LABEL = re.compile(r"([^0-9]*?)((?<![\w])-)?([0-9]{1,9}(?:\.[0-9]+)?)([^0-9]*)")
-_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 30.4375, "year": 365.25}
-_OPENING = {"screening": -2e9, "enrolment": -1.5e9, "enrollment": -1.5e9, "baseline": -1e9}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,52 +34,67 @@ class Times:
         return self.cells.texts[self.cells.codes[row]]
 
 
-def read_times(name: str, column: pd.Series, day_first: bool | None) -> Times:
+def read_times(
+    name: str, column: pd.Series, day_first: bool | None, order: Sequence[str] = ()
+) -> Times:
+    """`order` lists the labels, earliest first, where the user has given them."""
     cells = Cells.of(name, column)
     if (cells.codes < 0).any():
         raise DataError(
             f"The time {quoted([name])} is blank in row {int(np.argmin(cells.codes)) + 1:,}. Give "
             "every row a time, or remove the row."
         )
-    if types.is_timedelta64_dtype(column):
-        return Times(cells, column.dt.total_seconds().to_numpy(float), clock=True)
+    if order:
+        return Times(cells, cells.spread(given_order(cells, order)))
     numbers = read_numbers(cells, ".")
-    if np.isfinite(numbers.values).all() and not numbers.words.any():
+    if np.isfinite(numbers.values).all() and not numbers.unreadable.any():
         return Times(cells, cells.spread(numbers.values))
-    if all(clocks := [_CLOCK.fullmatch(text) for text in cells.texts]):
-        seconds = [3600.0 * int(m[1]) + 60 * int(m[2]) + int(m[3] or 0) for m in clocks if m]
-        return Times(cells, cells.spread(seconds), clock=True)
-    dated = [bool(_SLASHED.fullmatch(text) or _DATED.fullmatch(text)) for text in cells.texts]
+    if types.is_timedelta64_dtype(column):
+        seconds = column.dt.total_seconds().to_numpy(float)
+        first_rows = np.unique(cells.codes, return_index=True)[1]
+        texts = [duration_text(value) for value in seconds[first_rows].tolist()]
+        return Times(replace(cells, texts=texts), seconds, clock=True)
+    # The first release took Jan-24 for a day, and its regimes hold their steps' times so.
+    months = not column.attrs.get("as_release_1")
+    if months and all(map(month_of_year, cells.texts)):
+        return _months(cells)
+    dated = [bool(_SLASHED.fullmatch(t) or _DATED.fullmatch(t) or iso_day(t)) for t in cells.texts]
     if all(dated):
         return _dates(cells, day_first)
-    keys = _label_keys(cells.texts)
-    if keys is not None:
+    if (keys := numbered_order(cells.texts)) is not None:
         return Times(cells, cells.spread(keys))
-    if isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+    spans = [duration_seconds(text) for text in cells.texts]
+    clocks = all(":" in text for text in cells.texts) and None not in spans
+    if not clocks and isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
         return Times(cells, np.asarray(column.cat.codes, float))
-    odd = (
-        [not date for date in dated] if any(dated) else numbers.words | ~np.isfinite(numbers.values)
-    )
+    if None not in spans:
+        return Times(cells, cells.spread(np.array(spans, float)), clock=True)
+    if (keys := visit_order(cells.texts)) is not None:
+        return Times(cells, cells.spread(keys))
+    kinds = [dated, np.isfinite(numbers.values), [span is not None for span in spans]]
+    fitting = max([*kinds, orderable(cells.texts)], key=lambda kind: cells.counts()[kind].sum())
     raise DataError(
         f"The order of the times in {quoted([name])} cannot be worked out from values such as "
-        f"{cells.example(odd)}. Use numbers, dates, or numbered labels such as 'Visit 1'."
+        f"{cells.example(~np.array(fitting))}. Use numbers, dates, or numbered labels such as "
+        "'Visit 1', or list the labels from first to last as the order of the times (time_order)."
     )
 
 
-def _label_keys(texts: list[str]) -> list[float] | None:
-    """Labels are ordered by their number if they share their wording, or name a unit of time."""
-    labels = [re.sub(r"_arm_\d+$", "", text.casefold()) for text in texts]  # REDCap's events
-    matches = {label: _LABEL.fullmatch(label) for label in labels if label not in _OPENING}
-    keys, wordings, units = dict(_OPENING), set(), []
-    for label, match in matches.items():
-        if match is None:
-            return None
-        wording = re.sub(r"[\W_]|(?<=\d)(st|nd|rd|th)|s$", "", f"{match[1]}0{match[4]}")
-        unit = next((days for name, days in _DAYS.items() if name in wording), None)
-        keys[label] = float(match[3]) * (-1 if match[2] else 1) * (unit or 1.0)
-        wordings.add(wording)
-        units.append(unit)
-    return [keys[label] for label in labels] if len(wordings) <= 1 or all(units) else None
+def _months(cells: Cells) -> Times:
+    parts = [found for text in cells.texts if (found := month_of_year(text))]
+    months = np.array([12 * (full_year(year) - 1970) + month - 1 for year, month in parts])
+    if all(1 <= int(year) <= 31 for year, _ in parts):  # the 24 of Jan-24 might be a day
+        days = np.array([31 * month + int(year) for year, month in parts])
+        agree = (np.argsort(days) == np.argsort(months)).all()
+        gaps = np.diff(np.sort(months))
+        if not agree and (gaps.max() > 36 or gaps.sum() > 240):
+            raise DataError(
+                f"In {quoted([cells.name])}, dates such as {cells.example([True] * len(parts))} "
+                "could be a month and a year, or a month and a day. Write the year in full, as "
+                "in 2024-01 or 2024-01-31."
+            )
+    seconds = months.astype("datetime64[M]").astype("datetime64[s]").astype(float)
+    return Times(cells, cells.spread(seconds), clock=True)
 
 
 def _dates(cells: Cells, day_first: bool | None) -> Times:
@@ -97,9 +111,9 @@ def _dates(cells: Cells, day_first: bool | None) -> Times:
 
     def unambiguous(text: str, match: re.Match[str] | None) -> str:
         if match is None:
-            return text
+            return iso_day(text) or text
         day, month = (match[1], match[2]) if day_first else (match[2], match[1])
-        year = int(match[3]) + (0 if len(match[3]) == 4 else 2000 if int(match[3]) < 69 else 1900)
+        year = full_year(match[3])
         return f"{year}-{month:0>2}-{day:0>2} {match[4] or ''}".strip() if int(month) <= 12 else ""
 
     texts = pd.Series(list(map(unambiguous, cells.texts, slashed)), dtype=object)
