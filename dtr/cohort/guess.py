@@ -1,16 +1,29 @@
-"""A first guess at the roles of a table's columns, for the user to confirm."""
+"""A first guess at the roles of a table's columns, for the user to confirm. Unsure is blank."""
 
 import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 
+import numpy as np
 import pandas as pd
+from pandas.api import types
 
-from dtr.tables.names import folded, looks_like_id, natural, stem_and_step, words_of
+from dtr.arrays import Floats
+from dtr.cohort import role_names as named
+from dtr.cohort.role_names import lower_is_better
+from dtr.tables.cells import Cells
+from dtr.tables.dates import looks_like_dates
+from dtr.tables.names import folded, natural, stem_and_step
 
-_TIME = r"time|hour|hours|day|week|month|year|visit|period|step|stage|wave|date|timestamp|event|t"
-_TREATMENT = r"a|treat\w*|trt|tx|rx|arm|therapy|drug|\w*meds?|medication|vent\w*|vaso\w*|exposure"
-_OUTCOME = r"y|outcome|los|stay|death|died|dead|mortality|survival|response|score"
-_HARMS = r"los|stay|death|died|dead|mortality|bmi|cvd|pain|cost|relapse|readmission"
+__all__ = ["Guess", "guess_roles", "guess_steps", "in_step_order", "lower_is_better"]
+
+_MOST_OPTIONS = 8
+_MEASURED_AT = re.compile(
+    r"(?:(day|week|month|year|wk|mo)[ _.]?(\d{1,3})"
+    r"|(\d{1,3})[ _.]?(day|week|month|year|wk|mo|[dwmy])s?(?![a-z]))"
+)
+_DAYS = {"d": 1, "w": 7, "m": 30, "y": 365}
 _SAMPLE = 50_000
 
 
@@ -25,54 +38,176 @@ class Guess:
     status: str | None = None  # where the outcome is a survival time, whether it ended in the event
 
 
-def _named(columns: list[str], pattern: str) -> list[str]:
-    """Columns whose whole name fits come before those with a word that does."""
-    whole = [c for c in columns if re.fullmatch(pattern, "".join(words_of(c)))]
-    return whole + [c for c in columns if any(re.fullmatch(pattern, w) for w in words_of(c))]
+class _Sample:
+    """The table's first rows, with each value as its number among the column's distinct ones."""
 
+    def __init__(self, table: pd.DataFrame) -> None:
+        self.table = table.head(_SAMPLE)
+        self.codes = pd.DataFrame({name: self._coded(self.table[name]) for name in table.columns})
+        self.distinct = {name: int(codes.nunique()) for name, codes in self.codes.items()}
 
-def lower_is_better(outcome: str) -> bool:
-    return bool(_named([outcome], _HARMS))
+    @staticmethod
+    def _coded(column: pd.Series) -> Floats:
+        if types.is_numeric_dtype(column):
+            codes = pd.factorize(column)[0]
+            return np.where(codes < 0, np.nan, codes)
+        cells = Cells.of("", column)
+        folds = np.array([text.casefold() for text in cells.texts], object)
+        return cells.spread(pd.factorize(folds)[0].astype(float))
+
+    def numeric(self, name: str) -> bool:
+        return self.table[name].dtype.kind in "iuf"
+
+    def dated(self, name: str) -> bool:
+        column = self.table[name].head(50)
+        return column.dtype.kind in "mM" or looks_like_dates(Cells.of(name, column).texts)
+
+    def changes(self, name: str, id_: str | None) -> bool:
+        """Whether the column has several values for some patient."""
+        return id_ is not None and bool(
+            (self.codes[name].groupby(self.codes[id_]).nunique() > 1).any()
+        )
 
 
 def guess_roles(table: pd.DataFrame) -> Guess:
-    columns, some = list(table.columns), table.head(_SAMPLE)
-    distinct = {
-        name: some[name].astype(str).str.casefold()[some[name].notna()].nunique()
-        for name in columns
-    }
-    ids = [name for name in columns if looks_like_id(name)]
-    id_ = max(ids or columns[:1], key=lambda name: distinct[name])
-    repeats = distinct[id_] < len(some)
-    others = [name for name in columns if name != id_]
+    sample, rest = _Sample(table), list(table.columns)
+    id_, time = _id_and_time(sample, rest)
+    long = id_ is not None and (time is not None or sample.distinct[id_] < 0.9 * len(sample.table))
+    within = id_ if long else None
+    rest = [name for name in rest if name not in (id_, time) and not named.names_patient(name)]
+    treatments = _treatments(sample, rest, within)
+    rest = [name for name in rest if name not in treatments and sample.distinct[name] > 1]
+    outcome, status = _outcome(sample, rest, within, treatments)
+    return Guess(long, id_, time, next(iter(treatments), None), outcome, treatments, status)
+
+
+def _best(names: Iterable[str], rank: Callable[[str], float]) -> list[str]:
+    """The names of the highest rank, if that is above 0."""
+    ranks = {name: rank(name) for name in names}
+    top = max(ranks.values(), default=0)
+    return [name for name, found in ranks.items() if found == top > 0]
+
+
+def _only(names: list[str]) -> str | None:
+    return names[0] if len(names) == 1 else None
+
+
+def _id_and_time(sample: _Sample, columns: list[str]) -> tuple[str | None, str | None]:
+    ids = sorted(filter(named.names_patient, columns), key=lambda name: -sample.distinct[name])
+    unnamed = [] if ids else [name for name in columns[:1] if _numbers_patients(sample, name)]
+    for id_ in ids + unnamed:
+        if sample.distinct[id_] < len(sample.table) and (time := _time(sample, columns, id_)):
+            return id_, time
+    unique = [name for name in unnamed if sample.distinct[name] == len(sample.table) >= 20]
+    return next(iter(ids + unique), None), None
+
+
+def _numbers_patients(sample: _Sample, name: str) -> bool:
+    """Whole numbers that rise or leave few gaps, or codes such as P017."""
+    column = sample.table[name].dropna()
+    if len(column) < len(sample.table) or named.names_time(name) or sample.distinct[name] < 3:
+        return False
+    if not sample.numeric(name):
+        return bool(
+            column.astype(str).str.fullmatch(r"[A-Za-z_ -]*\d[\w-]*").all()
+        ) and not sample.dated(name)
+    dense = float(column.max()) - float(column.min()) < 1.2 * sample.distinct[name]
+    whole = bool((column == column.round()).all())
+    return whole and (column.is_monotonic_increasing or dense) and not named.outcome_rank(name)
+
+
+def _time(sample: _Sample, columns: list[str], id_: str) -> str | None:
+    """Of the columns that tell a patient's rows apart, the one with the fewest values."""
+    repeats = len(sample.table) - sample.distinct[id_]
+    row = sample.codes.groupby(id_).cumcount()
+
+    def counts_rows(name: str) -> bool:
+        return sample.numeric(name) and repeats > 20 and (sample.table[name] - row).nunique() == 1
+
     times = [
         name
-        for name in dict.fromkeys(_named(others, _TIME) + ([] if ids else others[:1]))
-        if repeats and some.duplicated([id_, name]).mean() < 0.05
+        for name in columns
+        if name != id_
+        and (named.names_time(name) or sample.dated(name) or counts_rows(name))
+        and sample.codes[name].notna().mean() > 0.6
+        and sample.codes.duplicated([id_, name]).sum() <= 0.1 * repeats
     ]
-    long = repeats and bool(ids or (times and distinct[times[0]] < len(some) / 2))
-    time = min(times, key=lambda name: distinct[name]) if times and long else None
-    rest = [name for name in others if name != time] if long or ids else columns
-    few = [name for name in rest if 2 <= distinct[name] <= 6]
-    binary = [name for name in few if distinct[name] == 2]
-    if long:
-        changing = [name for name in binary if (some.groupby(id_)[name].nunique() > 1).any()]
-        treatments = (_named(binary, _TREATMENT) + _named(few, _TREATMENT) + changing + binary)[:1]
-    else:
-        treatments = _treatment_family(_named(few, _TREATMENT) or binary)
-    rest = [name for name in rest if name not in treatments and not looks_like_id(name)]
-    numeric = [name for name in rest if pd.api.types.is_numeric_dtype(table[name])]
-    outcome = next(iter(_named(rest, _OUTCOME) + numeric[::-1]), None)
-    treatment = treatments[0] if treatments else None
-    return Guess(long, id_ if long or ids else None, time, treatment, outcome, treatments)
+    return min(times, key=lambda name: sample.distinct[name], default=None)
 
 
-def _treatment_family(candidates: list[str]) -> list[str]:
-    families: dict[str, set[str]] = {}
-    for name in candidates:
-        families.setdefault(folded((stem_and_step(name) or (name, 0))[0]), set()).add(name)
-    largest: set[str] = max(families.values(), key=len, default=set())
-    return in_step_order(list(largest))
+def _treatments(sample: _Sample, columns: list[str], id_: str | None) -> list[str]:
+    few = [name for name in columns if 2 <= sample.distinct[name] <= _MOST_OPTIONS]
+    found = _best(few, named.treatment_rank)
+    if id_ is None:  # one column, or one for each step
+        stems = {folded((stem_and_step(name) or (name, 0))[0]) for name in found}
+        return in_step_order(found) if len(stems) == 1 else []
+    if len(found) != 1:
+        unnamed = [name for name in few if _switches(sample, name, id_)]
+        found = [name for name in found or unnamed if sample.changes(name, id_)]
+    return found if len(found) == 1 else []
+
+
+def _switches(sample: _Sample, name: str, id_: str) -> bool:
+    """Yes or no, and unlike an event, not just on a patient's last row."""
+    if sample.distinct[name] != 2 or named.status_rank(name) or named.outcome_rank(name):
+        return False
+    return bool(sample.codes[name][sample.codes.duplicated(id_, keep="last")].nunique() == 2)
+
+
+def _outcome(
+    sample: _Sample, columns: list[str], id_: str | None, treatments: list[str]
+) -> tuple[str | None, str | None]:
+    usable = [
+        name
+        for name in columns
+        if sample.numeric(name)
+        or sample.distinct[name] == 2
+        or name in sample.table.attrs.get("value_codes", {})
+    ]
+    found = _best(usable, named.outcome_rank)
+    stated = [name for name in found if named.outcome_rank(name) == 3]
+    if survival := _survival(sample, columns, stated or columns, id_):
+        return survival
+    if stated and len({folded((stem_and_step(name) or (name, 0))[0]) for name in stated}) == 1:
+        return in_step_order(stated)[-1], None
+    if found:
+        return _only(found), None
+    return None if id_ else _last_measured(usable, treatments), None
+
+
+def _survival(
+    sample: _Sample, columns: list[str], events: list[str], id_: str | None
+) -> tuple[str, str] | None:
+    spans = [
+        name
+        for name in columns
+        if sample.numeric(name) and sample.distinct[name] > 4 and sample.table[name].min() >= 0
+    ]
+    events = [name for name in events if sample.distinct[name] <= 4]
+    pairs = []
+    for status in _best(events, named.status_rank):
+        timed = [s for s in spans if named.times_event(s, status) and not sample.changes(s, id_)]
+        if time := _only(_best(timed, partial(named.times_event, status=status))):
+            pairs.append((time, status))
+    return pairs[0] if len(pairs) == 1 else None
+
+
+def _last_measured(columns: list[str], treatments: list[str]) -> str | None:
+    """The latest value of the one thing that was measured again after the last treatment."""
+
+    def stem_and_days(name: str) -> tuple[str, int]:
+        text, days = name.casefold(), 0
+        if at := _MEASURED_AT.search(text):
+            days = int(at[2] or at[3]) * _DAYS[(at[1] or at[4])[0]]
+        return re.sub(r"baseline|[\W_]", "", _MEASURED_AT.sub("", text)), days
+
+    def beside_treatment(name: str) -> bool:
+        return any(re.findall(r"\d+", name) == re.findall(r"\d+", t) for t in treatments)
+
+    stems = [stem_and_days(name)[0] for name in columns]
+    again = [name for name, stem in zip(columns, stems, strict=True) if stems.count(stem) > 1]
+    last = _only(_best(again, lambda name: stem_and_days(name)[1]))
+    return None if last is None or not treatments or beside_treatment(last) else last
 
 
 def in_step_order(names: list[str]) -> list[str]:

@@ -243,7 +243,7 @@ def zip_bomb():
     ("make", "limits", "message"),
     [
         (lambda: b"a,b\n" + b"1,2\n" * 300_000, Limits(file_mb=1), "1 MB for a file"),
-        (lambda: gzip.compress(b"1,2\n" * 2**25, 1), Limits(unpacked_mb=64), "64 MB once unpacked"),
+        (lambda: gzip.compress(b"1,2" * 2**25, 1), Limits(unpacked_mb=64), "64 MB once unpacked"),
         (zip_bomb, Limits(unpacked_mb=64), "64 MB once unpacked"),
         (lambda: b"a,b\n" + b"1,\n" * 5_000_001, Limits(), "5,000,000 rows"),
         (

@@ -174,9 +174,15 @@ def test_a_number_with_a_date_format_is_a_date(kind, shown_as, number, tmp_path)
 
 
 def test_dates_are_told_from_other_text():
-    for text in "28FEB2024:08:00:00|28feb24|Jan-24|2024-01|Feb 28, 2024|1/2/2024|2024/02/28".split(
-        "|"
-    ):
+    for text in [
+        "28FEB2024:08:00:00",
+        "28feb24",
+        "Jan-24",
+        "2024-01",
+        "Feb 28, 2024",
+        "1/2/2024",
+        "2024/02/28",
+    ]:
         assert looks_like_dates([text]), text
     for text in ("May", "Marker 12", "Decile 10", "18-24", "Cycle 1 Day 8", "250.00"):
         assert not looks_like_dates([text]), text

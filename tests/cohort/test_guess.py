@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import dtr
+from dtr.cohort.guess import guess_roles, lower_is_better
+
+# The id, time, treatments and outcome. Bars part the answers that are right; "+" joins columns.
+KEY = {
+    "adhd": ("id", "", "a1+a2", "y"),
+    "bmi": ("", "", "A1+A2", "month12BMI"),
+    "calgb8923": ("id", "month", "treatment", "months+died"),
+    "codiacs": ("ID", "", "A1+A2", "Y"),
+    "colon_death": ("id", "", "rx", "time+status"),
+    "eicu_hourly": ("stay_id", "hour", "vent", "los_icu"),
+    "framingham": ("RANDID", "PERIOD", "BPMEDS|CURSMOKE", "DEATH|CVD|TIMEDTH+DEATH|TIMECVD+CVD"),
+    "grf_one_step": ("", "", "a", "y"),
+    "haartdat": ("patient", "tstart|fuptime", "haartind", "fuptime+event|endtime+event"),
+    "indo_rct": ("id", "", "rx", "outcome"),
+    "nhefs": ("seqn", "", "qsmk", "wt82_71"),
+    "pbcseq": ("id", "day", "trt", "futime+status"),
+    "rotterdam": ("pid", "", "hormon|chemo", "dtime+death|rtime+recur"),
+    "star_kindergarten": ("pupil", "", "class_type", "maths"),
+    "two_stage": ("", "", "A1+A2", "Y"),
+}
+
+
+def roles(table):
+    guess = guess_roles(table)
+    outcome = "+".join(filter(None, (guess.outcome, guess.status)))
+    return guess.id or "", guess.time or "", "+".join(guess.treatments), outcome
+
+
+@pytest.mark.filterwarnings("ignore::dtr.DataWarning")
+def test_no_role_in_a_real_study_is_guessed_wrongly_and_most_are_found(reference):
+    complete = 0
+    for study, key in KEY.items():
+        guessed = roles(dtr.read_table(reference / f"{study}.csv"))
+        right = [role in answers.split("|") for role, answers in zip(guessed, key, strict=True)]
+        assert all(ok or not role for ok, role in zip(right, guessed, strict=True)), guessed
+        complete += all(right)
+    assert complete >= 13
+
+
+def made_up(columns, visits=1, n=60):
+    """Columns as name:kind."""
+    random, rows = np.random.default_rng(0), n * visits
+    kinds = {
+        "id": lambda: np.repeat(np.arange(n) + 100, visits),
+        "row": lambda: np.arange(rows),
+        "visit": lambda: np.tile(np.arange(visits), n),
+        "date": lambda: np.tile(pd.date_range("2024-01-01", periods=visits).astype(str), n),
+        "yes": lambda: random.integers(0, 2, rows),
+        "fixed": lambda: np.repeat(random.integers(0, 2, n), visits),
+        "three": lambda: random.choice(["A", "B", "C"], rows),
+        "number": lambda: random.normal(50, 9, rows),
+        "span": lambda: np.repeat(random.integers(1, 900, n), visits),
+    }
+    pairs = (column.split(":") for column in columns.split())
+    return pd.DataFrame({name: kinds[kind]() for name, kind in pairs})
+
+
+@pytest.mark.parametrize(
+    ("columns", "visits", "expected"),
+    [
+        ("gender:yes smoker:yes age:number", 1, ",,,"),
+        ("age:span site_id:three prior_therapy:yes vitamin_a:yes apache_score:span", 1, ",,,"),
+        ("nr:id regimen:three os_months:span os_status:yes", 1, "nr,,regimen,os_months+os_status"),
+        ("statin:yes aspirin:yes los:span died:yes", 1, ",,,"),
+        ("arm:yes days_since_onset:span died:yes", 1, ",,arm,died"),
+        ("arm:yes time:span censored:yes", 1, ",,arm,"),
+        ("arm:yes time_to_death:span died:yes", 1, ",,arm,time_to_death+died"),
+        ("tx2:three tx1:yes y1:number y2:number", 1, ",,tx1+tx2,y2"),
+        ("arm:yes pain_baseline:number pain_6w:number pain_6m:number", 1, ",,arm,pain_6m"),
+        ("tx_day1:yes tx_day2:yes map_day1:number map_day2:number", 1, ",,tx_day1+tx_day2,"),
+        ("row_id:row mrn:id seen:date sex:fixed prone:yes los:span", 3, "mrn,seen,prone,los"),
+        ("who:id k:visit fever:yes prone:yes sbp:number", 3, "who,k,,"),
+    ],
+)
+def test_roles_are_guessed_only_where_the_table_shows_them(columns, visits, expected):
+    assert ",".join(roles(made_up(columns, visits))) == expected
+
+
+def test_the_direction_is_guessed_from_the_name():
+    for name in [
+        "los_icu",
+        "death_28_days",
+        "month12BMI",
+        "time_to_recovery",
+        "icu_days",
+        "HbA1c",
+        "mRS",
+    ]:
+        assert lower_is_better(name), name
+    for name in [
+        "time_to_death",
+        "vent_free_days",
+        "pain_relief",
+        "TIMEDTH",
+        "event_free_survival",
+        "y",
+    ]:
+        assert not lower_is_better(name), name
