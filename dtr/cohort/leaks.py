@@ -1,19 +1,25 @@
 """Covariates that may give away the future. Statistics and names can suggest this, not prove it."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from dtr.arrays import Floats, Ints
+from dtr.arrays import Floats
+from dtr.cohort.dependence import certain, gives_away, groups_of, telling_set
 from dtr.cohort.histories import Histories
 from dtr.cohort.schema import Schema, Variable
 from dtr.tables.names import looks_like_id, quoted, words_of
 
 GIVES_AWAY = 0.8  # the share of variance explained by one variable alone
 GIVES_AWAY_YES_NO = 0.5  # an event is rarely this predictable from the past
-CERTAIN_GROUP = 30
+FALSE_ALARMS = 0.001  # in a cohort whose columns tell nothing
+MOST_SETS = 3  # for each step and target
+_LATER_WORDS = {"post", "after", "final", "end", "follow", "followup", "fu", "last", "exit"}
+_LATER_WORDS |= {"change", "delta", "diff", "gain", "loss", "discharge"}
+_EARLIER_WORDS = {"pre", "before", "baseline", "base", "bl", "initial", "first", "admission"}
 MAX_PATIENTS = 10_000
 _LATE_NAME = re.compile(r"discharge|death|died|mortality|expire|outcome|surviv|\b(los|dod)\b")
 
@@ -25,27 +31,48 @@ class Flag:
     message: str
 
 
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    columns: dict[str, dict[int, Floats]]  # each variable's values, by block
+    treatments: Floats
+    outcome: Floats
+    chance: float  # the p-value below which one of this many columns is not taken for luck
+
+    def options(self, step: int) -> list[Floats]:
+        """For each option, whether it was given. Of two, one says it all."""
+        given = self.treatments[:, step - 1]
+        options = np.unique(given[~np.isnan(given)])
+        options = options[1:] if len(options) <= 2 else options
+        return [np.where(np.isnan(given), np.nan, given == option) for option in options]
+
+    def at_stake(self, step: int) -> Floats:
+        """That a patient has left by some step may foretell the outcome, but is no leak."""
+        return np.where(np.isnan(self.treatments[:, step - 1]), np.nan, self.outcome)
+
+
 def find_flags(schema: Schema, histories: Histories, outcome: Floats) -> list[Flag]:
     rows = slice(None, None, len(outcome) // MAX_PATIENTS + 1)
-    flags = []
+    values: dict[str, dict[int, Floats]] = {name: {} for name in schema.variables}
+    for block, names in enumerate(schema.blocks):
+        for name, column in zip(names, histories.blocks[block][rows].T, strict=True):
+            values[name][block] = column
+    chance = FALSE_ALARMS / max(sum(map(len, schema.blocks)), 1)
+    sample = _Sample(values, histories.treatments[rows], outcome[rows], chance)
+    flags = {}
     for name, variable in schema.variables.items():
-        columns = {
-            k: histories.blocks[k][rows, names.index(name)]
-            for k, names in enumerate(schema.blocks)
-            if name in names
-        }
-        flag = _id_flag(variable, columns) or _leak_flag(
-            variable, columns, outcome[rows], histories.treatments[rows], schema
-        )
-        if flag is None and _LATE_NAME.search(" ".join(words_of(name))):
-            flag = Flag(
+        flag = _id_flag(variable, values[name])
+        if flag := flag or _leak_flag(variable, values[name], sample, schema.outcome.binary):
+            flags[name] = flag
+    flags |= {flag.variable: flag for flag in _set_flags(schema, sample, set(flags))}
+    for name in schema.variables:
+        if name not in flags and _LATE_NAME.search(" ".join(words_of(name))):
+            flags[name] = Flag(
                 name,
                 "name",
                 f"The name {quoted([name])} suggests something known only at the end of care. "
                 "Leave it out unless it was known before each decision.",
             )
-        flags += [flag] if flag else []
-    return flags
+    return [flags[name] for name in schema.variables if name in flags]
 
 
 def _id_flag(variable: Variable, columns: dict[int, Floats]) -> Flag | None:
@@ -72,29 +99,22 @@ def _id_flag(variable: Variable, columns: dict[int, Floats]) -> Flag | None:
 
 
 def _leak_flag(
-    variable: Variable,
-    columns: dict[int, Floats],
-    outcome: Floats,
-    treatments: Floats,
-    schema: Schema,
+    variable: Variable, columns: dict[int, Floats], sample: _Sample, binary: bool
 ) -> Flag | None:
-    name = quoted([variable.name])
-    bar = GIVES_AWAY_YES_NO if schema.outcome.binary else GIVES_AWAY
+    name, chance = quoted([variable.name]), sample.chance
+    bar = GIVES_AWAY_YES_NO if binary else GIVES_AWAY
     for block, values in columns.items():
-        group = _groups(values, variable)
+        group = groups_of(values, bool(variable.levels))
         step = max(block, 1)
-        if _explained(group, treatments[:, step - 1]) > GIVES_AWAY:
+        if any(gives_away(group, given, GIVES_AWAY, chance) for given in sample.options(step)):
             return Flag(
                 variable.name,
                 "treatment",
                 f"{name} all but gives away the treatment at step {step}. If it records that "
                 "treatment or follows from it, leave it out or mark it as measured afterwards.",
             )
-        # That a patient has left by some step may foretell the outcome, but is no leak.
-        at_stake = np.where(np.isnan(treatments[:, step - 1]), np.nan, outcome)
-        if _explained(group, at_stake) > bar or (
-            schema.outcome.binary and _certain(group, at_stake)
-        ):
+        at_stake = sample.at_stake(step)
+        if gives_away(group, at_stake, bar, chance) or (binary and certain(group, at_stake)):
             return Flag(
                 variable.name,
                 "outcome",
@@ -104,32 +124,72 @@ def _leak_flag(
     return None
 
 
-def _groups(values: Floats, variable: Variable) -> Ints:
-    known = values[~np.isnan(values)]
-    edges = np.unique(known)
-    buckets = int(np.clip(len(known) // 10, 2, 20))
-    if not variable.levels and len(edges) > buckets:
-        edges = np.unique(np.quantile(known, np.linspace(0, 1, buckets + 1)[:-1], method="lower"))
-    # A value on an edge is a group of its own, so that a heap at zero or at a cap stands apart.
-    place = np.searchsorted(edges, values) + np.searchsorted(edges, values, "right")
-    return np.where(np.isnan(values), 0, place + 1)
+def _set_flags(schema: Schema, sample: _Sample, flagged: set[str]) -> Iterator[Flag]:
+    """Columns that are harmless alone. The first steps and the last stand for all."""
+    for step in sorted({*schema.steps[:3], *schema.steps[-1:]}):
+        targets: list[tuple[Literal["outcome", "treatment"], Floats, set[int]]] = [
+            ("outcome", sample.at_stake(step), {0, 1, step}),
+            *(("treatment", given, {0, step}) for given in sample.options(step)),
+        ]
+        for kind, target, blocks in targets:
+            for _ in range(MOST_SETS):
+                columns = {
+                    (name, block): values
+                    for name, variable in schema.variables.items()
+                    if name not in flagged and len(variable.levels) <= 2
+                    for block, values in sample.columns[name].items()
+                    if block in blocks
+                }
+                keys = list(columns)
+                found = telling_set(list(columns.values()), target, sample.chance)
+                if not found:
+                    break
+                members = {keys[k]: columns[keys[k]] for k in found}
+                later = _latest(members)
+                flagged.update(later)
+                names = list(dict.fromkeys(name for name, _ in members))
+                yield from (_set_flag(name, names, len(later) == 1, kind, step) for name in later)
 
 
-def _explained(group: Ints, target: Floats) -> float:
-    """The share of the target's variance that the groups explain, adjusted for their number."""
-    group, target = group[~np.isnan(target)], target[~np.isnan(target)]
-    counts = np.bincount(group)
-    spare = len(target) - np.count_nonzero(counts)
-    if spare < 10 or target.min() == target.max():
-        return 0.0
-    within = target - (np.bincount(group, target) / np.maximum(counts, 1))[group]
-    return float(1 - within @ within / spare / (target.var(ddof=1) or np.inf))
+def _latest(members: dict[tuple[str, int], Floats]) -> list[str]:
+    """The variable that was measured last, by its step, its name or its gaps; else all of them."""
+    numbers = {name: [int(n) for n in re.findall(r"\d{1,9}", name)] for name, _ in members}
+    stems = {re.sub(r"[\d\W_]", "", name.casefold()) for name in numbers}
+    one_stem = len(stems) == 1 and len(numbers) == 2 and len(stems.pop()) > 1  # not x1 and x2
+
+    def lateness(key: tuple[str, int]) -> tuple[float, ...]:
+        name, block = key
+        words = set(words_of(name))
+        said = bool(words & _LATER_WORDS) - bool(words & _EARLIER_WORDS)
+        between_two_times = len(numbers[name]) > 1
+        numbered = max(numbers[name], default=0) * one_stem
+        return (
+            max(block, 1),
+            said,
+            between_two_times,
+            numbered,
+            np.isnan(members[key]).mean() > 0.01,
+        )
+
+    last = max(map(lateness, members))
+    return list(dict.fromkeys(key[0] for key in members if lateness(key) == last))
 
 
-def _certain(group: Ints, target: Floats) -> bool:
-    """Whether everyone in some sizeable group had the rarer outcome."""
-    group, target = group[~np.isnan(target)], target[~np.isnan(target)]
-    if len(target) == 0:
-        return False
-    counts, rare = np.bincount(group), np.bincount(group, target == (target.mean() < 0.5))
-    return bool(((counts >= CERTAIN_GROUP) & (rare == counts)).any())
+def _set_flag(
+    name: str, names: list[str], told: bool, kind: Literal["outcome", "treatment"], step: int
+) -> Flag:
+    others = quoted(other for other in names if other != name) or "its own earlier value"
+    what = "the outcome"
+    if kind == "treatment":
+        what = f"the treatment at step {step}, and leaves no like patients to compare"
+    remedy = (
+        "It seems to be the one measured last. Leave it out unless it was truly known"
+        if told
+        else "Leave out whichever of them was not known"
+    )
+    return Flag(
+        name,
+        kind,
+        f"{quoted([name])}, together with {others}, all but gives away {what}. {remedy} before "
+        f"the decision at step {step}.",
+    )
