@@ -85,9 +85,80 @@ REFERENCE_SIZES = {
 }
 
 
+def _one_step(treatment, baseline, **others):
+    return dtr.Wide([treatment], [[]], baseline.split(), **others)
+
+
+STUDY_LAYOUTS = {
+    "colon_death": _one_step(
+        "rx",
+        "sex age obstruct perfor adhere nodes differ extent surg node4",
+        outcome=dtr.Survival("time", "status", horizon=1826),
+        id="id",
+        randomised=True,
+        unit="days",
+    ),
+    "rotterdam": _one_step(
+        "hormon",
+        "year age meno size grade nodes pgr er chemo",
+        outcome=dtr.Survival("dtime", "death", horizon=1826),
+        id="pid",
+        unit="days",
+    ),
+    "pbcseq": dtr.Long(
+        "id",
+        "day",
+        "trt",
+        dtr.Survival("futime", "status", horizon=1826, censored=[0, 1]),
+        event=2,
+        randomised=True,
+        unit="days",
+    ),
+    "calgb8923": dtr.Long(
+        "id",
+        "month",
+        "treatment",
+        dtr.Survival("months", "died", horizon=24, measure="survival"),
+        randomised=True,
+        missing_codes={"wbc": [-1]},
+    ),
+    "haartdat": dtr.Long(
+        "patient",
+        "fuptime",
+        "haartind",
+        dtr.Survival("fuptime", "event", horizon=2000),
+        ignore=["tstart", "endtime", "dropout"],
+        unit="days",
+    ),
+    "indo_rct": _one_step(
+        "rx",
+        "site age risk gender sod pep recpanc psphinc precut difcan paninj pdstent train",
+        outcome="outcome",
+        id="id",
+        higher_is_better=False,
+        randomised=True,
+    ),
+    "nhefs": _one_step(
+        "qsmk",
+        "sex race age education smokeintensity smokeyrs exercise active wt71",
+        outcome="wt82_71",
+        id="seqn",
+        unit="kg",
+    ),
+    "star_kindergarten": _one_step(
+        "class_type",
+        "area gender ethnicity lunch",
+        outcome="maths",
+        id="pupil",
+        cluster="school",
+        randomised=True,
+    ),
+}
+
+
 def reference_cohort(folder, name):
     table = dtr.read_table(folder / f"{name}.csv")
-    return table, dtr.Cohort.from_table(table, REFERENCE_LAYOUTS[name])
+    return table, dtr.Cohort.from_table(table, (REFERENCE_LAYOUTS | STUDY_LAYOUTS)[name])
 
 
 HOSTILE_NUMBER = "<script>alert(1)</script> \"q\" 'x' ![i](http://127.0.0.1:9/i.png) \\N 血压"

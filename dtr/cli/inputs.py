@@ -1,6 +1,7 @@
 """From flags to a table, a layout, a cohort and settings."""
 
 import argparse
+import re
 from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
@@ -11,7 +12,7 @@ from dtr.cli.output import tell
 from dtr.cohort.cohort import Cohort, build_cohort
 from dtr.cohort.guess import guess_roles
 from dtr.cohort.join import join_patients
-from dtr.cohort.layout import Layout, Long, Wide
+from dtr.cohort.layout import FreeDays, Layout, Long, Survival, Wide
 from dtr.errors import DataError
 from dtr.storage.layouts import layout_from_json
 from dtr.tables.limits import Limits
@@ -61,8 +62,17 @@ def layout_of(args: argparse.Namespace, table: pd.DataFrame) -> Layout:
     for name, value in flags.items():
         if name == "covariates":
             flags[name] = [split([step], columns) for step in value]
+        elif name in ("missing_codes", "merge"):
+            flags[name] = getattr(saved, name, {}) | _pairs(name, value, table)
         elif isinstance(value, list):
-            flags[name] = split(value, columns)
+            by_value = name in ("event", "treated", "time_order")
+            flags[name] = _values(value, table) if by_value else split(value, columns)
+    if len(flags.get("event", ())) == 1:
+        flags["event"] = flags["event"][0]
+    if outcome := _outcome(args, saved.outcome if saved else None, table):
+        flags["outcome"] = outcome
+        if saved and isinstance(saved.outcome, str) and not isinstance(outcome, str):
+            flags["higher_is_better"] = True  # the saved direction was another outcome's
     flags |= {"higher_is_better": False} if args.lower_is_better else {}
     flags = (vars(saved) if saved else {}) | flags
     if shape is Wide:
@@ -76,12 +86,60 @@ def layout_of(args: argparse.Namespace, table: pd.DataFrame) -> Layout:
     return layout
 
 
+def _values(values: list[str], table: pd.DataFrame) -> list[str]:
+    """A value with a comma in it stays whole, if the table has it."""
+    text = table.select_dtypes(exclude="number")
+    return split(values, [v for v in values if "," in v and text.isin([v]).any(axis=None)])
+
+
+def _pairs(name: str, pairs: list[str], table: pd.DataFrame) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for key, equals, values in (pair.partition("=") for pair in pairs):
+        if not (key.strip() and equals and values.strip()):
+            raise DataError(
+                f"Write --{name.replace('_', '-')} as NAME=A,B, and once for each name."
+            )
+        found.setdefault(key.strip(), []).extend(_values([values], table))
+    return found
+
+
+def _outcome(
+    args: argparse.Namespace, saved: str | Survival | FreeDays | None, table: pd.DataFrame
+) -> str | Survival | FreeDays | None:
+    """The flags' outcome, laid over the saved one."""
+    flags = given(args, Survival)
+    flags.pop("time", None)  # --time is the layout's own
+    if not (flags or args.free_days):
+        return args.outcome or saved
+    kind: Any = FreeDays if args.free_days or isinstance(saved, FreeDays) else Survival
+    first, *others = (field.name for field in fields(kind))
+    if stray := sorted(set(flags) - set(others)):
+        raise DataError(f"--{stray[0].replace('_', '-')} does not apply to free days. Remove it.")
+    for name in {"competing", "censored"} & set(flags):
+        flags[name] = _values(flags[name], table)
+    if "step_times" in flags:
+        times = split(flags["step_times"], table.columns)
+        flags["step_times"] = [float(t) if re.fullmatch(r"-?\d*\.?\d+", t) else t for t in times]
+    known = (
+        vars(saved) if isinstance(saved, kind) else {first: saved} if isinstance(saved, str) else {}
+    )
+    flags = known | flags | ({first: args.outcome} if args.outcome else {})
+    needed = {first: "--outcome", "status": "--status"}
+    needed |= {"horizon": "--horizon"} if kind is Survival else {}
+    if absent := [flag for name, flag in needed.items() if name not in flags]:
+        what = "A survival outcome needs" if kind is Survival else "Free days need"
+        raise DataError(f"{what} {' and '.join(absent)} too.")
+    outcome: Survival | FreeDays = kind(**flags)
+    return outcome
+
+
 def _hint(table: pd.DataFrame) -> str:
     guess = guess_roles(table)
     roles = {"id": guess.id, "time": guess.time, "treatment": guess.treatment}
     if not guess.long:
         roles = {"id": guess.id, "treatments": ",".join(guess.treatments)}
-    flags = " ".join(f"--{k} '{v}'" for k, v in (roles | {"outcome": guess.outcome}).items() if v)
+    roles |= {"outcome": guess.outcome, "status": guess.status}
+    flags = " ".join(f"--{k} '{v}'" for k, v in roles.items() if v)
     wide = "" if guess.long else ", with --baseline, and --covariates once for each step"
     return f"It looks like a {'long' if guess.long else 'wide'} table; perhaps {flags}{wide}."
 

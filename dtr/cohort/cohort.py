@@ -2,6 +2,7 @@
 
 import hashlib
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,14 +10,19 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.cohort.describe import describe
+from dtr.cohort.codes import without_codes
+from dtr.cohort.endpoints import better_endpoint
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Histories, Records, encode
-from dtr.cohort.layout import Layout, Long, Wide
+from dtr.cohort.layout import Layout, Long, Wide, outcome_columns
 from dtr.cohort.leaks import Flag, find_flags
 from dtr.cohort.long import parse_long, parse_new_long
-from dtr.cohort.parsed import Expected, carry_forward, delay
-from dtr.cohort.schema import Outcome, Schema
+from dtr.cohort.parsed import Expected, Parsed, carry_forward, delay
+from dtr.cohort.resolve import resolve, resolve_for_new_patients
+from dtr.cohort.sampling import PossibleCluster, possible_clusters, read_clusters, read_weights
+from dtr.cohort.schema import Schema
+from dtr.cohort.treatment import commonest_first
+from dtr.cohort.variables import schema_of
 from dtr.cohort.wide import parse_new_wide, parse_wide
 from dtr.errors import DataError, DataWarning
 from dtr.tables.frames import tidy_table
@@ -40,6 +46,7 @@ class Cohort:
     cluster: Ints | None = None  # each patient's cluster, numbered from 0
     weight: Floats | None = None  # sampling weights, all above 0
     follow_up: FollowUp | None = None  # for a survival outcome
+    possible_clusters: tuple[PossibleCluster, ...] = ()  # where the layout names none
 
     @staticmethod
     def from_table(
@@ -83,6 +90,15 @@ class Cohort:
         digest = hashlib.sha256(repr((levels, schema.blocks, schema.outcome.sign)).encode())
         for array in (*histories.blocks, histories.treatments, histories.present, self.outcome):
             digest.update(np.nan_to_num(array, nan=-1e300).tobytes())
+        # What the first release lacked counts only where it is used, as saved regimes hold digests.
+        hidden = [name for name, variable in schema.variables.items() if variable.adjust_only]
+        design = (hidden, schema.randomised, schema.options_by, schema.outcome.horizon)
+        if any(design):
+            digest.update(repr((design, schema.outcome.kind)).encode())
+        optional = {"cluster": self.cluster, "weight": self.weight}
+        for name, values in (optional | (vars(self.follow_up) if self.follow_up else {})).items():
+            if values is not None:
+                digest.update(name.encode() + np.nan_to_num(values * 1.0, nan=-1e300).tobytes())
         return digest.hexdigest()
 
     def __repr__(self) -> str:
@@ -97,38 +113,63 @@ def build_cohort(table: pd.DataFrame, layout: Layout, limits: Limits = DEFAULT_L
     notes: list[str] = []
     table = _usable(table, limits, notes)
     notes[:0] = table.attrs.get("notes", [])
-    if isinstance(layout, Long):
-        parsed = parse_long(table, layout, limits, notes)
+    roles = resolve(layout, table, notes)
+    table = without_codes(table, roles.missing_codes, notes)
+    if isinstance(roles, Long):
+        parsed = parse_long(table, roles, limits, notes)
     else:
-        parsed = parse_wide(table, layout, limits, notes)
-    _prepare(parsed.records, layout, notes)
-    labels = {**table.attrs.get("labels", {}), **layout.labels}
-    variables, blocks = describe(parsed.records, layout, notes)
-    delayed = _delayed(layout, list(variables))
-    shown = [labels.get(name, name) for name in variables]
-    for name, label in zip(variables, shown, strict=True):
-        label = label if shown.count(label) == 1 else f"{label} ({name})"
-        if name in delayed:
-            label += f" (previous {layout.step_name})"
-        variables[name] = replace(variables[name], label=label)
-    # The mean of a yes/no outcome over a patient's rows is a share, not an event.
-    event = parsed.event if np.isin(np.nan_to_num(parsed.outcome), (0, 1)).all() else None
-    label = labels.get(layout.outcome, layout.outcome)
-    outcome = Outcome(label, layout.unit, bool(layout.higher_is_better), event)
-    schema = Schema(variables, blocks, parsed.treatment, outcome, parsed.reading, layout.step_name)
-    _check_outcome(parsed.outcome, layout.outcome, notes)
-    histories = encode(schema, parsed.records)
-    told = tuple(dict.fromkeys(notes))
+        parsed = parse_wide(table, roles, limits, notes)
+    table, rows, outcome = parsed.table, parsed.rows, parsed.outcome
+    treatments, reading, names = commonest_first(
+        parsed.records.treatments, parsed.reading, parsed.treatment.levels
+    )
+    records = replace(parsed.records, treatments=treatments)
+    treatment = replace(parsed.treatment, levels=names)
+    parsed = replace(parsed, records=records, reading=reading, treatment=treatment)
+    _prepare(records, roles, notes)
+    schema = schema_of(parsed, roles, notes)
+    _check_outcome(parsed, roles, notes)
+    cluster = read_clusters(table, roles.cluster, rows, outcome, notes) if roles.cluster else None
+    weight = read_weights(table, roles.weight, rows, notes) if roles.weight else None
+    possible = _look_at_other_columns(parsed, roles, notes)
     return Cohort(
         layout,
         schema,
-        histories,
-        parsed.outcome,
-        told,
+        encode(schema, records),
+        outcome,
+        tuple(dict.fromkeys(notes)),
         parsed.sources,
         len(table),
         parsed.rows_used,
+        cluster=cluster,
+        weight=weight,
+        follow_up=parsed.follow_up,
+        possible_clusters=possible,
     )
+
+
+def _look_at_other_columns(
+    parsed: Parsed, layout: Layout, notes: list[str]
+) -> tuple[PossibleCluster, ...]:
+    """Say where a column suggests a better outcome or a cluster, and return the clusters."""
+    table, taken = (
+        parsed.table,
+        {layout.id, layout.cluster, layout.weight, *outcome_columns(layout)},
+    )
+    taken |= {layout.time, layout.treatment} if isinstance(layout, Long) else {*layout.treatments}
+    if isinstance(layout.outcome, str) and (
+        better := better_endpoint(table, layout.outcome, taken)
+    ):
+        notes.append(better.message)
+    others = [] if layout.cluster else [name for name in table.columns if name not in taken]
+    possible = possible_clusters(table, others, parsed.rows, parsed.records.treatments)
+    notes += [
+        f"{quoted([found.column])} {found.reason}. Name it as the cluster, or the intervals will "
+        "be too narrow."
+        for found in possible
+        if found.pressing
+    ]
+    return possible
 
 
 def read_new_patients(
@@ -136,11 +177,15 @@ def read_new_patients(
 ) -> Histories:
     """A table in the training layout, which may stop short of the outcome and later steps."""
     table = _usable(table, Limits(*[2**40] * 5), notes)
+    layout = resolve_for_new_patients(layout, table)
+    table = without_codes(table, layout.missing_codes, notes)
     if isinstance(layout, Long):
         records = parse_new_long(table, layout, expected, notes)
     else:
         records = parse_new_wide(table, layout, expected, notes)
-    _prepare(records, layout, notes)
+    names = list(expected.schema.variables)
+    late = [name for column in layout.after_treatment if (name := find_column(names, column))]
+    _prepare(records, replace(layout, after_treatment=late), notes)
     if layout.impute != "none":
         notes.append("Missing numbers are filled in as they were in the training data.")
     return encode(expected.schema, records)
@@ -156,30 +201,31 @@ def _usable(table: pd.DataFrame, limits: Limits, notes: list[str]) -> pd.DataFra
     return table
 
 
-def _delayed(layout: Layout, names: list[str]) -> list[str]:
+def _delayed(layout: Layout) -> Sequence[str]:
     """In a wide table such columns have simply been moved to the next step."""
-    if isinstance(layout, Wide):
-        return []
-    late = {find_column(names, name) for name in layout.after_treatment}
-    return [name for name in names if name in late]
+    return () if isinstance(layout, Wide) else layout.after_treatment
 
 
 def _prepare(records: Records, layout: Layout, notes: list[str]) -> None:
     if layout.carry_forward:
         carry_forward(records, notes)
-    for name in _delayed(layout, list(records.blocks[1])):
+    for name in set(_delayed(layout)):
         delay(records, name)
 
 
-def _check_outcome(outcome: Floats, name: str, notes: list[str]) -> None:
+def _check_outcome(parsed: Parsed, layout: Layout, notes: list[str]) -> None:
+    outcome = parsed.outcome
     known = outcome[~np.isnan(outcome)]
     if len(known) == 0 or known.min() == known.max():
+        remedy = "column" if isinstance(layout.outcome, str) else "horizon"
         raise DataError(
-            f"The outcome {quoted([name])} is {'the same' if len(known) else 'blank'} for every "
-            "patient, so nothing can be learned about it. Choose another column."
+            f"The outcome {quoted(outcome_columns(layout)[:1])} is "
+            f"{'the same' if len(known) else 'blank'} for every patient, so nothing can be "
+            f"learned about it. Choose another {remedy}."
         )
     if lost := len(outcome) - len(known):
+        what = "were censored before the horizon" if parsed.follow_up else "have no outcome"
         notes.append(
-            f"{lost:,} of {len(outcome):,} patients have no outcome. The others are weighted by "
+            f"{lost:,} of {len(outcome):,} patients {what}. The others are weighted by "
             "the inverse of their probability of being followed up, to stand in for them."
         )

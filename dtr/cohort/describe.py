@@ -1,6 +1,7 @@
 """Find the variables in records: their kinds, their levels and how their gaps are filled."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -17,16 +18,19 @@ MOSTLY_MISSING = 0.5
 
 
 def describe(
-    records: Records, layout: Layout, notes: list[str]
+    records: Records, layout: Layout, hidden: Collection[str], notes: list[str]
 ) -> tuple[dict[str, Variable], tuple[tuple[str, ...], ...]]:
-    """The usable variables, and for each block the names of those recorded in it."""
+    """The usable variables, and for each block the names of those recorded in it.
+
+    `hidden` are those that no rule may read.
+    """
     variables: dict[str, Variable] = {}
     idle = []
     for name in sorted({name for block in records.blocks for name in block}, key=natural):
         parts = [block[name] for block in records.blocks if name in block]
         variable = _variable(name, parts, notes)
         if variable is not None and _varies(records, name):
-            variables[name] = variable
+            variables[name] = replace(variable, adjust_only=name in hidden)
         else:
             idle.append(name)
     if idle:
@@ -96,6 +100,7 @@ def _with_fills(
     sparse = [n for n in numbers if regress and np.isnan(values[n]).mean() > MOSTLY_MISSING]
     for name in sparse:
         others = [n for n in numbers if n not in sparse and set(homes[name]) <= set(homes[n])]
+        others = [n for n in others if not variables[n].adjust_only]  # or a rule would read them
         known = ~np.isnan(values[name])
         if others and known.sum() > 5 * len(others):
             x = [np.nan_to_num(stacked(n, homes[name]), nan=fills[n].constant) for n in others]

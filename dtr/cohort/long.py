@@ -1,124 +1,166 @@
 """A table with a row for each patient and time becomes records."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Array, Floats, Ints
+from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort import columns as read
+from dtr.cohort.clock import Visits
+from dtr.cohort.follow_up import FollowUp
+from dtr.cohort.grid import Grid, TimedRows, sorted_rows
 from dtr.cohort.histories import Records, Values
-from dtr.cohort.layout import Long
-from dtr.cohort.parsed import Expected, Parsed, role_columns
-from dtr.cohort.schema import Variable
-from dtr.cohort.timing import Times, assign_steps, choose_timing, read_times
+from dtr.cohort.layout import FreeDays, Long, Survival
+from dtr.cohort.outcome import free_days, read_outcome
+from dtr.cohort.parsed import Expected, Parsed, never_changes
+from dtr.cohort.resolve import need_once, not_covariates
+from dtr.cohort.schema import Reading, Variable
+from dtr.cohort.survival import Followed, read_follow_up, survival_outcome
+from dtr.cohort.timing import assign_steps, choose_timing
+from dtr.cohort.treatment import code_treatment, read_treatments
 from dtr.errors import DataError
+from dtr.tables.cells import Cells
 from dtr.tables.limits import Limits
 from dtr.tables.names import find_column, need_column, quoted
 
-
-@dataclass(frozen=True, eq=False)
-class _Rows:
-    """The table's rows, sorted by patient and time."""
-
-    ids: Array
-    source: Ints  # the row of the table
-    patient: Ints
-    times: Times
-
-
-@dataclass(frozen=True, eq=False)
-class _Grid:
-    """Sorted rows laid out by patient and step. A step has several rows only in a window."""
-
-    rows: _Rows
-    step: Ints
-    first: Ints  # patients by steps: the step's first sorted row, or -1
-
-    @classmethod
-    def of(cls, rows: _Rows, step: Ints, n_steps: int) -> "_Grid":
-        first = np.full((len(rows.ids), n_steps), -1)
-        opens = np.append(True, (np.diff(rows.patient) != 0) | (np.diff(step) != 0))
-        kept = np.flatnonzero(opens & (step < n_steps))
-        first[rows.patient[kept], step[kept]] = kept
-        return cls(rows, step, first)
-
-    def treatments(self, coded: Floats) -> Floats:
-        found, kept = np.full(self.first.shape, np.nan), self.step < self.first.shape[1]
-        np.fmax.at(found, (self.rows.patient[kept], self.step[kept]), coded[self.rows.source][kept])
-        return found
-
-    def sources(self, values: Values) -> Ints:
-        """Patients by steps: the table row of the latest value that is new as the step begins."""
-        recorded = ~np.isnan(read.as_floats(values)[self.rows.source])
-        latest = np.maximum.accumulate(np.where(recorded, np.arange(len(recorded)), -1))[self.first]
-        # Rows since the start of the patient's previous step are new; earlier ones were used.
-        previous = np.maximum.accumulate(self.first, axis=1)[:, :-1]
-        previous = np.column_stack([np.full(len(self.first), -1), previous])
-        new = (self.first >= 0) & (latest > np.where(previous >= 0, previous, self.first - 1))
-        return np.where(new, self.rows.source[latest], -1)
-
-    def opening(self, sources: Ints) -> Ints:
-        """The source at each patient's first step."""
-        return np.asarray(sources[np.arange(len(sources)), np.argmax(self.first >= 0, axis=1)])
+FURTHEST_STEP = 500  # to which one rule for all steps is carried for new patients
 
 
 def parse_long(table: pd.DataFrame, layout: Long, limits: Limits, notes: list[str]) -> Parsed:
-    names = (layout.id, layout.time, layout.treatment, layout.outcome)
-    roles = ("the patient id", "the time", "the treatment", "the outcome")
-    id_, time, treatment, outcome = role_columns(table, list(zip(names, roles, strict=True)))
-    header = list(table.columns)
-    ignored, categorical, delayed = (
-        {need_column(header, name, role) for name in listed}
-        for listed, role in (
-            (layout.ignore, "to be ignored"),
-            (layout.categorical, "marked as categorical"),
-            (layout.after_treatment, "marked as measured after treatment"),
-        )
-    )
-    rows = _sorted_rows(table, id_, time, layout.day_first, notes)
-    reading, arms = read.read_treatments({treatment: table[treatment]}, layout, notes)
-    coded = read.code_treatment(treatment, table[treatment], reading)
-    reading = choose_timing(rows.times, rows.patient, layout, reading, notes)
-    step = assign_steps(rows.times, rows.patient, layout, reading)
+    """The layout's names are those of the header."""
+    table, every_row = sorted_rows(table, layout, layout.day_first, notes)
+    followed = _followed(table, every_row, layout, notes)
+    in_time = followed.in_time if followed else np.ones(len(every_row.source), bool)
+    kept = in_time | (every_row.rank == 0)
+    rows = every_row.take(kept)
+    timing = choose_timing(rows.times, rows.patient, layout, Reading(), notes)
+    step = assign_steps(rows.times, rows.patient, layout, timing)
+    used = rows.marks(in_time[kept] & (step < (layout.max_steps or np.inf)), len(table))
+    reading, arms = read_treatments(table, {layout.treatment: used}, layout, notes)
+    coded = code_treatment(layout.treatment, table[layout.treatment], used, reading, notes)
+    measured, event = _outcome(table, every_row, step, layout, notes)
+    if never_changes(coded[rows.source], rows.patient, step, quoted([layout.treatment]), notes):
+        step, timing = _decided_once(coded, rows, step, timing)
     n_steps = _count_steps(step, coded[rows.source], layout, limits, notes)
     limits.check("rows", len(rows.ids) * n_steps / 4, "Keep fewer steps")
-    grid = _Grid.of(rows, step, n_steps)
-
-    blocks: list[dict[str, Values]] = [{} for _ in range(n_steps + 1)]
-    for name in header:
-        if name not in {id_, time, treatment, outcome} | ignored:
-            values = read.read_covariate(name, table[name], name in categorical, None, notes)
-            if values is not None:
-                sources = grid.sources(values)
-                baseline = name not in delayed and _is_baseline(values, sources, grid)
-                _place(blocks, name, values, grid, sources, baseline)
-    measured, event = read.read_outcome(outcome, table[outcome], layout, notes)
+    grid = Grid.of(rows, step, n_steps)
+    treatments = _treatments(grid, coded, len(arms), notes)
+    blocks = _covariates(table, grid, treatments, layout, notes)
+    follow_up = None
+    if followed and isinstance(layout.outcome, Survival):
+        follow_up = FollowUp(followed.time, followed.event, grid.earliest(followed.at[kept]))
+        measured = survival_outcome(follow_up, layout.outcome)
+    reading = replace(
+        reading,
+        timing=timing.timing,
+        time_name=timing.time_name,
+        day_first=timing.day_first,
+        times=timing.times[:n_steps],
+        keys=timing.keys[:n_steps],
+    )
     return Parsed(
-        Records(rows.ids, blocks, grid.treatments(coded), grid.first >= 0),
-        _one_outcome(measured[rows.source], rows, layout),
+        Records(rows.ids, blocks, treatments, grid.first >= 0),
+        measured,
         event,
-        replace(reading, times=reading.times[:n_steps], keys=reading.keys[:n_steps]),
-        Variable(treatment, layout.labels.get(treatment, treatment), arms),
+        reading,
+        Variable(layout.treatment, layout.labels.get(layout.treatment, layout.treatment), arms),
         {name: (name,) for block in blocks for name in block},
         int((step < n_steps).sum()),
+        table,
+        every_row,
+        follow_up,
+        followed.unit if followed else "",
     )
+
+
+def _followed(
+    table: pd.DataFrame, rows: TimedRows, layout: Long, notes: list[str]
+) -> Followed | None:
+    if not isinstance(layout.outcome, Survival):
+        return None
+    decided = Cells.of(layout.treatment, table[layout.treatment]).codes[rows.source] >= 0
+    grid, place = np.unique(rows.times.keys, return_inverse=True)
+    number = place if len(grid) <= rows.rank.max() + 1 else rows.rank
+    visits = Visits(rows.ids, rows.source, rows.patient, number, decided, rows.times)
+    return read_follow_up(table, visits, layout, notes)
+
+
+def _decided_once(
+    coded: Floats, rows: TimedRows, step: Ints, timing: Reading
+) -> tuple[Ints, Reading]:
+    """Blank, in place, all but each patient's first decision. For most, that is step 1."""
+    decided = np.flatnonzero(~np.isnan(coded[rows.source]))
+    first = decided[np.unique(rows.patient[decided], return_index=True)[1]]
+    if timing.timing == "shared" and step[rows.rank == 0].any():
+        step, timing = rows.rank, replace(timing, timing="order", times=(), keys=())
+    if np.mean(step[first] == 0) > 0.9:
+        first = first[step[first] == 0]
+    coded[rows.source[np.setdiff1d(decided, first)]] = np.nan
+    return step, timing
+
+
+def _treatments(grid: Grid, coded: Floats, n_options: int, notes: list[str]) -> Floats:
+    """Of two arms, a window has the treated if any row does. Of more, it has its first row's."""
+    found = grid.treatments(coded)
+    if n_options > 2 and (mixed := int((found + grid.treatments(-coded) > 0).sum())):
+        order = np.full(len(coded), np.nan)
+        order[grid.rows.source] = -np.arange(len(grid.rows.source))
+        earliest = grid.treatments(np.where(np.isnan(coded), np.nan, order))
+        rows = grid.rows.source[-np.nan_to_num(earliest).astype(int)]
+        found = np.where(np.isnan(earliest), np.nan, coded[rows])
+        notes.append(f"{mixed:,} windows have more than one option. Each counts as its first.")
+    return found
+
+
+def _covariates(
+    table: pd.DataFrame, grid: Grid, treatments: Floats, layout: Long, notes: list[str]
+) -> list[dict[str, Values]]:
+    blocks: list[dict[str, Values]] = [{} for _ in range(treatments.shape[1] + 1)]
+    others = {layout.id, layout.time, layout.treatment, *layout.ignore}
+    others |= not_covariates(layout, notes)
+    for name in table.columns:
+        if name not in others:
+            values = read.read_covariate(name, table[name], name in layout.categorical, None, notes)
+            if values is not None:
+                sources = grid.sources(values)
+                baseline = name not in layout.after_treatment and grid.is_baseline(values, sources)
+                _place(blocks, name, values, grid, sources, baseline)
+                if (
+                    baseline
+                    and name == layout.options_by
+                    and _is_response(blocks, treatments, layout)
+                ):
+                    _place(blocks, name, values, grid, sources, baseline=False)
+                    del blocks[0][name], blocks[1][name]
+                    notes.append(
+                        f"{quoted([name])} is on every row, but settles no option at step 1, so it "
+                        "counts as known from step 2. If it was known before, name it in keep."
+                    )
+    return blocks
+
+
+def _is_response(blocks: list[dict[str, Values]], treatments: Floats, layout: Long) -> bool:
+    """Whether `options_by` leaves the first step's options alone, as a response to it would."""
+    name = str(layout.options_by)
+    if treatments.shape[1] == 1 or any(find_column([name], kept) for kept in layout.keep):
+        return False
+    counts = pd.crosstab(read.as_floats(blocks[0][name]), treatments[:, 0])
+    return bool((counts[counts.sum(axis=1) >= 20] > 0).to_numpy().all())
 
 
 def parse_new_long(
     table: pd.DataFrame, layout: Long, expected: Expected, notes: list[str]
 ) -> Records:
     schema, header = expected.schema, list(table.columns)
-    id_, time = role_columns(table, [(layout.id, "the patient id"), (layout.time, "the time")])
+    need_once(table, layout.id, "the patient id")
+    need_once(table, layout.time, "the time")
     day_first = schema.reading.day_first if layout.day_first is None else layout.day_first
-    rows = _sorted_rows(table, id_, time, day_first, notes)
-    step = assign_steps(rows.times, rows.patient, layout, schema.reading)
-    if beyond := int((step >= schema.n_steps).sum()):
-        notes.append(f"{beyond:,} rows come after the regime's last step, and get no advice.")
-    grid = _Grid.of(rows, step, schema.n_steps)
-    needed: Collection[str] = {n for names in expected.needed[: step.max() + 1] for n in names}
-    blocks: list[dict[str, Values]] = [{} for _ in schema.blocks]
+    table, rows = sorted_rows(table, layout, day_first, notes)
+    step, n_steps = _new_steps(rows, layout, expected, notes)
+    grid = Grid.of(rows, step, n_steps)
+    needed = {name for names in expected.needed[: step.max() + 1] for name in names}
+    blocks: list[dict[str, Values]] = [{} for _ in range(n_steps + 1)]
     for name, variable in schema.variables.items():
         if name in needed or find_column(header, name):
             column = table[need_column(header, name, "which the rules read")]
@@ -126,31 +168,49 @@ def parse_new_long(
             if values is not None:
                 _place(blocks, name, values, grid, grid.sources(values), name in schema.blocks[0])
     coded = np.full(len(table), np.nan)
-    if layout.treatment in needed or find_column(header, layout.treatment):
-        treatment = need_column(header, layout.treatment, "for the earlier treatments")
-        coded = read.code_treatment(treatment, table[treatment], schema.reading)
-    return Records(rows.ids, blocks, grid.treatments(coded), grid.first >= 0)
+    if layout.treatment in header or (schema.treatment.name in needed and step.max() > 0):
+        name = need_column(header, layout.treatment, "for the earlier treatments")
+        used = rows.marks(step < n_steps, len(table))
+        coded = code_treatment(name, table[name], used, schema.reading, notes)
+    return Records(
+        rows.ids, blocks, _treatments(grid, coded, schema.n_options, notes), grid.first >= 0
+    )
 
 
-def _sorted_rows(
-    table: pd.DataFrame, id_: str, time: str, day_first: bool | None, notes: list[str]
-) -> _Rows:
-    ids, patient = read.read_ids(id_, table[id_], notes)
-    times = read_times(time, table[time], day_first)
-    source = np.lexsort((times.keys, patient))
-    patient = patient[source]
-    cells = replace(times.cells, codes=times.cells.codes[source])
-    times = replace(times, cells=cells, keys=times.keys[source])
-    twice = np.flatnonzero((np.diff(patient) == 0) & (np.diff(times.keys) == 0))
-    if len(twice):
-        k = int(twice[0])
-        raise DataError(
-            f"Patient {quoted([ids[patient[k]]])} has two rows for {quoted([time])} = "
-            f"{quoted([times.text(k)])}: rows {source[k] + 1:,} and {source[k + 1] + 1:,} "
-            f"({len(twice):,} duplicates in all). Keep one row for each patient and time, or "
-            "check that the id and time columns are the right ones."
+def _new_steps(
+    rows: TimedRows, layout: Long, expected: Expected, notes: list[str]
+) -> tuple[Ints, int]:
+    """Each row's step, and the number of steps that get advice."""
+    reading, n_steps = expected.schema.reading, expected.schema.n_steps
+    if expected.open_ended and reading.timing == "shared":
+        step = _nearest_steps(rows, np.array(reading.keys), notes)
+    else:
+        step = assign_steps(rows.times, rows.patient, layout, reading)
+    further = (step >= n_steps) & (step < FURTHEST_STEP) & expected.open_ended
+    if further.any():
+        notes.append(
+            f"{further.sum():,} rows come after step {n_steps}, the last in the training data. "
+            "The same rule is applied to them, although it was not tried that late."
         )
-    return _Rows(ids, source, patient, times)
+        n_steps = int(step[further].max()) + 1
+    if beyond := int((step >= n_steps).sum()):
+        notes.append(f"{beyond:,} rows come after the regime's last step, and get no advice.")
+    return step, n_steps
+
+
+def _nearest_steps(rows: TimedRows, grid: Floats, notes: list[str]) -> Ints:
+    """The step under way at each time. Later steps keep the last stride, and no two rows share."""
+    keys, rank = rows.times.keys, rows.rank
+    step = np.maximum(np.searchsorted(grid, keys, "right") - 1, 0)
+    stride = grid[-1] - grid[-2] if len(grid) > 1 else np.inf
+    later = np.clip(np.round((keys - grid[-1]) / stride), 1, FURTHEST_STEP)
+    step = step + np.where(keys > grid[-1], later, 0).astype(np.int64)
+    if between := int(((keys < grid[-1]) & ~np.isin(keys, grid)).sum()):
+        notes.append(
+            f"{between:,} rows have times that the training data did not. Each counts as the step "
+            "under way, or as the next if that is taken."
+        )
+    return pd.Series(step - rank).groupby(rows.patient).cummax().to_numpy(np.int64) + rank
 
 
 def _count_steps(step: Ints, coded: Floats, layout: Long, limits: Limits, notes: list[str]) -> int:
@@ -169,17 +229,11 @@ def _count_steps(step: Ints, coded: Floats, layout: Long, limits: Limits, notes:
     return n_steps
 
 
-def _is_baseline(values: Values, sources: Ints, grid: _Grid) -> bool:
-    """Constant within each patient and, wherever recorded, recorded at the first step."""
-    numbers = np.append(read.as_floats(values), np.nan)
-    return bool(((numbers[sources] == numbers[grid.opening(sources), None]) | (sources < 0)).all())
-
-
 def _place(
     blocks: list[dict[str, Values]],
     name: str,
     values: Values,
-    grid: _Grid,
+    grid: Grid,
     sources: Ints,
     baseline: bool,
 ) -> None:
@@ -190,16 +244,40 @@ def _place(
             block[name] = read.take(values, rows)
 
 
-def _one_outcome(values: Floats, rows: _Rows, layout: Long) -> Floats:
-    by_patient = pd.Series(values).groupby(rows.patient)
-    changes = (by_patient.min() < by_patient.max()).to_numpy()
-    if layout.outcome_from is None and changes.any():
-        patient = int(changes.argmax())
-        own = rows.patient == patient
-        low, high = (rows.source[own][f(values[own])] + 1 for f in (np.nanargmin, np.nanargmax))
-        raise DataError(
-            f"The outcome {quoted([layout.outcome])} changes within {changes.sum():,} patients, "
-            f"such as {quoted([rows.ids[patient]])} (rows {low:,} and {high:,}). Say which value "
-            "counts: the last, first, max, min or mean."
+def _outcome(
+    table: pd.DataFrame, rows: TimedRows, step: Ints, layout: Long, notes: list[str]
+) -> tuple[Floats, str | None]:
+    if isinstance(layout.outcome, FreeDays):
+        return free_days(table, rows, layout, notes), None
+    if isinstance(layout.outcome, Survival):
+        return np.full(len(rows.ids), np.nan), None  # known once the follow-up is
+    values, event = read_outcome(table, layout.outcome, layout, notes)
+    if layout.outcome_from is None:
+        remedy = "Say which value counts: the last, first, max, min or mean."
+        return rows.one_value(f"The outcome {quoted([layout.outcome])}", values, remedy), event
+    own = values[rows.source]
+    found = pd.Series(own).groupby(rows.patient).agg(layout.outcome_from).to_numpy(float)
+    left = _left_early(own, rows, step, event is not None) & (layout.outcome_from != "first")
+    if left.any():
+        early = f"{left.sum():,} of {len(left):,} patients left before the last measurement of "
+        notes.append(
+            f"{early}{quoted([layout.outcome])}, and count as lost to follow-up."
+            if layout.dropouts == "lost"
+            else f"{early}{quoted([layout.outcome])}, so an earlier value stands as their outcome. "
+            "To count them as lost to follow-up instead, set dropouts to 'lost'."
         )
-    return by_patient.agg(layout.outcome_from or "last").to_numpy(float)
+    return np.where(left & (layout.dropouts == "lost"), np.nan, found), event
+
+
+def _left_early(values: Floats, rows: TimedRows, step: Ints, yes_no: bool) -> Bools:
+    """Those whose repeated outcome stops before the last step at which a fair share have it."""
+    known = ~np.isnan(values)
+    own = pd.Series(values).groupby(rows.patient)
+    latest = np.full(len(rows.ids), -1)
+    np.maximum.at(latest, rows.patient[known], step[known])
+    if not (own.min() < own.max()).any():
+        return np.zeros(len(latest), bool)
+    left = (latest >= 0) & (latest < np.quantile(latest[latest >= 0], 0.8, method="higher"))
+    if yes_no and (own.last() == own.max())[own.max() == 1].all():  # an event, once had, is final
+        left &= own.max().to_numpy() != 1
+    return np.asarray(left)

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Floats
+from dtr.arrays import Floats, Ints
 from dtr.cohort.columns import as_floats, take
+from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Records, Values
+from dtr.cohort.outcome import Rows
 from dtr.cohort.schema import Reading, Schema, Variable
-from dtr.errors import DataError
-from dtr.tables.names import need_column, quoted
+
+ENOUGH_REPEATS = 10  # patients whose treatment could have changed
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,10 @@ class Parsed:
     treatment: Variable
     sources: dict[str, tuple[str, ...]]  # the columns behind each variable
     rows_used: int
+    table: pd.DataFrame
+    rows: Rows  # which of the table's rows are whose
+    follow_up: FollowUp | None = None
+    time_unit: str = ""  # of the follow-up, if the table says
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,22 +40,18 @@ class Expected:
     open_ended: bool = False  # one rule serves every step, those beyond the trained ones too
 
 
-def role_columns(table: pd.DataFrame, roles: Sequence[tuple[str, str]]) -> list[str]:
-    """The column for each (name, role), making sure that none serves twice or is ambiguous."""
-    found: dict[str, str] = {}
-    for name, role in roles:
-        column = need_column(list(table.columns), name, role)
-        if column in found:
-            raise DataError(
-                f"{quoted([column])} is named both as {found[column]} and as {role}. Give each "
-                "column one role."
-            )
-        if column in table.attrs["repeated"] and role != "a covariate":
-            raise DataError(
-                f"Two different columns are named {quoted([column])} ({role}). Rename one."
-            )
-        found[column] = role
-    return list(found)
+def never_changes(given: Floats, patient: Ints, step: Ints, where: str, notes: list[str]) -> bool:
+    """Whether the treatment was decided once, and is only repeated. Rows are sorted by patient."""
+    decided = ~np.isnan(given)
+    follows = np.diff(patient[decided]) == 0
+    repeated = np.unique(patient[decided][1:][follows & (np.diff(step[decided]) > 0)])
+    if len(repeated) < ENOUGH_REPEATS or np.diff(given[decided])[follows].any():
+        return False
+    notes.append(
+        f"The treatment {where} never changes within a patient, so it is one decision, made at "
+        "their first step. What was recorded later is not used to choose it."
+    )
+    return True
 
 
 def carry_forward(records: Records, notes: list[str]) -> None:

@@ -86,6 +86,14 @@ class Reading:
     keys: tuple[float, ...] = ()  # the same times, as numbers
     day_first: bool | None = None
     columns: tuple[dict[str, str], ...] = ()  # wide tables: for each block, each variable's column
+    options: tuple[tuple[str, ...], ...] = ()  # of three or more options, each one's spellings
+    values: tuple[str | bool | int | float, ...] = ()  # each option's value as the table has it
+    unknown: tuple[str, ...] = ()  # spellings that mean no decision
+    cuts: tuple[float, ...] = ()  # where a dose is cut into bands
+
+    @property
+    def spellings(self) -> tuple[tuple[str, ...], ...]:
+        return self.options or (self.untreated, self.treated)
 
 
 @dataclass(frozen=True)

@@ -8,60 +8,52 @@ import pandas as pd
 
 from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.cohort import columns as read
+from dtr.cohort.clock import Visits
+from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Records, Values
-from dtr.cohort.layout import Wide
-from dtr.cohort.parsed import Expected, Parsed, role_columns
+from dtr.cohort.layout import FreeDays, Survival, Wide
+from dtr.cohort.outcome import Rows, free_days, read_outcome
+from dtr.cohort.parsed import Expected, Parsed, never_changes
+from dtr.cohort.resolve import not_covariates
 from dtr.cohort.schema import Variable
+from dtr.cohort.survival import read_follow_up, survival_outcome
+from dtr.cohort.treatment import code_treatment, read_treatments
 from dtr.errors import DataError
+from dtr.tables.cells import Cells
 from dtr.tables.limits import Limits
 from dtr.tables.names import find_column, folded, need_column, quoted, stem_and_step
 
 
 def parse_wide(table: pd.DataFrame, layout: Wide, limits: Limits, notes: list[str]) -> Parsed:
-    n_steps = min(len(layout.treatments), layout.max_steps or len(layout.treatments))
-    limits.check("steps", n_steps, "Keep only the first steps")
-    listed = [layout.baseline, *layout.covariates[:n_steps]]
-    roles = [(layout.outcome, "the outcome")]
-    roles += [(name, f"treatment {k}") for k, name in enumerate(layout.treatments[:n_steps], 1)]
-    roles += [(name, "a covariate") for names in listed for name in names]
-    roles += [(layout.id, "the patient id")] if layout.id else []
-    column = dict(zip((name for name, _ in roles), role_columns(table, roles), strict=True))
-    header = list(table.columns)
-    categorical = {need_column(header, n, "marked as categorical") for n in layout.categorical}
-    if unused := [name for name in header if name not in column.values()]:
-        notes.append(f"These columns have no role, and are not used: {quoted(unused)}.")
-
-    given = {column[name]: table[column[name]] for name in layout.treatments[:n_steps]}
-    reading, arms = read.read_treatments(given, layout, notes)
-    treatments = np.column_stack([read.code_treatment(*pair, reading) for pair in given.items()])
-    found = {
-        name: read.read_covariate(
-            name, table[column[name]], column[name] in categorical, None, notes
-        )
-        for names in listed
-        for name in names
-    }
-    values = {name: v for name, v in found.items() if v is not None and not pd.isna(v).all()}
-    if empty := [name for name, v in found.items() if v is not None and name not in values]:
-        notes.append(f"Left out because they are empty: {quoted(empty)}.")
-    late = {
-        need_column(header, n, "marked as measured after treatment") for n in layout.after_treatment
-    }
-    homes = {n: k for k, names in enumerate(listed) for n in names if n in values}
-    # Measured after a step's treatment is the same as measured before the next one's.
-    homes = {n: max(k, 1) + 1 if column[n] in late else k for n, k in homes.items()}
-    homes = {n: k for n, k in homes.items() if k <= n_steps}
-    stems = {(stem_and_step(name) or (name, 0))[0] for name in given}
+    """The layout's names are those of the header."""
+    limits.check("steps", len(layout.treatments), "Keep only the first steps")
+    values, homes = _covariates(table, layout, notes)
+    ids, order = _ids(table, layout.id, notes)
+    follow_up, in_time, unit = _follow_up(table, ids, homes, layout, notes)
+    used = dict(zip(layout.treatments, in_time.T, strict=True))
+    reading, arms = read_treatments(table, used, layout, notes)
+    treatments = np.column_stack(
+        [code_treatment(name, table[name], rows, reading, notes) for name, rows in used.items()]
+    )
+    n_steps = _count_steps(treatments, in_time, layout, notes)
+    homes = {name: k for name, k in homes.items() if k <= n_steps}
+    stems = {(stem_and_step(name) or (name, 0))[0] for name in used}
     treatment = stems.pop() if len(stems) == 1 else "treatment"
     variable = _variable_names(homes, values, treatment)
     columns = tuple({variable[n]: n for n in homes if homes[n] == k} for k in range(n_steps + 1))
-    blocks = [{name: values[source] for name, source in block.items()} for block in columns]
-
-    outcome, event = read.read_outcome(layout.outcome, table[column[layout.outcome]], layout, notes)
-    ids, order = _ids(table, layout.id and column[layout.id], notes)
+    seen = np.where(in_time | (np.arange(len(used)) == 0), np.arange(len(table))[:, None], -1)
+    blocks = [
+        {name: read.take(values[source], seen[:, max(k - 1, 0)]) for name, source in block.items()}
+        for k, block in enumerate(columns)
+    ]
+    treatments = treatments[:, :n_steps]
     records = Records(ids, blocks, treatments, _present(blocks, treatments))
+    outcome, event = _outcome(table, ids, follow_up, layout, notes)
     if layout.id is None:
-        order = _content_order(records, outcome)
+        order = _content_order(records, len(arms), _tie_breakers(table, outcome, follow_up, layout))
+    if follow_up:
+        times = np.where(records.present, follow_up.step_times[:, :n_steps], np.nan)
+        follow_up = FollowUp(follow_up.time[order], follow_up.event[order], times[order])
     return Parsed(
         _reordered(records, order),
         outcome[order],
@@ -70,7 +62,74 @@ def parse_wide(table: pd.DataFrame, layout: Wide, limits: Limits, notes: list[st
         Variable(treatment, layout.labels.get(treatment, treatment), arms),
         {v: tuple(n for n in homes if variable[n] == v) for v in variable.values()},
         len(table),
+        table,
+        Rows(ids[order], order, np.arange(len(order))),
+        follow_up,
+        unit,
     )
+
+
+def _covariates(
+    table: pd.DataFrame, layout: Wide, notes: list[str]
+) -> tuple[dict[str, Values], dict[str, int]]:
+    """Each usable column's values, and the block in which it is known."""
+    others = not_covariates(layout, notes)
+    homes = {n: k for k, names in enumerate((layout.baseline, *layout.covariates)) for n in names}
+    taken = {layout.id, *layout.treatments, *homes, *others}
+    if isinstance(layout.outcome, Survival):
+        taken |= {layout.outcome.start, *map(str, layout.outcome.step_times)}
+    if unused := [name for name in table.columns if name not in taken]:
+        notes.append(f"These columns have no role, and are not used: {quoted(unused)}.")
+    found = {
+        name: read.read_covariate(name, table[name], name in layout.categorical, None, notes)
+        for name in homes
+        if name not in others
+    }
+    values = {name: v for name, v in found.items() if v is not None and not pd.isna(v).all()}
+    if empty := [name for name, v in found.items() if v is not None and name not in values]:
+        notes.append(f"Left out because they are empty: {quoted(empty)}.")
+    # Measured after a step's treatment is the same as measured before the next one's.
+    late = layout.after_treatment
+    return values, {n: max(k, 1) + 1 if n in late else k for n, k in homes.items() if n in values}
+
+
+def _follow_up(
+    table: pd.DataFrame, ids: Array, homes: dict[str, int], layout: Wide, notes: list[str]
+) -> tuple[FollowUp | None, Bools, str]:
+    """In the table's order, with the steps that came in time, and the unit of time."""
+    in_time = np.ones((len(table), len(layout.treatments)), bool)
+    if not isinstance(layout.outcome, Survival):
+        return None, in_time, ""
+    decided = np.column_stack([Cells.of(n, table[n]).codes >= 0 for n in layout.treatments])
+    recorded = decided | (np.arange(decided.shape[1]) == 0)
+    for name, k in homes.items():
+        if 1 < k <= decided.shape[1]:
+            recorded[:, k - 1] |= table[name].notna().to_numpy()
+    patient, number = np.nonzero(recorded)
+    visits = Visits(ids, patient, patient, number, decided[recorded], None)
+    followed, times = read_follow_up(table, visits, layout, notes), np.full(in_time.shape, np.nan)
+    in_time[recorded], times[recorded] = followed.in_time, followed.at
+    return FollowUp(followed.time, followed.event, times), in_time & recorded, followed.unit
+
+
+def _count_steps(treatments: Floats, in_time: Bools, layout: Wide, notes: list[str]) -> int:
+    patient, step = np.indices(treatments.shape).reshape(2, -1)
+    at_first = np.isnan(treatments[:, 0]).mean() < 0.1
+    where = quoted(layout.treatments)
+    if at_first and never_changes(treatments.ravel(), patient, step, where, notes):
+        return 1
+    return int(np.flatnonzero(in_time.any(axis=0)).max(initial=0)) + 1
+
+
+def _outcome(
+    table: pd.DataFrame, ids: Array, follow_up: FollowUp | None, layout: Wide, notes: list[str]
+) -> tuple[Floats, str | None]:
+    if isinstance(layout.outcome, str):
+        return read_outcome(table, layout.outcome, layout, notes)
+    if isinstance(layout.outcome, FreeDays):
+        return free_days(table, Rows(ids, *[np.arange(len(ids))] * 2), layout, notes), None
+    assert follow_up is not None
+    return survival_outcome(follow_up, layout.outcome), None
 
 
 def parse_new_wide(
@@ -79,8 +138,9 @@ def parse_new_wide(
     schema, header = expected.schema, list(table.columns)
     treatments = np.full((len(table), schema.n_steps), np.nan)
     for t, name in enumerate(layout.treatments[: schema.n_steps]):
-        if column := find_column(header, name):
-            treatments[:, t] = read.code_treatment(name, table[column], schema.reading)
+        if name in header:
+            rows = np.ones(len(table), bool)
+            treatments[:, t] = code_treatment(name, table[name], rows, schema.reading, notes)
     blocks: list[dict[str, Values]] = [{} for _ in schema.blocks]
     for block, names, sources in zip(blocks, schema.blocks, schema.reading.columns, strict=True):
         for name in names:
@@ -148,18 +208,37 @@ def _ids(table: pd.DataFrame, column: str | None, notes: list[str]) -> tuple[Arr
     return ids[patient], np.argsort(patient)
 
 
-def _content_order(records: Records, outcome: Floats) -> Ints:
+def _tie_breakers(
+    table: pd.DataFrame, outcome: Floats, follow_up: FollowUp | None, layout: Wide
+) -> list[Array]:
+    """What else tells patients apart, the weightiest last."""
+    design = [table[name].astype(str) for name in (layout.cluster, layout.weight) if name]
+    found = [pd.util.hash_pandas_object(column, index=False).to_numpy() for column in design]
+    if follow_up:
+        found += [*follow_up.step_times.T, follow_up.event, follow_up.time]
+    return [*found, outcome]
+
+
+def _content_order(records: Records, n_options: int, tie_breakers: list[Array]) -> Ints:
     """An order that does not depend on the table's: by a hash of each patient's own values."""
     parts = [pd.Series(values) for block in records.blocks for _, values in sorted(block.items())]
-    parts += [pd.Series(column) for column in records.treatments.T]
+    treatments = records.treatments
+    if n_options > 2:  # an option is known by who had it and when, as its spelling must not matter
+        who = _hashes([*parts, pd.Series(tie_breakers[-1])]) % 2**30
+        when = who[:, None] * np.arange(1, treatments.shape[1] + 1, dtype=np.uint64)
+        marks = [float(when[treatments == option].sum()) for option in range(n_options)]
+        treatments = np.append(marks, np.nan)[np.nan_to_num(treatments, nan=-1).astype(int)]
+    return np.lexsort((*tie_breakers, _hashes([*parts, *map(pd.Series, treatments.T)])))
+
+
+def _hashes(parts: list[pd.Series]) -> Array:
     plain = [
         part.astype(object).str.casefold().fillna("")
         if isinstance(part.dtype, pd.CategoricalDtype)
         else part.fillna(-1e300) + 0.0
         for part in parts
     ]
-    hashes = pd.util.hash_pandas_object(pd.concat(plain, axis=1), index=False).to_numpy()
-    return np.lexsort((outcome, hashes))
+    return pd.util.hash_pandas_object(pd.concat(plain, axis=1), index=False).to_numpy()
 
 
 def _reordered(records: Records, order: Ints) -> Records:

@@ -73,7 +73,7 @@ def goes_all_the_way(table, layout):
         return
     treatments = cohort.histories.treatments
     assert treatments.shape == (cohort.n_patients, cohort.n_steps)
-    assert np.isin(treatments[~np.isnan(treatments)], (0, 1)).all()
+    assert np.isin(treatments[~np.isnan(treatments)], range(cohort.schema.n_options)).all()
     assert not any(np.isinf(block).any() for block in cohort.histories.blocks)
     chosen = dtr.Settings(min_leaf=2)
     regime = dtr.load(dtr.fit(cohort, chosen, threads=1).to_bytes())

@@ -149,10 +149,9 @@ def test_yes_no_outcomes_become_events():
     assert cohort_of(table, event="home").outcome.tolist() == [1, 0]
 
 
-def test_with_three_treatments_the_user_says_which_count():
+def test_with_three_treatments_the_user_may_say_which_count():
     table = two_patients([1, 2], drug=["None", "Heparin", "warfarin", "None"])
-    with pytest.raises(dtr.DataError, match=r"3 values: 'Heparin', 'None', 'warfarin'. Say which"):
-        cohort_of(table)
+    assert cohort_of(table).schema.treatment.levels == ("None", "Heparin", "warfarin")
     cohort = cohort_of(table, treated=["heparin", "Warfarin"])
     assert cohort.histories.treatments.tolist() == [[0, 1], [1, 0]]
     assert cohort.schema.treatment.levels == ("None", "Heparin or warfarin")
@@ -338,7 +337,7 @@ def test_a_layout_survives_being_saved(layout):
     ("text", "message"),
     [
         ("[]", "not a saved layout"),
-        (LONG.to_json().replace('"version": 1', '"version": 2'), "newer release"),
+        (LONG.to_json().replace('"version": 2', '"version": 3'), "newer release"),
         (LONG.to_json().replace('"ignore"', '"ignroe"'), "damaged .ignroe"),
     ],
     ids=["other JSON", "newer", "misspelt"],

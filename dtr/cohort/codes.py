@@ -1,0 +1,127 @@
+"""What the codes in a column mean: yes, no, an event, or unknown."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from dtr.arrays import Floats
+from dtr.cohort.layout import Value
+from dtr.tables.cells import Cells, cell_text, number_text
+from dtr.tables.names import folded, quoted
+
+YES = {"1", "yes", "y", "true", "t", "on", "checked", "treated", "treatment", "active", "ja", "oui"}
+NO = {"0", "-1", "no", "n", "false", "f", "off", "unchecked", "untreated", "none", "nein", "non"}
+DEATHS = {"dead", "died", "death", "expired", "deceased"}
+_UNKNOWN = re.compile(
+    r"unk|unkn|unknown|missing|unsure|uncertain|unclear|undocumented|unrecorded|unspecified|n/?k|"
+    r"\?+|no (data|information|record)|(don'?t|do not) know|unbekannt|inconnu|desconocido|"
+    r"not (known|recorded|documented|reported|available|stated|specified|assessed|sure)"
+)
+_NUMBERED = re.compile(r"-?\d+ ?[:=.,_)-] ?(?P<after>[^\d ].*)|(?P<before>.*\D) \(-?\d+\)")
+_HIGH = (9, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 8888, 9998, 9999, 99999, 999999)
+_LOW = (-1, -7, -8, -9, -77, -88, -98, -99, -888, -999, -9999)
+
+
+def canonical(value: object) -> str:
+    """The form in which codes are compared: " Yes" is "yes", and "1.0" is "1"."""
+    text = folded(cell_text(value))
+    return number_text(float(text)) if re.fullmatch(r"[-+]?[0-9]{1,15}(\.[0-9]*)?", text) else text
+
+
+def bare(key: str) -> str:
+    """A label without its number: "2: no" and "no (2)" are "no"."""
+    match = _NUMBERED.fullmatch(key)
+    return ((match["after"] or match["before"]) if match else key).replace("_", " ")
+
+
+def number_of(key: str) -> str | None:
+    """The number that `bare` takes off."""
+    match = _NUMBERED.fullmatch(key)
+    return re.findall(r"-?\d+", key)[0 if match["after"] else -1] if match else None
+
+
+def means_unknown(text: str) -> bool:
+    return bool(_UNKNOWN.fullmatch(bare(canonical(text))))
+
+
+def label_codes(table: pd.DataFrame, *names: str) -> dict[str, str]:
+    """The code behind each label of an SPSS, Stata or SAS column, both in canonical form."""
+    found = table.attrs.get("value_codes", {})
+    return {canonical(k): canonical(v) for name in names for k, v in found.get(name, {}).items()}
+
+
+def named(values: Iterable[Value], keys: Iterable[str], codes: Mapping[str, str]) -> set[str]:
+    """The keys that a user's values stand for. True names "yes", and a code names its label."""
+    found, keys = set(), set(keys)
+    for value in map(canonical, values):
+        alike = YES if value in YES else NO - {"-1"} if value in NO else {value}
+        found |= (
+            keys & {value}
+            or {key for key in keys if codes.get(key) == value}
+            or {key for key in keys if number_of(key) == value}
+            or {key for key in keys if bare(key) in alike}
+        )
+    return found
+
+
+def without_codes(
+    table: pd.DataFrame, declared: Mapping[str, Sequence[Value]], notes: list[str]
+) -> pd.DataFrame:
+    """The table, with blanks for the values that the layout declares to mean unknown."""
+    table = table.copy(deep=False)
+    for name, values in declared.items():
+        if name in table.columns:
+            cells, codes = Cells.of(name, table[name]), label_codes(table, name)
+            wanted = set(map(canonical, values))
+            keys = list(map(canonical, cells.texts))
+            marked = [key in wanted or codes.get(key) in wanted for key in keys]
+            if (rows := np.array([*marked, False])[cells.codes]).any():
+                table[name] = table[name].mask(rows)
+                notes.append(
+                    f"In {quoted([name])}, {rows.sum():,} entries of {quoted(values)} are read as "
+                    "missing, as declared."
+                )
+    return table
+
+
+def without_unknown(cells: Cells, notes: list[str]) -> Cells:
+    """Cells among which words for unknown, such as UNK, have become blanks."""
+    unknown = [len(text) < 30 and means_unknown(text) for text in cells.texts]
+    if not any(unknown):
+        return cells
+    notes.append(
+        f"In {quoted([cells.name])}, {cells.counts()[unknown].sum():,} entries such as "
+        f"{cells.example(unknown)} look like a code for unknown, and are read as missing."
+    )
+    place = np.where(unknown, -1, np.cumsum(np.logical_not(unknown)) - 1)
+    texts = [text for text, gone in zip(cells.texts, unknown, strict=True) if not gone]
+    return Cells(cells.name, texts, np.append(place, -1)[cells.codes])
+
+
+def suspect_codes(values: Floats) -> list[float]:
+    """Extremes that look like codes for unknown: 99 on a score of 0 to 6, or -1 in a count."""
+    ends = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    if ends[0] not in _LOW and ends[1] not in _HIGH:
+        return []
+    distinct = np.unique(values[~np.isnan(values)])
+    rest = distinct[~np.isin(distinct, (*_HIGH, *_LOW))]
+    if len(rest) < 2:
+        return []
+    whole = bool((rest == rest.round()).all())
+    high = [c for c in distinct if c > rest[-1] * 1.49 and c in _HIGH and (c > 9 or whole)]
+    low = [c for c in distinct if c in _LOW and (rest[0] >= 0 or c < min(2 * rest[0], -9))]
+    if 9 in high and (rest[-1] > 6 or rest[0] < 0):
+        high.remove(9)
+    return [float(code) for code in (*low, *high)]
+
+
+def note_suspects(name: str, values: Floats, used: str, notes: list[str]) -> None:
+    for code in suspect_codes(values):
+        rows = values == code
+        notes.append(
+            f"{quoted([name])} has the value {code:.0f}, apart from all the others, in row "
+            f"{rows.argmax() + 1:,} ({rows.sum():,} in all), which looks like a code for unknown. "
+            f"It is used as {used}; if it means missing, declare it in missing_codes."
+        )

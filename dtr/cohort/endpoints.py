@@ -1,0 +1,87 @@
+"""Plain outcomes that mislead: a censored time, or a stay that death cuts short."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from dtr.cohort.codes import DEATHS, bare, canonical
+from dtr.cohort.columns import is_number
+from dtr.tables.cells import Cells
+from dtr.tables.dates import looks_like_dates
+from dtr.tables.names import quoted, words_of
+
+_STAY = re.compile(
+    r"\b(los|stay|(icu|hosp|hospital)los|(icu|hospital|hosp|vent\w*) (days|hours))\b"
+)
+_TIME = re.compile(
+    r"time|surv|follow|\b(fu|fup|os|pfs|dfs|rfs|efs|tte|days?|weeks?|months?|years?|yrs|duration|"
+    r"aval|stop|end|exit)\b"
+)
+_DEATH = re.compile(r"death|dead|died|mort|expire|deceased|\bdth\b")
+_STATUS = re.compile(r"status|event|cens|cnsr|relaps|recur|progress|fail|delta|alive")
+
+
+@dataclass(frozen=True)
+class BetterEndpoint:
+    kind: Literal["survival", "free_days"]
+    outcome: str
+    status: str
+
+    @property
+    def message(self) -> str:
+        outcome, status = quoted([self.outcome]), quoted([self.status])
+        if self.kind == "free_days":
+            return (
+                f"The outcome {outcome} looks like a length of stay, and {status} records deaths. "
+                "An early death then counts as a success. Use days alive and out of care instead "
+                "(FreeDays, or --free-days)."
+            )
+        return (
+            f"The outcome {outcome} looks like a follow-up time that is censored, with its status "
+            f"in {status}. Read as a plain number, a short follow-up counts as an early event, "
+            "which can reverse a treatment's effect. Use a survival outcome instead (Survival, or "
+            "--status and --horizon)."
+        )
+
+
+def better_endpoint(
+    table: pd.DataFrame, outcome: str, taken: Collection[str | None] = ()
+) -> BetterEndpoint | None:
+    """By the outcome's name, and a column beside it. `taken` are the columns with other roles."""
+    name, column = " ".join(words_of(outcome)), table[outcome]
+    stay = bool(_STAY.search(name))
+    if "free" in name.split() and not re.search("progress|disease|event|relapse|recur", name):
+        return None
+    dated = not is_number(column) and looks_like_dates(Cells.of(outcome, column).texts)
+    if not (stay or dated or _TIME.search(name)) or column.nunique() < 4:
+        return None
+    scores = {
+        other: _status_score(table, other, outcome, stay)
+        for other in table.columns
+        if other != outcome and other not in taken
+    }
+    best = max(sorted(scores), key=scores.__getitem__, default=None)
+    if best is None or scores[best] <= 0:
+        return None
+    return BetterEndpoint("free_days" if stay else "survival", outcome, best)
+
+
+def _status_score(table: pd.DataFrame, name: str, outcome: str, deaths_only: bool) -> float:
+    """Above 0 for a status; more for one of death, or one that is named or placed with the time."""
+    words = " ".join(words_of(name))
+    by_name = bool(_DEATH.search(words)) or (not deaths_only and bool(_STATUS.search(words)))
+    if (is_number(table[name]) and not by_name) or not 2 <= table[name].nunique() <= 12:
+        return 0.0
+    labels = {bare(canonical(text)) for text in Cells.of(name, table[name]).texts}
+    by_value = bool(labels & (DEATHS if deaths_only else DEATHS | {"censored"}))
+    unrelated = re.search(r"smok|marital|perform|ecog|meno|insur|employ|prior|prev|hist", words)
+    if not (by_value or (by_name and len(labels) <= 4 and not unrelated)):
+        return 0.0
+    columns = list(table.columns)
+    shared = len(set(words.split()) & set(words_of(outcome)))
+    near = 1 / abs(columns.index(name) - columns.index(outcome))
+    initial = name[:1].casefold() == outcome[:1].casefold()
+    return 1 + by_value + 2 * shared + near + initial + 0.5 * bool(_DEATH.search(words))

@@ -1,0 +1,229 @@
+"""The outcome's columns: a number, a yes or no, a status, or free days."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dtr.arrays import Floats, Ints
+from dtr.cohort.codes import DEATHS, NO, YES, bare, canonical, label_codes, named, without_unknown
+from dtr.cohort.columns import HUGE, finite, is_number
+from dtr.cohort.layout import FreeDays, Layout, Survival, Value
+from dtr.errors import DataError
+from dtr.tables.cells import Cells, number_text, read_numbers
+from dtr.tables.names import natural, quoted, words_of
+
+CENSORED, EVENT, COMPETING = 0.0, 1.0, 2.0
+_EVENTS = DEATHS | {"event"}
+_FAILURES = _EVENTS | {"relapse", "relapsed", "recurrence", "recurred", "progressed", "failure"}
+_NO_EVENT = (NO - {"-1"}) | {"alive", "living", "censored", "censor", "survived", "no event"}
+_BACKWARDS = re.compile(r"cens|cnsr|alive|survived|survivor|living")
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows of the table in order of patient, and within a patient in order of time."""
+
+    ids: np.ndarray
+    source: Ints  # the row of the table
+    patient: Ints
+
+    def one_value(self, name: str, values: Floats, remedy: str) -> Floats:
+        """Each patient's value, which may be on any or all of their rows."""
+        own = values[self.source]
+        by_patient = pd.Series(own).groupby(self.patient)
+        changes = (by_patient.min() < by_patient.max()).to_numpy()
+        if changes.any():
+            rows = self.patient == changes.argmax()
+            low, high = (self.source[rows][f(own[rows])] + 1 for f in (np.nanargmin, np.nanargmax))
+            raise DataError(
+                f"{name} changes within {changes.sum():,} patients, such as "
+                f"{quoted([self.ids[changes.argmax()]])} (rows {low:,} and {high:,}). {remedy}"
+            )
+        return by_patient.last().to_numpy(float)
+
+
+def events_of(layout: Layout) -> tuple[Value, ...]:
+    event = layout.event
+    return () if event is None else tuple(event) if isinstance(event, tuple) else (event,)  # type: ignore[return-value]
+
+
+def read_outcome(
+    table: pd.DataFrame, name: str, layout: Layout, notes: list[str]
+) -> tuple[Floats, str | None]:
+    """The values and, for a yes/no outcome, the value counted as 1."""
+    if is_number(table[name]) and layout.event is None:
+        values = table[name].to_numpy(float, na_value=np.nan)
+    else:
+        cells, codes = Cells.of(name, table[name]), label_codes(table, name)
+        if not named(events_of(layout), map(canonical, cells.texts), {}) & {"unknown", "missing"}:
+            cells = without_unknown(cells, notes)
+        keys = list(map(canonical, cells.texts))
+        if codes and layout.event is None and len(set(keys)) > 2:
+            cells = Cells(name, [codes.get(key, key) for key in keys], cells.codes)
+            notes.append(f"The outcome {quoted([name])} is the score behind its labels.")
+        numbers = read_numbers(cells, ".")
+        if layout.event is not None or (numbers.words.any() and not numbers.mostly):
+            return _yes_no(cells, layout, codes, notes)
+        values = numbers.demand("Correct that cell, or clear it if the outcome is unknown.")
+        notes += numbers.notes
+    if (infinite := np.abs(values) > HUGE).any():
+        raise DataError(
+            f"The outcome {quoted([name])} is infinite in row {infinite.argmax() + 1:,}. Correct "
+            "that cell, or clear it if the outcome is unknown."
+        )
+    yes_no = np.isin(values[~np.isnan(values)], (0, 1)).all()
+    return finite(name, values, notes), "1" if yes_no else None
+
+
+def _yes_no(
+    cells: Cells, layout: Layout, codes: dict[str, str], notes: list[str]
+) -> tuple[Floats, str]:
+    keys = list(map(canonical, cells.texts))
+    levels, name = set(keys), quoted([cells.name])
+    yes = named(events_of(layout), levels, codes)
+    if layout.event is None:
+        yes = {key for key in levels if bare(key) in YES | _EVENTS}
+        if not yes and {codes.get(key) for key in levels} == {"0", "1"}:
+            yes = named([1], levels, codes)
+    elif levels <= YES | NO and yes and yes <= YES:
+        yes = levels & YES
+    if len(levels) > 2 and not levels <= YES | NO and not isinstance(layout.event, tuple):
+        raise DataError(
+            f"The outcome {name} must be a number or have two values, but has "
+            f"{quoted(sorted(cells.texts))}. Recode it as a score, or list the values that are "
+            "the event."
+        )
+    if not yes or (yes == levels and len(levels) > 1):
+        raise DataError(
+            f"The outcome {name} has the values {quoted(sorted(cells.texts))}. Say which of them "
+            "is the event to count."
+        )
+    shown = {key: text for text, key in sorted(zip(cells.texts, keys, strict=True), reverse=True)}
+    counted = [shown[key] for key in sorted(yes, key=natural)]
+    if len(levels) > 2 and not levels <= YES | NO:
+        others = quoted(shown[key] for key in sorted(levels - yes, key=natural))
+        notes.append(f"In {name}, the event is {quoted(counted)}, and not {others}.")
+    plain = {bare(key) for key in yes} <= YES
+    return cells.spread([float(key in yes) for key in keys]), "1" if plain else " or ".join(counted)
+
+
+def read_length(table: pd.DataFrame, name: str, what: str, notes: list[str]) -> Floats:
+    """A column of durations, as numbers. Those that come with a unit are in days."""
+    column = table[name]
+    if pd.api.types.is_timedelta64_dtype(column):
+        return (column.dt.total_seconds() / 86400).to_numpy(float)
+    if is_number(column):
+        return finite(name, column.to_numpy(float, na_value=np.nan), notes)
+    numbers = read_numbers(without_unknown(Cells.of(name, column), notes), ".")
+    values = numbers.demand(f"Correct that cell, or clear it if {what} is unknown.")
+    notes += numbers.notes
+    return finite(name, values, notes)
+
+
+def refuse_negative(name: str, values: Floats, what: str) -> None:
+    if (below := values < 0).any():
+        raise DataError(
+            f"{what} {quoted([name])} is negative in row {below.argmax() + 1:,} "
+            f"({number_text(values[below.argmax()])}). Correct it, or if it is a code for unknown, "
+            "declare it in missing_codes."
+        )
+
+
+def read_status(table: pd.DataFrame, layout: Layout, notes: list[str]) -> Floats:
+    """For each row: EVENT, COMPETING, CENSORED (for free days, alive), or NaN for a blank."""
+    outcome = layout.outcome
+    assert not isinstance(outcome, str)
+    lists = (outcome.competing, outcome.censored) if isinstance(outcome, Survival) else ((), ())
+    cells, codes = (
+        Cells.of(outcome.status, table[outcome.status]),
+        label_codes(table, outcome.status),
+    )
+    if "unknown" not in map(canonical, (*events_of(layout), *lists[0], *lists[1])):
+        cells = without_unknown(cells, notes)
+    keys = list(map(canonical, cells.texts))
+    event, competing, censored = (named(own, keys, codes) for own in (events_of(layout), *lists))
+    if twice := event & competing | event & censored | competing & censored:
+        raise DataError(
+            f"{quoted(sorted(twice))} is in more than one of event, competing and censored. Give "
+            f"each value of {quoted([cells.name])} one meaning."
+        )
+    rest = set(keys) - competing - censored
+    spellings = set(keys) <= YES | (NO - {"-1"})
+    if isinstance(outcome, Survival) and len(set(keys)) > 2 and not spellings:
+        _all_explained(cells, [key in rest - event for key in keys], len(rest - event), event)
+    if layout.event is None:
+        event = rest if censored and len(rest) == 1 else _guess_event(cells, rest, codes, notes)
+    elif spellings and event and event <= YES:
+        event = rest & YES
+    if not event:
+        raise DataError(
+            f"There are no events: {quoted([cells.name])} has "
+            f"{f'only {quoted(sorted(cells.texts))}' if keys else 'no values'}"
+            f"{f', never {quoted(events_of(layout))}' if layout.event is not None else ''}. Say "
+            "which value is the event, or choose another status column."
+        )
+    found = cells.spread([EVENT if k in event else COMPETING * (k in competing) for k in keys])
+    if event == set(keys) and table[outcome.status].isna().any():
+        notes.append(f"{quoted([cells.name])} marks only events, so a blank means no event.")
+        return np.where(table[outcome.status].isna(), CENSORED, found)
+    return found
+
+
+def _all_explained(cells: Cells, marked: Sequence[bool], left: int, event: set[str]) -> None:
+    if left > (0 if event else 1):
+        unexplained = sorted(text for text, mark in zip(cells.texts, marked, strict=True) if mark)
+        raise DataError(
+            f"The status {quoted([cells.name])} has the values {quoted(sorted(cells.texts))}, and "
+            f"nothing says what is meant by {quoted(unexplained)}. List each value as the event "
+            "(event), as something after which the event cannot happen (competing), or as the end "
+            "of follow-up (censored)."
+        )
+
+
+def _guess_event(cells: Cells, keys: set[str], codes: dict[str, str], notes: list[str]) -> set[str]:
+    name = quoted([cells.name])
+    ask = f"The status {name} has the values {quoted(sorted(cells.texts))}"
+    event = {key for key in keys if bare(key) in _FAILURES or DEATHS & set(bare(key).split()[:1])}
+    calm = {key for key in keys if bare(key) in _NO_EVENT}
+    if not event and keys - calm:
+        if _BACKWARDS.search("".join(words_of(cells.name))) and len(keys) > 1:
+            raise DataError(
+                f"{ask}, and its name leaves open which is the event. Say which (event)."
+            )
+        numbers = {codes.get(key, key): key for key in keys}
+        if all(bare(key) in YES for key in keys - calm) or (calm and len(keys - calm) == 1):
+            event = keys - calm
+        elif set(numbers) in ({"1", "2"}, {"0", "1"}):
+            event = {numbers[max(numbers)]}
+        else:
+            raise DataError(f"{ask}. Say which of them is the event (event).")
+    if event and not keys <= YES | NO:
+        marked = [canonical(text) in event for text in cells.texts]
+        shown = sorted(text for text, mark in zip(cells.texts, marked, strict=True) if mark)
+        notes.append(
+            f"In {name}, {quoted(shown)} ({cells.counts()[marked].sum():,} rows) is taken to be "
+            "the event. If it is not, say which value is."
+        )
+    return event
+
+
+def free_days(table: pd.DataFrame, rows: Rows, layout: Layout, notes: list[str]) -> Floats:
+    """Each patient's horizon less their stay, and 0 for those who died."""
+    outcome = layout.outcome
+    assert isinstance(outcome, FreeDays)
+    stays = read_length(table, outcome.stay, "the stay", notes)
+    refuse_negative(outcome.stay, stays, "The stay")
+    remedy = "Give each patient's whole stay."
+    stay = rows.one_value(f"The stay {quoted([outcome.stay])}", stays, remedy)
+    status = pd.Series(read_status(table, layout, notes)[rows.source])
+    died = status.groupby(rows.patient).max().to_numpy(float)
+    free = np.maximum(outcome.horizon - stay, 0)
+    notes.append(
+        f"Free days are {number_text(outcome.horizon)} less {quoted([outcome.stay])}. They are 0 "
+        f"for the {(died == EVENT).sum():,} who died, and for the "
+        f"{((free == 0) & (died != EVENT)).sum():,} who stayed that long."
+    )
+    return np.where((died == EVENT) | (free == 0), 0.0, np.where(np.isnan(died), np.nan, free))

@@ -1,0 +1,109 @@
+"""A time and a status, in any of their usual shapes, become each patient's follow-up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dtr.arrays import Bools, Floats
+from dtr.cohort.clock import Visits, on_one_clock
+from dtr.cohort.follow_up import FollowUp
+from dtr.cohort.horizon import check_horizon
+from dtr.cohort.layout import Layout, Survival
+from dtr.cohort.outcome import COMPETING, EVENT, read_status
+from dtr.errors import DataError
+from dtr.tables.cells import number_text
+from dtr.tables.names import quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Followed:
+    time: Floats  # for each patient, as in FollowUp
+    event: Bools
+    at: Floats  # for each visit, its time since the patient's first
+    in_time: Bools  # for each visit, whether it came before the end of follow-up and the horizon
+    unit: str
+
+
+def read_follow_up(
+    table: pd.DataFrame, visits: Visits, layout: Layout, notes: list[str]
+) -> Followed:
+    survival, patient = layout.outcome, visits.patient
+    assert isinstance(survival, Survival)
+    status, closing = _final_status(read_status(table, layout, notes)[visits.source], visits)
+    time, at, unit = on_one_clock(table, visits, closing, status > 0, layout, notes)
+    unknown = np.isnan(time)
+    if unknown.all():
+        raise DataError(
+            f"The follow-up time {quoted([survival.time])} is blank for every patient. Choose "
+            "another column."
+        )
+    if unknown.any():
+        time = np.where(unknown, at[visits.last] + survival.horizon * 1e-9, time)
+        notes.append(
+            f"{unknown.sum():,} patients have no {quoted([survival.time])}. They count as censored "
+            "just after their last step."
+        )
+    if blank := int((np.isnan(status) & ~unknown).sum()):
+        notes.append(
+            f"{blank:,} patients have no {quoted([survival.status])}. They count as censored when "
+            "their follow-up ends."
+        )
+    ended, beyond = at >= time[patient], at >= survival.horizon
+    _note_late(visits, ended, beyond & ~ended, survival, notes)
+    event, competing = (status == EVENT) & ~unknown, (status == COMPETING) & ~unknown
+    if competing.any():
+        notes.append(
+            f"{competing.sum():,} patients had a competing event. They count as followed to the "
+            "horizon without the event."
+        )
+    time = np.where(competing, np.inf, time)
+    check_horizon(time, event, survival.horizon, unit, notes)
+    return Followed(time, event, at, ~ended & ~beyond, unit)
+
+
+def _final_status(status: Floats, visits: Visits) -> tuple[Floats, np.ndarray]:
+    """Each patient's status, and the visit that closes their follow-up.
+
+    A status that changes is a flag on the row where the event happened. One that never does is
+    the final status, wherever it is written.
+    """
+    by_patient = pd.Series(status).groupby(visits.patient)
+    final, closing = by_patient.max().to_numpy(float).copy(), visits.last.copy()
+    if (by_patient.min() < by_patient.max()).any():
+        flagged = np.flatnonzero(status > 0)
+        who, first = np.unique(visits.patient[flagged], return_index=True)
+        final[who], closing[who] = status[flagged[first]], flagged[first]
+    return final, closing
+
+
+def _note_late(
+    visits: Visits, ended: Bools, beyond: Bools, survival: Survival, notes: list[str]
+) -> None:
+    later = visits.decided & (np.arange(len(ended)) != visits.first[visits.patient])
+    if later.sum() >= 20 and ended[later].mean() > 0.9:
+        raise DataError(
+            f"Nearly every step after the first comes after the end of follow-up in "
+            f"{quoted([survival.time])}, so their times seem to be in different units. Put them in "
+            "one unit, or give each step's time (step_times)."
+        )
+    what = "rows" if visits.times else "steps"
+    if ended.any():
+        notes.append(
+            f"{ended.sum():,} {what} are at or after the end of follow-up, such as row "
+            f"{visits.source[ended].min() + 1:,}, and are no decisions."
+        )
+    if beyond.any():
+        notes.append(
+            f"{beyond.sum():,} {what} are at or after the horizon of "
+            f"{number_text(survival.horizon)}. They cannot change the outcome, and are no "
+            "decisions."
+        )
+
+
+def survival_outcome(follow_up: FollowUp, survival: Survival) -> Floats:
+    """min(T, horizon) or 1{T > horizon}; NaN for those censored before the horizon."""
+    time, horizon = follow_up.time, survival.horizon
+    failed = follow_up.event & (time <= horizon)
+    value = np.minimum(time, horizon) if survival.measure == "mean" else 1.0 - failed
+    return np.where(failed | (time >= horizon), value, np.nan)
