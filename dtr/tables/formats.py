@@ -6,8 +6,7 @@ import re
 
 from dtr.errors import DataError
 from dtr.tables.damage import damage_reported
-from dtr.tables.header import LOOK_AHEAD
-from dtr.tables.limits import MEGABYTE, Limits
+from dtr.tables.limits import MARGIN, MEGABYTE, Limits
 from dtr.tables.workbook import open_workbook
 
 _SIGNATURES = {
@@ -44,7 +43,7 @@ def unpack(content: bytes, limits: Limits) -> bytes:
                 text = text if size else kind_of(chunk) == "text" and b"\0" not in chunk
                 size += len(chunk)
                 lines += chunk.count(b"\n") if text else 0
-                limits.check("rows", lines - LOOK_AHEAD)
+                limits.check("rows", lines - MARGIN)
                 limits.check("unpacked_mb", size / MEGABYTE)
         return gzip.decompress(content)
 

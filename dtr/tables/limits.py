@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from dtr.errors import DataError
 
 MEGABYTE = 2**20
+MARGIN = 200  # rows or columns that may lie around a table: titles, and empty ones
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,12 @@ class Limits:
         self.check("columns", columns)
         self.check("rows", rows)
         self.check("unpacked_mb", rows * columns * cell_bytes / MEGABYTE)
+
+    def check_sheet(self, rows: int, columns: int) -> None:
+        """A sheet is loaded as a full rectangle, so one far cell could take all the memory."""
+        self.check("columns", columns - MARGIN)
+        self.check("rows", rows - MARGIN)
+        self.check("unpacked_mb", rows * columns * 32 / MEGABYTE)
 
 
 DEFAULT_LIMITS = Limits()

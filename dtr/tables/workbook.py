@@ -11,7 +11,7 @@ import pandas as pd
 
 from dtr.arrays import Array
 from dtr.errors import DataError
-from dtr.tables import xls, xlsx
+from dtr.tables import xls, xlsb, xlsx
 from dtr.tables.cell_formats import PERCENT, Formatted, as_shown
 from dtr.tables.cells import MISSING, cell_text
 from dtr.tables.damage import damage_reported
@@ -35,12 +35,8 @@ def open_workbook(content: bytes, limits: Limits) -> Any:
 
     if content.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if "xl/workbook.bin" in archive.namelist():
-                raise DataError(
-                    "This is a binary workbook (xlsb), whose percentages cannot be told from "
-                    "plain numbers. Save it as xlsx or CSV."
-                )
             xlsx.measure(archive, limits)
+            xlsb.measure(archive, limits)
     else:
         xls.measure(content, limits)
     return CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -54,11 +50,14 @@ def read_workbook(
         book = open_workbook(content, limits)
         chosen = _choose_sheet(book, sheet, notes)
         loaded = book.get_sheet_by_name(chosen)
-        limits.check_shape(loaded.height - LOOK_AHEAD, loaded.width, xlsx.CELL_BYTES)
+        limits.check_sheet(loaded.height, loaded.width)
         cells = np.array(loaded.to_python(), object, ndmin=2)
+        merged = loaded.merged_cell_ranges or []
         if content.startswith(b"PK"):
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                formatted = xlsx.formatted_cells(archive, chosen)
+                binary = xlsb.is_xlsb(archive)
+                formatted = (xlsb if binary else xlsx).formatted_cells(archive, chosen)
+                merged = xlsb.merged_ranges(archive, chosen) if binary else merged
         else:
             formatted = xls.formatted_cells(content, list(book.sheet_names).index(chosen))
     header, names = find_header([list(map(cell_text, row)) for row in cells[:LOOK_AHEAD]], notes)
@@ -67,8 +66,7 @@ def read_workbook(
     stored = [_text(column) for column in body.T]
     rules = _apply_formats(body, [(r - top, c - left, how) for r, c, how in formatted])
     ranges = [
-        (r - top, c - left, last_r - top, last_c - left)
-        for (r, c), (last_r, last_c) in loaded.merged_cell_ranges or []
+        (r - top, c - left, last_r - top, last_c - left) for (r, c), (last_r, last_c) in merged
     ]
     rules = dict.fromkeys(_fill_merged(body, ranges, names, notes), "same") | rules
     shown = {k: Shown(_text(body[:, k]), rule) for k, rule in rules.items()}

@@ -14,7 +14,6 @@ from dtr.errors import DataError
 from dtr.tables.cell_formats import Formatted, telling_styles
 from dtr.tables.limits import MEGABYTE, Limits
 
-CELL_BYTES = 32  # a sheet is loaded as a full rectangle, so one far cell could take all the memory
 _CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
 _UNUSUAL_CELL = re.compile(rb'<(?:\w+:)?c(?:>|\s(?!r="[A-Z]))')
 _SHARED = re.compile(rb"""t=["']s["'][^<]*<(?:\w+:)?v>(\d{1,9})<""")
@@ -69,7 +68,7 @@ def _measure_sheet(archive: zipfile.ZipFile, name: str, lengths: Ints, limits: L
         nonlocal rows, columns
         if row > rows or column > columns:
             rows, columns = max(rows, row), max(columns, column)
-            limits.check_shape(rows, columns + 1, CELL_BYTES)  # the first row is the header
+            limits.check_sheet(rows + 1, columns + 1)
 
     with archive.open(name) as part:
         for chunk in _chunks(part, b"row>"):
@@ -149,6 +148,10 @@ def _sheet_part(archive: zipfile.ZipFile, sheet: str) -> str:
     sheets = [found for tag, found in _elements(archive, "xl/workbook.xml") if tag == "sheet"]
     named = next(found for found in sheets if found["name"] == sheet)
     link = next(value for key, value in named.items() if key.endswith(":id"))
-    links = _elements(archive, "xl/_rels/workbook.xml.rels")
+    return linked_part(archive, "xl/_rels/workbook.xml.rels", link)
+
+
+def linked_part(archive: zipfile.ZipFile, list_of_links: str, link: str) -> str:
+    links = _elements(archive, list_of_links)
     target = next(found["Target"] for _, found in links if found.get("Id") == link)
     return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")

@@ -1,69 +1,24 @@
 """Cells mean what the user sees in the program that saved them."""
 
 import datetime
-import io
 import json
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
-import xlsxwriter
-import xlwt
 
 import dtr
 from dtr.tables.dates import looks_like_dates
 from dtr.tables.frames import tidy_table
 from dtr.tables.legacy import as_release_1
 from dtr.tables.limits import Limits
+from tests.tables.workbooks import by_openpyxl, by_records, by_xlsxwriter, by_xlwt
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtr.DataWarning")
 
 
-def by_openpyxl(rows, merged=()):
-    """A cell is a value, or a value and its format. The table starts at B3 of the second sheet."""
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    sheet = book.create_sheet("Data")
-    for r, c, value, shown in placed(rows):
-        sheet.cell(r + 1, c + 1, value).number_format = shown
-    for r, c, last_r, last_c in merged:
-        sheet.merge_cells(None, r + 3, c + 2, last_r + 3, last_c + 2)
-    book.save(file)
-    return file.getvalue()
-
-
-def by_xlsxwriter(rows, merged=()):
-    file = io.BytesIO()
-    with xlsxwriter.Workbook(file) as book:
-        sheet = book.add_worksheet()
-        for r, c, last_r, last_c in merged:
-            sheet.merge_range(r + 2, c + 1, last_r + 2, last_c + 1, "")
-        for r, c, value, shown in placed(rows):
-            sheet.write(r, c, value, book.add_format({"num_format": shown}))
-    return file.getvalue()
-
-
-def by_xlwt(rows, merged=()):
-    book, file = xlwt.Workbook(), io.BytesIO()
-    book.add_sheet("Empty")
-    sheet = book.add_sheet("Data", cell_overwrite_ok=True)
-    for r, c, last_r, last_c in merged:
-        sheet.merge(r + 2, last_r + 2, c + 1, last_c + 1)
-    for r, c, value, shown in placed(rows):
-        sheet.write(r, c, value, xlwt.easyxf(num_format_str=shown))
-    book.save(file)
-    return file.getvalue()
-
-
-def placed(rows):
-    for r, row in enumerate(rows):
-        for c, cell in enumerate(row):
-            if cell is not None:
-                yield r + 2, c + 1, *(cell if isinstance(cell, tuple) else (cell, "General"))
-
-
-WRITERS = pytest.mark.parametrize("write", [by_openpyxl, by_xlsxwriter, by_xlwt])
+WRITERS = pytest.mark.parametrize("write", [by_openpyxl, by_xlsxwriter, by_xlwt, by_records])
 
 
 def stored(folder, kind, values, shown_as=None, **options):
