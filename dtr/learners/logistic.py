@@ -1,11 +1,11 @@
-"""Logistic regression by Newton's method.
+"""Logistic regression, for two options or more, by Newton's method.
 
 scikit-learn's gives the same answer, but importing it would treble the wait for the first tree.
 """
 
 import numpy as np
 
-from dtr.arrays import Floats
+from dtr.arrays import Array, Floats
 
 PENALTY = 0.25  # on standardised terms: enough that perfect separation still has a finite answer
 
@@ -14,31 +14,66 @@ def expit(score: Floats) -> Floats:
     return 1 / (1 + np.exp(-np.clip(score, -30, 30)))
 
 
-def fit_logistic(terms: Floats, target: Floats, weight: Floats) -> tuple[float, Floats]:
-    """The intercept, which is not penalised, and the coefficients."""
-    x = np.column_stack([np.ones(len(target)), terms])
+def log_odds(scores: Floats) -> Floats:
+    """From each later option's log-odds against the first, every option's against all the rest."""
+    if scores.shape[1] == 1:
+        return np.hstack([-scores, scores])
+    full = np.column_stack([np.zeros(len(scores)), scores])
+    rests = (np.logaddexp.reduce(np.delete(full, k, 1), axis=1) for k in range(full.shape[1]))
+    return full - np.column_stack(list(rests))
+
+
+def _normaliser(scores: Floats) -> Floats:
+    top = np.maximum(scores.max(axis=0), 0)
+    return top + np.log(np.exp(-top) + np.exp(scores - top).sum(axis=0))
+
+
+def fit_multinomial(
+    terms: Floats, given: Floats, weight: Floats, start: Floats | None = None
+) -> Floats:
+    """`given` has a column for each option but the first, and so has the result: the intercept,
+    which is not penalised, and then the coefficients."""
+    x = np.column_stack([np.ones(len(given)), terms])
     single = x.astype(np.float32)  # the curvature only steers; the gradient sets the answer
-    penalty = np.full(x.shape[1], PENALTY)
-    penalty[0] = 1e-6
+    target, p = np.ascontiguousarray(given.T), x.shape[1]
+    penalty = np.tile(np.append(1e-6, np.full(p - 1, PENALTY)), (len(target), 1))
 
-    def loss(beta: Floats, score: Floats) -> float:
-        softplus = np.maximum(score, 0) + np.log1p(np.exp(-np.abs(score)))
-        return float(weight @ (softplus - target * score) + penalty @ beta**2 / 2)
+    def state(beta: Floats) -> tuple[float, Floats]:
+        scores = beta @ x.T
+        normaliser = _normaliser(scores)
+        loss = weight @ (normaliser - (target * scores).sum(axis=0)) + (penalty * beta**2).sum() / 2
+        return float(loss), np.exp(scores - normaliser)
 
-    beta, score = np.zeros(x.shape[1]), np.zeros(len(target))
-    current = loss(beta, score)
+    beta = np.zeros(penalty.shape) if start is None else start.T
+    current, chance = state(beta)
     for _ in range(60):
-        p = expit(score)
-        gradient = (weight * (target - p)) @ x - penalty * beta
-        scaled = single * np.sqrt(weight * p * (1 - p)).astype(np.float32)[:, None]
-        step = np.linalg.solve(scaled.T @ scaled + np.diag(penalty), gradient)
+        gradient = (weight * (target - chance)) @ x - penalty * beta
+        curvature = _curvature(single, chance, weight) + np.diag(penalty.ravel())
+        step = np.linalg.solve(curvature, gradient.ravel()).reshape(beta.shape)
         for _ in range(30):  # halve a step that overshoots
-            score = x @ (beta + step)
-            after = loss(beta + step, score)
+            after, chance = state(beta + step)
             if after <= current + 1e-9:
                 break
             step /= 2
         beta, current = beta + step, after
-        if gradient @ step < 1e-3:
+        if (gradient * step).sum() < (1e-3 if start is None else 0.5):
             break
+    return beta.T
+
+
+def _curvature(x: Array, chance: Floats, weight: Floats) -> Floats:
+    m, p = len(chance), x.shape[1]
+    blocks = np.empty((m, p, m, p))
+    for j in range(m):
+        scaled = x * np.sqrt(weight * chance[j] * np.abs(1 - chance[j])).astype(np.float32)[:, None]
+        blocks[j, :, j] = scaled.T @ scaled
+        for k in range(j):
+            scaled = x * np.sqrt(weight * chance[j] * chance[k]).astype(np.float32)[:, None]
+            blocks[j, :, k] = blocks[k, :, j] = -scaled.T @ scaled
+    return blocks.reshape(m * p, m * p)
+
+
+def fit_logistic(terms: Floats, target: Floats, weight: Floats) -> tuple[float, Floats]:
+    """The intercept and the coefficients, for a yes/no target."""
+    beta = fit_multinomial(terms, target[:, None], weight)[:, 0]
     return float(beta[0]), beta[1:]

@@ -1,98 +1,97 @@
 """What an effect learner is given, and what it hands back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from dtr.arrays import Bools, Floats
-from dtr.learners.boosting import Effort, OutcomeModel, fit_outcome
-from dtr.learners.sample import Sample, assign_folds
+from dtr.arrays import Bools, Floats, Ints
+from dtr.learners.evidence import Z95, Gate, Groups, Why, widening
+from dtr.learners.residuals import Residuals, student
+from dtr.learners.sample import Sample, cluster_starts
 from dtr.work import Work
-
-FOLDS = 4
-
-
-@dataclass(frozen=True, eq=False)
-class CrossFit:
-    """Outcome models, and each patient's prediction by the one that did not see them."""
-
-    models: tuple[OutcomeModel, ...]
-    base: Floats
-    effect: Floats
-
-
-def cross_fit(sample: Sample, outcome: Floats, effort: Effort, seed: int, work: Work) -> CrossFit:
-    fold = assign_folds(sample.treatment, min(FOLDS, len(sample)), np.random.default_rng([seed, 1]))
-    predicted = np.empty((len(sample), 2))
-
-    def fit_without(k: int) -> OutcomeModel:
-        out = fold == k
-        model = fit_outcome(sample.take(~out), outcome[~out], effort)
-        predicted[out] = model.predict(sample.terms[out], sample.codes[out])
-        return model
-
-    models = work.map(fit_without, range(fold.max() + 1))
-    return CrossFit(tuple(models), predicted[:, 0], predicted[:, 1])
-
-
-@dataclass(frozen=True, eq=False)
-class Residuals:
-    """The effect in any group of patients is sum(w u v) / sum(w v^2)."""
-
-    u: Floats  # outcome less its expectation
-    v: Floats  # treatment less its probability
-    w: Floats
-
-    def effect(self, rows: Bools) -> tuple[float, float]:
-        """A group's effect and its sandwich standard error."""
-        u, v, w = self.u[rows], self.v[rows], self.w[rows]
-        information = float(w @ v**2)
-        if information <= 0 or len(u) < 2:
-            return 0.0, np.inf
-        effect = float(w @ (u * v)) / information
-        # Dividing by one less the leverage keeps small groups' intervals wide enough.
-        leverage = np.minimum(w * v**2 / information, 0.99)
-        scores = w * v * (u - effect * v) / (1 - leverage)
-        return effect, float(np.sqrt(scores @ scores)) / information
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """One decision. Larger outcomes are better."""
 
-    sample: Sample
+    sample: Sample  # what the rule may read
     outcome: Floats
-    propensity: Floats
+    propensity: Floats  # a column for each option
+    residuals: Residuals
+    adjustment: Floats  # terms that a linear method adjusts for, besides those that it reads
     supported: Bools
-    weight: Floats  # w of the residuals
-    outcome_models: Callable[[], CrossFit]  # called only by the learners that need them
+    gate: Gate
     min_leaf: int
     max_depth: int
-    min_benefit: float
     trees: int
     seed: int
     work: Work
+    as_published: bool = False  # no support check and no gate, as in the paper
 
-    @cached_property
-    def first(self) -> CrossFit:
-        return self.outcome_models()
+    def take(self, rows: Ints | Bools) -> "Problem":
+        return replace(
+            self,
+            sample=self.sample.take(rows),
+            outcome=self.outcome[rows],
+            propensity=self.propensity[rows],
+            residuals=self.residuals.take(rows),
+            adjustment=self.adjustment[rows],
+            supported=self.supported[rows],
+        )
 
-    @cached_property
-    def residuals(self) -> Residuals:
-        expected = self.first.base + self.propensity * self.first.effect
-        v = self.sample.treatment - self.propensity
-        return Residuals(self.outcome - expected, v, self.weight)
+    def mix(self, rows: Ints | Bools) -> Floats:
+        sample = self.sample
+        given = np.bincount(sample.treatment[rows], sample.weight[rows], sample.n_options) + 1e-9
+        return given / given.sum()
+
+    def measure(self, rows: Ints, option: int | None = None, out_of_bag: bool = False) -> Groups:
+        """One group's evidence, and the verdict on `option`, or else on the best that it has.
+
+        `out_of_bag` says that the group was formed by predictions from its own members.
+        """
+        found, counts, mix = self.residuals.effects(rows), self.sample.counts(rows), self.mix(rows)
+        enough = counts >= self.min_leaf
+        if option is None:
+            option = int(self.gate.preferred(found.value, enough if enough.sum() > 1 else True))
+        widen = 1.0
+        if out_of_bag:
+            value, error = found.contrast(np.eye(len(mix))[option] - mix)
+            widen = widening(value / (error or np.inf))
+        why = self.gate.judge(found, mix, option, widen)
+        if enough.sum() < 2 or not enough[option]:
+            why = Why.NO_EVIDENCE
+        covariance = found.covariance * (widen * student(found.freedom, 0.025) / Z95) ** 2
+        parts = (found.value, covariance, counts, mix, *self._mean_outcome(rows), option, int(why))
+        return Groups(*(np.array([part]) for part in parts))
+
+    def _mean_outcome(self, rows: Ints) -> tuple[float, float]:
+        if len(rows) == 0:
+            return np.nan, np.nan
+        share, cluster = self.sample.weight[rows], self.sample.cluster
+        share = share / share.sum()
+        mean = float(share @ self.outcome[rows])
+        scores = share * (self.outcome[rows] - mean)
+        if cluster is not None:
+            scores = np.add.reduceat(scores, cluster_starts(cluster[rows], len(rows))[:-1])
+        return mean, float(np.sqrt(scores @ scores))
 
 
 class Model(Protocol):
     def predict(self, x: Floats) -> Floats:
-        """The effect of treatment for each patient."""
+        """A column for each option: its effect against the first."""
 
 
 @dataclass(frozen=True, eq=False)
 class Learned:
     model: Model
-    effect: Floats  # for the training patients; out of bag where the model has a bag
+    effect: Floats  # for the training rows; out of bag where the model has a bag
+    # Where `effect` has seen a row's own outcome, a way to get predictions that have not.
+    held_out: Callable[[], Floats] | None = None
+
+
+def with_reference(effects: Floats) -> Floats:
+    """Effects of the later options, with the first option's zeros in front."""
+    return np.column_stack([np.zeros(len(effects)), effects])

@@ -1,6 +1,7 @@
-"""The patients at one decision, in each of the forms that the learners read."""
+"""The rows of one decision, in each of the forms that the learners read."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,40 +18,103 @@ class Sample:
     bins: Bins
     codes: Array
     design: Design
-    terms: Floats  # standardised
-    treatment: Floats
+    treatment: Ints  # the option given, from 0
+    n_options: int
     weight: Floats
+    cluster: Ints | None = None  # never decreasing; None where all rows are independent
 
     @classmethod
-    def of(cls, x: Floats, levels: Ints, treatment: Floats, weight: Floats) -> "Sample":
+    def of(
+        cls,
+        x: Floats,
+        levels: Ints,
+        treatment: Array,
+        weight: Floats,
+        n_options: int = 2,
+        cluster: Ints | None = None,
+    ) -> "Sample":
         x = np.asfortranarray(x)
         bins, design = find_bins(x, levels, BUCKETS), find_design(x, levels)
-        terms = np.ascontiguousarray(design.standardised(x))
-        return cls(x, bins, bins.encode(x), design, terms, treatment, weight)
+        given = treatment.astype(np.int64)
+        return cls(x, bins, bins.encode(x), design, given, n_options, weight, cluster)
 
     def __len__(self) -> int:
         return len(self.treatment)
 
+    @cached_property
+    def terms(self) -> Floats:
+        return np.ascontiguousarray(self.design.standardised(self.x))
+
+    @property
+    def given(self) -> Floats:
+        """A column for each option: 1 where it was given."""
+        return np.eye(self.n_options)[self.treatment]
+
+    def counts(self, rows: Ints | Bools | slice = slice(None)) -> Ints:
+        return np.bincount(self.treatment[rows], minlength=self.n_options)
+
     def take(self, rows: Ints | Bools) -> "Sample":
-        """Some of the patients. The buckets and scales stay: no outcome went into them."""
-        return replace(
+        """Some of the rows, in order. The buckets and scales stay: no outcome went into them."""
+        taken = replace(
             self,
             x=self.x[rows],
             codes=self.codes[rows],
-            terms=self.terms[rows],
             treatment=self.treatment[rows],
             weight=self.weight[rows],
+            cluster=None if self.cluster is None else self.cluster[rows],
+        )
+        if "terms" in vars(self):
+            vars(taken)["terms"] = self.terms[rows]
+        return taken
+
+    def leading(self, count: int) -> "Sample":
+        """Only the first columns."""
+        if count == self.x.shape[1]:
+            return self
+        kept = self.design.column < count
+        return replace(
+            self,
+            x=self.x[:, :count],
+            bins=Bins(self.bins.edges[:count], self.bins.levels[:count]),
+            codes=np.ascontiguousarray(self.codes[:, :count]),
+            design=Design(*(values[kept] for values in vars(self.design).values())),
         )
 
+    def folds(self, parts: int, random: np.random.Generator) -> Ints:
+        return assign_folds(self.treatment, parts, random, self.cluster)
 
-def assign_folds(treatment: Floats, parts: int, random: np.random.Generator) -> Ints:
-    """Deal patients at random into parts, each of which gets its share of either arm."""
-    shuffled = random.permutation(len(treatment))
-    part = np.empty(len(treatment), np.int64)
-    part[shuffled[np.argsort(treatment[shuffled], kind="stable")]] = (
-        np.arange(len(treatment)) % parts
-    )
+
+def assign_folds(
+    strata: Array, parts: int, random: np.random.Generator, cluster: Ints | None = None
+) -> Ints:
+    """Deal rows at random into parts that each get their share of every stratum.
+
+    A cluster stays whole, and counts in the highest stratum of its rows.
+    """
+    if cluster is not None:
+        found, place = np.unique(cluster, return_inverse=True)
+        highest = np.zeros(len(found))
+        np.maximum.at(highest, place, strata.astype(float))
+        return assign_folds(highest, parts, random)[place]
+    shuffled = random.permutation(len(strata))
+    part = np.empty(len(strata), np.int64)
+    part[shuffled[np.argsort(strata[shuffled], kind="stable")]] = np.arange(len(strata)) % parts
     return part
+
+
+def cluster_starts(cluster: Ints | None, n: int) -> Ints:
+    """Where each cluster's rows begin, and where the last ends."""
+    if cluster is None:
+        return np.arange(n + 1)
+    return np.append(np.flatnonzero(np.diff(cluster, prepend=-1)), n)
+
+
+def thinned(n: int, most: int) -> Ints:
+    """Rows few enough that time stays in proportion on a whole registry. They are drawn, since
+    evenly spaced rows could all fall on one step."""
+    if n <= most:
+        return np.arange(n)
+    return np.sort(np.random.default_rng(0).choice(n, most, replace=False))
 
 
 def winsorise(values: Floats) -> Floats:

@@ -1,0 +1,105 @@
+"""What a group of patients shows about the options, and whether that is enough to advise one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from dtr.arrays import Bools, Floats, Ints
+from dtr.learners.residuals import UNKNOWN, Effects, student
+
+Z95 = 1.959964
+
+
+class Why(IntEnum):
+    """Why a patient is left to usual care. Where several hold, the highest is given."""
+
+    ADVISED = 0
+    NO_EVIDENCE = 1
+    NEVER_ADVISED = 2  # the data favour an option that the user has ruled out
+    GAP = 3  # a tree asks for a value that is missing
+    UNSUPPORTED = 4
+    MISSING = 5  # a value is missing that the model needs of everyone
+    UNSEEN_CATEGORY = 6
+    NO_RULE = 7
+    NO_DECISION = 8  # no options are open to such a patient at this step
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """An option is advised when it is clearly better than the group's usual mix of options.
+
+    With two options, that is when the effect's interval lies wholly to one side of the cost.
+    """
+
+    confidence: float  # 0: any estimate will do
+    cost: Floats  # taken off each option: with two arms, the required benefit of treating
+    bar: float  # with more, the required benefit over the usual mix
+    allowed: Bools
+
+    def critical(self, freedom: float = np.inf) -> float:
+        """Each option gets an equal part of the error rate, since the best of them is picked."""
+        return student(freedom, (1 - self.confidence) / len(self.cost)) if self.confidence else 0.0
+
+    def preferred(self, effects: Floats, among: Bools | bool = True) -> Ints:
+        """The best option for each row of effects. Of two, a ruled-out one stays the best, since
+        the other is then worse than usual care."""
+        eligible = among & (self.allowed | (len(self.cost) == 2))
+        return np.argmax(np.where(eligible, effects - self.cost, -np.inf), axis=-1)
+
+    def judge(self, found: Effects, mix: Floats, option: int, widen: float = 1.0) -> Why:
+        weights = np.eye(len(mix))[option] - mix
+        value, error = found.contrast(weights)
+        least = value - weights @ self.cost - self.critical(found.freedom) * widen * error
+        if least <= self.bar and (self.confidence or self.bar):
+            return Why.NO_EVIDENCE
+        return Why.ADVISED if self.allowed[option] else Why.NEVER_ADVISED
+
+
+def widening(z: float) -> float:
+    """What a standard error must be multiplied by when patients' estimates train on one another.
+
+    The variance doubles where the rule is fitted to pure noise, and not at all where the signal
+    settles it. `z` is the estimate over its plain standard error.
+    """
+    return float(np.sqrt(1 + 1 / (1 + (z / 4) ** 2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """A row for each group of patients, and where it applies a column for each option.
+
+    Larger is better throughout. 1.96 standard errors give a 95% interval, also in small groups.
+    """
+
+    effect: Floats  # against the first option
+    covariance: Floats
+    counts: Ints
+    mix: Floats  # the options' shares under usual care
+    outcome: Floats  # the mean under that mix; NaN where it is not known
+    outcome_error: Floats
+    choice: Ints  # the option that looks best
+    why: Ints
+
+    @classmethod
+    def joined(cls, parts: Sequence["Groups"]) -> "Groups":
+        return cls(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+
+    def contrast(self, group: int, weights: Floats) -> tuple[float, float]:
+        value, error = Effects(self.effect[group], self.covariance[group], np.inf).contrast(weights)
+        return value, error if error**2 < UNKNOWN**0.5 else np.inf
+
+    def difference(self, group: int, option: int = 1, other: int = 0) -> tuple[float, float]:
+        """One option against another, with its standard error."""
+        unit = np.eye(self.mix.shape[1])
+        return self.contrast(group, unit[option] - unit[other])
+
+    def advantage(self, group: int, option: int) -> tuple[float, float]:
+        """An option against the usual mix."""
+        return self.contrast(group, np.eye(self.mix.shape[1])[option] - self.mix[group])
+
+    def adjusted_outcome(self, group: int, option: int) -> tuple[float, float]:
+        """The group's mean outcome had they all been given this option."""
+        value, error = self.advantage(group, option)
+        return self.outcome[group] + value, float(np.hypot(error, self.outcome_error[group]))
