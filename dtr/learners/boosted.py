@@ -9,10 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.learners.boosting import OutcomeModel
+from dtr.learners.boosting import THOROUGH, OutcomeModel, cross_fit
 from dtr.learners.design import Design
 from dtr.learners.forest import ForestModel, grow_forest
-from dtr.learners.problem import Learned, Problem, Residuals
+from dtr.learners.problem import Learned, Problem
+from dtr.learners.residuals import Residuals
+
+FOLDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,25 +28,40 @@ class BoostedModel:
 
     def predict(self, x: Floats) -> Floats:
         terms, codes = self.design.standardised(x), self.plain.bins.encode(x)
-        first = np.mean([model.predict(terms, codes)[:, 1] for model in self.first], axis=0)
+        first = np.mean([model.predict(terms, codes) for model in self.first], axis=0)
         forests = (forest.predict_codes(codes) for forest in (self.correction, self.plain))
-        return _mixed(self.mix, first, *forests)
+        return _mixed(self.mix, first - first[:, :1], *forests)
 
 
 def _mixed(mix: Floats, first: Floats, correction: Floats, plain: Floats) -> Floats:
     return np.asarray(mix[0] * first + mix[1] * correction + mix[2] * plain)
 
 
-def _trust(residuals: Residuals, start: Floats, change: Floats) -> float:
-    """The share, from 0 to 1, of a change to the effects that best predicts the outcome."""
-    lever = residuals.v * change
-    weighted, unexplained = residuals.w * lever, residuals.u - residuals.v * start
+def _explained(residuals: Residuals, effects: Floats) -> Floats:
+    return (residuals.v * effects[:, 1:]).sum(axis=1)
+
+
+def _share(weight: Floats, unexplained: Floats, lever: Floats) -> float:
+    """How much of `lever`, from 0 to 1, best predicts what is unexplained."""
+    weighted = weight * lever
     return float(np.clip(weighted @ unexplained / (weighted @ lever + 1e-100), 0, 1))
 
 
+def _trust(residuals: Residuals, start: Floats, change: Floats) -> float:
+    unexplained = residuals.u - _explained(residuals, start)
+    return _share(residuals.w, unexplained, _explained(residuals, change))
+
+
 def fit_boosted(problem: Problem) -> Learned:
-    p, residuals, first = problem, problem.residuals, problem.first.effect
-    unexplained = replace(residuals, u=residuals.u - first * residuals.v)
+    p, residuals = problem, problem.residuals
+    fold = p.sample.folds(FOLDS, np.random.default_rng([p.seed, 1]))
+    models, expected = cross_fit(p.sample, p.outcome, fold, THOROUGH, p.work)
+    first = expected - expected[:, :1]
+    # This model's own expectation joins the stack, as far as it takes noise out of u.
+    change = residuals.u - (p.outcome - (expected * p.propensity).sum(axis=1))
+    noise = residuals.u - _explained(residuals, first)
+    residuals = replace(residuals, u=residuals.u - _share(residuals.w, noise, change) * change)
+    unexplained = replace(residuals, u=residuals.u - _explained(residuals, first))
     (correcting, correction), (plain, alone) = (
         grow_forest(p.sample, target, p.min_leaf, p.trees // 2, p.seed, p.work)
         for target in (unexplained, residuals)
@@ -51,5 +69,5 @@ def fit_boosted(problem: Problem) -> Learned:
     corrected = _trust(residuals, first, correction)
     boosted = _trust(residuals, alone, first + corrected * correction - alone)
     mix = np.array([boosted, boosted * corrected, 1 - boosted])
-    model = BoostedModel(p.sample.design, problem.first.models, correcting, plain, mix)
+    model = BoostedModel(p.sample.design, models, correcting, plain, mix)
     return Learned(model, _mixed(mix, first, correction, alone))

@@ -1,6 +1,6 @@
 """Boosted models of the outcome and of who is treated, on the shared grower.
 
-Both start from a regression and add trees only while a split stands out from noise, so simple
+Trees are added only while a split stands out from noise, so simple
 data cost few trees and no patients are spent on deciding when to stop.
 """
 
@@ -13,9 +13,10 @@ from dtr.learners.compiled import kernel
 from dtr.learners.grower import Growth, grow
 from dtr.learners.logistic import expit
 from dtr.learners.polynomial import Polynomial, Regression
-from dtr.learners.sample import Sample, winsorise
+from dtr.learners.sample import Sample, thinned, winsorise
 from dtr.learners.splitting import DEN, NUM, TREATED, UNTREATED
 from dtr.learners.trees import Ensemble
+from dtr.work import Work
 
 MIN_LEAF = 10
 ROUNDS = 8  # between refits of the regression
@@ -29,16 +30,18 @@ class Effort:
     rate: float
     noise: float  # a split must gain this many residual variances
     tried: float  # the share of the columns tried at a node
+    line_first: bool = True  # a line fitted first smears a sharp threshold; trees miss a slope
 
 
-QUICK = Effort(blocks=4, depth=4, rate=0.25, noise=7.0, tried=1.0)
+LINE_FIRST = Effort(blocks=4, depth=4, rate=0.3, noise=14.0, tried=1.0)
+TREES_FIRST = Effort(blocks=3, depth=4, rate=0.4, noise=14.0, tried=1.0, line_first=False)
 THOROUGH = Effort(blocks=16, depth=6, rate=0.12, noise=2.0, tried=0.6)
-_PROPENSITY = Effort(blocks=4, depth=4, rate=0.35, noise=16.0, tried=1.0)
+_PROPENSITY = Effort(blocks=4, depth=4, rate=0.35, noise=18.0, tried=1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class OutcomeModel:
-    """The expected outcome as base(H) + A * effect(H). It knows nothing of propensities."""
+    """The expected outcome as base(H) plus the option's effect(H). It knows nothing of propensities."""
 
     polynomial: Polynomial
     trees: Ensemble
@@ -46,10 +49,10 @@ class OutcomeModel:
     high: float
 
     def predict(self, terms: Floats, codes: Array) -> Floats:
-        """A column for the base and one for the effect."""
-        base, effect = (self.polynomial.predict(terms) + self.trees.total(codes)).T
-        untreated, treated = np.clip([base, base + effect], 0, 1) * (self.high - self.low)
-        return np.column_stack([self.low + untreated, treated - untreated])
+        """A column for each option."""
+        parts = self.polynomial.predict(terms) + self.trees.total(codes)
+        parts[:, 1:] += parts[:, :1]
+        return self.low + np.clip(parts, 0, 1) * (self.high - self.low)
 
 
 @kernel
@@ -94,7 +97,7 @@ def _next_tree(
     sample: Sample,
     residual: Floats,
     lever: Floats,
-    parts: list[float],
+    parts: Floats,
     effort: Effort,
     random: Array,
 ) -> tuple[Array, Array, Array, Floats] | None:
@@ -108,53 +111,78 @@ def _next_tree(
     return (column, child, mask, value[:, None] * parts) if len(column) > 1 else None
 
 
-def _thinned(sample: Sample, values: Floats) -> tuple[Sample, Floats]:
-    """Evenly spaced patients, few enough that time stays in proportion on a whole registry."""
-    if len(sample) <= MAX_PATIENTS:
-        return sample, values
-    rows = np.linspace(0, len(sample) - 1, MAX_PATIENTS).round().astype(int)
-    return sample.take(rows), values[rows]
-
-
-def fit_outcome(sample: Sample, outcome: Floats, effort: Effort = QUICK) -> OutcomeModel:
-    sample, outcome = _thinned(sample, outcome)
-    a, outcome = sample.treatment, winsorise(outcome)
+def fit_outcome(sample: Sample, outcome: Floats, effort: Effort) -> OutcomeModel:
+    if len(sample) > MAX_PATIENTS:
+        rows = thinned(len(sample), MAX_PATIENTS)
+        sample, outcome = sample.take(rows), outcome[rows]
+    given, outcome = sample.given, winsorise(outcome)
     low, high = float(outcome.min()), float(outcome.max())
     residual = (outcome - low) / (high - low or 1.0)
-    regression = Regression(sample.terms, a, sample.weight)
-    regression.refit(residual)
-    regression.add_interactions(residual)
-    # Some trees fit everyone, and some the rarer arm's departure from the commoner one.
-    usual = float(a.mean() > 0.5)
-    kinds = [(np.ones(len(a)), [1.0, 0.0]), (a - usual, [-usual, 1.0])]
+    start = 0.0 if effort.line_first else float(np.average(residual, weights=sample.weight))
+    residual -= start
+    regression = Regression(sample.terms, given, sample.weight)
+    if effort.line_first:
+        regression.refit(residual)
+        regression.add_interactions(residual)
+    # Some trees fit everyone, and some an option's departure from the commonest one.
+    parts = np.eye(sample.n_options)
+    own = parts.copy()
+    own[0, 1:] = -1.0
+    rarer = np.argsort(-sample.counts(), kind="stable")[1:]
+    kinds = [(np.ones(len(sample)), parts[0]), *((given[:, k].copy(), own[k]) for k in rarer)]
     trees: list[tuple[Array, Array, Array, Floats]] = []
     random = np.zeros(1, np.uint64)
-    for _ in range(effort.blocks):
-        before, spent = len(trees), [False, False]
-        for k in (0, 1) * ROUNDS:
-            tree = None if spent[k] else _next_tree(sample, residual, *kinds[k], effort, random)
-            spent[k] = tree is None
-            trees += [tree] if tree else []
-        if len(trees) == before:
+    for block in range(effort.blocks):
+        before, spent = len(trees), [False] * len(kinds)
+        for k in [*range(len(kinds))] * ROUNDS:
+            # Until the regression has the options' mean effects, their trees would take those.
+            waits = k and not block and not effort.line_first
+            if not spent[k] and not waits:
+                tree = _next_tree(sample, residual, *kinds[k], effort, random)
+                spent[k] = tree is None
+                trees += [tree] if tree else []
+        if len(trees) == before and (block or effort.line_first):
             break
-        # Refitting the regression, whose mean effect has no penalty, undoes what trees shrink.
+        # Refitting the regression, whose mean effects have no penalty, undoes what trees shrink.
         regression.refit(residual)
-    return OutcomeModel(regression.polynomial(), Ensemble.of(trees), low, high)
+    polynomial = regression.polynomial()
+    polynomial.weights[0, 0] += start
+    return OutcomeModel(polynomial, Ensemble.of(trees, sample.n_options), low, high)
 
 
-def refine_propensity(sample: Sample, score: Floats) -> Ensemble:
-    """Trees whose first value, added to a logistic score, catches what the line misses."""
-    sample, score = _thinned(sample, score)
+def cross_fit(
+    sample: Sample, outcome: Floats, fold: Ints, effort: Effort, work: Work
+) -> tuple[tuple[OutcomeModel, ...], Floats]:
+    """Outcome models, and each row's predictions by the one that did not see its fold."""
+    predicted, terms = np.empty((len(sample), sample.n_options)), sample.terms
+
+    def fit_without(k: int) -> OutcomeModel:
+        out, train = fold == k, training_rows(fold, k)
+        model = fit_outcome(sample.take(train), outcome[train], effort)
+        predicted[out] = model.predict(terms[out], sample.codes[out])
+        return model
+
+    return tuple(work.map(fit_without, np.unique(fold).tolist())), predicted
+
+
+def training_rows(fold: Ints, k: int) -> Ints:
+    """The other folds' rows, or where there are none this fold's own."""
+    rows = np.flatnonzero((fold != k) | (fold == k).all())
+    return rows[thinned(len(rows), MAX_PATIENTS)]
+
+
+def refine_propensity(sample: Sample, given: Floats, score: Floats) -> Ensemble:
+    """Trees whose value, added to one option's log-odds, catches what those miss."""
     trees, random = [], np.zeros(1, np.uint64)
     for _ in range(_PROPENSITY.blocks * ROUNDS):
         # Newton's step for the log-odds is a regression on the lever sqrt(p (1 - p)).
         p = expit(score)
         lever = np.sqrt(p * (1 - p)) + 1e-3
-        start = (sample.treatment - p) / lever
+        start = (given - p) / lever
         residual = start.copy()
-        tree = _next_tree(sample, residual, lever, [1.0, 0.0], _PROPENSITY, random)
+        tree = _next_tree(sample, residual, lever, np.ones(1), _PROPENSITY, random)
         if tree is None:
             break
         score = score + (start - residual) / lever
         trees.append(tree)
-    return Ensemble.of(trees)
+    return Ensemble.of(trees, 1)

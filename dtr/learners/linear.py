@@ -4,46 +4,96 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtr.arrays import Floats
+from dtr.arrays import Floats, Ints
 from dtr.learners.design import Score
-from dtr.learners.problem import Learned, Problem
+from dtr.learners.evidence import Gate, Why
+from dtr.learners.problem import Learned, Problem, with_reference
+from dtr.learners.sample import cluster_starts
 
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
-    score: Score
-    errors: Floats  # sandwich standard errors of the intercept and then of each weight
+    """For each option but the first, its effect against the first."""
+
+    scores: tuple[Score, ...]  # on one design
+    covariance: Floats  # of each score's intercept and weights in turn, by the sandwich
+    mix: Floats  # the options' shares under usual care
+    critical: float  # the standard errors by which an advantage must clear the bar
+
+    @property
+    def errors(self) -> Floats:
+        """A row for each score."""
+        return np.sqrt(np.diag(self.covariance)).reshape(len(self.scores), -1)
 
     def predict(self, x: Floats) -> Floats:
-        return self.score.predict(x)
+        return with_reference(np.column_stack([score.predict(x) for score in self.scores]))
+
+    def spread(self, option: int) -> list[Score]:
+        """Scores whose squares add up to the variance of an option's advantage over the mix."""
+        design, size = self.scores[0].design, len(self.scores[0].weights) + 1
+        pick = np.kron((np.eye(len(self.mix))[option] - self.mix)[1:], np.eye(size))
+        covariance = pick @ self.covariance @ pick.T
+        scale = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+        values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
+        roots = vectors * np.sqrt(np.maximum(values, 0)) * scale[:, None]
+        return [Score(design, float(root[0]), root[1:]) for root in roots.T if root.any()]
+
+    def judge(self, x: Floats, effects: Floats, gate: Gate) -> tuple[Ints, Ints]:
+        """Each patient's best option, and whether its own interval lets it be advised."""
+        choice, net = gate.preferred(effects), effects - gate.cost
+        why = np.where(gate.allowed[choice], Why.ADVISED, Why.NEVER_ADVISED)
+        if not self.critical and not gate.bar:
+            return choice, why
+        margin = net[np.arange(len(net)), choice] - net @ self.mix - gate.bar
+        for option in np.unique(choice).tolist():
+            rows = np.flatnonzero(choice == option)
+            terms, variance = self.scores[0].design.terms(x[rows]), np.zeros(len(rows))
+            for score in self.spread(option):
+                variance += (score.intercept + terms @ score.weights) ** 2
+            why[rows[margin[rows] <= self.critical * np.sqrt(variance)]] = Why.NO_EVIDENCE
+        return choice, why
 
 
 def _solve(problem: Problem, weight: Floats, instrument: Floats) -> Learned:
     sample, design = problem.sample, problem.sample.design
     h = np.column_stack([np.ones(len(sample)), sample.terms])
-    x = np.hstack([h, h * sample.treatment[:, None]])
-    z = np.hstack([h, h * instrument[:, None]]) * (weight * sample.weight)[:, None]
+    x, z = (
+        np.hstack([h, problem.adjustment, *(h * column[:, None] for column in arms.T[1:])])
+        for arms in (sample.given, instrument)
+    )
+    z *= (weight * sample.weight)[:, None]
     # The pseudo-inverse gives an answer where terms are redundant or an arm lacks a category.
     inverse = np.linalg.pinv(z.T @ x, rcond=1e-10)
     beta = inverse @ (problem.outcome @ z)
-    half = h.shape[1]
-    psi = beta[half:]
-    influence = (z * (problem.outcome - x @ beta)[:, None]) @ inverse[half:].T
-    slopes = influence[:, 1:] / design.scale
-    in_own_units = np.column_stack([influence[:, 0] - slopes @ design.centre, slopes])
-    errors = np.sqrt((in_own_units**2).sum(axis=0))
-    return Learned(LinearModel(design.score(psi[0], psi[1:]), errors), h @ psi)
+    size = h.shape[1] * (sample.n_options - 1)
+    psi = beta[-size:].reshape(-1, h.shape[1])
+    # Dividing by one less the leverage keeps a small study's intervals wide enough.
+    z = z @ inverse.T
+    leverage = np.clip(np.einsum("ij,ij->i", z, x), 0, 0.9)
+    influence = z[:, -size:] * ((problem.outcome - x @ beta) / (1 - leverage))[:, None]
+    influence = np.add.reduceat(influence, cluster_starts(sample.cluster, len(sample))[:-1])
+    own_units = np.diag(np.append(1.0, 1 / design.scale))
+    own_units[1:, 0] = -design.centre / design.scale
+    influence = influence @ np.kron(np.eye(len(psi)), own_units)
+    units = len(influence)
+    model = LinearModel(
+        tuple(design.score(row[0], row[1:]) for row in psi),
+        influence.T @ influence * units / max(units - 1, 1),
+        problem.mix(problem.supported),
+        problem.gate.critical(max(units - 1, 1)),
+    )
+    return Learned(model, with_reference(h @ psi.T))
 
 
 def fit_qlearning(problem: Problem) -> Learned:
-    return _solve(problem, np.ones(len(problem.sample)), problem.sample.treatment)
+    return _solve(problem, np.ones(len(problem.sample)), problem.sample.given)
 
 
 def fit_dwols(problem: Problem) -> Learned:
-    a = problem.sample.treatment
-    return _solve(problem, np.abs(a - problem.propensity), a)
+    """Overlap weights, which for two options are |A - e|."""
+    given, inverse = problem.sample.given, 1 / problem.propensity
+    return _solve(problem, (given * inverse).sum(axis=1) / inverse.sum(axis=1), given)
 
 
 def fit_gestimation(problem: Problem) -> Learned:
-    a = problem.sample.treatment
-    return _solve(problem, np.ones(len(a)), a - problem.propensity)
+    return _solve(problem, np.ones(len(problem.sample)), problem.sample.given - problem.propensity)

@@ -20,7 +20,9 @@ PENALTY = 3.0
 @dataclass(frozen=True, eq=False)
 class Polynomial:
     factors: Ints  # a row for each product; 0 is the constant, k is term k - 1
-    weights: Floats  # a row for each product: its part in the base, and in the effect
+    weights: (
+        Floats  # a row for each product: its part in the base, and in each later option's effect
+    )
 
     def predict(self, terms: Floats) -> Floats:
         return _products(_factors(terms, np.float64), self.factors).T @ self.weights
@@ -42,22 +44,22 @@ def _products(factors: Floats, chosen: Ints) -> Floats:
 class Regression:
     """Ridge regression that can grow new columns, and be refitted to what trees leave over.
 
-    It starts with the constant, every term and the treatment, whose mean effect is never
+    It starts with the constant, every term and the later options, whose mean effects are never
     penalised. Columns are stored as rows, in single precision, times the root of the weight.
     """
 
-    def __init__(self, terms: Floats, treatment: Floats, weight: Floats) -> None:
+    def __init__(self, terms: Floats, given: Floats, weight: Floats) -> None:
         self._factors = _factors(terms, np.float32)
         self._root = np.sqrt(weight).astype(np.float32)
-        self._share = float(treatment.mean())
-        self._lever = (treatment - self._share).astype(np.float32)
-        q = len(self._factors)
-        self._store = np.empty((q + 1 + PASSES * PER_PASS, len(treatment)), np.float32)
+        self._share = given[:, 1:].mean(axis=0)
+        self._levers = np.ascontiguousarray((given[:, 1:] - self._share).T, np.float32)
+        q, m = len(self._factors), len(self._share)
+        self._store = np.empty((q + m + PASSES * PER_PASS, len(given)), np.float32)
         self._x: Floats = self._store[:0]
-        self._products = np.empty((0, FACTORS + 1), np.int64)  # the factors, then 1 for treatment
+        self._products = np.empty((0, FACTORS + 1), np.int64)  # the factors, then the option or 0
         self._gram, self._beta = np.empty((0, 0)), np.empty(0)
-        first = np.zeros((q + 1, FACTORS + 1), np.int64)
-        first[:q, -2], first[q, -1] = np.arange(q), 1
+        first = np.zeros((q + m, FACTORS + 1), np.int64)
+        first[:q, -2], first[q:, -1] = np.arange(q), np.arange(1, m + 1)
         self._extend(first)
 
     def refit(self, residual: Floats) -> None:
@@ -72,7 +74,7 @@ class Regression:
         """Multiply columns by terms or by the treatment, and keep what chance cannot explain."""
         q = len(self._factors)
         searched = 1 + np.sort(np.argsort(-np.abs(self._beta[1:q]), kind="stable")[:SEARCHED])
-        factors = np.vstack([self._factors[searched], self._lever])
+        factors = np.vstack([self._factors[searched], self._levers])
         squares = factors**2
         for _ in range(PASSES):
             parents = np.flatnonzero(self._products[:, -2:].any(axis=1))
@@ -91,14 +93,15 @@ class Regression:
         # Chance alone gives the best of k candidates about 2 log k. Products with the treatment
         # are the point of the model, and are judged as a small family of their own.
         margin = evidence - 2 * np.log(evidence.size + 1)
-        margin[:, -1] = evidence[:, -1] - 2 * np.log(len(parents) + 1)
-        margin[parents[:, -1] == 1, -1] = margin[parents[:, 0] > 0, :-1] = -np.inf
+        m = len(self._share)
+        margin[:, -m:] = evidence[:, -m:] - 2 * np.log(m * len(parents) + 1)
+        margin[parents[:, -1] > 0, -m:] = margin[parents[:, 0] > 0, :-m] = -np.inf
         known, fresh = set(map(tuple, self._products.tolist())), []
         rows, columns = np.nonzero(margin > 0)
         for best in np.argsort(-margin[rows, columns], kind="stable"):
             *old, treated = parents[rows[best]].tolist()
-            if columns[best] == len(searched):
-                product = (*old, 1)
+            if columns[best] >= len(searched):
+                product = (*old, int(columns[best]) - len(searched) + 1)
             else:
                 product = (*sorted([*old[1:], int(searched[columns[best]])]), treated)
             if product not in known:
@@ -113,12 +116,15 @@ class Regression:
         self._x = self._store[: old + len(products)]
         new = self._x[old:]
         np.multiply(_products(self._factors, products[:, :-1]), self._root, out=new)
-        new[products[:, -1] == 1] *= self._lever
+        for row in np.flatnonzero(products[:, -1]):
+            new[row] *= self._levers[products[row, -1] - 1]
         across = self._x @ new.T
         self._gram = np.block([[self._gram, across[:old]], [across.T]])
         self._products = np.vstack([self._products, products])
         self._beta = np.append(self._beta, np.zeros(len(products)))
 
     def polynomial(self) -> Polynomial:
-        parts = np.where(self._products[:, -1:] == 1, [-self._share, 1.0], [1.0, 0.0])
+        parts = np.eye(len(self._share) + 1)
+        parts[1:, 0] = -self._share
+        parts = parts[self._products[:, -1]]
         return Polynomial(self._products[:, :-1].copy(), self._beta[:, None] * parts)

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from dtr.arrays import Floats
+from dtr.arrays import Bools, Floats
 from dtr.learners.design import Design
 from dtr.learners.forest import SUBSAMPLE
-from dtr.learners.problem import Learned, Problem, Residuals
+from dtr.learners.problem import Learned, Problem, with_reference
+from dtr.learners.residuals import Residuals
 from dtr.work import available_threads
 
 NEIGHBOURS = CART_LEAF = 10
+FOLDS = 4
 
 
 def _padded(terms: Floats) -> Floats:
@@ -22,12 +24,14 @@ def _padded(terms: Floats) -> Floats:
 @dataclass(frozen=True, eq=False)
 class PerArmModel:
     design: Design
-    untreated: Any
-    treated: Any
+    arms: tuple[Any, ...]  # None for an option that nobody had
 
     def predict(self, x: Floats) -> Floats:
         terms = _padded(self.design.standardised(x))
-        return np.asarray(self.treated.predict(terms) - self.untreated.predict(terms))
+        found = {k: arm.predict(terms) for k, arm in enumerate(self.arms) if arm is not None}
+        worst = np.min(list(found.values()), axis=0)
+        expected = np.column_stack([found.get(k, worst) for k in range(len(self.arms))])
+        return expected - expected[:, :1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +49,25 @@ class _Neighbours:
 
 def _per_arm(problem: Problem, fit_arm: Any) -> Learned:
     sample = problem.sample
-    arms = [
-        fit_arm(_padded(sample.terms[rows]), problem.outcome[rows], sample.weight[rows])
-        for rows in (sample.treatment == 0, sample.treatment == 1)
-    ]
-    model = PerArmModel(sample.design, *arms)
-    return Learned(model, model.predict(sample.x))
+
+    def fit(among: Bools) -> PerArmModel:
+        arms = (
+            fit_arm(_padded(sample.terms[rows]), problem.outcome[rows], sample.weight[rows])
+            if (rows := among & (sample.treatment == option)).any()
+            else None
+            for option in range(sample.n_options)
+        )
+        return PerArmModel(sample.design, tuple(arms))
+
+    def held_out() -> Floats:
+        fold = sample.folds(FOLDS, np.random.default_rng([problem.seed, 1]))
+        effect = np.zeros((len(sample), sample.n_options))
+        for k in np.unique(fold) if fold.any() else ():
+            effect[fold == k] = fit(fold != k).predict(sample.x[fold == k])
+        return effect
+
+    model = fit(np.ones(len(sample), bool))
+    return Learned(model, model.predict(sample.x), held_out)
 
 
 def fit_cart(problem: Problem) -> Learned:
@@ -80,7 +97,7 @@ class EconmlModel:
     forest: Any
 
     def predict(self, x: Floats) -> Floats:
-        return np.asarray(self.forest.predict(_padded(self.design.standardised(x)))[:, 0])
+        return with_reference(self.forest.predict(_padded(self.design.standardised(x))))
 
 
 def econml_forest(
@@ -105,8 +122,8 @@ def fit_econml(problem: Problem) -> Learned:
     p, terms = problem, _padded(problem.sample.terms)
     forest = econml_forest(terms, p.residuals, p.min_leaf, p.trees, p.seed, p.work.threads)
     forest.n_jobs = 1  # its threads add up predictions in whichever order they finish
-    effect = forest.oob_predict(terms)[:, 0]
-    never_out_of_bag = np.isnan(effect)
+    effect = forest.oob_predict(terms)
+    never_out_of_bag = np.isnan(effect).any(axis=1)
     if never_out_of_bag.any():
-        effect[never_out_of_bag] = forest.predict(terms[never_out_of_bag])[:, 0]
-    return Learned(EconmlModel(p.sample.design, forest), effect)
+        effect[never_out_of_bag] = forest.predict(terms[never_out_of_bag])
+    return Learned(EconmlModel(p.sample.design, forest), with_reference(effect))

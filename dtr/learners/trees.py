@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtr.arrays import Array, Bools, Floats, Ints
+from dtr.arrays import Array, Floats, Ints
 from dtr.learners.binning import Bins
 from dtr.learners.compiled import kernel
 from dtr.learners.grower import Growth, grow, route
@@ -20,6 +20,10 @@ class Tree:
     column: Array  # -1 at a leaf
     child: Array
     mask: Array
+
+    @classmethod
+    def root(cls) -> "Tree":
+        return cls(np.full(1, -1, np.int32), np.zeros(1, np.int32), np.zeros(1, np.uint64))
 
     @property
     def splits(self) -> Ints:
@@ -45,50 +49,22 @@ class Tree:
             leaf[rows[span[node, 0] : span[node, 1]]] = node
         return leaf
 
-    def totals(self, leaf: Ints, values: Array) -> Floats:
-        """The sum at every node of the values of the patients below it."""
-        sums = np.bincount(leaf, values, len(self.column)).astype(float)
-        for node in self.splits[::-1]:
-            sums[node] = sums[self.child[node]] + sums[self.child[node] + 1]
-        return sums
-
-    def pruned(self, keep: Bools) -> "Tree":
-        """The tree with only the marked splits, as far as they hang together from the root."""
-        nodes, column, child = [0], [], []
-        for node in nodes:
-            splits = self.column[node] >= 0 and keep[node]
-            column.append(self.column[node] if splits else -1)
-            child.append(len(nodes) if splits else 0)
-            if splits:
-                nodes += [int(self.child[node]), int(self.child[node]) + 1]
-        return Tree(np.array(column, np.int32), np.array(child, np.int32), self.mask[nodes])
-
 
 def grow_tree(
-    codes: Array,
-    bins: Bins,
-    stats: Floats,
-    rows: Ints,
-    min_leaf: int,
-    max_depth: int,
-    variant: int = 0,
+    codes: Array, bins: Bins, stats: Floats, rows: Ints, min_leaf: int, max_depth: int
 ) -> tuple[Tree, Floats]:
-    """A tree that takes every split it is allowed, and the sums at its nodes.
-
-    Variant 0 tries every column at every node; the others each try a random half.
-    """
-    tried = (codes.shape[1] + 1) // 2 if variant else codes.shape[1]
-    growth = Growth(min_leaf, max_depth, tried, -np.inf, 0.0)
+    """A tree that takes every split it is allowed, and the sums at its nodes."""
+    growth = Growth(min_leaf, max_depth, codes.shape[1], -np.inf, 0.0)
     column, child, mask, sums, _ = grow(
         codes, bins.offsets, bins.categorical, stats, rows.astype(np.uint32), growth,
-        np.full(1, variant, np.uint64),
+        np.zeros(1, np.uint64),
     )  # fmt: skip
     return Tree(column, child, mask), sums
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Trees laid end to end, each leaf with two values. `child` counts from its tree's start."""
+    """Trees laid end to end, each leaf with a row of values. `child` counts from its tree's start."""
 
     column: Array
     child: Array
@@ -97,15 +73,15 @@ class Ensemble:
     start: Ints  # where each tree begins, and where the last ends
 
     @classmethod
-    def of(cls, trees: Sequence[tuple[Array, Array, Array, Floats]]) -> "Ensemble":
+    def of(cls, trees: Sequence[tuple[Array, Array, Array, Floats]], width: int) -> "Ensemble":
         none = (np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.uint64))
         column, child, mask, value = map(
-            np.concatenate, zip((*none, np.empty((0, 2))), *trees, strict=True)
+            np.concatenate, zip((*none, np.empty((0, width))), *trees, strict=True)
         )
         return cls(column, child, mask, value, np.cumsum([0, *(len(tree[0]) for tree in trees)]))
 
     def total(self, codes: Array) -> Floats:
-        """For each patient, the two values summed over the leaves that they fall in."""
+        """For each patient, the values summed over the leaves that they fall in."""
         return _total(codes, self.column, self.child, self.mask, self.value, self.start)
 
 
@@ -113,17 +89,17 @@ class Ensemble:
 def add_leaf_values(total: Floats, rows: Array, span: Ints, column: Array, value: Floats) -> None:
     for node in range(len(column)):
         if column[node] < 0:
-            first, second = value[node, 0], value[node, 1]
-            for row in rows[span[node, 0] : span[node, 1]]:
-                total[row, 0] += first
-                total[row, 1] += second
+            for k in range(value.shape[1]):
+                amount = value[node, k]
+                for at in range(span[node, 0], span[node, 1]):
+                    total[rows[at], k] += amount
 
 
 @kernel
 def _total(
     codes: Array, column: Array, child: Array, mask: Array, value: Floats, start: Ints
 ) -> Floats:
-    total = np.zeros((len(codes), 2))
+    total = np.zeros((len(codes), value.shape[1]))
     for first in range(0, len(codes), CHUNK):
         rows = np.empty(min(CHUNK, len(codes) - first), np.uint32)
         for tree in range(len(start) - 1):
