@@ -1,129 +1,98 @@
-"""The honest causal tree: one half of the patients shapes it, the other fills in its leaves."""
+"""The honest tree: one half of the patients shapes it, the other fills in its leaves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from dtr.arrays import Bools, Floats, Ints
-from dtr.learners import splitting as stat
+from dtr.arrays import Array, Floats, Ints
 from dtr.learners.binning import Bins
-from dtr.learners.problem import Learned, Problem, Residuals
-from dtr.learners.sample import Sample, assign_folds, winsorise
-from dtr.learners.trees import Tree, grow_tree
+from dtr.learners.evidence import Groups, Why
+from dtr.learners.forest import grow_forest
+from dtr.learners.problem import Learned, Problem
+from dtr.learners.sample import thinned
+from dtr.learners.tree_search import Search, find_shape
+from dtr.learners.trees import Tree
 
-PRUNING_FOLDS = 5
+CAUSAL_TREE = Search(variants=2, max_leaves=None)
+TEACHER_TREES = 75
+MAX_SHAPING = 40_000  # rows
 
 
 @dataclass(frozen=True, eq=False)
 class TreeModel:
-    """A tree to be read. The arrays have an entry for each node, of which the leaves count."""
+    """A tree to be read. `groups` has a row for each node: the patients who end there.
+
+    A patient whose value is missing ends at the question that asks for it, unless the question is
+    whether it is missing. Only in trees of saved format 1 do gaps follow one of the sides.
+    """
 
     bins: Bins
     tree: Tree
-    effect: Floats
-    error: Floats
-    treated: Ints
-    untreated: Ints
-    unsupported: Floats  # the share left to usual care
+    groups: Groups
+    unsupported: Floats  # the share at each node that the support check leaves to usual care
     honest: bool
+    stops_at_gaps: bool = True
+
+    def stops(self, node: int) -> bool:
+        """Whether gaps end at this question."""
+        return self.stops_at_gaps and self.tree.column[node] >= 0 and self.tree.mask[node] != 1
 
     def leaf_of(self, x: Floats) -> Ints:
-        return self.tree.leaf_of(self.bins.encode(x))
+        """The node at which each patient ends."""
+        codes = self.bins.encode(x)
+        return _ends(self.tree, codes) if self.stops_at_gaps else self.tree.leaf_of(codes)
 
     def predict(self, x: Floats) -> Floats:
-        return self.effect[self.leaf_of(x)]
+        return self.groups.effect[self.leaf_of(x)]
 
 
-def fill_leaves(problem: Problem, tree: Tree, counted: Bools, honest: bool) -> TreeModel:
-    """Give each leaf the effect and the counts of the `counted` patients in it."""
-    sample = problem.sample
-    leaf = tree.leaf_of(sample.codes)
-    effect, error = np.zeros((2, len(tree.column)))
-    for node in tree.leaves:
-        effect[node], error[node] = problem.residuals.effect(counted & (leaf == node))
-    treated, untreated = (
-        tree.totals(leaf, counted & (sample.treatment == arm)).astype(np.int64) for arm in (1, 0)
+def _ends(tree: Tree, codes: Array) -> Ints:
+    node = np.zeros(len(codes), np.int64)
+    for split in tree.splits.tolist():
+        rows = np.flatnonzero(node == split)
+        code, mask = codes[rows, tree.column[split]].astype(np.uint64), tree.mask[split]
+        side = tree.child[split] + 1 - ((mask >> code) & np.uint64(1)).astype(np.int64)
+        node[rows] = np.where((code == 0) & (mask != 1), split, side)
+    return node
+
+
+def fill_leaves(problem: Problem, tree: Tree, counted: Ints, honest: bool) -> TreeModel:
+    """Give each node the evidence of the `counted` rows that end there."""
+    end, nodes = _ends(tree, problem.sample.codes), range(len(tree.column))
+    groups = Groups.joined([problem.measure(counted[end[counted] == node]) for node in nodes])
+    groups.why[(tree.column >= 0) & (groups.why == Why.NO_EVIDENCE)] = Why.GAP
+    left_out, everyone = (
+        np.bincount(e, minlength=len(nodes)) for e in (end[~problem.supported], end)
     )
-    unsupported = tree.totals(leaf, ~problem.supported) / tree.totals(leaf, np.ones(len(leaf)))
-    return TreeModel(sample.bins, tree, effect, error, treated, untreated, unsupported, honest)
+    return TreeModel(problem.sample.bins, tree, groups, left_out / np.maximum(everyone, 1), honest)
+
+
+def honest_tree(problem: Problem, teach: Callable[[Problem], Learned], search: Search) -> Learned:
+    """`teach` sees only the shaping half. A tree with no split chose nothing, so its one leaf
+    uses everyone. Rows that the support check turns away reach no leaf."""
+    sample, supported = problem.sample, problem.supported
+    held = sample.folds(2, np.random.default_rng([problem.seed, 2])) == 1
+    shaping = np.flatnonzero(~held)
+    shaping = shaping[thinned(len(shaping), MAX_SHAPING)]
+    tree, taught = Tree.root(), np.zeros((len(sample), sample.n_options))
+    if sample.codes.shape[1] and np.sort(sample.counts(shaping))[-2] >= 2 * problem.min_leaf:
+        teacher = teach(problem.take(shaping))
+        taught[shaping] = teacher.effect
+        shapes = supported & np.isin(np.arange(len(sample)), shaping)
+        if shapes.any():
+            tree = find_shape(problem, taught, shapes, held & supported, search)
+    counted = np.flatnonzero(supported & (held | (len(tree.splits) == 0)))
+    model = fill_leaves(problem, tree, counted, honest=True)
+    return Learned(model, model.groups.effect[_ends(tree, sample.codes)])
+
+
+def small_forest(problem: Problem) -> Learned:
+    p = problem
+    min_leaf = int(np.clip(len(p.sample) // 200, 5, 20))
+    trees = TEACHER_TREES * min(p.sample.n_options - 1, 3)
+    return Learned(*grow_forest(p.sample, p.residuals, min_leaf, trees, p.seed, p.work))
 
 
 def fit_causal_tree(problem: Problem) -> Learned:
-    sample = problem.sample
-    random = np.random.default_rng([problem.seed, 2])
-    held = assign_folds(sample.treatment, 2, random) == 1
-    tree = choose_splits(
-        sample, problem.residuals, held, problem.min_leaf, problem.max_depth, random
-    )
-    model = fill_leaves(problem, tree, held, honest=True)
-    return Learned(model, model.effect[tree.leaf_of(sample.codes)])
-
-
-def choose_splits(
-    sample: Sample,
-    residuals: Residuals,
-    held: Bools,
-    min_leaf: int,
-    max_depth: int,
-    random: np.random.Generator,
-) -> Tree:
-    """Grow and prune. Of the `held` half only the arms and covariates are read, to count them."""
-    stats = honest_stats(sample.treatment, residuals, held)
-    everyone = np.arange(len(sample))
-    tree, sums = grow_tree(sample.codes, sample.bins, stats, everyone, min_leaf, max_depth)
-    prices = _prices(tree, sums)
-    steps = np.unique(prices[prices > 0])
-    if len(steps) == 0:
-        return tree.pruned(prices > 0)
-    # One candidate between each two prices at which the tree changes, the last beyond them all.
-    candidates = np.concatenate([[steps[0] / 2], np.sqrt(steps[:-1] * steps[1:]), [np.inf]])
-    loss = np.zeros(len(candidates))
-    fold = assign_folds(sample.treatment + 2 * held, PRUNING_FOLDS, random)
-    for k in range(PRUNING_FOLDS):
-        trial, trial_sums = grow_tree(
-            sample.codes, sample.bins, stats, everyone[fold != k], min_leaf, max_depth
-        )
-        out = (fold == k) & ~held
-        leaf = trial.leaf_of(sample.codes[out])
-        num, den = (trial.totals(leaf, stats[out, c]) for c in (stat.NUM, stat.DEN))
-        effect = trial_sums[:, stat.NUM] / np.maximum(trial_sums[:, stat.DEN], 1e-12)
-        node_loss = effect**2 * den - 2 * effect * num  # sum(w (u - effect v)^2), less a constant
-        splits, left = trial.splits, trial.child[trial.splits]
-        change = node_loss[left] + node_loss[left + 1] - node_loss[splits]
-        loss += (_prices(trial, trial_sums)[splits] > candidates[:, None]) @ change
-    simplest_best = len(loss) - 1 - int(np.argmin(loss[::-1]))
-    return tree.pruned(prices > candidates[simplest_best])
-
-
-def honest_stats(treatment: Floats, residuals: Residuals, held: Bools) -> Floats:
-    stats = np.zeros((len(treatment), stat.HONEST_WIDTH))
-    u, v, w = winsorise(residuals.u[~held]), residuals.v[~held], residuals.w[~held]
-    stats[~held, stat.NUM], stats[~held, stat.DEN] = w * u * v, w * v * v
-    num, den = stats[:, stat.NUM], stats[:, stat.DEN]
-    stats[:, stat.NUM_NUM], stats[:, stat.NUM_DEN] = num * num, num * den
-    stats[:, stat.DEN_DEN] = den * den
-    stats[:, stat.TREATED], stats[:, stat.UNTREATED] = treatment * ~held, (1 - treatment) * ~held
-    stats[:, stat.HELD_TREATED] = treatment * held
-    stats[:, stat.HELD_UNTREATED] = (1 - treatment) * held
-    return stats
-
-
-def _prices(tree: Tree, sums: Floats) -> Floats:
-    """For each split, the price of a leaf above which it is pruned (weakest link first)."""
-    score = [stat.honest_score(row) for row in sums]
-    child = tree.child.tolist()
-    prices = np.full(len(score), -np.inf)
-    alive = tree.splits[::-1].tolist()
-    while alive:
-        below, leaves = list(score), [1] * len(score)
-        for node in alive:
-            below[node] = below[child[node]] + below[child[node] + 1]
-            leaves[node] = leaves[child[node]] + leaves[child[node] + 1]
-        price, weakest = min(((below[n] - score[n]) / (leaves[n] - 1), n) for n in alive)
-        doomed = [weakest]
-        for node in doomed:
-            if node in alive:
-                alive.remove(node)
-                prices[node] = price
-                doomed += [child[node], child[node] + 1]
-    return prices
+    return honest_tree(problem, small_forest, CAUSAL_TREE)

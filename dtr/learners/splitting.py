@@ -10,9 +10,6 @@ from dtr.arrays import Array, Floats, Ints
 from dtr.learners.compiled import add_four, kernel
 
 NUM, DEN, TREATED, UNTREATED = range(4)
-# The honest tree adds the estimation half's arm counts, and what a leaf's variance needs.
-HELD_TREATED, HELD_UNTREATED, NUM_NUM, NUM_DEN, DEN_DEN = range(4, 9)
-HONEST_WIDTH = 12  # padded, since rows are added four numbers at a time
 
 
 @kernel
@@ -27,18 +24,7 @@ def fill_histogram(hist: Floats, codes: Array, offsets: Ints, stats: Floats, row
 
 
 @kernel
-def honest_score(sums: Floats) -> float:
-    """A leaf's share of the honest criterion: effect heterogeneity less a variance penalty.
-
-    The sandwich variance counts twice, once for each half (Athey and Imbens, 2016).
-    """
-    effect = sums[NUM] / sums[DEN]
-    spread = sums[NUM_NUM] - 2 * effect * sums[NUM_DEN] + effect * effect * sums[DEN_DEN]
-    return sums[NUM] * effect - 2 * spread / sums[DEN]
-
-
-@kernel
-def _scan_plain(
+def _scan(
     hist: Floats, first: int, order: Ints, count: int, total: Floats, min_leaf: int, ridge: float
 ) -> tuple[float, int]:
     """The best score from sending a leading run of `order` left, and that run's length."""
@@ -62,26 +48,6 @@ def _scan_plain(
 
 
 @kernel
-def _scan_honest(
-    hist: Floats, first: int, order: Ints, count: int, total: Floats, min_leaf: int
-) -> tuple[float, int]:
-    best, length = -np.inf, 0
-    left, right = np.zeros(HONEST_WIDTH), np.zeros(HONEST_WIDTH)
-    for k in range(count - 1):
-        for c in range(HONEST_WIDTH):
-            left[c] += hist[first + order[k], c]
-            right[c] = total[c] - left[c]
-        fewest = np.inf
-        for c in range(TREATED, HELD_UNTREATED + 1):
-            fewest = min(fewest, left[c], right[c])
-        if fewest >= min_leaf and min(left[DEN], right[DEN]) > 1e-9:
-            score = honest_score(left) + honest_score(right)
-            if score > best:
-                best, length = score, k + 1
-    return best, length
-
-
-@kernel
 def best_split(
     hist: Floats,
     offsets: Ints,
@@ -99,7 +65,6 @@ def best_split(
     the order of their values. Codes that nobody in the node has go with the larger side.
     `order` and `values` are scratch space.
     """
-    honest = hist.shape[1] == HONEST_WIDTH
     best, best_column, best_mask = -np.inf, -1, np.uint64(0)
     for j in columns:
         first, size = offsets[j], offsets[j + 1] - offsets[j]
@@ -107,8 +72,6 @@ def best_split(
         for code in range(size):
             at = np.uint64(first + code)
             patients = hist[at, TREATED] + hist[at, UNTREATED]
-            if honest:
-                patients += hist[at, HELD_TREATED] + hist[at, HELD_UNTREATED]
             order[count] = code
             count += patients > 0
         if categorical[j]:
@@ -125,15 +88,12 @@ def best_split(
                 for k in range(count - 1):
                     order[k] = order[k + 1]
                 order[count - 1] = 0
-            if honest:
-                score, length = _scan_honest(hist, first, order, count, total, min_leaf)
-            else:
-                score, length = _scan_plain(hist, first, order, count, total, min_leaf, ridge)
+            score, length = _scan(hist, first, order, count, total, min_leaf, ridge)
             # The margin keeps rounding error from choosing between equal splits.
             if length > 0 and (best_column < 0 or score > best + 1e-10 * abs(best)):
                 best, best_column = score, j
                 best_mask = _mask(hist[first : first + size], order, count, length, categorical[j])
-    parent = honest_score(total) if honest else total[NUM] ** 2 / (total[DEN] + ridge)
+    parent = total[NUM] ** 2 / (total[DEN] + ridge)
     return best_column, best_mask, best - parent
 
 

@@ -1,0 +1,202 @@
+"""The shape of a readable tree: it follows a teacher's effects, as far as the outcomes bear out.
+
+A teacher, such as a forest, has averaged much of the noise away, so it places splits better than
+the outcomes themselves would. It also follows the noise a little, so the outcomes prune.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dtr.arrays import Array, Bools, Floats, Ints
+from dtr.learners.compiled import kernel
+from dtr.learners.problem import Problem
+from dtr.learners.residuals import Residuals
+from dtr.learners.sample import winsorise
+from dtr.learners.splitting import fill_histogram
+from dtr.learners.trees import Tree
+
+WORTH_A_LEAF = 0.002  # of the benefit at stake: less, and a card's extra rule is not worth reading
+CHANCE = 6.5  # a split must explain this many variances, and more the more columns there are
+DETAIL = 0.05  # how much telling effects apart counts for a causal tree, beside deciding well
+
+
+@dataclass(frozen=True)
+class Search:
+    variants: int  # greedy growth is short-sighted, so several trees are grown and the best kept
+    max_leaves: int | None  # with a limit, only splits that change the advice are kept
+    pruned: bool = True  # of the splits that chance explains
+
+
+@dataclass(eq=False)
+class _Node:
+    rows: Array  # of both halves
+    column: int = -1
+    mask: int = 0
+    children: tuple["_Node", ...] = ()
+
+
+def find_shape(
+    problem: Problem, teacher: Floats, shaping: Bools, filling: Bools, search: Search
+) -> Tree:
+    """Of the rows that are not `shaping`, only the options and covariates are read, to count."""
+    sample, gate = problem.sample, problem.gate
+    weight = sample.weight * shaping
+    net = np.zeros(teacher.shape)
+    net[shaping] = np.column_stack([winsorise(column) for column in teacher[shaping].T]) - gate.cost
+    net -= net.mean(axis=1, keepdims=True)
+    stake, best = net.max(axis=1), np.eye(sample.n_options)[net.argmax(axis=1)]
+    counts = [sample.given * half[:, None] for half in (shaping, filling)]
+    spare = np.zeros((len(sample), -(1 + 3 * sample.n_options) % 4))
+    by_effect, by_decision = (
+        np.ascontiguousarray(np.column_stack([w, w[:, None] * target, *counts, spare]))
+        for w, target in ((weight, net), (weight * stake, best))
+    )
+    u = np.zeros(len(sample))
+    u[shaping] = winsorise(problem.residuals.u[shaping])
+    raw = replace(problem.residuals, u=u)
+    price = WORTH_A_LEAF * float(weight @ stake) * (search.max_leaves is not None)
+    detail = 0.0 if search.max_leaves else DETAIL / (net[shaping].std() or 1.0)
+
+    def worth(rows: Array) -> float:
+        sums = by_effect[rows, : 1 + sample.n_options].sum(axis=0)
+        return float(sums[1:].max() + detail * (sums[1:] ** 2).sum() / (sums[0] or 1.0))
+
+    def variant(k: int) -> tuple[float, _Node]:
+        random = np.random.default_rng([problem.seed, 8, k]) if k > 1 else None
+        stats = by_decision if k % 2 or (search.max_leaves and k) else by_effect
+        root = _Node(np.flatnonzero(shaping | filling).astype(np.uint32))
+        _grow(root, problem, stats, problem.max_depth, random)
+        if search.pruned:
+            _drop_chance_splits(root, raw, shaping, _chance(problem))
+        options = _subtrees(root, worth, price, search.max_leaves)
+        return max(options.values(), key=lambda option: option[0])
+
+    found = [variant(k) for k in range(search.variants)]
+    return _flattened(max(found, key=lambda option: option[0])[1])
+
+
+def _chance(problem: Problem) -> float:
+    sample = problem.sample
+    return CHANCE + 2 * np.log(max(sample.codes.shape[1], 1)) + 2 * (sample.n_options - 2)
+
+
+def _grow(
+    node: _Node, problem: Problem, stats: Floats, depth: int, random: np.random.Generator | None
+) -> None:
+    """With `random`, each node tries half the columns."""
+    codes, bins = problem.sample.codes, problem.sample.bins
+    if depth == 0 or len(node.rows) < 4 * problem.min_leaf:
+        return
+    columns = np.arange(codes.shape[1])
+    if random is not None:
+        columns = np.sort(random.permutation(columns)[: (len(columns) + 1) // 2])
+    hist = np.empty((bins.offsets[-1], stats.shape[1]))
+    fill_histogram(hist, codes, bins.offsets, stats, node.rows)
+    column, mask = best_question(
+        hist, bins.offsets, bins.categorical, columns, problem.sample.n_options, problem.min_leaf
+    )
+    if column < 0:
+        return
+    code = codes[node.rows, column].astype(np.uint64)
+    left = (np.uint64(mask) >> code) & np.uint64(1) == 1
+    node.column, node.mask = column, int(mask)
+    node.children = (_Node(node.rows[left]), _Node(node.rows[~left & (code > 0)]))
+    for child in node.children:
+        _grow(child, problem, stats, depth - 1, random)
+
+
+@kernel
+def _score(sums: Floats, n_options: int, min_leaf: int) -> float:
+    """Minus infinity unless two options have enough patients in both halves."""
+    enough, squares = 0, 0.0
+    for k in range(1, n_options + 1):
+        enough += min(sums[n_options + k], sums[2 * n_options + k]) > min_leaf - 0.5
+        squares += sums[k] ** 2
+    return squares / sums[0] if enough > 1 and sums[0] > 1e-12 else -np.inf
+
+
+@kernel
+def best_question(
+    hist: Floats, offsets: Ints, categorical: Array, columns: Ints, n_options: int, min_leaf: int
+) -> tuple[int, np.uint64]:
+    """The column and the codes that go left. Gaps go to neither side, unless the question is
+    whether the value is missing. A row of `hist` has the weight, then for each option the target,
+    the shaping count and the filling count."""
+    width, one = hist.shape[1], np.uint64(1)
+    best, best_column, best_mask = 0.0, -1, np.uint64(0)
+    known, left, right = np.zeros(width), np.zeros(width), np.zeros(width)
+    for j in columns:
+        own = hist[offsets[j] : offsets[j + 1]]
+        known[:] = 0.0
+        for code in range(1, len(own)):
+            for c in range(width):
+                known[c] += own[code, c]
+        whole = _score(known, n_options, min_leaf)
+        if whole == -np.inf:
+            continue
+        floor = 1e-9 * whole  # keeps rounding error from choosing between equal splits
+        for c in range(width):
+            right[c] = known[c] + own[0, c]
+        gain = _score(own[0], n_options, min_leaf) + whole - _score(right, n_options, min_leaf)
+        if gain > best + floor:
+            best, best_column, best_mask = gain, j, one
+        for option in range(n_options if categorical[j] else 1):
+            order = np.arange(1, len(own))
+            if categorical[j]:
+                means = (own[1:, option + 1] + 1e-9 * known[option + 1]) / (
+                    own[1:, 0] + 1e-9 * known[0]
+                )
+                order = np.argsort(means, kind="mergesort") + 1
+            left[:], mask = 0.0, np.uint64(0)
+            for code in order[:-1]:
+                mask |= one << np.uint64(code)
+                for c in range(width):
+                    left[c] += own[code, c]
+                    right[c] = known[c] - left[c]
+                gain = _score(left, n_options, min_leaf) + _score(right, n_options, min_leaf)
+                if gain - whole > best + floor:
+                    best, best_column, best_mask = gain - whole, j, mask
+    return best_column, best_mask
+
+
+def _drop_chance_splits(node: _Node, raw: Residuals, shaping: Bools, chance: float) -> float:
+    """Prune, from the leaves up, where the splits' Wald statistics do not pay for them."""
+    if not node.children:
+        return 0.0
+    first, second = (raw.effects(child.rows[shaping[child.rows]]) for child in node.children)
+    gap, spread = (first.value - second.value)[1:], (first.covariance + second.covariance)[1:, 1:]
+    spread += np.eye(len(gap)) * (1e-12 * np.trace(spread) + 1e-200)
+    surplus = float(gap @ np.linalg.solve(spread, gap)) - chance
+    surplus += sum(_drop_chance_splits(child, raw, shaping, chance) for child in node.children)
+    if surplus <= 0:
+        node.column, node.children = -1, ()
+    return max(surplus, 0.0)
+
+
+def _subtrees(
+    node: _Node, worth: Callable[[Array], float], price: float, most: int | None
+) -> dict[int, tuple[float, _Node]]:
+    """For each number of leaves, the greatest worth less their price, and the subtree with it."""
+    best = {1: (worth(node.rows) - price, _Node(node.rows))}
+    if not node.children:
+        return best
+    first, second = (_subtrees(child, worth, price, most) for child in node.children)
+    stopped = np.setdiff1d(node.rows, np.concatenate([c.rows for c in node.children]), True)
+    own = worth(stopped)
+    for i, (left, left_tree) in first.items():
+        for j, (right, right_tree) in second.items():
+            size, total = (i + j if most else 2), left + right + own
+            if size <= (most or 2) and total > best.get(size, (-np.inf,))[0]:
+                best[size] = total, replace(node, children=(left_tree, right_tree))
+    return best
+
+
+def _flattened(root: _Node) -> Tree:
+    nodes, child = [root], []
+    for node in nodes:
+        child.append(len(nodes) if node.children else 0)
+        nodes += node.children
+    column, mask = ([getattr(node, name) for node in nodes] for name in ("column", "mask"))
+    return Tree(np.array(column, np.int32), np.array(child, np.int32), np.array(mask, np.uint64))
