@@ -1,0 +1,156 @@
+"""Who is treated and what outcome to expect, each row predicted by models that never saw it.
+
+For each, one model starts from a line and one from trees, and the two are stacked.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dtr.arrays import Array, Bools, Floats, Ints
+from dtr.learners import boosting
+from dtr.learners.binning import find_bins
+from dtr.learners.design import find_design
+from dtr.learners.logistic import expit, fit_logistic, fit_multinomial, log_odds
+from dtr.learners.polynomial import TERM_LIMIT
+from dtr.learners.ridge import adaptive_ridge
+from dtr.learners.sample import Sample, thinned, winsorise
+from dtr.work import Work
+
+FINE_BUCKETS = 62
+MODIFIERS = 12  # the terms with which a refitted effect may vary
+SUREST = 1e-4  # no chance is taken to be smaller
+
+
+@dataclass(frozen=True, eq=False)
+class Nuisance:
+    """Matrices have a column for each option."""
+
+    treatment: Ints
+    weight: Floats
+    fold: Ints
+    propensity: Floats
+    expected: Floats  # the outcome, under usual care at later steps
+    terms: Array  # of all that is adjusted for, the weightiest first
+
+    def take(self, rows: Ints | Bools) -> "Nuisance":
+        return Nuisance(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
+
+    @cached_property
+    def given(self) -> Floats:
+        return np.eye(self.propensity.shape[1])[self.treatment]
+
+    def refitted(self, outcome: Floats, marks: Floats | None = None) -> Floats:
+        """What to expect of another outcome, such as the one under new rules at later steps.
+
+        A quick regression on top of `expected`, so that the costly models serve every rule. The
+        effects may differ along `marks`, such as who is advised what.
+        """
+        n, n_options = self.expected.shape
+        centred = self.expected - self.expected.mean()
+        centred /= centred.std() or 1.0
+        marks = np.empty((n, 0)) if marks is None else marks
+        common = np.column_stack([np.ones(n), marks])
+        base = np.column_stack([common, self.terms, self.propensity[:, 1:], centred[:, 0]])
+        modifiers = np.column_stack([common, self.terms[:, : 2 * MODIFIERS // n_options]])
+        blips = [
+            np.column_stack([modifiers, centred[:, k] - centred[:, 0]]) for k in range(1, n_options)
+        ]
+        left = winsorise(outcome) - (self.expected * self.given).sum(axis=1)
+        scale = left.std() or 1.0
+        levers = (self.given - self.given.mean(axis=0)).T[1:]
+        parts = (blip * lever[:, None] for blip, lever in zip(blips, levers, strict=True))
+        rows = np.column_stack([base, *parts, left / scale])
+        rows *= np.sqrt(self.weight / self.weight.mean())[:, None]
+        folds = [np.flatnonzero(self.fold == k) for k in np.unique(self.fold)]
+        grams = [(own := rows[fold]).T @ own for fold in folds]
+        found, whole, width = self.expected.copy(), sum(grams), base.shape[1]
+        for fold, gram in zip(folds, grams, strict=True) if len(folds) > 1 else ():
+            beta = scale * adaptive_ridge(whole - gram, n - len(fold))
+            slopes = beta[width:].reshape(len(blips), -1)
+            effects = np.column_stack([b[fold] @ s for b, s in zip(blips, slopes, strict=True)])
+            level = base[fold] @ beta[:width] - effects @ self.given.mean(axis=0)[1:]
+            found[fold] += level[:, None]
+            found[fold, 1:] += effects
+        return np.clip(
+            found, min(outcome.min(), self.expected.min()), max(outcome.max(), self.expected.max())
+        )
+
+
+def fine_sample(x: Floats, levels: Ints, for_trees: int, like: Sample) -> Sample:
+    """Every column for the lines; for the trees the first ones, cut more finely than a rule is."""
+    x, seen = np.asfortranarray(x), x[thinned(len(x), boosting.MAX_PATIENTS)]
+    bins = find_bins(seen[:, :for_trees], levels[:for_trees], FINE_BUCKETS)
+    design = find_design(seen, levels)
+    sample = replace(
+        like, x=x[:, :0], bins=bins, codes=bins.encode(x[:, :for_trees]), design=design
+    )
+    terms = np.clip(design.standardised(x), -TERM_LIMIT, TERM_LIMIT)
+    vars(sample)["terms"] = np.ascontiguousarray(terms, np.float32)
+    return sample
+
+
+def fit_nuisance(
+    sample: Sample, outcome: Floats, fold: Ints, propensity: Floats | None, work: Work
+) -> Nuisance:
+    """`propensity` is given where it is known, as in a trial."""
+    if propensity is None:
+        propensity = _propensity(sample, fold, work)
+    models, expected = boosting.cross_fit(sample, outcome, fold, boosting.LINE_FIRST, work)
+    if np.median([len(model.trees.start) - 1 for model in models]) > 2:  # the line is not enough
+        change = boosting.cross_fit(sample, outcome, fold, boosting.TREES_FIRST, work)[1] - expected
+        own = np.arange(len(sample)), sample.treatment
+        lever = sample.weight * change[own]
+        share = lever @ (winsorise(outcome) - expected[own]) / (lever @ change[own] + 1e-100)
+        expected += np.clip(share, 0, 1) * change
+    return Nuisance(sample.treatment, sample.weight, fold, propensity, expected, sample.terms)
+
+
+def _propensity(sample: Sample, fold: Ints, work: Work) -> Floats:
+    given, n_options = sample.given, sample.n_options
+    options = range(n_options == 2, n_options)  # of two, either tells the other
+    some = thinned(len(sample), boosting.MAX_PATIENTS)
+    start = fit_multinomial(sample.terms[some], given[some, 1:], sample.weight[some])
+    scores, used = np.zeros((n_options, len(sample), 2)), np.zeros((fold.max() + 1, n_options))
+
+    def line_first(k: int) -> None:
+        out, rows = fold == k, boosting.training_rows(fold, k)
+        train = sample.take(rows)
+        beta = fit_multinomial(train.terms, given[rows, 1:], train.weight, start)
+        inside, outside = (
+            log_odds(beta[0] + t @ beta[1:]) for t in (train.terms, sample.terms[out])
+        )
+        for option in options:
+            trees = boosting.refine_propensity(train, given[rows, option], inside[:, option])
+            scores[option, out, 0] = outside[:, option] + trees.total(sample.codes[out])[:, 0]
+            used[k, option] = len(trees.start) - 1
+
+    def trees_first(k: int) -> None:
+        out, rows = fold == k, boosting.training_rows(fold, k)
+        train = sample.take(rows)
+        for option in np.flatnonzero(np.median(used, axis=0) > 2):
+            share = (given[rows, option].sum() + 0.5) / (len(rows) + 1)
+            level = np.full(len(rows), np.log(share / (1 - share)))
+            trees = boosting.refine_propensity(train, given[rows, option], level)
+            scores[option, out, 1] = trees.total(sample.codes[out])[:, 0]
+
+    for model in (line_first, trees_first):
+        work.map(model, np.unique(fold).tolist())
+    chance = np.zeros(given.shape)
+    for option in options:
+        chance[:, option] = _stacked(scores[option], given[:, option], sample.weight)
+    if n_options == 2:
+        chance[:, 0] = 1 - chance[:, 1]
+    chance = np.maximum(chance, SUREST)
+    return chance / chance.sum(axis=1, keepdims=True)
+
+
+def _stacked(scores: Floats, given: Floats, weight: Floats) -> Floats:
+    """A logistic regression on the models' log-odds, leaving out one that counts backwards."""
+    scores, some = np.clip(scores, -12, 12), thinned(len(given), 5 * boosting.MAX_PATIENTS)
+    while True:
+        intercept, slopes = fit_logistic(scores[some], given[some], weight[some])
+        if (slopes >= 0).all():
+            return expit(intercept + scores @ slopes)
+        scores = np.delete(scores, slopes.argmin(), axis=1)

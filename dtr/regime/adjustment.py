@@ -1,0 +1,103 @@
+"""All that was recorded before a decision, whatever a rule may read of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtr.arrays import Floats, Ints
+from dtr.cohort.cohort import Cohort
+from dtr.learners.basis import find_basis
+from dtr.learners.boosting import MAX_PATIENTS
+from dtr.learners.nuisance import fine_sample
+from dtr.learners.sample import Sample, thinned
+
+EARLIER_COLUMNS = 60  # of single earlier values; the rest of the past is known by its summaries
+LEAST_LAGS = 3
+CHUNK = 50_000  # rows, whose every column is in memory at once
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """The past of some (patient, step) rows, as columns."""
+
+    cohort: Cohort
+    patients: Ints
+    steps: Ints
+    with_treatment: bool = False  # the step's own, for a model of what comes after it
+
+    def columns(self, rows: Ints, summaries_only: bool = False) -> tuple[Floats, Ints]:
+        """The values, and each column's number of levels."""
+        schema, histories = self.cohort.schema, self.cohort.histories
+        people, who = np.unique(self.patients[rows], return_inverse=True)
+        now, last = self.steps[rows] - 1, int(self.steps.max())
+        names = list(dict.fromkeys(name for block in schema.blocks[1 : last + 1] for name in block))
+        lags = min(max(LEAST_LAGS, EARLIER_COLUMNS // (len(names) + 1)), last)
+
+        def at(series: Floats, lag: int) -> Floats:
+            return np.where(now >= lag, series[who, np.maximum(now - lag, 0)], np.nan)
+
+        single: list[tuple[int, Floats, int]] = []  # with their lag, since ties go to the first
+        summaries: list[tuple[Floats, int]] = []
+        for j, name in enumerate(schema.blocks[0]):
+            single.append((0, histories.blocks[0][self.patients[rows], j], self._levels(name)))
+        for name in names:
+            series = np.full((len(people), last), np.nan)
+            for t, block in enumerate(schema.blocks[1 : last + 1]):
+                if name in block:
+                    series[:, t] = histories.blocks[t + 1][people, block.index(name)]
+            levels = self._levels(name)
+            single += [(lag, at(series, lag), levels) for lag in range(lags)]
+            if last > 1:
+                summaries += [(at(values, 0), k) for values, k in _summaries(series, levels)]
+        given = histories.treatments[people, :last]
+        for lag in range(not self.with_treatment, lags):
+            single.append((lag, at(given, lag), schema.n_options))
+        if last > 2:
+            summaries.append((at(_latest(given), 1), schema.n_options))
+            for option in range(schema.n_options == 2, schema.n_options):
+                summaries.append((np.nan_to_num(at((given == option).cumsum(axis=1), 1)), 0))
+        if self.steps.min() < last:
+            single.append((0, now + 1.0, 0))
+        ordered = [part[1:] for part in sorted(single, key=lambda part: part[0])]
+        found = summaries if summaries_only else ordered + summaries
+        x = np.array([values for values, _ in found]).reshape(len(found), len(rows)).T
+        return x, np.array([levels for _, levels in found], np.int64)
+
+    def _levels(self, name: str) -> int:
+        return len(self.cohort.schema.variables[name].levels)
+
+    def telling(self, targets: Floats, known: int = 0) -> tuple[Floats, Ints, int]:
+        """For every row, the columns and shapes that bear on a target; their levels; and how many
+        of them, from the first, trees should see. The arguments are those of `find_basis`."""
+        n = len(self.patients)
+        seen = thinned(n, MAX_PATIENTS)
+        x, levels = self.columns(seen)
+        basis = find_basis(x, levels, targets[seen], known)
+        chunks = (np.arange(first, min(first + CHUNK, n)) for first in range(0, n, CHUNK))
+        parts = [basis(x)] if len(seen) == n else [basis(self.columns(c)[0]) for c in chunks]
+        return np.vstack(parts), basis.levels, basis.for_trees
+
+    def sample(self, like: Sample, targets: Floats, known: int) -> Sample:
+        return fine_sample(*self.telling(targets, known), like)
+
+
+def _latest(series: Floats) -> Floats:
+    """At each step, the latest value on record."""
+    places = np.where(np.isnan(series), 0, np.arange(series.shape[1]))
+    return np.take_along_axis(series, np.maximum.accumulate(places, axis=1), axis=1)
+
+
+def _summaries(series: Floats, levels: int) -> list[tuple[Floats, int]]:
+    """Of a variable's values up to each step."""
+    gaps = np.isnan(series)
+    seen = (~gaps).cumsum(axis=1)
+    first = series[np.arange(len(series)), (~gaps).argmax(axis=1), None]
+    found = [(np.where(seen > 0, first, np.nan), levels), (_latest(series), levels)]
+    found.append((gaps.cumsum(axis=1) * 1.0, 0))
+    if levels > 2:  # whether each of the first levels was ever seen
+        ever = (np.maximum.accumulate(series == k, axis=1) for k in range(min(levels, 6)))
+        return found + [(values * 1.0, 2) for values in ever]
+    mean = np.where(seen > 0, np.nan_to_num(series).cumsum(axis=1) / np.maximum(seen, 1), np.nan)
+    extremes = (np.fmin.accumulate(series, axis=1), np.fmax.accumulate(series, axis=1))
+    change = np.diff(series, axis=1, prepend=np.nan)
+    return found + [(values, 0) for values in (*extremes, mean, change, series - first)]
