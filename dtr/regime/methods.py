@@ -8,6 +8,7 @@ from dtr.learners.boosted import fit_boosted
 from dtr.learners.causal_tree import fit_causal_tree
 from dtr.learners.forest import fit_forest
 from dtr.learners.problem import Learned, Problem
+from dtr.learners.summary import fit_card
 
 
 @dataclass(frozen=True)
@@ -18,8 +19,7 @@ class Method:
     learner: Callable[[Problem], Learned]
     technical: str = ""  # for a report's methods paragraph
     main: bool = False  # offered without a click on "Advanced"
-    out_of_bag: bool = False
-    summarised: bool = False  # its summary tree becomes the rule
+    linear: bool = False
     saveable: bool = True
 
 
@@ -28,26 +28,26 @@ METHODS = {
     for method in (
         Method("ct", "Causal tree (DTR-CT)",
                "One readable tree a step, with an interval for each group.", fit_causal_tree,
-               "an honest causal tree, pruned by five-fold cross-validation (DTR-CT)", main=True),
+               "an honest causal tree whose splits a forest proposed (DTR-CT)", main=True),
         Method("cf", "Causal forest (DTR-CF)",
                "Hundreds of trees: more accurate, shown through a summary.", fit_forest,
-               "an honest causal forest (DTR-CF)", main=True, out_of_bag=True),
+               "an honest causal forest (DTR-CF)", main=True),
         Method("guided", "Pocket card",
-               "At most eight rules a step, imitating the most accurate model.", fit_boosted,
-               "a tree of at most eight leaves that imitates a boosted causal forest", main=True,
-               summarised=True),
+               "At most eight rules a step, imitating the most accurate model.", fit_card,
+               "an honest tree of at most eight leaves that imitates a boosted causal forest",
+               main=True),
         Method("boosted", "Boosted forest",
                "Usually the most accurate, and the hardest to read.", fit_boosted,
-               "a boosted outcome model corrected by a causal forest", out_of_bag=True),
+               "a boosted outcome model corrected by a causal forest"),
         Method("econml", "Causal forest (econml)",
                "An independent second opinion on the forest. Slow.", third_party.fit_econml,
-               "econml's causal forest (DTR-CF)", out_of_bag=True, saveable=False),
+               "econml's causal forest (DTR-CF)", saveable=False),
         Method("qlearning", "Q-learning", "A linear regression at each step.",
-               linear.fit_qlearning),
+               linear.fit_qlearning, linear=True),
         Method("dwols", "dWOLS", "A linear regression, weighted to balance the arms.",
-               linear.fit_dwols),
+               linear.fit_dwols, linear=True),
         Method("gestimation", "G-estimation", "A linear effect, from variation in who was treated.",
-               linear.fit_gestimation),
+               linear.fit_gestimation, linear=True),
         Method("cart", "Regression trees",
                "One ordinary tree for each arm, subtracted. A baseline.", third_party.fit_cart,
                saveable=False),

@@ -1,47 +1,48 @@
 """The backward recursion. A method is only a choice of learner within it."""
 
-import hashlib
 import threading
-from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
-from dtr.learners import boosting
-from dtr.learners.boosted import fit_boosted
+from dtr.cohort.decisions import Decision
+from dtr.cohort.options import option_of
+from dtr.errors import DataError
 from dtr.learners.causal_tree import TreeModel
-from dtr.learners.logistic import expit, fit_logistic
-from dtr.learners.problem import Problem, Residuals, cross_fit
-from dtr.learners.sample import Sample
+from dtr.learners.design import find_design
+from dtr.learners.evidence import Gate, Why
+from dtr.learners.linear import LinearModel
+from dtr.learners.logistic import expit
+from dtr.learners.problem import Learned, Problem
+from dtr.learners.ranking import rank, untrusted_gaps
+from dtr.learners.residuals import Residuals
 from dtr.learners.summary import summarise
 from dtr.regime.methods import METHODS
 from dtr.regime.regime import Regime
-from dtr.regime.rule import Counts, Groups, Rule, support_limit
+from dtr.regime.rule import Advice, Rule
 from dtr.regime.settings import Settings
-from dtr.regime.stages import Stage, stage_of
-from dtr.work import Progress, Work, serial_blas
+from dtr.regime.stages import Stage, Stages
+from dtr.regime.support import portraits
+from dtr.work import Memo, Progress, Work, serial_blas
 
-GROUPS = 5
 INVERSE_BOUND = 0.05  # inverse weights treat a more extreme propensity as this one
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """What a step made of its training patients. It is no part of the regime."""
+    """What a rule made of its training rows. It is no part of the regime."""
 
-    rows: Ints
-    treatment: Floats
-    benefit: Floats
-    treat: Floats
-    residuals: Residuals | None = None  # kept for the forests, to measure importance
+    rows: Ints  # their places in the decision's stage
+    advice: Advice  # out of bag where the model has a bag
+    residuals: Residuals | None = None  # None where the decision has no rule
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     regime: Regime
-    traces: tuple[Trace, ...]
+    traces: tuple[Trace, ...]  # one for each rule
     reward: float  # the paper's in-sample estimate of the gain, which is never negative
 
 
@@ -61,126 +62,152 @@ def fit(
     return learn(cohort, settings or Settings(), Work(progress, cancel, threads)).regime
 
 
-def learn(cohort: Cohort, settings: Settings, work: Work, patients: Bools | None = None) -> Fit:
-    """The recursion on the whole cohort, or on the marked patients."""
-    outcome = cohort.schema.outcome.sign * cohort.outcome
-    rules, traces, reward = [], [], 0.0
+def with_memo(work: Work) -> Work:
+    return work if work.memo is not None else replace(work, memo=Memo(2**30, 10_000))
+
+
+def learn(
+    cohort: Cohort,
+    settings: Settings,
+    work: Work,
+    patients: Bools | None = None,
+    shown: bool = True,
+) -> Fit:
+    """The recursion on the whole cohort, or on the marked patients.
+
+    Rules that will not be `shown` get no summary tree and no portraits. The nuisance models and
+    the support check are the whole cohort's: neither says anything about an effect.
+    """
+    stages = Stages(cohort, settings, with_memo(work))
+    among = np.ones(cohort.n_patients, bool) if patients is None else patients
+    # What the later rules add to each patient's outcome, times the weight of reaching them.
+    later = np.zeros(cohort.n_patients)
+    rules, traces, span = [], [], np.ptp(cohort.schema.outcome.bounds)
     with serial_blas():
-        for done, step in enumerate(reversed(cohort.schema.steps)):
-            work.report(done / cohort.n_steps, f"Learning step {step} of {cohort.n_steps}")
-            stage = stage_of(cohort, step, settings.history, work)
-            key = (cohort.digest, step, min(settings.history, step))
-            if patients is None:
-                rule, trace = _learn_step(stage, outcome[stage.rows], settings, work, key)
-            else:
-                stage = stage.among(patients)
-                alone = replace(work, memo=None)
-                rule, trace = _learn_step(stage, outcome[stage.rows], settings, alone, key)
-            change = np.nan_to_num((trace.treat - trace.treatment) * trace.benefit)
-            outcome[stage.rows] += change
-            reward += float(stage.sample.weight @ change)
+        outcomes, decisions = stages.outcomes, stages.decisions
+        for done, decision in enumerate(reversed(decisions)):
+            which = f"step {decision.step} of {cohort.n_steps}" if decision.step else "one rule"
+            work.report(done / len(decisions), f"Learning {which}")
+            stage = stages.stage(decision)
+            rows = np.flatnonzero(among[stage.patients])
+            who, reach = stage.patients[rows], outcomes.reach[stage.cells][rows]
+            rule, trace, effects = _learn_rule(stages, stage, rows, later[who] / reach, shown)
+            advised = np.flatnonzero(trace.advice.why == Why.ADVISED)
+            options = (trace.advice.leaning[advised], stage.sample.treatment[rows[advised]])
+            change = np.subtract(*(effects[advised, option] for option in options))
+            later += np.bincount(
+                who[advised], np.clip(change, -span, span) * reach[advised], len(later)
+            )
             rules.append(rule)
             traces.append(trace)
     work.report(1.0, "Done")
-    counted = cohort.followed if patients is None else cohort.followed & patients
     regime = Regime(
         settings, cohort.layout, cohort.schema, tuple(rules[::-1]), cohort.digest, cohort.simulated
     )
-    return Fit(regime, tuple(traces[::-1]), reward / max(int(counted.sum()), 1))
+    weight = outcomes.weight * among
+    return Fit(regime, tuple(traces[::-1]), float((weight * later).sum() / (weight.sum() or 1.0)))
 
 
-def _learn_step(
-    stage: Stage, outcome: Floats, settings: Settings, work: Work, key: Hashable
-) -> tuple[Rule, Trace]:
-    sample, a = stage.sample, stage.sample.treatment
-    nothing = np.full(len(a), np.nan)
-    usual_care = Trace(stage.rows, a, nothing, nothing)
-    if not 0 < a.sum() < len(a):
-        return _bare_rule(sample, np.zeros(len(a), bool), settings), usual_care
-
-    intercept, slopes = work.reuse(
-        ("propensity", key), lambda: fit_logistic(sample.terms, a, sample.weight)
+def _learn_rule(
+    stages: Stages, stage: Stage, rows: Ints, later: Floats, shown: bool
+) -> tuple[Rule, Trace, Floats]:
+    settings, decision = stages.settings, stage.decision
+    sample = stage.sample if len(rows) == len(stage.sample) else stage.sample.take(rows)
+    support, is_open = stages.support(decision)
+    is_open = is_open[rows]
+    supported = is_open.any(axis=1)
+    rule = Rule(
+        decision,
+        stage.features,
+        stage.n_read,
+        sample.counts(),
+        sample.counts(supported),
+        ~np.isnan(sample.x).any(axis=0),
+        np.fmin.reduce(sample.x, initial=np.inf),
+        np.fmax.reduce(sample.x, initial=-np.inf),
+        gate_for(stages.cohort, settings, decision),
+        support,
     )
-    log_odds = intercept + sample.terms @ slopes
-    supported = np.abs(log_odds) <= support_limit(settings.min_propensity)
-    rule = _bare_rule(sample, supported, settings)
-    rule = replace(rule, propensity=sample.design.score(intercept, slopes))
-    if min(rule.counts.supported_treated, rule.counts.supported_untreated) < 2 * settings.min_leaf:
-        return rule, usual_care
+    if shown and support is not None:
+        usual = stage.log_odds[rows].argmax(axis=1)
+        rule = replace(rule, portraits=portraits(sample, supported, usual))
+    if (rule.supported_counts >= 2 * settings.min_leaf).sum() < 2:
+        nothing = rule.advise(sample.x)
+        return rule, Trace(rows, nothing), nothing.effects
 
-    problem = _problem(sample, outcome, expit(log_odds), supported, settings, work, key)
+    problem = _problem(stages, stage, rows, later, supported, rule.gate)
     learned = METHODS[settings.method].learner(problem)
-    treat = learned.effect > settings.min_benefit
-    rule = replace(rule, model=learned.model)
-    if not isinstance(learned.model, TreeModel):
-        summary = summarise(problem, learned.effect)
-        imitation = summary.effect[summary.tree.leaf_of(sample.codes)] > settings.min_benefit
-        if METHODS[settings.method].summarised:
-            rule, treat = replace(rule, model=summary), imitation
-        else:
-            agreement = float((imitation == treat)[supported].mean())
-            rule = replace(rule, summary=summary, agreement=agreement)
-    residuals = None
-    if METHODS[settings.method].out_of_bag:
-        residuals = problem.residuals
-        rule = replace(rule, groups=benefit_groups(residuals, learned.effect, supported))
-    return rule, Trace(stage.rows, a, learned.effect, np.where(supported, treat, np.nan), residuals)
+    rule, advice = _gated(replace(rule, model=learned.model), problem, learned, sample.x)
+    advice = rule.checked(advice, sample.x, is_open)
+    if shown and not isinstance(learned.model, TreeModel):
+        rule = replace(rule, summary=summarise(problem, learned.effect))
+        stand_in = replace(rule, model=rule.summary)
+        theirs = stand_in.checked(stand_in.judge(sample.x), sample.x, is_open)
+        same = np.nan_to_num(theirs.choice, nan=-1) == np.nan_to_num(advice.choice, nan=-1)
+        rule = replace(rule, agreement=float(same[supported].mean()))
+    return rule, Trace(rows, advice, problem.residuals), learned.effect
 
 
-def _bare_rule(sample: Sample, supported: Bools, settings: Settings) -> Rule:
-    treated = sample.treatment == 1
-    arms = (treated, ~treated, treated & supported, ~treated & supported)
-    low, high = np.fmin.reduce(sample.x, initial=np.inf), np.fmax.reduce(sample.x, initial=-np.inf)
-    return Rule(
-        Counts(*(int(arm.sum()) for arm in arms)),
-        sample.bins.categorical,
-        np.isnan(sample.x).sum(axis=0) == 0,
-        low,
-        high,
-        settings.min_benefit,
-        settings.min_propensity,
-    )
+def _gated(rule: Rule, problem: Problem, learned: Learned, x: Floats) -> tuple[Rule, Advice]:
+    if isinstance(learned.model, TreeModel):
+        return rule, rule.judge(x)
+    effects = learned.effect
+    if not isinstance(learned.model, LinearModel):
+        unseen = learned.held_out() if learned.held_out and problem.gate.confidence else effects
+        rule = replace(rule, ranking=rank(problem, unseen))
+    advice = rule.judge(x, effects)
+    needs_value = rule.needs_value.copy()
+    advised = advice.why == Why.ADVISED
+    needs_value[: rule.n_read] |= untrusted_gaps(problem, effects, advice.leaning, advised)
+    return replace(rule, needs_value=needs_value), advice
+
+
+def gate_for(cohort: Cohort, settings: Settings, decision: Decision) -> Gate:
+    schema = cohort.schema
+    barred = {option_of(schema, value, "never_advise") for value in settings.never_advise}
+    if len(barred) == schema.n_options:
+        raise DataError("never_advise rules out every treatment. Leave at least one.")
+    options = [*decision.options, -1, -1][: max(len(decision.options), 2)]
+    two_arms = schema.n_options == 2
+    cost = np.array([0.0, settings.min_benefit]) if two_arms else np.zeros(len(options))
+    bar = 0.0 if two_arms else settings.min_benefit
+    return Gate(settings.evidence, cost, bar, ~np.isin(options, list(barred)))
 
 
 def _problem(
-    sample: Sample,
-    outcome: Floats,
-    propensity: Floats,
-    supported: Bools,
-    settings: Settings,
-    work: Work,
-    key: Hashable,
+    stages: Stages, stage: Stage, rows: Ints, later: Floats, supported: Bools, gate: Gate
 ) -> Problem:
-    weight = sample.weight
+    settings, nuisance = stages.settings, stages.nuisance(stage.decision)
+    whole = stage.sample
+    if len(rows) < len(whole):
+        whole, nuisance = whole.take(rows), nuisance.take(rows)
+    outcome = stages.outcomes.value[stage.cells][rows] + later
+    expected = nuisance.refitted(outcome) if later.any() else nuisance.expected
+    propensity, weight = nuisance.propensity, whole.weight
     if settings.weighting == "inverse":
         bounded = np.clip(propensity, INVERSE_BOUND, 1 - INVERSE_BOUND)
-        weight = weight / (bounded * (1 - bounded))
-    effort = (
-        boosting.THOROUGH if METHODS[settings.method].learner is fit_boosted else boosting.QUICK
-    )
-    models = ("outcome", key, effort, settings.seed, hashlib.sha256(outcome.tobytes()).digest())
+        weight = weight * (1 / bounded).sum(axis=1)
+    u, v = outcome - (expected * propensity).sum(axis=1), (nuisance.given - propensity)[:, 1:]
+    unread = whole.x[:, stage.n_read :]
+    adjustment = find_design(unread, whole.bins.levels[stage.n_read :]).standardised(unread)
+    if settings.as_published and METHODS[settings.method].linear:
+        propensity = expit(stage.log_odds[rows])
+    elif METHODS[settings.method].linear:  # the stacked model's prognosis carries the whole past
+        prognosis = (outcome - u) - (expected - expected[:, :1]).mean(axis=0) @ propensity.T
+        columns = np.column_stack([prognosis / (outcome.std() or 1.0), propensity[:, 1:]])
+        adjustment = np.hstack([adjustment, columns - columns.mean(axis=0)])
     return Problem(
-        sample,
+        whole.leading(stage.n_read),
         outcome,
         propensity,
+        Residuals(u, np.ascontiguousarray(v), weight, whole.cluster),
+        adjustment,
         supported,
-        weight,
-        lambda: work.reuse(models, lambda: cross_fit(sample, outcome, effort, settings.seed, work)),
+        gate,
         settings.min_leaf,
         settings.max_depth,
-        settings.min_benefit,
         settings.trees,
         settings.seed,
-        work,
+        stages.work,
+        settings.as_published,
     )
-
-
-def benefit_groups(residuals: Residuals, predicted: Floats, supported: Bools) -> Groups:
-    """Up to five groups of about equal size, none of fewer than some hundred patients."""
-    count = int(np.clip(supported.sum() // 100, 1, GROUPS))
-    ranked = predicted[supported]
-    edges = np.unique(np.quantile(ranked, np.arange(1, count) / count, method="lower"))
-    edges = edges[edges < ranked.max()]
-    group = np.searchsorted(edges, predicted)
-    found = [residuals.effect(supported & (group == k)) for k in range(len(edges) + 1)]
-    return Groups(edges, *np.array(found).T)

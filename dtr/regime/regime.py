@@ -1,31 +1,42 @@
-"""A learned regime: a rule for each step, and what is needed to apply them to new patients."""
+"""A learned regime: a rule for each decision, and what is needed to apply them to new patients."""
 
 import os
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Ints
+from dtr.arrays import Floats, Ints
 from dtr.cohort.cohort import read_new_patients
+from dtr.cohort.decisions import ANY, options_feature
 from dtr.cohort.histories import Histories
 from dtr.cohort.layout import Layout
+from dtr.cohort.options import option_values
 from dtr.cohort.parsed import Expected
 from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataWarning
 from dtr.files import write_atomically
-from dtr.regime.rule import Advice, Rule, Why
+from dtr.learners.evidence import Why
+from dtr.regime.rule import Advice, Rule
 from dtr.regime.settings import Settings
+from dtr.tables.legacy import as_release_1
 from dtr.work import serial_blas
 
 USUAL_CARE = {
+    Why.NO_EVIDENCE: "Usual care: no clear evidence",
+    Why.NEVER_ADVISED: "Usual care: the data favour an option that is never advised",
+    Why.GAP: "Usual care: a value that the rule needs is missing",
     Why.UNSUPPORTED: "Usual care: nearly all similar patients got the same treatment",
     Why.MISSING: "Usual care: a value that the rule needs is missing",
     Why.UNSEEN_CATEGORY: "Usual care: a category was never seen in training",
     Why.NO_RULE: "Usual care: the data support no rule at this step",
+    Why.NO_DECISION: "Usual care: such patients had no choice of treatment at this step",
 }
+TOO_RARE = "Usual care: too few similar patients had the option that looks best"
 OUT_OF_RANGE = " (caution: a value is outside the training range)"
+BEYOND = " (caution: this step is later than any in training)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,20 +46,22 @@ class Regime:
     settings: Settings
     layout: Layout
     schema: Schema
-    rules: tuple[Rule, ...]
+    rules: tuple[Rule, ...]  # in the order of their steps
     digest: str  # of the cohort that it was learned from
     simulated: bool = False
+    reader: int = 2  # 1: it was learned from tables as the first release read them
 
     @property
     def n_steps(self) -> int:
-        return len(self.rules)
+        return self.schema.n_steps
 
     def recommend(self, table: pd.DataFrame) -> pd.DataFrame:
         """A row for each patient and step in a table that has the training layout.
 
         The columns are `id`, `step`, `effect` (treated minus untreated), `treat` (missing for
-        usual care) and `recommendation`. The outcome, later steps and the latest step's
-        treatment may be absent from the table.
+        usual care) and `recommendation`. With more than two options `treat` is missing, `option`
+        is added, and `effect` is against the usual mix. The outcome, later steps and the latest
+        step's treatment may be absent from the table.
         """
         notes: list[str] = []
         histories = self.read(table, notes)
@@ -65,48 +78,84 @@ class Regime:
 
         return pack(self)
 
-    def features(self, step: int) -> tuple[Feature, ...]:
-        return self.schema.features(step, self.settings.history)
-
     def readable(self) -> "Regime":
         """The regime that can be written down: forests give way to their summary trees."""
         return replace(self, rules=tuple(rule.readable() for rule in self.rules))
 
-    def read(self, table: pd.DataFrame, notes: list[str]) -> Histories:
-        needed = []
-        for step, rule in enumerate(self.rules, 1):
-            features = self.features(step)
-            variables = [features[j].variable for j in rule.inputs]
-            behind_fills = {name for v in variables if v.fill for name in v.fill.slopes}
-            needed.append({variable.name for variable in variables} | behind_fills)
-        return read_new_patients(table, self.layout, Expected(self.schema, needed), notes)
+    def deciding_features(self, rule: Rule) -> list[Feature]:
+        """What says whether a patient has this rule's decision at all."""
+        groups, step = rule.decision.groups, rule.decision.step
+        if not groups or step is None:
+            return []
+        level = options_feature(self.schema, step)
+        after = any(before != ANY for _, before in groups)
+        return ([level] if level else []) + [self.schema.earlier_treatment(1)] * after
 
-    def advise(self, histories: Histories, step: int, rows: Ints | slice = slice(None)) -> Advice:
-        with serial_blas():
-            return self.rules[step - 1].advise(histories.at(step, self.settings.history, rows))
+    def read(self, table: pd.DataFrame, notes: list[str]) -> Histories:
+        needed: list[set[str]] = [set() for _ in self.schema.steps]
+        for rule in self.rules:
+            features = [*(rule.features[j] for j in rule.inputs), *self.deciding_features(rule)]
+            for step in filter(rule.decision.at, self.schema.steps):
+                variables = [
+                    f.variable for f in features if f.role != "step" and (f.lag or 0) < step
+                ]
+                needed[step - 1] |= {variable.name for variable in variables}
+                needed[step - 1] |= {name for v in variables if v.fill for name in v.fill.slopes}
+        table = as_release_1(table) if self.reader == 1 else table
+        expected = Expected(self.schema, needed, open_ended=self.settings.shared)
+        return read_new_patients(table, self.layout, expected, notes)
+
+    def advise(
+        self, histories: Histories, step: int
+    ) -> Iterator[tuple[Rule, Ints, Floats, Advice]]:
+        """Each of the step's rules, with its patients, their histories and its advice."""
+        for rule in self.rules:
+            if rule.decision.at(step):
+                covered = rule.decision.covers(self.schema, histories, step)
+                rows = np.flatnonzero(covered & histories.present[:, step - 1])
+                x = histories.matrix(self.schema, rule.features, step, rows)
+                with serial_blas():
+                    advice = rule.advise(x)
+                yield rule, rows, x, advice
+
+    def choose(self, histories: Histories, step: int) -> Floats:
+        """For each patient, the option's place in the treatment's levels; NaN for usual care."""
+        chosen = np.full(len(histories), np.nan)
+        for rule, rows, _, advice in self.advise(histories, step):
+            advised = advice.why == Why.ADVISED
+            chosen[rows[advised]] = np.take(rule.decision.options, advice.leaning[advised])
+        return chosen
 
     def advice_table(self, histories: Histories) -> pd.DataFrame:
-        actions = self.schema.actions
-        words = [*actions, *(action + OUT_OF_RANGE for action in actions), *USUAL_CARE.values()]
-        effect, treat = np.full((2, *histories.present.shape), np.nan)
-        wording = np.zeros(effect.shape, np.int64)
-        for t, rule in enumerate(self.rules):
-            rows = np.flatnonzero(histories.present[:, t])
-            advice = self.advise(histories, t + 1, rows)
-            effect[rows, t], treat[rows, t] = advice.benefit, advice.treat
-            outside = rule.outside(histories.at(t + 1, self.settings.history, rows)).any(axis=1)
-            advised = (advice.treat == 1) + 2 * outside
-            wording[rows, t] = np.where(advice.why == Why.ADVISED, advised, 3 + advice.why)
+        schema, several = self.schema, self.schema.n_options > 2
+        reasons = USUAL_CARE | ({Why.UNSUPPORTED: TOO_RARE} if several else {})
+        cautions = ("", OUT_OF_RANGE, BEYOND)
+        words = ["", *reasons.values(), *(a + text for text in cautions for a in schema.actions)]
+        effect, chosen = np.full((2, *histories.present.shape), np.nan)
+        wording = np.full(effect.shape, int(Why.NO_DECISION))
+        for t in range(effect.shape[1]):
+            for rule, rows, x, advice in self.advise(histories, t + 1):
+                effect[rows, t] = advice.advantage if several else advice.effects[:, 1]
+                wording[rows, t], advised = advice.why, advice.why == Why.ADVISED
+                option = np.take(rule.decision.options, advice.leaning[advised])
+                caution = 2 if t >= self.n_steps else rule.outside(x[advised]).any(axis=1)
+                chosen[rows[advised], t] = option
+                wording[rows[advised], t] = len(Why) + caution * schema.n_options + option
         patient, index = np.nonzero(histories.present)
-        return pd.DataFrame(
+        span, chosen = schema.outcome.bounds[1] - schema.outcome.bounds[0], chosen[patient, index]
+        table = pd.DataFrame(
             {
                 "id": histories.ids[patient],
                 "step": index + 1,
-                "effect": self.schema.outcome.sign * effect[patient, index] + 0.0,
-                "treat": pd.Series(treat[patient, index]).astype("boolean"),
+                "effect": np.clip(schema.outcome.sign * effect[patient, index], -span, span) + 0.0,
+                "treat": pd.Series(chosen * np.nan if several else chosen).astype("boolean"),
                 "recommendation": pd.array(words, dtype="str").take(wording[patient, index]),
             }
         )
+        if several:
+            places = np.nan_to_num(chosen, nan=-1).astype(int)
+            table["option"] = pd.array(list(option_values(schema))).take(places, allow_fill=True)
+        return table
 
     def __repr__(self) -> str:
         return f"<Regime of {self.n_steps} steps, learned by {self.settings.method!r}>"

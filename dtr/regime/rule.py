@@ -1,67 +1,53 @@
-"""One step's rule: a model of the effect, and the checks that leave a patient to usual care."""
+"""One decision's rule: a model of the effects, and the checks that leave a patient to usual care."""
 
-import math
 from dataclasses import dataclass, replace
-from enum import IntEnum
 
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
+from dtr.cohort.decisions import Decision
 from dtr.cohort.histories import UNSEEN
+from dtr.cohort.schema import Feature
 from dtr.learners.causal_tree import TreeModel
-from dtr.learners.design import Score
+from dtr.learners.evidence import Gate, Why
 from dtr.learners.linear import LinearModel
 from dtr.learners.problem import Model
-
-
-class Why(IntEnum):
-    """Why a patient is left to usual care. Where several hold, the highest is given."""
-
-    ADVISED = 0
-    UNSUPPORTED = 1
-    MISSING = 2
-    UNSEEN_CATEGORY = 3
-    NO_RULE = 4
+from dtr.learners.ranking import Ranking
+from dtr.regime.support import Portrait, Support
 
 
 @dataclass(frozen=True, eq=False)
 class Advice:
-    benefit: Floats  # the effect in the good direction; NaN at a step with no rule
-    treat: Floats  # 1, 0, or NaN for usual care
+    """Options count within the decision's own list. Larger is better."""
+
+    effects: Floats  # a column for each option, against the first; NaN where there is no rule
+    advantage: Floats  # of `leaning`, over the usual mix
+    leaning: Ints  # the option that looks best, advised or not
     why: Ints
 
-
-@dataclass(frozen=True)
-class Counts:
-    treated: int
-    untreated: int
-    supported_treated: int
-    supported_untreated: int
-
-
-@dataclass(frozen=True, eq=False)
-class Groups:
-    """Patients ranked by out-of-bag benefit, and the benefit measured in each group."""
-
-    edges: Floats
-    effect: Floats
-    error: Floats
+    @property
+    def choice(self) -> Floats:
+        """The advised option, or NaN for usual care."""
+        return np.where(self.why == Why.ADVISED, self.leaning, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    counts: Counts
-    categorical: Bools  # these four have an entry for each feature of the history
-    complete: Bools  # never missing in training
+    decision: Decision
+    features: tuple[Feature, ...]  # the columns of a history
+    n_read: int  # the model reads this many of them; the rest are for the support check alone
+    counts: Ints  # of training rows, for each option
+    supported_counts: Ints
+    needs_value: Bools  # these three have an entry for each feature
     low: Floats
     high: Floats
-    min_benefit: float
-    min_propensity: float
-    propensity: Score | None = None  # log-odds of treatment; None where an arm is empty
-    model: Model | None = None  # None: the whole step is usual care
-    summary: TreeModel | None = None  # imitates a model that is not itself a tree
-    agreement: float | None = None  # the share of advised patients on whom the two agree
-    groups: Groups | None = None
+    gate: Gate
+    support: Support | None = None  # None where there is nothing to compare
+    portraits: tuple[Portrait, ...] = ()  # of those whom the support check turns away
+    model: Model | None = None  # None: the whole decision is usual care
+    ranking: Ranking | None = None  # the gate of a model that is neither a tree nor linear
+    summary: TreeModel | None = None  # stands in for a model that is not itself a tree
+    agreement: float | None = None  # the share of supported patients on whom the two agree
 
     @property
     def tree(self) -> TreeModel | None:
@@ -69,9 +55,8 @@ class Rule:
         return self.model if isinstance(self.model, TreeModel) else self.summary
 
     @property
-    def score_limit(self) -> float:
-        """Decisions are supported while the log-odds of treatment stay within this of zero."""
-        return support_limit(self.min_propensity)
+    def categorical(self) -> Bools:
+        return np.array([bool(feature.variable.levels) for feature in self.features], bool)
 
     @property
     def used(self) -> Ints:
@@ -79,26 +64,28 @@ class Rule:
         if isinstance(self.model, TreeModel):
             return np.unique(self.model.tree.column[self.model.tree.splits])
         if isinstance(self.model, LinearModel):
-            return np.unique(self.model.score.design.column)
-        return np.arange(0 if self.model is None else len(self.complete))
+            return np.unique(self.model.scores[0].design.column)
+        return np.arange(0 if self.model is None else self.n_read)
 
     @property
     def inputs(self) -> Ints:
         """The features that the effect model or the support check reads."""
-        if self.model is None or self.propensity is None or self.min_propensity == 0:
+        if self.model is None or self.support is None:
             return self.used
-        return np.union1d(self.used, self.propensity.design.column)
+        return np.union1d(self.used, self.support.inputs)
 
     @property
     def required(self) -> Ints:
-        """The features for which the effect model has never seen a gap."""
-        return self.used[self.complete[self.used]]
+        """The features without which nobody is advised. A tree asks only for those on the way."""
+        if isinstance(self.model, TreeModel) and self.model.stops_at_gaps:
+            return self.used[:0]
+        return self.used[self.needs_value[self.used]]
 
     def readable(self) -> "Rule":
         """The rule that can be written down: this one, or for a forest its summary tree."""
-        if isinstance(self.model, TreeModel | LinearModel):
+        if self.model is None or isinstance(self.model, TreeModel | LinearModel):
             return self
-        return replace(self, model=self.summary, summary=None, groups=None)
+        return replace(self, model=self.summary, summary=None, ranking=None)
 
     def known(self, x: Floats) -> Floats:
         """The history with unseen categories as missing values, which is how models take them."""
@@ -110,19 +97,39 @@ class Rule:
         return np.asarray(read & ((x < self.low) | (x > self.high)))
 
     def advise(self, x: Floats) -> Advice:
-        if self.model is None or self.propensity is None:
-            nothing = np.full(len(x), np.nan)
-            return Advice(nothing, nothing, np.full(len(x), Why.NO_RULE))
+        if self.model is None or self.support is None or len(x) == 0:
+            effects = np.full((len(x), max(len(self.counts), 2)), np.nan)
+            leaning = np.zeros(len(x), np.int64)
+            return Advice(effects, effects[:, 0], leaning, np.full(len(x), Why.NO_RULE))
         known = self.known(x)
-        why = np.zeros(len(x), np.int64)
-        if self.min_propensity > 0:
-            why[np.abs(self.propensity.predict(known)) > self.score_limit] = Why.UNSUPPORTED
-        why[np.isnan(x[:, self.required]).any(axis=1)] = Why.MISSING
+        advice = self.checked(self.judge(known), x, self.support.open_options(known))
         categories = self.inputs[self.categorical[self.inputs]]
-        why[(x[:, categories] == UNSEEN).any(axis=1)] = Why.UNSEEN_CATEGORY
-        benefit = self.model.predict(known) if len(x) else np.empty(0)
-        return Advice(benefit, np.where(why == 0, benefit > self.min_benefit, np.nan), why)
+        advice.why[(x[:, categories] == UNSEEN).any(axis=1)] = Why.UNSEEN_CATEGORY
+        return advice
 
+    def judge(self, x: Floats, effects: Floats | None = None) -> Advice:
+        """The model and its gate, before any other check. `effects` stand in for a forest's."""
+        model, x = self.model, x[:, : self.n_read]
+        if isinstance(model, TreeModel):
+            groups, group = model.groups, model.leaf_of(x)
+            effects, mix = groups.effect[group], groups.mix[group]
+            leaning, why = groups.choice[group], groups.why[group]
+        elif isinstance(model, LinearModel):
+            effects, mix = model.predict(x), model.mix
+            leaning, why = model.judge(x, effects, self.gate)
+        else:
+            assert model is not None and self.ranking is not None
+            effects = model.predict(x) if effects is None else effects
+            groups, group = self.ranking.groups, self.ranking.group_of(effects, self.gate)
+            leaning, why = groups.choice[group], groups.why[group]
+            mix = self.supported_counts / self.supported_counts.sum()
+        advantage = effects[np.arange(len(x)), leaning] - (effects * mix).sum(axis=1)
+        return Advice(effects, advantage, leaning, why)
 
-def support_limit(min_propensity: float) -> float:
-    return math.log((1 - min_propensity) / min_propensity) if min_propensity else math.inf
+    def checked(self, advice: Advice, x: Floats, is_open: Bools) -> Advice:
+        """Advice after the support check, and the check for missing values."""
+        why = advice.why.copy()
+        closed = (why == Why.ADVISED) & ~is_open[np.arange(len(x)), advice.leaning]
+        why[closed | ~is_open.any(axis=1)] = Why.UNSUPPORTED
+        why[np.isnan(x[:, self.required]).any(axis=1)] = Why.MISSING
+        return replace(advice, why=why)

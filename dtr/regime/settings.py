@@ -1,9 +1,14 @@
 """The choices that, with the data, determine a regime."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
+import numpy as np
+
+from dtr.cohort.layout import Value
 from dtr.errors import DataError
 from dtr.regime.methods import METHODS
 
@@ -27,6 +32,21 @@ class Settings:
     weighting: str = "overlap"
     trees: int = 500  # in a forest
     seed: int = 0
+    confidence: float | None = None  # the evidence needed for advice; see `evidence`
+    shared: bool = False  # one rule for all steps
+    never_advise: Sequence[Value] = ()  # treatment values
+
+    @property
+    def evidence(self) -> float:
+        """The confidence in force: by default 0.95, or 0 where there is no support check."""
+        if self.confidence is None:
+            return 0.95 if self.min_propensity else 0.0
+        return self.confidence
+
+    @property
+    def as_published(self) -> bool:
+        """With neither check, the methods are the paper's, and advise everyone."""
+        return not self.min_propensity and not self.evidence
 
     def __post_init__(self) -> None:
         for name, allowed in (("method", tuple(METHODS)), ("weighting", ("overlap", "inverse"))):
@@ -42,8 +62,24 @@ class Settings:
         for name, limit, rule in (
             ("min_propensity", 0.5, "at least 0 and below 0.5"),
             ("min_benefit", math.inf, "a number, 0 or more"),
+            ("confidence", 1.0, "at least 0 and below 1, such as 0.95"),
         ):
             value = getattr(self, name)
+            if name == "confidence" and value is None:
+                continue
             if not isinstance(value, Real) or not 0 <= float(value) < limit:
                 raise DataError(f"{name} must be {rule}, not {value!r}.")
             object.__setattr__(self, name, float(value))
+        if self.shared not in (True, False):
+            raise DataError(f"shared must be True or False, not {self.shared!r}.")
+        object.__setattr__(self, "shared", bool(self.shared))
+        object.__setattr__(self, "never_advise", _values(self.never_advise))
+
+
+def _values(given: Any) -> tuple[Value, ...]:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    values = () if given is None else tuple(given) if several else (given,)
+    values = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
+    if not all(isinstance(value, str | int | float) for value in values):
+        raise DataError(f"never_advise must be a list of treatment values, not {given!r}.")
+    return values

@@ -1,72 +1,175 @@
-"""A cohort cut into its decisions, with weights that stand in for patients lost to follow-up."""
+"""A cohort cut into its decisions, each with the models that do not depend on any rule."""
 
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
-from dtr.cohort.schema import level_counts
-from dtr.learners.design import find_design
-from dtr.learners.logistic import expit, fit_logistic
-from dtr.learners.sample import Sample
+from dtr.cohort.decisions import Decision, decisions_by_step, shared_decision
+from dtr.cohort.schema import Feature, Schema, level_counts
+from dtr.learners.logistic import fit_multinomial, log_odds
+from dtr.learners.nuisance import Nuisance, fit_nuisance
+from dtr.learners.sample import Sample, assign_folds, thinned, winsorise
+from dtr.regime.adjustment import Past
+from dtr.regime.outcomes import Outcomes, outcomes_of
+from dtr.regime.settings import Settings
+from dtr.regime.support import Support, least_log_odds
 from dtr.work import Work
 
-MAX_FOLLOW_UP_WEIGHT = 50.0
-FOLLOW_UP_HISTORY = 3
-_weights: "WeakKeyDictionary[Cohort, Floats]" = WeakKeyDictionary()
+FOLDS = 5
+MOST_SCORED = 100_000  # rows to which the support check is fitted
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """The patients who had a decision at one step, and whose outcome is known."""
+    """The rows of one decision that count towards the outcome, with clusters kept together."""
 
-    step: int
-    rows: Ints  # their places in the cohort
+    decision: Decision
+    features: tuple[Feature, ...]
+    n_read: int
+    patients: Ints
+    steps: Ints
     sample: Sample
+    coefficients: Floats | None  # of the support check; None where only one option was given
+    log_odds: Floats  # by the support check, for each option
 
-    def among(self, patients: Bools) -> "Stage":
-        kept = patients[self.rows]
-        return Stage(self.step, self.rows[kept], self.sample.take(kept))
+    @property
+    def cells(self) -> tuple[Ints, Ints]:
+        """The rows' places in a matrix of patients by steps."""
+        return self.patients, self.steps - 1
 
 
-def stage_of(cohort: Cohort, step: int, history: int, work: Work) -> Stage:
-    def build() -> Stage:
-        treatment = cohort.histories.treatments[:, step - 1]
-        rows = np.flatnonzero(~np.isnan(treatment) & cohort.followed)
-        sample = Sample.of(
-            cohort.histories.at(step, history, rows),
-            level_counts(cohort.schema.features(step, history)),
-            treatment[rows],
-            follow_up_weights(cohort)[rows],
+@dataclass(frozen=True, eq=False)
+class Stages:
+    """Each part is computed when asked for, and kept in the work's memo."""
+
+    cohort: Cohort
+    settings: Settings
+    work: Work
+
+    def _key(self, *what: object) -> tuple[object, ...]:
+        return (*what, self.cohort.digest)
+
+    @property
+    def outcomes(self) -> Outcomes:
+        return self.work.reuse(self._key("outcomes"), lambda: outcomes_of(self.cohort))
+
+    @property
+    def decisions(self) -> tuple[Decision, ...]:
+        schema, histories, shared = self.cohort.schema, self.cohort.histories, self.settings.shared
+        return self.work.reuse(
+            self._key("decisions", shared),
+            lambda: (
+                (shared_decision(schema, histories),)
+                if shared
+                else decisions_by_step(schema, histories)
+            ),
         )
-        return Stage(step, rows, sample)
 
-    return work.reuse(("stage", cohort.digest, step, min(history, step)), build)
+    @property
+    def fold(self) -> Ints:
+        """For each patient. The nuisance models and the comparison hold out the same ones."""
+
+        def assign() -> Ints:
+            highest = np.nan_to_num(self.cohort.histories.treatments).max(axis=1)
+            strata = highest + self.cohort.schema.n_options * (self.outcomes.weight > 0)
+            random = np.random.default_rng([self.settings.seed, 4])
+            return assign_folds(strata, FOLDS, random, self.cohort.cluster)
+
+        return self.work.reuse(self._key("folds", self.settings.seed), assign)
+
+    def stage(self, decision: Decision) -> Stage:
+        history = min(self.settings.history, decision.step or 1)
+        return self.work.reuse(
+            self._key("stage", decision, history),
+            lambda: _build(self.cohort, self.outcomes, decision, history),
+        )
+
+    def nuisance(self, decision: Decision) -> Nuisance:
+        def fit() -> Nuisance:
+            stage = self.stage(decision)
+            like, outcome = stage.sample, self.outcomes.value[stage.cells]
+            known = _trial_propensity(self.cohort, stage) if self.cohort.schema.randomised else None
+            given = like.given[:, 1:] - (0 if known is None else known[:, 1:])
+            targets = np.column_stack([given, winsorise(outcome)])
+            sample = Past(self.cohort, stage.patients, stage.steps).sample(
+                like, targets, given.shape[1]
+            )
+            return fit_nuisance(sample, outcome, self.fold[stage.patients], known, self.work)
+
+        return self.work.reuse(self._key("nuisance", decision, self.settings.seed), fit)
+
+    def support(self, decision: Decision) -> tuple[Support | None, Bools]:
+        """The check, and for each row the options that it leaves open."""
+        stage, settings = self.stage(decision), self.settings
+        sample, fewest = stage.sample, 2 * settings.min_leaf
+        if stage.coefficients is None:
+            return None, np.zeros(stage.log_odds.shape, bool)
+        state = next((j for j, f in enumerate(stage.features) if f.role == "last"), None)
+        threshold = 0.0 if self.cohort.schema.randomised else settings.min_propensity
+        scores = tuple(sample.design.score(beta[0], beta[1:]) for beta in stage.coefficients.T)
+        support = Support(scores, least_log_odds(sample, state, threshold, fewest), state)
+        if sample.n_options > 2:
+            supported = support.open_options(sample.x, stage.log_odds).any(axis=1)
+            support.least[:, sample.counts(supported) < fewest] = np.inf
+        return support, support.open_options(sample.x, stage.log_odds)
+
+    def comparable(self, decision: Decision) -> Bools:
+        """The open options, or none at all unless two of them have enough supported patients."""
+        is_open = self.support(decision)[1]
+        counts = self.stage(decision).sample.counts(is_open.any(axis=1))
+        return is_open & ((counts >= 2 * self.settings.min_leaf).sum() > 1)
 
 
-def follow_up_weights(cohort: Cohort) -> Floats:
-    """One over each patient's probability of having an outcome; 0 for those who have none.
+def rule_features(
+    schema: Schema, decision: Decision, history: int
+) -> tuple[tuple[Feature, ...], int]:
+    """A rule's features, and how many it may read. The support check reads them all, and always
+    the last treatment."""
+    step = decision.step
+    offered = schema.shared_features() if step is None else schema.features(step, history)
+    read = [feature for feature in offered if not feature.variable.adjust_only]
+    others = [feature for feature in offered if feature.variable.adjust_only]
+    if step is not None and step > history == 1:
+        others.append(schema.earlier_treatment(1))
+    return (*read, *others), len(read)
 
-    A patient without an outcome counts as lost after the last step at which they were seen. The
-    chance of that is modelled at each step from the history and the treatment just given.
-    """
-    if cohort in _weights:
-        return _weights[cohort]
-    histories, n_steps = cohort.histories, cohort.n_steps
-    last_seen = n_steps - np.argmax(histories.present[:, ::-1], axis=1)
-    staying = np.ones(cohort.n_patients)
-    for step in cohort.schema.steps:
-        rows = np.flatnonzero(histories.present[:, step - 1])
-        lost = (last_seen[rows] == step) & ~cohort.followed[rows]
-        if lost.any():
-            treatment = histories.treatments[rows, step - 1, None]
-            x = np.hstack([histories.at(step, FOLLOW_UP_HISTORY, rows), treatment])
-            levels = np.append(level_counts(cohort.schema.features(step, FOLLOW_UP_HISTORY)), 2)
-            terms = find_design(x, levels).standardised(x)
-            intercept, slopes = fit_logistic(terms, lost.astype(float), np.ones(len(rows)))
-            staying[rows] *= 1 - expit(intercept + terms @ slopes)
-    weights = cohort.followed / np.maximum(staying, 1 / MAX_FOLLOW_UP_WEIGHT)
-    _weights[cohort] = weights / weights[cohort.followed].mean()
-    return _weights[cohort]
+
+def _build(cohort: Cohort, outcomes: Outcomes, decision: Decision, history: int) -> Stage:
+    schema, histories = cohort.schema, cohort.histories
+    features, n_read = rule_features(schema, decision, history)
+    counted = np.isin(histories.treatments, decision.options) & (outcomes.weight > 0)[:, None]
+    counted &= np.column_stack([decision.covers(schema, histories, step) for step in schema.steps])
+    patients, index = np.nonzero(counted)
+    cluster = patients if decision.step is None and schema.n_steps > 1 else None
+    if cohort.cluster is not None:
+        order = np.argsort(cohort.cluster[patients], kind="stable")
+        patients, index = patients[order], index[order]
+        cluster = cohort.cluster[patients]
+    x = np.empty((len(patients), len(features)), order="F")
+    for t in np.unique(index).tolist():
+        x[index == t] = histories.matrix(schema, features, t + 1, patients[index == t])
+    given = np.searchsorted(decision.options, histories.treatments[patients, index])
+    weight = outcomes.weight[patients] * outcomes.reach[patients, index]
+    n_options = max(len(decision.options), 2)
+    sample = Sample.of(x, level_counts(features), given, weight, n_options, cluster)
+    beta, odds = None, np.zeros((len(x), n_options))
+    if np.count_nonzero(sample.counts()) > 1:
+        some = sample.take(thinned(len(x), MOST_SCORED))
+        beta = fit_multinomial(some.terms, some.given[:, 1:], some.weight)
+        odds = log_odds(
+            np.column_stack([sample.design.score(b[0], b[1:]).predict(x) for b in beta.T])
+        )
+    return Stage(decision, features, n_read, patients, index + 1, sample, beta, odds)
+
+
+def _trial_propensity(cohort: Cohort, stage: Stage) -> Floats:
+    """The share in each arm, among the patients who were randomised alike."""
+    sample, alike = stage.sample, stage.steps
+    if stage.decision.groups and stage.decision.step is not None:
+        alike = stage.decision.group_of(cohort.schema, cohort.histories, stage.decision.step)
+        alike = alike[stage.patients]
+    counts = np.full((alike.max() + 1, sample.n_options), 1e-6)
+    np.add.at(counts, (alike, sample.treatment), sample.weight)
+    return (counts / counts.sum(axis=1, keepdims=True))[alike]

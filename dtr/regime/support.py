@@ -1,0 +1,119 @@
+"""The support check: which options were really open to a patient. It is a logistic score, so that
+it can be exported beside a tree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtr.arrays import Bools, Floats, Ints
+from dtr.learners.design import Score
+from dtr.learners.logistic import log_odds
+from dtr.learners.sample import Sample, thinned
+from dtr.learners.trees import grow_tree
+
+RARE_SWITCH = 0.01  # of the decisions that follow one treatment: rarer, and it is never advised
+PORTRAYED = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """An option is open while its log-odds against the rest are at least `least`. A decision is
+    supported while two options are open, and only an open one is advised."""
+
+    scores: tuple[Score, ...]  # each later option's log-odds against the first, on one design
+    least: Floats  # a column for each option: -inf is always open, inf never
+    state: int | None = None  # the feature whose level picks the row of `least`; else one row
+
+    @property
+    def scored(self) -> bool:
+        """Whether the scores matter."""
+        return bool(np.isfinite(self.least).any())
+
+    @property
+    def inputs(self) -> Ints:
+        columns = self.scores[0].design.column if self.scored else np.empty(0, np.int64)
+        return np.union1d(columns, [] if self.state is None else [self.state]).astype(np.int64)
+
+    def log_odds(self, x: Floats) -> Floats:
+        return log_odds(np.column_stack([score.predict(x) for score in self.scores]))
+
+    def bounds(self, x: Floats) -> Floats:
+        if self.state is None:
+            return np.broadcast_to(self.least, (len(x), self.least.shape[1]))
+        return self.least[np.nan_to_num(x[:, self.state], nan=-1).astype(int)]
+
+    def open_options(self, x: Floats, odds: Floats | None = None) -> Bools:
+        """None is open to a patient whose decision is not supported."""
+        if odds is None:
+            odds = self.log_odds(x) if self.scored else np.zeros((len(x), 1))
+        found = odds >= self.bounds(x)
+        return found & (found.sum(axis=1, keepdims=True) > 1)
+
+
+def least_log_odds(sample: Sample, state: int | None, min_propensity: float, fewest: int) -> Floats:
+    """Among K options the least chance is min_propensity * 2 / K. Under a shared rule it shrinks
+    with how rare the option is after each last treatment, and counts decide instead."""
+    n_options = sample.n_options
+    chance, never = np.full((1, n_options), 2 * min_propensity / n_options), False
+    if state is not None:
+        counts = np.zeros((n_options + 1, n_options))
+        np.add.at(counts, (sample.x[:, state].astype(int), sample.treatment), 1)
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        chance = np.minimum(chance, 2 * min_propensity * shares)
+        never = (counts < fewest) | (shares < RARE_SWITCH)
+    with np.errstate(divide="ignore"):
+        return np.where(never, np.inf, -np.log((1 - chance) / chance))
+
+
+@dataclass(frozen=True)
+class Portrait:
+    """The one trait that best marks out the unsupported patients who mostly got one option."""
+
+    option: int
+    share: float  # of all the decision's patients
+    column: int | None = None  # None where no one trait marks them out
+    low: float | None = None  # a number is at least `low` and below `high`,
+    high: float | None = None
+    levels: tuple[int, ...] = ()  # or a category is among these,
+    missing: bool = False  # or, if this is set, the value is missing
+    having: float = 0.0  # the share of these patients who have the trait
+
+
+def portraits(sample: Sample, supported: Bools, usual: Ints) -> tuple[Portrait, ...]:
+    """The largest group first. `usual` is each row's likeliest option."""
+    found = []
+    for option in np.unique(usual[~supported]).tolist():
+        own = ~supported & (usual == option)
+        rows = np.flatnonzero(own | supported)
+        rows = rows[thinned(len(rows), PORTRAYED)]
+        # Both sides weigh the same, so that a small group's trait is still found.
+        weight = np.where(own, 1 / own.mean(), 1 / max(supported.mean(), 1e-9))
+        stats = np.column_stack([weight * own, weight, np.ones((len(own), 2))])
+        tree, sums = grow_tree(sample.codes, sample.bins, stats, rows, 1, 1)
+        portrait = Portrait(option, float(own.mean()))
+        if len(tree.splits) and supported.any():
+            first = bool(sums[1, 0] / sums[1, 1] > sums[2, 0] / sums[2, 1])
+            portrait = _with_trait(
+                portrait, sample, int(tree.column[0]), int(tree.mask[0]), first, own
+            )
+        found.append(portrait)
+    return tuple(sorted(found, key=lambda portrait: -portrait.share))
+
+
+def _with_trait(
+    portrait: Portrait, sample: Sample, column: int, mask: int, first: bool, own: Bools
+) -> Portrait:
+    size = int(np.diff(sample.bins.offsets)[column])
+    codes = [code for code in range(size) if bool(mask >> code & 1) == first]
+    present = np.unique(sample.codes[own, column]).tolist()
+    known, low, high, levels = [code for code in codes if code], None, None, ()
+    if sample.bins.categorical[column]:
+        levels = tuple(code - 1 for code in known if code in present)
+    elif known:
+        cuts = [None, *sample.bins.edges[column][: size - 2].tolist(), None]
+        low, high = cuts[known[0] - 1], cuts[known[-1]]
+    having = float(np.isin(sample.codes[own, column], codes).mean())
+    missing = 0 in codes and 0 in present
+    if having < 0.5 or (known and not levels and low is None and high is None):
+        return portrait
+    return Portrait(portrait.option, portrait.share, column, low, high, levels, missing, having)
