@@ -1,58 +1,33 @@
 """The saved format: a zip of `regime.json` and `arrays.bin`. It never involves pickle.
 
-The names in PARTS and the fields of those classes are the format. To change one, raise
-FORMAT_VERSION and convert older documents in `unpack`.
+`parts.py` describes the current format, and `format_1.py` the one before.
 """
 
 import io
 import json
 import math
 import zipfile
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
 
-from dtr.cohort.schema import Schema
+from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataError
-from dtr.learners.binning import Bins
-from dtr.learners.boosted import BoostedModel
-from dtr.learners.boosting import OutcomeModel
-from dtr.learners.causal_tree import TreeModel
-from dtr.learners.design import Design, Score
-from dtr.learners.forest import ForestModel
-from dtr.learners.linear import LinearModel
-from dtr.learners.polynomial import Polynomial
-from dtr.learners.trees import Ensemble, Tree
 from dtr.regime.methods import METHODS
 from dtr.regime.regime import Regime
-from dtr.regime.rule import Counts, Groups, Rule
 from dtr.regime.settings import Settings
+from dtr.storage import format_1
 from dtr.storage.layouts import layout_from_json
-from dtr.storage.validation import check_rules
+from dtr.storage.parts import PARTS
+from dtr.storage.validation import check_regime
 from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE
 from dtr.tables.reader import Source, read_bytes
 from dtr.version import VERSION
 
-FORMAT_VERSION = 1
-PARTS: dict[str, Any] = {
-    "rule": Rule,
-    "counts": Counts,
-    "groups": Groups,
-    "score": Score,
-    "design": Design,
-    "bins": Bins,
-    "tree": Tree,
-    "ensemble": Ensemble,
-    "polynomial": Polynomial,
-    "outcome model": OutcomeModel,
-    "tree model": TreeModel,
-    "forest model": ForestModel,
-    "boosted model": BoostedModel,
-    "linear model": LinearModel,
-}
-_NAMES = {kind: name for name, kind in PARTS.items()}
+FORMAT_VERSION = 2
+_MIGRATIONS = {1: format_1.migrate}  # each to the next version
 _DTYPES = ("<f8", "<i8", "<i4", "<u8", "|b1")
 _MAX_DOCUMENT_MB = 64
 
@@ -74,16 +49,21 @@ def why_unsaveable(method: str) -> str | None:
 def pack(regime: Regime) -> bytes:
     if reason := why_unsaveable(regime.settings.method):
         raise DataError(reason)
-    arrays = io.BytesIO()
+    arrays, names = io.BytesIO(), {part.kind: name for name, part in PARTS.items()}
 
     def encode(value: Any) -> Any:
         if isinstance(value, np.ndarray):
             entry = {"dtype": value.dtype.str, "shape": value.shape, "offset": arrays.tell()}
             arrays.write(value.tobytes())
             return {"part": "array", **entry}
-        if type(value) in _NAMES:
-            members = {field.name: encode(getattr(value, field.name)) for field in fields(value)}
-            return {"part": _NAMES[type(value)], **members}
+        if isinstance(value, Feature):
+            name, lag, role = value.variable.name, value.lag, value.role
+            return {"part": "feature", "name": name, "lag": lag, "role": role}
+        if isinstance(value, dict):
+            return {"part": "map", "items": encode(tuple(value.items()))}
+        if name := names.get(type(value), ""):
+            fields = PARTS[name].fields
+            return {"part": name} | {key: encode(getattr(value, f)) for key, f in fields.items()}
         return [encode(item) for item in value] if isinstance(value, tuple) else value
 
     document = {
@@ -94,7 +74,8 @@ def pack(regime: Regime) -> bytes:
         "simulated": regime.simulated,
         "settings": asdict(regime.settings),
         "layout": json.loads(regime.layout.to_json()),
-        "schema": asdict(regime.schema),
+        "reader": regime.reader,
+        "schema": encode(regime.schema),
         "rules": encode(regime.rules),
     }
     file = io.BytesIO()
@@ -118,15 +99,20 @@ def unpack(content: bytes) -> Regime:
                     f"this one reads up to format {FORMAT_VERSION}. Upgrade dtr to open it."
                 )
             arrays = _member(archive, "arrays.bin", DEFAULT_LIMITS.unpacked_mb)
+        document["rules"] = _with_arrays(document["rules"], arrays)
+        for version in range(document["version"], FORMAT_VERSION):
+            document = _MIGRATIONS[version](document)
+        schema = TypeAdapter(Schema).validate_python(asdict(_built(document["schema"], None)))
         regime = Regime(
             Settings(**document["settings"]),
             layout_from_json(json.dumps(document["layout"])),
-            TypeAdapter(Schema).validate_python(document["schema"]),
-            _decode(document["rules"], arrays),
+            schema,
+            _built(document["rules"], schema),
             str(document["digest"]),
             bool(document["simulated"]),
+            int(document["reader"]),
         )
-        check_rules(regime.rules, regime.schema, regime.layout, regime.settings)
+        check_regime(regime)
     except DataError:
         raise
     except Exception as error:  # a damaged document can break any of the steps above, in any way
@@ -148,14 +134,35 @@ def _member(archive: zipfile.ZipFile, name: str, most_mb: int) -> bytes:
         return member.read(size + 1)
 
 
-def _decode(value: Any, arrays: bytes) -> Any:
+def _built(value: Any, schema: Schema | None) -> Any:
     if isinstance(value, list):
-        return tuple(_decode(item, arrays) for item in value)
+        return tuple(_built(item, schema) for item in value)
     if not isinstance(value, dict):
         return value
-    members = {name: item for name, item in value.items() if name != "part"}
+    members = {key: _built(item, schema) for key, item in value.items() if key != "part"}
+    if value["part"] == "map":
+        return dict(members["items"])
+    if value["part"] == "feature" and schema is not None:
+        return _feature(schema, **members)
+    part = PARTS[value["part"]]
+    return part.kind(**{part.fields[key]: member for key, member in members.items()})
+
+
+def _feature(schema: Schema, name: str, lag: Any, role: str) -> Feature:
+    if role == "value":
+        return schema.feature(name, lag)
+    if role == "treatment":
+        return schema.earlier_treatment(lag)
+    return {"last": schema.last_treatment, "step": schema.step_number}[role]
+
+
+def _with_arrays(value: Any, arrays: bytes) -> Any:
+    if isinstance(value, list):
+        return [_with_arrays(item, arrays) for item in value]
+    if not isinstance(value, dict):
+        return value
     if value["part"] != "array":
-        return PARTS[value["part"]](**{name: _decode(m, arrays) for name, m in members.items()})
+        return {key: _with_arrays(item, arrays) for key, item in value.items()}
     if value["dtype"] not in _DTYPES or min(value["shape"]) < 0:
         raise ValueError
     flat = np.frombuffer(arrays, value["dtype"], math.prod(value["shape"]), value["offset"])

@@ -9,18 +9,22 @@ from typing import Any
 import numpy as np
 
 from dtr.arrays import Ints
-from dtr.cohort.layout import Layout, Wide
+from dtr.cohort.decisions import ANY, BLANK, Decision
+from dtr.cohort.layout import Wide
+from dtr.cohort.options import option_values
 from dtr.cohort.schema import Schema, level_counts
 from dtr.learners.binning import MAX_CODES, Bins
 from dtr.learners.boosted import BoostedModel
 from dtr.learners.causal_tree import TreeModel
 from dtr.learners.design import MISSING, Design, Score
+from dtr.learners.evidence import Groups, Why
 from dtr.learners.forest import ForestModel
 from dtr.learners.linear import LinearModel
 from dtr.learners.polynomial import FACTORS
 from dtr.learners.trees import Ensemble, Tree
+from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
-from dtr.regime.settings import Settings
+from dtr.regime.support import Support
 
 
 def _need(holds: object) -> None:
@@ -38,10 +42,14 @@ def _numbers(*values: Any) -> None:
     _need(all(type(value) in (int, float) and math.isfinite(value) for value in values))
 
 
-def check_rules(
-    rules: tuple[Rule, ...], schema: Schema, layout: Layout, settings: Settings
-) -> None:
-    _need(len(rules) == schema.n_steps >= 1 and len(schema.treatment.levels) == 2)
+def _whole(low: int, high: float, *values: Any) -> None:
+    _need(all(type(value) is int and low <= value < high for value in values))
+
+
+def check_regime(regime: Regime) -> None:
+    schema, layout = regime.schema, regime.layout
+    _need(schema.n_steps >= 1 and len(option_values(schema)) == schema.n_options >= 2)
+    _need(schema.options_by in (None, *schema.variables))
     _need(all(name == variable.name for name, variable in schema.variables.items()))
     for number, names in enumerate(schema.blocks):
         fills = [fill for name in names if (fill := schema.variables[name].fill)]
@@ -50,63 +58,117 @@ def check_rules(
         _need(not isinstance(layout, Wide) or set(names) <= set(schema.reading.columns[number]))
     if schema.reading.timing == "shared":
         _need(len(schema.reading.keys) == len(schema.reading.times) == schema.n_steps)
-    for step, rule in enumerate(rules, 1):
-        levels = level_counts(schema.features(step, settings.history))
-        _check_rule(rule, levels)
-        _need(rule.min_benefit == settings.min_benefit)
-        _need(rule.min_propensity == settings.min_propensity)
-        rule.advise(np.zeros((1, len(levels))))
+    for rule in regime.rules:
+        _check_decision(rule, schema)
+        _check_rule(rule)
+        rule.advise(np.zeros((1, len(rule.features))))
+    _need(all(any(rule.decision.at(step) for rule in regime.rules) for step in schema.steps))
+    _need(all((rule.decision.step is None) == regime.settings.shared for rule in regime.rules))
 
 
-def _check_rule(rule: Rule, levels: Ints) -> None:
-    _need(isinstance(rule, Rule))
-    _need([type(count) for count in vars(rule.counts).values()] == [int] * 4)
-    _arrays(np.bool_, levels.shape, rule.categorical, rule.complete)
+def _check_decision(rule: Rule, schema: Schema) -> None:
+    _need(isinstance(rule, Rule) and isinstance(rule.decision, Decision))
+    step, options, groups = rule.decision.step, rule.decision.options, rule.decision.groups
+    _whole(1, schema.n_steps + 1, 1 if step is None else step)
+    _whole(0, schema.n_options, *options)
+    _need(options == tuple(sorted(set(options))) and isinstance(groups, tuple))
+    _need(len(rule.counts) == max(len(options), 2) and (len(options) > 1 or rule.model is None))
+    levels = schema.variables[schema.options_by].levels if schema.options_by else ()
+    for level, before in groups:
+        _whole(BLANK, len(levels), level)
+        _whole(ANY, schema.n_options, before)
+    known = schema.shared_features() if step is None else schema.features(step, step)
+    _need(isinstance(rule.features, tuple) and set(rule.features) <= set(known))
+    _whole(0, len(rule.features) + 1, rule.n_read)
+
+
+def _check_rule(rule: Rule) -> None:
+    levels, k, gate = level_counts(rule.features), len(rule.counts), rule.gate
+    _arrays(np.int64, (k,), rule.counts, rule.supported_counts)
+    _arrays(np.bool_, levels.shape, rule.needs_value)
     _arrays(np.float64, levels.shape, rule.low, rule.high, finite=False)
-    _need((rule.categorical == (levels > 0)).all())
-    if rule.propensity is not None or rule.model is not None:
-        _check_score(rule.propensity, levels)
+    _numbers(gate.confidence, gate.bar)
+    _need(0 <= gate.confidence < 1 and min(rule.counts.min(), rule.supported_counts.min()) >= 0)
+    _arrays(np.float64, (k,), gate.cost)
+    _arrays(np.bool_, (k,), gate.allowed)
+    if rule.support is not None or rule.model is not None:
+        _check_support(rule.support, rule, levels)
+    _need(isinstance(rule.portraits, tuple))
+    for portrait in rule.portraits:
+        _whole(0, len(rule.decision.options), portrait.option)
+        bounds = (bound for bound in (portrait.low, portrait.high) if bound is not None)
+        _numbers(portrait.share, portrait.having, *bounds)
+        if portrait.column is not None:
+            _whole(0, len(levels), portrait.column)
+            _whole(0, levels[portrait.column], *portrait.levels)
+    levels = levels[: rule.n_read]
     if rule.model is not None:
-        _check_model(rule.model, levels)
+        _need(rule.supported_counts.sum() > 0 and rule.counts.sum() > 0)
+        _check_model(rule.model, levels, k)
     if not (rule.model is None or isinstance(rule.model, TreeModel)) or rule.summary is not None:
         _need(isinstance(rule.summary, TreeModel))
-        _check_model(rule.summary, levels)
+        _check_model(rule.summary, levels, k)
         _numbers(rule.agreement)
-    if rule.groups is not None:
-        count = len(rule.groups.edges)
-        _arrays(np.float64, (count,), rule.groups.edges)
-        _arrays(np.float64, (count + 1,), rule.groups.effect, rule.groups.error, finite=False)
+    if rule.ranking is not None:
+        width = rule.ranking.edges.shape[1]
+        _arrays(np.float64, (k, width), rule.ranking.edges, finite=False)
+        _check_groups(rule.ranking.groups, k * (width + 1), k)
 
 
-def _check_model(model: Any, levels: Ints) -> None:
+def _check_support(support: Any, rule: Rule, levels: Ints) -> None:
+    _need(isinstance(support, Support) and len(support.scores) == len(rule.counts) - 1)
+    for score in support.scores:
+        _check_score(score, levels)
+    if support.state is not None:
+        _whole(0, len(levels), support.state)
+        _need(rule.features[support.state].role == "last")
+    rows = 1 if support.state is None else levels[support.state]
+    _arrays(np.float64, (rows, len(rule.counts)), support.least, finite=False)
+
+
+def _check_groups(groups: Groups, n: int, k: int) -> None:
+    _arrays(np.float64, (n, k), groups.effect, groups.mix)
+    _arrays(np.float64, (n, k, k), groups.covariance)
+    _arrays(np.int64, (n, k), groups.counts)
+    _arrays(np.int64, (n,), groups.choice, groups.why)
+    _arrays(np.float64, (n,), *map(np.nan_to_num, (groups.outcome, groups.outcome_error)))
+    _need(np.isin(groups.choice, range(k)).all() and np.isin(groups.why, range(Why.GAP + 1)).all())
+
+
+def _check_model(model: Any, levels: Ints, k: int) -> None:
     if isinstance(model, TreeModel):
         _check_bins(model.bins, levels)
         shape = model.tree.column.shape
-        _need(isinstance(model.tree, Tree) and isinstance(model.honest, bool))
+        _need(isinstance(model.tree, Tree))
+        _need(isinstance(model.honest, bool) and isinstance(model.stops_at_gaps, bool))
         _check_trees(model.tree, np.array([0, *shape]), len(levels))
-        _arrays(np.float64, shape, model.effect, model.unsupported)
-        _arrays(np.float64, shape, model.error, finite=False)
-        _arrays(np.int64, shape, model.treated, model.untreated)
+        _arrays(np.float64, shape, model.unsupported)
+        _check_groups(model.groups, shape[0], k)
     elif isinstance(model, ForestModel):
         _check_bins(model.bins, levels)
-        _check_ensemble(model.trees, len(levels))
-        _numbers(model.overall)
+        _check_ensemble(model.trees, len(levels), (k - 1) * (k + 2) // 2)
+        _arrays(np.float64, (k - 1,), model.overall)
     elif isinstance(model, LinearModel):
-        _check_score(model.score, levels)
-        _arrays(np.float64, (len(model.score.weights) + 1,), model.errors)
+        _need(len(model.scores) == k - 1)
+        for score in model.scores:
+            _check_score(score, levels)
+        size = (k - 1) * (len(model.scores[0].weights) + 1)
+        _arrays(np.float64, (size, size), model.covariance)
+        _arrays(np.float64, (k,), model.mix)
+        _numbers(model.critical)
     else:
         _need(isinstance(model, BoostedModel) and model.first)
         _check_design(model.design, levels)
         _arrays(np.float64, (3,), model.mix)
         for forest in (model.correction, model.plain):
             _need(isinstance(forest, ForestModel))
-            _check_model(forest, levels)
+            _check_model(forest, levels, k)
         for first in model.first:
-            _check_ensemble(first.trees, len(levels))
+            _check_ensemble(first.trees, len(levels), k)
             _numbers(first.low, first.high)
             factors = first.polynomial.factors
             _arrays(np.int64, (len(factors), FACTORS), factors)
-            _arrays(np.float64, (len(factors), 2), first.polynomial.weights)
+            _arrays(np.float64, (len(factors), k), first.polynomial.weights)
             _need(((factors >= 0) & (factors <= len(model.design.column))).all())
 
 
@@ -132,10 +194,10 @@ def _check_score(score: Any, levels: Ints) -> None:
     _numbers(score.intercept)
 
 
-def _check_ensemble(trees: Ensemble, n_columns: int) -> None:
+def _check_ensemble(trees: Ensemble, n_columns: int, width: int) -> None:
     _need(isinstance(trees, Ensemble))
     _arrays(np.int64, (len(trees.start),), trees.start)
-    _arrays(np.float64, (len(trees.column), 2), trees.value)
+    _arrays(np.float64, (len(trees.column), width), trees.value)
     _check_trees(trees, trees.start, n_columns)
 
 

@@ -1,0 +1,72 @@
+"""Format 2 of a saved regime: its parts, and the keys of each.
+
+A key is written `saved`, or `saved=field` where the class calls it something else. So renaming a
+field changes a line here, and no saved file. To change what a key means, add a format version.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from dtr.cohort import schema
+from dtr.cohort.decisions import Decision
+from dtr.learners.binning import Bins
+from dtr.learners.boosted import BoostedModel
+from dtr.learners.boosting import OutcomeModel
+from dtr.learners.causal_tree import TreeModel
+from dtr.learners.design import Design, Score
+from dtr.learners.evidence import Gate, Groups
+from dtr.learners.forest import ForestModel
+from dtr.learners.linear import LinearModel
+from dtr.learners.polynomial import Polynomial
+from dtr.learners.ranking import Ranking
+from dtr.learners.trees import Ensemble, Tree
+from dtr.regime.rule import Rule
+from dtr.regime.support import Portrait, Support
+
+
+@dataclass(frozen=True)
+class Part:
+    kind: Any
+    keys: str
+
+    @property
+    def fields(self) -> dict[str, str]:
+        """The class's field for each saved key."""
+        return {key.split("=")[0]: key.split("=")[-1] for key in self.keys.split()}
+
+
+PARTS = {
+    "schema": Part(
+        schema.Schema, "variables blocks treatment outcome reading step_name randomised options_by"
+    ),
+    "variable": Part(schema.Variable, "name label levels pooled fill adjust_only"),
+    "fill": Part(schema.Fill, "constant slopes"),
+    "outcome": Part(schema.Outcome, "label unit higher_is_better event kind horizon"),
+    "reading": Part(
+        schema.Reading,
+        "treated untreated timing time_name times keys day_first columns options "
+        "values unknown cuts",
+    ),
+    "rule": Part(
+        Rule,
+        "decision features read=n_read counts supported_counts needs_value low high gate support "
+        "portraits model ranking summary agreement",
+    ),
+    "decision": Part(Decision, "step options groups"),
+    "gate": Part(Gate, "confidence cost bar allowed"),
+    "support": Part(Support, "scores least state"),
+    "portrait": Part(Portrait, "option share column low high levels missing having"),
+    "groups": Part(Groups, "effect covariance counts mix outcome outcome_error choice why"),
+    "ranking": Part(Ranking, "edges groups"),
+    "score": Part(Score, "design intercept weights"),
+    "design": Part(Design, "column kind fill centre scale"),
+    "bins": Part(Bins, "edges levels"),
+    "tree": Part(Tree, "column child mask"),
+    "ensemble": Part(Ensemble, "column child mask value start"),
+    "polynomial": Part(Polynomial, "factors weights"),
+    "outcome model": Part(OutcomeModel, "polynomial trees low high"),
+    "tree model": Part(TreeModel, "bins tree groups unsupported honest stops_at_gaps"),
+    "forest model": Part(ForestModel, "bins trees overall"),
+    "boosted model": Part(BoostedModel, "design first correction plain mix"),
+    "linear model": Part(LinearModel, "scores covariance mix critical"),
+}
