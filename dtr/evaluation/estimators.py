@@ -1,4 +1,4 @@
-"""The stepwise and the sequential doubly robust estimators, for decisions made by any regime."""
+"""The stepwise and the sequential doubly robust estimators, for decisions made by any policy."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,12 +10,15 @@ from dtr.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Decisions:
-    """One step, with an entry for each patient who had a decision there."""
+    """One decision at one step, with an entry for each of its patients."""
 
+    step: int
     rows: Ints
-    treatment: Floats
+    treatment: Ints
     advice: Floats  # NaN for usual care
-    propensity: Floats  # of treatment
+    propensity: Floats  # a column for each option
+    outcome: Floats
+    reach: Floats  # how many patients each stands for, of those censored before this step
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,36 +26,41 @@ class Terms:
     """A row for each patient. An estimate is the mean of a column."""
 
     stepwise: Floats  # the gain, with a column for each step
-    sequential: Floats  # the outcome under the regime
+    sequential: Floats  # the gain again
     weight: Floats  # the product of inverse propensities behind `sequential`
-    benefit: Floats  # a doubly robust score for each step's effect; NaN where there is no advice
+    scores: dict[int, Floats]  # by place in the decisions: each option's doubly robust outcome
+
+    @property
+    def gains(self) -> Floats:
+        return self.stepwise.sum(axis=1)
 
 
 def estimate(
-    outcome: Floats, steps: Sequence[Decisions], regress: Callable[[int, Floats], Floats]
+    shape: tuple[int, int], steps: Sequence[Decisions], regress: Callable[[int, Floats], Floats]
 ) -> Terms:
-    """Work backwards through the steps.
+    """Work backwards through the steps. `shape` is patients by steps.
 
-    `regress(index, y)` fits Q to the pseudo-outcomes y of that step's patients, and gives two
-    columns: Q(0), and Q(1) - Q(0). With d the advice and g its propensity, a step's gain is
+    `regress(index, y)` fits Q to the pseudo-outcomes y of those decisions' patients, and gives a
+    column for each option. With d the advice and g its propensity, a step's gain is
     Q(d) - Q(A) + (1{A = d} / g - 1) (y - Q(A)).
     """
-    pseudo, sequential, weight = outcome.copy(), outcome.copy(), np.ones(len(outcome))
-    stepwise = np.zeros((len(outcome), len(steps)))
-    benefit = np.full(stepwise.shape, np.nan)
+    modelled, sequential, weight = np.zeros(shape[0]), np.zeros(shape[0]), np.ones(shape[0])
+    stepwise, scores = np.zeros(shape), {}
     for index, step in reversed(list(enumerate(steps))):
-        advised = ~np.isnan(step.advice)
-        if not advised.any():
+        advised = np.flatnonzero(~np.isnan(step.advice))
+        if len(advised) == 0:
             continue
-        base, effect = regress(index, pseudo[step.rows])[advised].T
-        rows, a, d = step.rows[advised], step.treatment[advised], step.advice[advised]
-        p = step.propensity[advised]
-        inverse = (a == d) / np.where(d == 1, p, 1 - p)
-        change, residual = (d - a) * effect, pseudo[rows] - base - a * effect
-        stepwise[rows, index] = change + (inverse - 1) * residual
-        benefit[rows, index] = effect + (a - p) / (p * (1 - p)) * residual
-        pseudo[rows] += change
-        under_advice = base + d * effect
-        sequential[rows] = under_advice + inverse * (sequential[rows] - under_advice)
+        pseudo = step.outcome + modelled[step.rows] / step.reach
+        expected, given = regress(index, pseudo), np.eye(step.propensity.shape[1])[step.treatment]
+        residual = pseudo - (expected * given).sum(axis=1)
+        scores[index] = expected + given / step.propensity * residual[:, None]
+        rows, a, d = step.rows[advised], step.treatment[advised], step.advice[advised].astype(int)
+        reach, outcome = step.reach[advised], step.outcome[advised]
+        inverse = (a == d) / step.propensity[advised, d]
+        change = expected[advised, d] - expected[advised, a]
+        stepwise[rows, step.step - 1] = reach * (change + (inverse - 1) * residual[advised])
+        modelled[rows] += reach * change
+        ahead = expected[advised, d] - outcome
+        sequential[rows] = reach * ahead + inverse * (sequential[rows] - reach * ahead)
         weight[rows] *= inverse
-    return Terms(stepwise, sequential, weight, benefit)
+    return Terms(stepwise, sequential, weight, scores)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtr.arrays import Floats
+from dtr.arrays import Floats, Ints
+from dtr.learners.evidence import Z95, widening
+from dtr.learners.residuals import student
 
-Z95 = 1.959964
 # Folds train on one another, so SD / sqrt(n) is too small when there is no effect.
 SHARED_TRAINING = math.sqrt(2)
 
@@ -35,11 +36,22 @@ class Estimate:
         return Estimate(*(min(max(x, low), high) for x in (self.value, self.lower, self.upper)))
 
 
-def mean_of(values: Floats, weight: Floats, widen: float = SHARED_TRAINING) -> Estimate:
-    """The weighted mean of one term for each patient."""
+def mean_of(
+    values: Floats, weight: Floats, cluster: Ints | None = None, learned: bool = False
+) -> Estimate:
+    """The weighted mean of one term for each patient, whose errors are summed within clusters.
+
+    `learned` says that the terms come from rules that were learned on the other patients.
+    """
     share = weight / weight.sum()
     mean = float(np.sum(share * values))
-    return Estimate.around(mean, widen * math.sqrt(np.sum((share * (values - mean)) ** 2)))
+    scores, critical = share * (values - mean), Z95
+    if cluster is not None:  # the jackknife, and a t quantile
+        sizes = np.bincount(cluster, share)
+        scores = np.bincount(cluster, scores) / np.maximum(1 - sizes, 0.01) ** 0.5
+        critical = student(max(effective_size(sizes) - 1, 1), 0.025)
+    error = math.sqrt(np.sum(scores**2)) * critical / Z95
+    return Estimate.around(mean, error * (widening(mean / error) if learned and error else 1.0))
 
 
 def effective_size(weight: Floats) -> float:

@@ -1,0 +1,157 @@
+"""The one evaluator, which judges learned regimes, typed protocols and fixed choices alike."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dtr.arrays import Bools, Floats, Ints
+from dtr.cohort.cohort import Cohort
+from dtr.cohort.decisions import Decision
+from dtr.evaluation.estimators import Decisions, Terms, estimate
+from dtr.evaluation.intervals import Estimate, mean_of
+from dtr.learners.logistic import expit
+from dtr.learners.nuisance import Nuisance
+from dtr.regime.outcomes import Outcomes
+from dtr.regime.recursion import with_memo
+from dtr.regime.settings import Settings
+from dtr.regime.stages import Stages
+from dtr.work import Work, serial_blas
+
+PROPENSITY_BOUND = 0.025  # no patient's weight at one step exceeds 40, unless support allows it
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    """The rows that one decision has at one step. Matrices have a column for each of its options."""
+
+    decision: Decision
+    step: int
+    rows: Ints  # their places in the decision's stage
+    patients: Ints
+    nuisance: Nuisance
+    is_open: Bools
+    propensity: Floats  # the nuisance's, kept from 0
+
+    def local(self, choices: Floats) -> Floats:
+        """From patients by steps, as places among the decision's options; NaN unless open."""
+        match = choices[self.patients, self.step - 1, None] == np.array(self.decision.options)
+        match &= self.is_open
+        return np.where(match.any(axis=1), match.argmax(axis=1), np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluator:
+    """`choices` are patients by steps: a place in the treatment's levels, or NaN for usual care."""
+
+    cohort: Cohort
+    settings: Settings
+    outcomes: Outcomes
+    fold: Ints
+    slices: tuple[Slice, ...]  # in order of step; only where options can be compared
+
+    @classmethod
+    def of(cls, cohort: Cohort, settings: Settings, work: Work) -> "Evaluator":
+        stages, slices = Stages(cohort, settings, with_memo(work)), []
+        with serial_blas():
+            for done, decision in enumerate(stages.decisions):
+                work.report(done / len(stages.decisions), "Adjusting for all that was recorded")
+                slices += _slices(stages, decision)
+            return cls(cohort, settings, stages.outcomes, stages.fold, tuple(slices))
+
+    @property
+    def weight(self) -> Floats:
+        return self.outcomes.weight
+
+    @cached_property
+    def treatment(self) -> Floats:
+        """As observed, for the patients who count."""
+        return np.where(self.weight[:, None] > 0, self.cohort.histories.treatments, np.nan)
+
+    @cached_property
+    def supported(self) -> Bools:
+        found = np.zeros(self.treatment.shape, bool)
+        for part in self.slices:
+            found[part.patients, part.step - 1] = part.is_open.any(axis=1)
+        return found
+
+    @cached_property
+    def observed(self) -> Floats:
+        """Each patient's outcome, or its stand-in where it is censored. Larger is better."""
+        return first_values(self.cohort, self.outcomes.value)
+
+    def admitted(self, choices: Floats) -> Floats:
+        """The choices, giving way to usual care where this cohort has no support for them."""
+        found = np.full(choices.shape, np.nan)
+        for part in self.slices:
+            kept = part.patients[~np.isnan(part.local(choices))]
+            found[kept, part.step - 1] = choices[kept, part.step - 1]
+        return found
+
+    def judge(self, choices: Floats, values: Floats | None = None) -> Terms:
+        """`values`, patients by steps, put another outcome in the place of the cohort's."""
+        outcome = self.outcomes.value if values is None else values
+        steps = [
+            Decisions(
+                part.step,
+                part.patients,
+                part.nuisance.treatment,
+                part.local(choices),
+                part.propensity,
+                outcome[part.patients, part.step - 1],
+                self.outcomes.reach[part.patients, part.step - 1],
+            )
+            for part in self.slices
+        ]
+
+        def regress(index: int, pseudo: Floats) -> Floats:
+            part, nuisance = self.slices[index], self.slices[index].nuisance
+            if values is not None:
+                nuisance = _rescaled(nuisance, steps[index].outcome)
+            options = np.arange(nuisance.expected.shape[1])
+            marks = [steps[index].advice[:, None] == options]
+            if part.step > 1:
+                before = self.treatment[part.patients, part.step - 2, None]
+                marks.append(before == np.arange(1, self.cohort.schema.n_options))
+            varied = np.hstack(marks)
+            varied = varied[:, varied.any(axis=0) & ~varied.all(axis=0)]
+            return nuisance.refitted(pseudo, varied - varied.mean(axis=0))
+
+        with serial_blas():
+            return estimate((len(choices), choices.shape[1]), steps, regress)
+
+    def mean(self, values: Floats, learned: bool = False) -> Estimate:
+        """Of one term for each patient. `learned`: the rule behind them came from these data."""
+        return mean_of(values, self.weight, self.cohort.cluster, learned)
+
+
+def first_values(cohort: Cohort, values: Floats) -> Floats:
+    """From patients by steps, the value at each patient's first step."""
+    return values[np.arange(len(values)), cohort.histories.present.argmax(axis=1)]
+
+
+def _rescaled(nuisance: Nuisance, outcome: Floats) -> Nuisance:
+    """A start for an outcome that is a near relative of the one that was modelled."""
+    own = (nuisance.expected * nuisance.given).sum(axis=1)
+    slope = np.mean((own - own.mean()) * outcome) / (own.var() or 1.0)
+    return replace(nuisance, expected=outcome.mean() + slope * (nuisance.expected - own.mean()))
+
+
+def _slices(stages: Stages, decision: Decision) -> list[Slice]:
+    stage, is_open = stages.stage(decision), stages.comparable(decision)
+    support = stages.support(decision)[0]
+    if support is None or not is_open.any():
+        return []
+    nuisance, least = stages.nuisance(decision), support.bounds(stage.sample.x)
+    bound = np.where(np.isfinite(least), expit(least) / 2, 1.0).clip(0, PROPENSITY_BOUND)
+    if stages.cohort.schema.randomised:
+        bound = bound * 0
+    found = []
+    for step in np.unique(stage.steps[is_open.any(axis=1)]).tolist():
+        rows = np.flatnonzero(stage.steps == step)
+        own = nuisance if len(rows) == len(stage.steps) else nuisance.take(rows)
+        propensity = np.maximum(own.propensity, bound[rows])
+        found.append(
+            Slice(decision, step, rows, stage.patients[rows], own, is_open[rows], propensity)
+        )
+    return found
