@@ -44,6 +44,7 @@ LAYOUT = Long(
 @dataclass(frozen=True)
 class Service:
     effect: float = 0.75  # intensive treatment moves the log hazard by this, down or up
+    loss: float = 0.09  # the greatest monthly hazard of being lost to follow-up
 
     def __call__(self, ward: Ward, random: np.random.Generator) -> Result:
         n = ward.n
@@ -60,7 +61,7 @@ class Service:
             shift = np.where(chart["ctdna"] > HIGH_CTDNA, -self.effect, self.effect)
             risk = 1.1 * illness + 0.4 * stage + 0.015 * (age - 64) + treated * shift
             hazard = 0.022 * np.exp(risk)
-            leaving = 0.09 * expit(2.5 * illness + 1.2 * treated - 1.8)
+            leaving = self.loss * expit(2.5 * illness + 1.2 * treated - 1.8)
             death = np.minimum(death, _happens(hazard, start, end, random))
             lost = np.minimum(lost, _happens(leaving, start, end, random))
             ward.leave(np.minimum(death, lost) <= end)
@@ -92,5 +93,7 @@ def _measure(z: Floats) -> dict[str, Floats]:
 
 def _happens(hazard: Floats, start: float, end: float, random: np.random.Generator) -> Floats:
     """The time of an event within an interval, or infinity. Rounding up keeps it past the start."""
-    time = (start + np.ceil(100 * random.exponential(size=len(hazard)) / hazard) / 100).round(2)
+    with np.errstate(divide="ignore"):
+        wait = random.exponential(size=len(hazard)) / hazard
+    time = (start + np.ceil(100 * wait) / 100).round(2)
     return np.where(time <= end, time, np.inf)

@@ -77,5 +77,6 @@ TEST_SCENARIOS = {
         Scenario("no-effect-3", 6000, 1, _ABSTRACT, abstract.idle_options, options=tuple("PQR")),
         Scenario("no-effect-6", 6000, 1, _ABSTRACT, abstract.idle_options, options=tuple("PQRSTU")),
         cancer.Service(effect=0).scenario("no-effect-cancer"),
+        cancer.Service(loss=0).scenario("uncensored-cancer"),
     )
 }

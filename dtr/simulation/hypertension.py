@@ -7,7 +7,7 @@ import numpy as np
 
 from dtr.arrays import Array, Floats
 from dtr.cohort.layout import Long
-from dtr.simulation.scenario import Result, Scenario, categories, draw_options
+from dtr.simulation.scenario import Result, Scenario, admit_adults, draw_options
 from dtr.simulation.ward import Chart, Ward
 
 DRUGS = ("Diuretic", "Calcium blocker", "ACE inhibitor")  # best for low, middling and high renin
@@ -37,9 +37,7 @@ LAYOUT = Long(
 
 def practice(ward: Ward, random: np.random.Generator) -> Result:
     n = ward.n
-    age, diabetes = random.normal(60, 11, n).clip(25, 90).round(), random.binomial(1, 0.25, n)
-    sex = categories(random.integers(2, size=n), ("Female", "Male"))
-    ward.admit({"age": age, "sex": sex, "diabetes": categories(diabetes, ("No", "Yes"))})
+    age, diabetes = admit_adults(ward, random, mean_age=60, diabetic=0.25)
     sbp, renin = random.normal(160, 12, n).round(), random.lognormal(0, 0.85, n).round(2)
     bmi, creatinine = random.normal(29, 4, n).round(1), random.lognormal(4.4, 0.2, n).round()
     liking = [0.02 * (age - 60), 0.05 * (sbp - 160), 0.7 * diabetes - 0.02 * (age - 60)]

@@ -9,7 +9,7 @@ import numpy as np
 from dtr.arrays import Array, Floats
 from dtr.cohort.layout import Long
 from dtr.learners.logistic import expit
-from dtr.simulation.scenario import Result, Scenario, categories
+from dtr.simulation.scenario import Result, Scenario, admit_adults
 from dtr.simulation.ward import Chart, Ward
 
 BREAK_EVEN = 45.0
@@ -37,11 +37,10 @@ LAYOUT = Long(
 
 def clinic(ward: Ward, random: np.random.Generator) -> Result:
     n = ward.n
-    age, diabetes = random.normal(66, 11, n).clip(25, 92).round(), random.binomial(1, 0.35, n)
-    sex = categories(random.integers(2, size=n), ("Female", "Male"))
-    ward.admit({"age": age, "sex": sex, "diabetes": categories(diabetes, ("No", "Yes"))})
+    age, diabetes = admit_adults(ward, random, mean_age=66, diabetic=0.35)
     function, decline = random.normal(53, 12, n), random.normal(1.5, 0.6, n) + 0.4 * diabetes
-    expected, effects = 66 - 0.12 * (age - 66) - 3 * diabetes, []
+    expected: Floats = 66.0 - 0.12 * (age - 66) - 3.0 * diabetes
+    effects = []
     on_drug: Floats = np.zeros(n)
     for _ in range(ward.steps):
         egfr = function.clip(8, 100).round()

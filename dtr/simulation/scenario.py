@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Array, Floats
+from dtr.arrays import Array, Floats, Ints
 from dtr.cohort.cohort import Cohort, build_cohort
 from dtr.cohort.histories import Records
 from dtr.cohort.layout import Long, Value, outcome_columns
@@ -94,3 +94,14 @@ def categories(codes: np.ndarray, levels: tuple[str, ...]) -> pd.Categorical:
 def draw_options(liking: Floats, random: np.random.Generator) -> Floats:
     """An option for each patient, from patients by options of log-odds (the Gumbel trick)."""
     return np.asarray((liking + random.gumbel(size=liking.shape)).argmax(axis=1), float)
+
+
+def admit_adults(
+    ward: Ward, random: np.random.Generator, mean_age: float, diabetic: float
+) -> tuple[Floats, Ints]:
+    """Record age, sex and diabetes at baseline, and hand back the age and the diabetes."""
+    age = random.normal(mean_age, 11, ward.n).clip(25, 92).round()
+    diabetes = random.binomial(1, diabetic, ward.n)
+    sex = categories(random.integers(2, size=ward.n), ("Female", "Male"))
+    ward.admit({"age": age, "sex": sex, "diabetes": categories(diabetes, ("No", "Yes"))})
+    return age, diabetes

@@ -81,7 +81,7 @@ def ordered_when_worried(bed: Bedside) -> Floats:
     ordered = bed.random.random(bed.n) < expit(0.6 * bed.z("resp_rate") - 0.5)
     value = np.exp(bed.random.normal(0.6, 0.5, bed.n)).round(1)
     bed.chart["lactate"] = np.where(ordered, value, np.nan)
-    return ordered * np.where((value > 2.5) | (bed.z("sbp") < 0), 1.0, 0.2)
+    return np.where(ordered, np.where((value > 2.5) | (bed.z("sbp") < 0), 1.0, 0.2), 0.0)
 
 
 def worst_so_far(bed: Bedside) -> Floats:

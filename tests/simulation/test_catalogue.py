@@ -111,3 +111,19 @@ def test_only_non_responders_are_randomised_again_whatever_is_advised(care):
     assert given["first"] <= {"Therapy", "Medication"}
     assert given["Non-responder"] <= {"Augment", "Switch"} and not given["Responder"]
     assert 0.3 < (table["response"].dropna() == "Responder").mean() < 0.5
+
+
+@pytest.mark.parametrize("care", [None, ALL["cancer"].best])
+def test_the_true_time_alive_is_what_uncensored_patients_live(care):
+    complete = ALL["uncensored-cancer"].simulate(40_000, regime=care).result
+    assert np.minimum(complete.outcome, 36).mean() == pytest.approx(complete.mean, abs=0.15)
+    assert ALL["cancer"].simulate(40_000, regime=care).result.mean == complete.mean
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_a_scenarios_table_is_read_whole_and_raises_no_alarm(name):
+    simulated = ALL[name].simulate(1500)
+    cohort = simulated.cohort()
+    assert (cohort.histories.present == simulated.records.present).all()
+    assert cohort.schema.n_options == len(ALL[name].options)
+    assert not cohort.flags

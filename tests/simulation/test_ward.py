@@ -27,7 +27,15 @@ class Above:
 
 @pytest.mark.parametrize(
     ("name", "variable", "threshold", "value"),
-    [("when-to-start", "egfr", 50, 1), ("when-to-start", "age", 66, 0)],
+    [
+        ("when-to-start", "egfr", 50, 1),
+        ("when-to-start", "age", 66, 0),
+        ("cancer", "ctdna", 10, 1),
+        ("three-drugs", "renin", 1, "Diuretic"),
+        ("three-drugs", "age", 60, "ACE inhibitor"),
+        ("two-stage-trial", "anxiety", 10, "Switch"),
+        ("two-stage-trial", "depression", 20, "Therapy"),
+    ],
 )
 def test_a_policy_and_the_same_plain_rule_give_the_same_care(name, variable, threshold, value):
     scenario = SCENARIOS[name]
