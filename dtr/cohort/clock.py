@@ -226,7 +226,7 @@ def _implied_times(
     if times is None:
         return _inferred(visits, end, complete, survival, notes)
     name, grid = times.cells.name, np.unique(times.keys)
-    labelled = not times.clock and read_numbers(times.cells, ".").words.any()
+    labelled = not times.clock and read_numbers(times.cells, ".").unreadable.any()
     own = "days" if times.clock else unit_in(name)
     at = visits.since_first(times.keys / (86400 if times.clock else 1))
     counts = not own and grid[0] in (0, 1) and (np.diff(grid) == 1).all()

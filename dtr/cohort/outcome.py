@@ -65,7 +65,7 @@ def read_outcome(
             cells = Cells(name, [codes.get(key, key) for key in keys], cells.codes)
             notes.append(f"The outcome {quoted([name])} is the score behind its labels.")
         numbers = read_numbers(cells, ".")
-        if layout.event is not None or (numbers.words.any() and not numbers.mostly):
+        if layout.event is not None or (numbers.unreadable.any() and not numbers.mostly):
             return _yes_no(cells, layout, codes, notes)
         values = numbers.demand("Correct that cell, or clear it if the outcome is unknown.")
         notes += numbers.notes

@@ -120,7 +120,7 @@ def _doses(cells: Cells) -> Floats:
     numbers = read_numbers(cells, ".")
     nothing = np.array([canonical(text) in NO - {"-1"} for text in cells.texts], bool)
     unknown = np.array([means_unknown(text) for text in cells.texts], bool)
-    replace(numbers, words=numbers.words & ~nothing & ~unknown).demand(
+    replace(numbers, unreadable=numbers.unreadable & ~nothing & ~unknown).demand(
         "Only doses can be cut into bands: correct that cell, or merge values instead."
     )
     return np.where(nothing, 0.0, numbers.values)

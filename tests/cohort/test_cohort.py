@@ -300,8 +300,8 @@ def test_leaks_and_ids_are_flagged_but_earlier_treatments_are_not():
             "'age' should hold numbers.*'old' in row 1",
         ),
         (
-            lambda t: t.assign(age=t["age"].astype(str).mask(t.index % 2 == 1, "(4)")),
-            r"'\(4\)' in row 2",
+            lambda t: t.assign(age=t["age"].astype(str).mask(t.index % 2 == 1, "4 y")),
+            "'4 y' in row 2",
         ),
         (lambda t: t[:0], "no rows"),
     ],
