@@ -1,28 +1,27 @@
 """What the adjustment has left over.
 
-A second model, of another kind, predicts what the outcome model missed. If, among patients who
-are alike in the propensity model's eyes, those predictions still differ between the options, both
-models have missed the same thing, and the gain is biased by that difference.
+The outcome model's error for a patient is predicted by its errors for their nearest neighbours,
+which assumes no shape. If, among patients who are alike in the propensity model's eyes, those
+predictions still differ between the options, both models have missed the same thing, and the gain
+is biased by it.
 """
 
-from dataclasses import replace
-
 import numpy as np
+from scipy.spatial import KDTree
 
 from dtr.arrays import Floats
 from dtr.cohort.decisions import Decision
 from dtr.evaluation.evaluator import Evaluator
 from dtr.evaluation.intervals import Estimate
-from dtr.learners.binning import Bins, find_bins
-from dtr.learners.forest import grow_trees
-from dtr.learners.sample import BUCKETS, winsorise
+from dtr.learners.sample import thinned, winsorise
 from dtr.regime.recursion import with_memo
 from dtr.regime.stages import Stages
-from dtr.work import Work, serial_blas
+from dtr.work import Work
 
-TREES = 30
-MIN_LEAF = 15
-TERMS = 8  # of the nuisance models' own, which bring in the earlier past
+NEIGHBOURS = 6
+MOST_ROWS = 12_000
+# Neighbours share only part of a patient's error: about a third, in the hard cases that show it.
+SHARED_ERROR = 1 / 3
 
 
 def leftover(evaluator: Evaluator, choices: Floats, work: Work) -> Estimate:
@@ -44,25 +43,24 @@ def leftover(evaluator: Evaluator, choices: Floats, work: Work) -> Estimate:
 
 
 def _missed(stages: Stages, decision: Decision) -> Floats:
-    """The outcome model's error, as a forest predicts it out of bag."""
+    """The outcome model's error, as each row's neighbours in other clusters predict it."""
 
     def predict() -> Floats:
         stage, nuisance = stages.stage(decision), stages.nuisance(decision)
         expected = (nuisance.expected * nuisance.given).sum(axis=1)
-        error = winsorise(stages.outcomes.value[stage.cells] - expected)
-        own, extra = stage.sample, nuisance.terms[:, :TERMS].astype(float)
-        more = find_bins(extra, np.zeros(extra.shape[1], np.int64), BUCKETS)
-        bins = Bins(
-            np.vstack([own.bins.edges, more.edges]), np.append(own.bins.levels, more.levels)
-        )
-        sample = replace(own, bins=bins, codes=np.hstack([own.codes, more.encode(extra)]))
-        stats = np.column_stack([own.weight * error, own.weight, np.ones((len(error), 2))])
-        seed, work = stages.settings.seed, stages.work
-        total = grow_trees(sample, [stats], stats[:, :2], MIN_LEAF, TREES, seed, work)[1]
-        found = total[:, 0] / np.maximum(total[:, 1], 1e-100)
-        return found * np.clip(found @ error / (found @ found + 1e-100), 0, 3)
+        found, rows = np.zeros(len(expected)), thinned(len(expected), MOST_ROWS)
+        place = nuisance.place[rows]
+        if not place.shape[1] or len(rows) < 10 * NEIGHBOURS:
+            return found
+        error = winsorise(stages.outcomes.value[stage.cells] - expected)[rows]
+        # A little noise keeps equal rows from all having the same neighbours.
+        place = place + np.random.default_rng(0).normal(0, 1e-3, place.shape)
+        near = KDTree(place).query(place, NEIGHBOURS + 1, eps=1.5)[1]
+        unit = rows if stage.sample.cluster is None else stage.sample.cluster[rows]
+        others = unit[near] != unit[:, None]
+        found[rows] = (error[near] * others).sum(axis=1) / np.maximum(others.sum(axis=1), 1)
+        return found * len(found) / len(rows) / SHARED_ERROR
 
-    settings = stages.settings
-    with serial_blas():
-        key = ("missed", decision, settings.history, settings.seed, stages.cohort.digest)
-        return stages.work.reuse(key, predict)
+    return stages.work.reuse(
+        ("missed", decision, stages.settings.seed, stages.cohort.digest), predict
+    )

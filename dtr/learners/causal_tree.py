@@ -1,21 +1,20 @@
 """The honest tree: one half of the patients shapes it, the other fills in its leaves."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
 from dtr.learners.binning import Bins
 from dtr.learners.evidence import Groups, Why
-from dtr.learners.forest import grow_forest
 from dtr.learners.problem import Learned, Problem
 from dtr.learners.sample import thinned
+from dtr.learners.teacher import Lesson, forest_teacher
 from dtr.learners.tree_search import Search, find_shape
 from dtr.learners.trees import Tree
 
-CAUSAL_TREE = Search(variants=2, max_leaves=None)
-TEACHER_TREES = 75
+CAUSAL_TREE = Search(variants=2, max_leaves=None, chance=3.0)
 MAX_SHAPING = 40_000  # rows
 
 
@@ -68,17 +67,18 @@ def fill_leaves(problem: Problem, tree: Tree, counted: Ints, honest: bool) -> Tr
     return TreeModel(problem.sample.bins, tree, groups, left_out / np.maximum(everyone, 1), honest)
 
 
-def honest_tree(problem: Problem, teach: Callable[[Problem], Learned], search: Search) -> Learned:
+def honest_tree(problem: Problem, teach: Callable[[Problem], Lesson], search: Search) -> Learned:
     """`teach` sees only the shaping half. A tree with no split chose nothing, so its one leaf
     uses everyone. Rows that the support check turns away reach no leaf."""
-    sample, supported = problem.sample, problem.supported
-    held = sample.folds(2, np.random.default_rng([problem.seed, 2])) == 1
+    sample, supported, held = problem.sample, problem.supported, problem.held
     shaping = np.flatnonzero(~held)
     shaping = shaping[thinned(len(shaping), MAX_SHAPING)]
     tree, taught = Tree.root(), np.zeros((len(sample), sample.n_options))
     if sample.codes.shape[1] and np.sort(sample.counts(shaping))[-2] >= 2 * problem.min_leaf:
-        teacher = teach(problem.take(shaping))
-        taught[shaping] = teacher.effect
+        lesson = teach(problem.take(shaping))
+        taught[shaping] = lesson.effect
+        if not problem.gate.confidence:  # with no gate to pass, a small leaf loses nothing
+            search = replace(search, proof=lesson.doubt)
         shapes = supported & np.isin(np.arange(len(sample)), shaping)
         if shapes.any():
             tree = find_shape(problem, taught, shapes, held & supported, search)
@@ -87,12 +87,5 @@ def honest_tree(problem: Problem, teach: Callable[[Problem], Learned], search: S
     return Learned(model, model.groups.effect[_ends(tree, sample.codes)])
 
 
-def small_forest(problem: Problem) -> Learned:
-    p = problem
-    min_leaf = int(np.clip(len(p.sample) // 200, 5, 20))
-    trees = TEACHER_TREES * min(p.sample.n_options - 1, 3)
-    return Learned(*grow_forest(p.sample, p.residuals, min_leaf, trees, p.seed, p.work))
-
-
 def fit_causal_tree(problem: Problem) -> Learned:
-    return honest_tree(problem, small_forest, CAUSAL_TREE)
+    return honest_tree(problem, forest_teacher, CAUSAL_TREE)

@@ -10,6 +10,7 @@ import numpy as np
 
 from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.learners import boosting
+from dtr.learners.basis import Basis, ramps
 from dtr.learners.binning import find_bins
 from dtr.learners.design import find_design
 from dtr.learners.logistic import expit, fit_logistic, fit_multinomial, log_odds
@@ -20,6 +21,9 @@ from dtr.work import Work
 
 FINE_BUCKETS = 62
 MODIFIERS = 12  # the terms with which a refitted effect may vary
+REFITTED = 40  # the terms that a refit reads
+PLACES = 7
+LINK_KNOTS = 9
 SUREST = 1e-4  # no chance is taken to be smaller
 
 
@@ -33,6 +37,7 @@ class Nuisance:
     propensity: Floats
     expected: Floats  # the outcome, under usual care at later steps
     terms: Array  # of all that is adjusted for, the weightiest first
+    place: Array  # the weightiest plain columns, by which rows are near one another
 
     def take(self, rows: Ints | Bools) -> "Nuisance":
         return Nuisance(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
@@ -78,9 +83,10 @@ class Nuisance:
         )
 
 
-def fine_sample(x: Floats, levels: Ints, for_trees: int, like: Sample) -> Sample:
+def fine_sample(x: Floats, basis: Basis, like: Sample) -> Sample:
     """Every column for the lines; for the trees the first ones, cut more finely than a rule is."""
     x, seen = np.asfortranarray(x), x[thinned(len(x), boosting.MAX_PATIENTS)]
+    levels, for_trees = basis.levels, basis.for_trees
     bins = find_bins(seen[:, :for_trees], levels[:for_trees], FINE_BUCKETS)
     design = find_design(seen, levels)
     sample = replace(
@@ -92,22 +98,52 @@ def fine_sample(x: Floats, levels: Ints, for_trees: int, like: Sample) -> Sample
 
 
 def fit_nuisance(
-    sample: Sample, outcome: Floats, fold: Ints, propensity: Floats | None, work: Work
+    sample: Sample, outcome: Floats, fold: Ints, known: Floats | None, basis: Basis, work: Work
 ) -> Nuisance:
-    """`propensity` is given where it is known, as in a trial."""
-    if propensity is None:
-        propensity = _propensity(sample, fold, work)
+    """The propensity is `known` in a trial."""
+    straight, first = basis.straight, len(basis.shapes)
     models, expected = boosting.cross_fit(sample, outcome, fold, boosting.LINE_FIRST, work)
-    if np.median([len(model.trees.start) - 1 for model in models]) > 2:  # the line is not enough
+    own = np.arange(len(sample)), sample.treatment
+    if not straight or np.median([len(model.trees.start) - 1 for model in models]) > 2:
         change = boosting.cross_fit(sample, outcome, fold, boosting.TREES_FIRST, work)[1] - expected
-        own = np.arange(len(sample)), sample.treatment
         lever = sample.weight * change[own]
         share = lever @ (winsorise(outcome) - expected[own]) / (lever @ change[own] + 1e-100)
         expected += np.clip(share, 0, 1) * change
-    return Nuisance(sample.treatment, sample.weight, fold, propensity, expected, sample.terms)
+    # Both may turn on one score, more sharply than a sum of shapes can. So each model's
+    # predictions, through a spline, are offered to both.
+    links = _link(expected.mean(axis=1))
+    propensity = _propensity(sample, fold, links, straight, work) if known is None else known
+    if known is None:
+        links = np.hstack([links, *(_link(chance) for chance in propensity.T[1:])])
+    some = thinned(len(sample), 5 * boosting.MAX_PATIENTS)
+    left = (winsorise(outcome) - expected[own])[some]
+    if _explains(links[some], left):
+        terms = np.column_stack([np.ones(len(links)), links, sample.given[:, 1:]])
+        root = np.sqrt(sample.weight[some])
+        beta = np.linalg.lstsq(terms[some] * root[:, None], left * root, rcond=1e-6)[0]
+        split = 1 + links.shape[1]
+        expected += (terms[:, :split] @ beta[:split])[:, None] + np.append(0.0, beta[split:])
+    terms = np.ascontiguousarray(sample.terms[:, :REFITTED])
+    plain = (sample.design.column >= first) & (sample.design.column < first + len(basis.columns))
+    place = sample.terms[:, np.flatnonzero(plain & (sample.design.kind < 0))[:PLACES]]
+    return Nuisance(sample.treatment, sample.weight, fold, propensity, expected, terms, place)
 
 
-def _propensity(sample: Sample, fold: Ints, work: Work) -> Floats:
+def _link(values: Floats) -> Floats:
+    count = int(np.clip(len(values) // 300, 2, LINK_KNOTS))
+    return ramps(values, np.unique(np.quantile(values, np.linspace(0.002, 0.998, count))))
+
+
+def _explains(terms: Floats, left: Floats) -> bool:
+    """Whether terms explain more of a residual than chance would, by a robust score test."""
+    scores = (terms - terms.mean(axis=0)) * (left - left.mean())[:, None]
+    total, k = scores.sum(axis=0), terms.shape[1]
+    return k > 0 and total @ np.linalg.pinv(scores.T @ scores, 1e-9) @ total > k + 3 * np.sqrt(
+        2 * k
+    )
+
+
+def _propensity(sample: Sample, fold: Ints, links: Floats, straight: bool, work: Work) -> Floats:
     given, n_options = sample.given, sample.n_options
     options = range(n_options == 2, n_options)  # of two, either tells the other
     some = thinned(len(sample), boosting.MAX_PATIENTS)
@@ -129,7 +165,7 @@ def _propensity(sample: Sample, fold: Ints, work: Work) -> Floats:
     def trees_first(k: int) -> None:
         out, rows = fold == k, boosting.training_rows(fold, k)
         train = sample.take(rows)
-        for option in np.flatnonzero(np.median(used, axis=0) > 2):
+        for option in (k for k in options if not straight or np.median(used[:, k]) > 2):
             share = (given[rows, option].sum() + 0.5) / (len(rows) + 1)
             level = np.full(len(rows), np.log(share / (1 - share)))
             trees = boosting.refine_propensity(train, given[rows, option], level)
@@ -139,18 +175,25 @@ def _propensity(sample: Sample, fold: Ints, work: Work) -> Floats:
         work.map(model, np.unique(fold).tolist())
     chance = np.zeros(given.shape)
     for option in options:
-        chance[:, option] = _stacked(scores[option], given[:, option], sample.weight)
+        chance[:, option] = _stacked(scores[option], links, given[:, option], sample.weight)
     if n_options == 2:
         chance[:, 0] = 1 - chance[:, 1]
     chance = np.maximum(chance, SUREST)
     return chance / chance.sum(axis=1, keepdims=True)
 
 
-def _stacked(scores: Floats, given: Floats, weight: Floats) -> Floats:
+def _stacked(scores: Floats, links: Floats, given: Floats, weight: Floats) -> Floats:
     """A logistic regression on the models' log-odds, leaving out one that counts backwards."""
     scores, some = np.clip(scores, -12, 12), thinned(len(given), 5 * boosting.MAX_PATIENTS)
     while True:
         intercept, slopes = fit_logistic(scores[some], given[some], weight[some])
         if (slopes >= 0).all():
-            return expit(intercept + scores @ slopes)
+            break
         scores = np.delete(scores, slopes.argmin(), axis=1)
+    score = intercept + scores @ slopes
+    links = np.hstack([links, _link(score)])
+    if _explains(links[some], (given - expit(score))[some]):
+        terms = np.column_stack([scores, 4 * links])
+        intercept, slopes = fit_logistic(terms[some], given[some], weight[some])
+        score = intercept + terms @ slopes
+    return expit(score)

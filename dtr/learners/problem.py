@@ -23,6 +23,8 @@ class Problem:
     residuals: Residuals
     adjustment: Floats  # terms that a linear method adjusts for, besides those that it reads
     supported: Bools
+    held: Bools  # the half that fills an honest tree: the same patients at every step
+    hints: Ints  # the columns that later steps' trees split on, as the other half chose them
     gate: Gate
     min_leaf: int
     max_depth: int
@@ -40,6 +42,7 @@ class Problem:
             residuals=self.residuals.take(rows),
             adjustment=self.adjustment[rows],
             supported=self.supported[rows],
+            held=self.held[rows],
         )
 
     def mix(self, rows: Ints | Bools) -> Floats:

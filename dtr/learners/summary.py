@@ -6,19 +6,20 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.learners.boosted import fit_boosted
-from dtr.learners.causal_tree import TreeModel, fill_leaves, honest_tree, small_forest
+from dtr.learners.causal_tree import TreeModel, fill_leaves, honest_tree
 from dtr.learners.evidence import Why
 from dtr.learners.problem import Learned, Problem
 from dtr.learners.residuals import UNKNOWN
 from dtr.learners.sample import winsorise
+from dtr.learners.teacher import boosted_teacher, forest_teacher
 from dtr.learners.tree_search import Search, find_shape
 
-CARD = Search(variants=12, max_leaves=8)
+CARD = Search(variants=12, max_leaves=8, chance=7.0)
 
 
 def fit_card(problem: Problem) -> Learned:
     if not problem.as_published:
-        return honest_tree(problem, fit_boosted, CARD)
+        return honest_tree(problem, boosted_teacher, CARD)
     effect = fit_boosted(problem).effect
     return Learned(_imitation(problem, effect), effect)
 
@@ -31,7 +32,7 @@ def summarise(problem: Problem, effect: Floats) -> TreeModel:
     """
     if problem.as_published:
         return _imitation(problem, effect)
-    model = honest_tree(problem, small_forest, CARD).model
+    model = honest_tree(problem, forest_teacher, CARD).model
     assert isinstance(model, TreeModel)
     return model
 
@@ -40,7 +41,7 @@ def _imitation(problem: Problem, effect: Floats) -> TreeModel:
     """Where no evidence is asked for, no patients are held back. Each leaf then has the mean of
     `effect` in it, and no interval, since the same patients chose the groups."""
     everyone, gate, weight = problem.supported, problem.gate, problem.sample.weight
-    tree = find_shape(problem, effect, everyone, everyone, replace(CARD, pruned=False))
+    tree = find_shape(problem, effect, everyone, everyone, replace(CARD, chance=None))
     model = fill_leaves(problem, tree, np.flatnonzero(everyone), honest=False)
     end, groups = model.leaf_of(problem.sample.x), model.groups
     sums = [np.bincount(end, weight * winsorise(column), len(tree.column)) for column in effect.T]

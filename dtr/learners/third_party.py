@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dtr.arrays import Bools, Floats
+from dtr.errors import DataError
 from dtr.learners.design import Design
 from dtr.learners.forest import SUBSAMPLE
 from dtr.learners.problem import Learned, Problem, with_reference
@@ -104,7 +105,13 @@ def econml_forest(
     terms: Floats, residuals: Residuals, min_leaf: int, trees: int, seed: int, threads: int | None
 ) -> Any:
     """econml has no minimum for each arm, so its leaves get the two arms' minimum together."""
-    from econml.grf import CausalForest
+    try:
+        from econml.grf import CausalForest
+    except ImportError:
+        raise DataError(
+            "The method 'econml' needs that package, which is not installed here. Use 'cf', which "
+            "is the same kind of forest."
+        ) from None
 
     forest = CausalForest(
         n_estimators=trees,

@@ -6,6 +6,7 @@ the outcomes themselves would. It also follows the noise a little, so the outcom
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from dtr.learners.sample import winsorise
 from dtr.learners.splitting import fill_histogram
 from dtr.learners.trees import Tree
 
+Random: TypeAlias = np.random.Generator | None
 WORTH_A_LEAF = 0.002  # of the benefit at stake: less, and a card's extra rule is not worth reading
-CHANCE = 6.5  # a split must explain this many variances, and more the more columns there are
+POOLED = 6.0  # the most that a split must explain besides, for giving up a clear overall effect
 DETAIL = 0.05  # how much telling effects apart counts for a causal tree, beside deciding well
 
 
@@ -26,7 +28,8 @@ DETAIL = 0.05  # how much telling effects apart counts for a causal tree, beside
 class Search:
     variants: int  # greedy growth is short-sighted, so several trees are grown and the best kept
     max_leaves: int | None  # with a limit, only splits that change the advice are kept
-    pruned: bool = True  # of the splits that chance explains
+    chance: float | None  # the variances that a split must explain, besides the cost of searching
+    proof: float = 1.0  # the share of that which is really asked for
 
 
 @dataclass(eq=False)
@@ -63,33 +66,33 @@ def find_shape(
         sums = by_effect[rows, : 1 + sample.n_options].sum(axis=0)
         return float(sums[1:].max() + detail * (sums[1:] ** 2).sum() / (sums[0] or 1.0))
 
-    def variant(k: int) -> tuple[float, _Node]:
-        random = np.random.default_rng([problem.seed, 8, k]) if k > 1 else None
-        stats = by_decision if k % 2 or (search.max_leaves and k) else by_effect
+    def variant(stats: Floats, columns: Ints, random: Random = None) -> tuple[float, _Node]:
         root = _Node(np.flatnonzero(shaping | filling).astype(np.uint32))
-        _grow(root, problem, stats, problem.max_depth, random)
-        if search.pruned:
-            _drop_chance_splits(root, raw, shaping, _chance(problem))
+        _grow(root, problem, stats, columns, problem.max_depth, random)
+        if search.chance is not None:
+            searching = 2 * np.log(len(columns)) + 2 * (sample.n_options - 2)
+            proof = search.proof * np.array([search.chance + searching, POOLED])
+            _drop_chance_splits(root, raw, shaping, *proof)
         options = _subtrees(root, worth, price, search.max_leaves)
         return max(options.values(), key=lambda option: option[0])
 
-    found = [variant(k) for k in range(search.variants)]
+    every = np.arange(sample.codes.shape[1])
+    found = [variant(by_effect, every), variant(by_decision, every)]
+    for k in range(2, search.variants):
+        found.append(variant(by_decision, every, np.random.default_rng([problem.seed, 8, k])))
+    if len(problem.hints):  # few columns to search, so less to prove
+        found.append(variant(by_effect, problem.hints))
     return _flattened(max(found, key=lambda option: option[0])[1])
 
 
-def _chance(problem: Problem) -> float:
-    sample = problem.sample
-    return CHANCE + 2 * np.log(max(sample.codes.shape[1], 1)) + 2 * (sample.n_options - 2)
-
-
 def _grow(
-    node: _Node, problem: Problem, stats: Floats, depth: int, random: np.random.Generator | None
+    node: _Node, problem: Problem, stats: Floats, offered: Ints, depth: int, random: Random
 ) -> None:
     """With `random`, each node tries half the columns."""
     codes, bins = problem.sample.codes, problem.sample.bins
     if depth == 0 or len(node.rows) < 4 * problem.min_leaf:
         return
-    columns = np.arange(codes.shape[1])
+    columns = offered
     if random is not None:
         columns = np.sort(random.permutation(columns)[: (len(columns) + 1) // 2])
     hist = np.empty((bins.offsets[-1], stats.shape[1]))
@@ -104,7 +107,7 @@ def _grow(
     node.column, node.mask = column, int(mask)
     node.children = (_Node(node.rows[left]), _Node(node.rows[~left & (code > 0)]))
     for child in node.children:
-        _grow(child, problem, stats, depth - 1, random)
+        _grow(child, problem, stats, offered, depth - 1, random)
 
 
 @kernel
@@ -161,18 +164,30 @@ def best_question(
     return best_column, best_mask
 
 
-def _drop_chance_splits(node: _Node, raw: Residuals, shaping: Bools, chance: float) -> float:
-    """Prune, from the leaves up, where the splits' Wald statistics do not pay for them."""
+def _drop_chance_splits(
+    node: _Node, raw: Residuals, shaping: Bools, chance: float, pooled: float
+) -> float:
+    """Prune, from the leaves up, where the splits' Wald statistics do not pay for them.
+
+    A group whose own effect is promising has more to lose from a chance split.
+    """
     if not node.children:
         return 0.0
     first, second = (raw.effects(child.rows[shaping[child.rows]]) for child in node.children)
-    gap, spread = (first.value - second.value)[1:], (first.covariance + second.covariance)[1:, 1:]
-    spread += np.eye(len(gap)) * (1e-12 * np.trace(spread) + 1e-200)
-    surplus = float(gap @ np.linalg.solve(spread, gap)) - chance
-    surplus += sum(_drop_chance_splits(child, raw, shaping, chance) for child in node.children)
+    surplus = _wald(first.value - second.value, first.covariance + second.covariance) - chance
+    whole = raw.effects(node.rows[shaping[node.rows]])
+    surplus -= min(_wald(whole.value, whole.covariance), pooled)
+    surplus += sum(
+        _drop_chance_splits(child, raw, shaping, chance, pooled) for child in node.children
+    )
     if surplus <= 0:
         node.column, node.children = -1, ()
     return max(surplus, 0.0)
+
+
+def _wald(effects: Floats, covariance: Floats) -> float:
+    spread = covariance[1:, 1:] + np.eye(len(effects) - 1) * (1e-12 * np.trace(covariance) + 1e-200)
+    return float(effects[1:] @ np.linalg.solve(spread, effects[1:]))
 
 
 def _subtrees(

@@ -6,10 +6,9 @@ import numpy as np
 
 from dtr.arrays import Floats, Ints
 from dtr.cohort.cohort import Cohort
-from dtr.learners.basis import find_basis
+from dtr.learners.basis import Basis, find_basis
 from dtr.learners.boosting import MAX_PATIENTS
-from dtr.learners.nuisance import fine_sample
-from dtr.learners.sample import Sample, thinned
+from dtr.learners.sample import thinned
 
 EARLIER_COLUMNS = 60  # of single earlier values; the rest of the past is known by its summaries
 LEAST_LAGS = 3
@@ -25,7 +24,7 @@ class Past:
     steps: Ints
     with_treatment: bool = False  # the step's own, for a model of what comes after it
 
-    def columns(self, rows: Ints, summaries_only: bool = False) -> tuple[Floats, Ints]:
+    def columns(self, rows: Ints) -> tuple[Floats, Ints]:
         """The values, and each column's number of levels."""
         schema, histories = self.cohort.schema, self.cohort.histories
         people, who = np.unique(self.patients[rows], return_inverse=True)
@@ -59,26 +58,27 @@ class Past:
         if self.steps.min() < last:
             single.append((0, now + 1.0, 0))
         ordered = [part[1:] for part in sorted(single, key=lambda part: part[0])]
-        found = summaries if summaries_only else ordered + summaries
+        found = ordered + summaries
         x = np.array([values for values, _ in found]).reshape(len(found), len(rows)).T
         return x, np.array([levels for _, levels in found], np.int64)
 
     def _levels(self, name: str) -> int:
         return len(self.cohort.schema.variables[name].levels)
 
-    def telling(self, targets: Floats, known: int = 0) -> tuple[Floats, Ints, int]:
-        """For every row, the columns and shapes that bear on a target; their levels; and how many
-        of them, from the first, trees should see. The arguments are those of `find_basis`."""
+    def telling(self, targets: Floats, known: int = 0) -> tuple[Floats, Basis]:
+        """For every row, the columns and shapes that bear on a target; and what they are.
+        The arguments are those of `find_basis`."""
         n = len(self.patients)
         seen = thinned(n, MAX_PATIENTS)
         x, levels = self.columns(seen)
         basis = find_basis(x, levels, targets[seen], known)
         chunks = (np.arange(first, min(first + CHUNK, n)) for first in range(0, n, CHUNK))
-        parts = [basis(x)] if len(seen) == n else [basis(self.columns(c)[0]) for c in chunks]
-        return np.vstack(parts), basis.levels, basis.for_trees
-
-    def sample(self, like: Sample, targets: Floats, known: int) -> Sample:
-        return fine_sample(*self.telling(targets, known), like)
+        parts = (
+            [basis(x)]
+            if len(seen) == n
+            else [basis(self.columns(c)[0]).astype(np.float32) for c in chunks]
+        )
+        return np.vstack(parts), basis
 
 
 def _latest(series: Floats) -> Floats:

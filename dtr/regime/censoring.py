@@ -143,8 +143,8 @@ def fit_censoring(cohort: Cohort) -> Censoring:
     horizon = cohort.schema.outcome.horizon or np.inf
     died = (follow_up.event & (follow_up.time <= horizon))[patient]
     targets = np.column_stack([lost - exposure(risk), died])
-    x, levels, _ = Past(cohort, patient, index + 1, with_treatment=True).telling(targets)
-    terms = np.clip(find_design(x, levels).standardised(x), -TERM_LIMIT, TERM_LIMIT)
+    x, basis = Past(cohort, patient, index + 1, with_treatment=True).telling(targets)
+    terms = np.clip(find_design(x, basis.levels).standardised(x), -TERM_LIMIT, TERM_LIMIT)
     # Few censorings can carry only the weightiest terms.
     used = terms[:, : int(lost.sum()) // 10]
     beta = np.zeros(used.shape[1])

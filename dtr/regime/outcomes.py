@@ -50,8 +50,8 @@ def follow_up_weights(cohort: Cohort) -> Floats:
         lost = ((last_seen[rows] == step) & ~cohort.followed[rows]) * 1.0
         if lost.any():
             past = Past(cohort, rows, np.full(len(rows), step), with_treatment=True)
-            x, levels, _ = past.telling(np.column_stack([lost, outcome[rows]]))
-            terms = np.clip(find_design(x, levels).standardised(x), -TERM_LIMIT, TERM_LIMIT)
+            x, basis = past.telling(np.column_stack([lost, outcome[rows]]))
+            terms = np.clip(find_design(x, basis.levels).standardised(x), -TERM_LIMIT, TERM_LIMIT)
             intercept, slopes = fit_logistic(terms, lost, np.ones(len(rows)))
             staying[rows] *= 1 - expit(intercept + terms @ slopes)
     return cohort.followed / np.maximum(staying, 1 / MAX_WEIGHT)

@@ -9,6 +9,7 @@ from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
 from dtr.cohort.options import option_of
+from dtr.cohort.schema import Feature
 from dtr.errors import DataError
 from dtr.learners.causal_tree import TreeModel
 from dtr.learners.design import find_design
@@ -44,6 +45,17 @@ class Fit:
     regime: Regime
     traces: tuple[Trace, ...]  # one for each rule
     reward: float  # the paper's in-sample estimate of the gain, which is never negative
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """The training rows of a stage, and what the later steps have left for them."""
+
+    stage: Stage
+    rows: Ints
+    later: Floats  # added to the outcome by the later rules
+    held: Bools
+    hints: Ints
 
 
 def fit(
@@ -85,13 +97,18 @@ def learn(
     rules, traces, span = [], [], np.ptp(cohort.schema.outcome.bounds)
     with serial_blas():
         outcomes, decisions = stages.outcomes, stages.decisions
+        held, split_on = stages.parts(2, among) == 1, set[Feature]()
         for done, decision in enumerate(reversed(decisions)):
             which = f"step {decision.step} of {cohort.n_steps}" if decision.step else "one rule"
             work.report(done / len(decisions), f"Learning {which}")
             stage = stages.stage(decision)
             rows = np.flatnonzero(among[stage.patients])
             who, reach = stage.patients[rows], outcomes.reach[stage.cells][rows]
-            rule, trace, effects = _learn_rule(stages, stage, rows, later[who] / reach, shown)
+            hints = [j for j, f in enumerate(stage.features[: stage.n_read]) if f in split_on]
+            own = _Rows(stage, rows, later[who] / reach, held[who], np.array(hints, np.int64))
+            rule, trace, effects = _learn_rule(stages, own, shown)
+            if rule.tree is not None and rule.tree.honest:
+                split_on |= {rule.features[j] for j in rule.tree.tree.column if j >= 0}
             advised = np.flatnonzero(trace.advice.why == Why.ADVISED)
             options = (trace.advice.leaning[advised], stage.sample.treatment[rows[advised]])
             change = np.subtract(*(effects[advised, option] for option in options))
@@ -108,9 +125,8 @@ def learn(
     return Fit(regime, tuple(traces[::-1]), float((weight * later).sum() / (weight.sum() or 1.0)))
 
 
-def _learn_rule(
-    stages: Stages, stage: Stage, rows: Ints, later: Floats, shown: bool
-) -> tuple[Rule, Trace, Floats]:
+def _learn_rule(stages: Stages, own: _Rows, shown: bool) -> tuple[Rule, Trace, Floats]:
+    stage, rows = own.stage, own.rows
     settings, decision = stages.settings, stage.decision
     sample = stage.sample if len(rows) == len(stage.sample) else stage.sample.take(rows)
     support, is_open = stages.support(decision)
@@ -135,7 +151,7 @@ def _learn_rule(
         nothing = rule.advise(sample.x)
         return rule, Trace(rows, nothing), nothing.effects
 
-    problem = _problem(stages, stage, rows, later, supported, rule.gate)
+    problem = _problem(stages, own, supported, rule.gate)
     learned = METHODS[settings.method].learner(problem)
     rule, advice = _gated(replace(rule, model=learned.model), problem, learned, sample.x)
     advice = rule.checked(advice, sample.x, is_open)
@@ -174,9 +190,8 @@ def gate_for(cohort: Cohort, settings: Settings, decision: Decision) -> Gate:
     return Gate(settings.evidence, cost, bar, ~np.isin(options, list(barred)))
 
 
-def _problem(
-    stages: Stages, stage: Stage, rows: Ints, later: Floats, supported: Bools, gate: Gate
-) -> Problem:
+def _problem(stages: Stages, own: _Rows, supported: Bools, gate: Gate) -> Problem:
+    stage, rows, later = own.stage, own.rows, own.later
     settings, nuisance = stages.settings, stages.nuisance(stage.decision)
     whole = stage.sample
     if len(rows) < len(whole):
@@ -203,6 +218,8 @@ def _problem(
         Residuals(u, np.ascontiguousarray(v), weight, whole.cluster),
         adjustment,
         supported,
+        own.held,
+        own.hints,
         gate,
         settings.min_leaf,
         settings.max_depth,

@@ -9,7 +9,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision, decisions_by_step, shared_decision
 from dtr.cohort.schema import Feature, Schema, level_counts
 from dtr.learners.logistic import fit_multinomial, log_odds
-from dtr.learners.nuisance import Nuisance, fit_nuisance
+from dtr.learners.nuisance import Nuisance, fine_sample, fit_nuisance
 from dtr.learners.sample import Sample, assign_folds, thinned, winsorise
 from dtr.regime.adjustment import Past
 from dtr.regime.outcomes import Outcomes, outcomes_of
@@ -67,17 +67,23 @@ class Stages:
             ),
         )
 
+    def parts(self, count: int, among: Bools) -> Ints:
+        """Some patients dealt into parts, with clusters whole; -1 for the others."""
+        highest = np.nan_to_num(self.cohort.histories.treatments).max(axis=1)
+        strata = highest + self.cohort.schema.n_options * (self.outcomes.weight > 0)
+        random, cluster = np.random.default_rng([self.settings.seed, 4, count]), self.cohort.cluster
+        found = np.full(len(among), -1)
+        found[among] = assign_folds(
+            strata[among], count, random, None if cluster is None else cluster[among]
+        )
+        return found
+
     @property
     def fold(self) -> Ints:
         """For each patient. The nuisance models and the comparison hold out the same ones."""
-
-        def assign() -> Ints:
-            highest = np.nan_to_num(self.cohort.histories.treatments).max(axis=1)
-            strata = highest + self.cohort.schema.n_options * (self.outcomes.weight > 0)
-            random = np.random.default_rng([self.settings.seed, 4])
-            return assign_folds(strata, FOLDS, random, self.cohort.cluster)
-
-        return self.work.reuse(self._key("folds", self.settings.seed), assign)
+        everyone = np.ones(self.cohort.n_patients, bool)
+        key = self._key("folds", self.settings.seed)
+        return self.work.reuse(key, lambda: self.parts(FOLDS, everyone))
 
     def stage(self, decision: Decision) -> Stage:
         history = min(self.settings.history, decision.step or 1)
@@ -93,10 +99,10 @@ class Stages:
             known = _trial_propensity(self.cohort, stage) if self.cohort.schema.randomised else None
             given = like.given[:, 1:] - (0 if known is None else known[:, 1:])
             targets = np.column_stack([given, winsorise(outcome)])
-            sample = Past(self.cohort, stage.patients, stage.steps).sample(
-                like, targets, given.shape[1]
-            )
-            return fit_nuisance(sample, outcome, self.fold[stage.patients], known, self.work)
+            past = Past(self.cohort, stage.patients, stage.steps)
+            x, basis = past.telling(targets, given.shape[1])
+            sample, fold = fine_sample(x, basis, like), self.fold[stage.patients]
+            return fit_nuisance(sample, outcome, fold, known, basis, self.work)
 
         return self.work.reuse(self._key("nuisance", decision, self.settings.seed), fit)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol, TypeAlias, runtime_checkable
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,16 +11,7 @@ from dtr.cohort.histories import Histories, Records, Values, encode
 from dtr.cohort.layout import Value
 from dtr.cohort.options import option_values
 from dtr.cohort.schema import Schema
-from dtr.regime.regime import Regime
-
-
-@runtime_checkable
-class Policy(Protocol):
-    @property
-    def schema(self) -> Schema: ...
-
-    def choose(self, histories: Histories, step: int) -> Floats:
-        """Each patient's option, by its place in the schema, or NaN for usual care."""
+from dtr.regime.policy import Policy
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +36,7 @@ class Chart:
 
 # Gives each patient an option, by its place in the scenario's own options, or NaN for usual care.
 PlainRule: TypeAlias = Callable[[Chart], Array | float]
-Care: TypeAlias = Policy | Regime | PlainRule
+Care: TypeAlias = Policy | PlainRule
 
 
 class Ward:
@@ -89,7 +80,7 @@ class Ward:
         care, records = self._care, self.records
         if care is None:
             return np.full(self.n, np.nan)
-        if not isinstance(care, Policy | Regime):
+        if callable(care):
             chart = Chart(list(records.blocks), records.treatments[:, : step - 1])
             return np.broadcast_to(np.asarray(care(chart), float), self.n)
         seen = replace(records, present=np.ones_like(records.present))
@@ -107,13 +98,10 @@ def as_histories(schema: Schema, records: Records, options: tuple[Value, ...]) -
 
 
 def chosen(
-    policy: Policy | Regime, histories: Histories, step: int, options: tuple[Value, ...]
+    policy: Policy, histories: Histories, step: int, options: tuple[Value, ...]
 ) -> Floats:
     """A policy's advice, by place in the scenario's own options."""
-    if isinstance(policy, Policy):
-        advice = policy.choose(histories, step)
-    else:
-        advice = policy.advise(histories, step).treat
+    advice = policy.choose(histories, step)
     return _renumber(advice, option_values(policy.schema), options)
 
 

@@ -1,0 +1,52 @@
+"""The models that propose a readable tree's splits. They see only the half that shapes it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtr.arrays import Floats
+from dtr.learners.boosted import fit_boosted
+from dtr.learners.boosting import LINE_FIRST, fit_outcome
+from dtr.learners.forest import grow_forest
+from dtr.learners.problem import Problem
+from dtr.learners.residuals import Residuals
+from dtr.learners.sample import winsorise
+
+TREES = 75
+LEAF = 12  # large enough to average the noise of a small study away
+TRUSTED = 3.5  # the z of a teacher's calibration at which it is half believed
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    effect: Floats  # for each row and option
+    doubt: float  # from 1, where the effects may be pure noise, down to 0
+
+
+def forest_teacher(problem: Problem) -> Lesson:
+    """A small forest; and as far as that finds a signal, a boosted model for the finer detail."""
+    sample = problem.sample
+    min_leaf = int(np.clip(sample.counts().min() // 10, 5, LEAF))
+    trees = TREES * min(sample.n_options - 1, 2)
+    effect = grow_forest(sample, problem.residuals, min_leaf, trees, problem.seed, problem.work)[1]
+    doubt = _doubt(problem.residuals, effect)
+    if doubt < 0.5 and not problem.gate.confidence:  # under a gate, fine detail gets no advice
+        model = fit_outcome(sample, problem.outcome, LINE_FIRST)
+        expected = model.predict(sample.terms, sample.codes)
+        effect = (effect + expected - expected[:, :1]) / 2
+    return Lesson(effect, doubt)
+
+
+def boosted_teacher(problem: Problem) -> Lesson:
+    effect = fit_boosted(problem).effect
+    return Lesson(effect, _doubt(problem.residuals, effect))
+
+
+def _doubt(residuals: Residuals, effect: Floats) -> float:
+    """By how well the outcomes bear out the differences between out-of-bag effects."""
+    everyone, v = np.arange(len(effect)), residuals.v
+    beyond_mean = winsorise(residuals.u) - v @ residuals.effects(everyone).value[1:]
+    lever = (v * (effect - effect.mean(axis=0))[:, 1:]).sum(axis=1, keepdims=True)
+    found = Residuals(beyond_mean, lever, residuals.w, residuals.cluster).effects(everyone)
+    slope, error = found.contrast(np.array([0.0, 1.0]))
+    return float(1 / (1 + min(max(slope, 0) / (error or np.inf) / TRUSTED, 100) ** 4))
