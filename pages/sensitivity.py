@@ -57,7 +57,7 @@ with st.container():
         )
     if found:
         st.subheader("How often each variable is used", anchor=False)
-        if any(found.splits):
+        if any(found.splits.values()):
             widgets.chart(sweeps.splits_chart(found, schema), "splits")
         else:
             widgets.text("No resample gave a rule that uses any variable.")

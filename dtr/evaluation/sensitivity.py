@@ -10,11 +10,12 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.evaluation.comparison import Comparison, summarise
-from dtr.evaluation.holdout import hold_out
+from dtr.cohort.decisions import Decision
+from dtr.evaluation.analysis import Analysis
+from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.runner import Workers, as_finished
 from dtr.evaluation.study import LEAF_SIZES
-from dtr.regime.recursion import learn
+from dtr.regime.recursion import learn, with_memo
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.simulation.scenario import Scenario
@@ -22,7 +23,7 @@ from dtr.simulation.truth import Score, score_afresh
 from dtr.work import Work
 
 RESAMPLE_SHARE = 2 / 3  # drawn without replacement: a duplicate would sit in both honest halves
-USUAL_CARE = 2
+USUAL_CARE = -1
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -38,13 +39,13 @@ class Point:
 @dataclass(frozen=True, eq=False)
 class Stability:
     resamples: int
-    splits: tuple[dict[str, float], ...]  # by step: the share of resamples that split on a variable
+    splits: dict[Decision, dict[str, float]]  # the share of resamples whose rule uses a variable
     agreement: Floats  # patients by steps: the share that repeat the current advice; NaN if none
 
 
 def advice_matrix(regime: Regime, cohort: Cohort) -> Floats:
-    """Patients by steps: 0, 1 or USUAL_CARE, and NaN where the patient had no decision."""
-    advice = [regime.advise(cohort.histories, step).treat for step in cohort.schema.steps]
+    """Patients by steps: an option or USUAL_CARE, and NaN where the patient had no decision."""
+    advice = [regime.choose(cohort.histories, step) for step in cohort.schema.steps]
     coded = np.nan_to_num(np.column_stack(advice), nan=USUAL_CARE)
     return np.where(np.isnan(cohort.histories.treatments), np.nan, coded)
 
@@ -81,14 +82,16 @@ def sweep(
     work: Work,
 ) -> Iterator[Point]:
     """A point for each of the variants, as each finishes."""
-    reference = advice_matrix(learn(cohort, current, replace(work, progress=None)).regime, cohort)
+    work = with_memo(work)
+    reference = advice_matrix(Analysis(cohort, current).fit(work.part(0, 0)).regime, cohort)
     decided = ~np.isnan(reference)
 
     def point(settings: Settings, work: Work) -> Point:
-        regime = learn(cohort, settings, work).regime
+        analysis = Analysis(cohort, settings)
+        regime = analysis.fit(work).regime
         return Point(
             settings,
-            summarise(hold_out(cohort, settings, work)),
+            analysis.comparison(work),
             float(np.mean(advice_matrix(regime, cohort)[decided] != reference[decided])),
             score_afresh(regime, scenario) if scenario else None,
         )
@@ -97,23 +100,27 @@ def sweep(
 
 
 def stability(cohort: Cohort, settings: Settings, resamples: int, work: Work) -> Stability:
-    reference = advice_matrix(learn(cohort, settings, replace(work, progress=None)).regime, cohort)
+    work = with_memo(work)
+    current = Analysis(cohort, settings).fit(work.part(0, 0)).regime
+    reference = advice_matrix(current, cohort)
 
     def resample(k: int, work: Work) -> tuple[list[set[str]], Floats]:
         order = np.random.default_rng([settings.seed, 6, k]).permutation(cohort.n_patients)
         drawn = order < RESAMPLE_SHARE * cohort.n_patients
-        regime = learn(cohort, replace(settings, seed=k), work, drawn).regime
+        regime = learn(cohort, settings, work, drawn).regime
         used = [
-            {regime.features(step)[j].variable.label for j in rule.readable().used}
-            for step, rule in enumerate(regime.rules, 1)
+            {rule.features[j].variable.label for j in rule.readable().used} for rule in regime.rules
         ]
         return used, advice_matrix(regime, cohort) == reference
 
-    counts: list[Counter[str]] = [Counter() for _ in cohort.schema.steps]
+    counts: list[Counter[str]] = [Counter() for _ in current.rules]
     agreed = np.where(np.isnan(reference), np.nan, 0.0)
     for used, same in _spread(resample, range(resamples), work, "resamples"):
         agreed += same
         for count, names in zip(counts, used, strict=True):
             count.update(names)
-    splits = tuple({name: count[name] / resamples for name in sorted(count)} for count in counts)
+    splits = {
+        rule.decision: {name: count[name] / resamples for name in sorted(count)}
+        for rule, count in zip(current.rules, counts, strict=True)
+    }
     return Stability(resamples, splits, agreed / resamples)

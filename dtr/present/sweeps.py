@@ -93,8 +93,7 @@ def methods_chart(points: Sequence[Point], schema: Schema) -> Chart:
 
 
 def splits_chart(found: Stability, schema: Schema) -> Chart:
-    names = (words.step_name(schema, step) for step in schema.steps)
-    columns = dict(zip(names, found.splits, strict=True))
+    columns = {words.decision_name(schema, d): shares for d, shares in found.splits.items()}
     return charts.heat_map(columns, "Share of resamples whose rule uses each variable")
 
 
