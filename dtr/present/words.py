@@ -1,12 +1,16 @@
 """The vocabulary shared by pages, exports and the command line. All of it is plain text."""
 
 import math
+import re
+from collections.abc import Iterable
 
+from dtr.cohort.decisions import ANY, BLANK, Decision
 from dtr.cohort.schema import PLAIN_ARMS, Feature, Outcome, Schema
 from dtr.evaluation.intervals import Estimate
 from dtr.learners.design import MISSING, VALUE
 from dtr.regime.methods import METHODS
 from dtr.tables.cells import number_text
+from dtr.tables.names import natural
 
 NOTICE = (
     "A research tool. Estimates from records assume that nothing unrecorded drove both treatment "
@@ -14,6 +18,13 @@ NOTICE = (
 )
 SIMULATED = "Simulated data: these are not real patients."
 _SMALL = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+# Only what is surely a unit: "Sex (1 = male)" and "Smoker (yes/no)" keep their brackets.
+_BASE = r"(?:[kmµμunpcd]?(?:g|l|m|mol|eq|iu|u|s|pa)|mcg|mm ?hg|cm ?h2o|min|h|hr|day|cells|beats|breaths)"
+_UNIT = re.compile(
+    rf" [(\[](%|°[CF]|(?:year|month|week|day|hour|minute|point)s|bpm|lbs?|"
+    rf"(?:{_BASE}|×?10\S{{1,3}})?(?:/(?:1\.73 ?)?{_BASE}[23²³]?)+|{_BASE}[23²³]?)[)\]]",
+    re.IGNORECASE,
+)
 
 
 def method_name(method: str) -> str:
@@ -38,13 +49,64 @@ def listed(items: list[str], joint: str = "and") -> str:
 
 def step_name(schema: Schema, step: int) -> str:
     """With the table's own time beside it, where that is not simply the step's number."""
-    own = schema.reading.times[step - 1] if schema.reading.times else str(step)
+    own = schema.reading.times[step - 1] if step <= len(schema.reading.times) else str(step)
     if own == str(step):
         return f"{capital(schema.step_name)} {step}"
     return f"Step {step} ({own if own[:1].isalpha() else f'{schema.reading.time_name} {own}'})"
 
 
+def decision_name(schema: Schema, decision: Decision) -> str:
+    """Such as "Hour 2", "Every hour" or "Stage 2: response is no"."""
+    if decision.step is None:
+        return f"Every {schema.step_name}"
+    who = decision_patients(schema, decision)
+    return step_name(schema, decision.step) + (f": {who}" if who else "")
+
+
+def decision_patients(schema: Schema, decision: Decision) -> str:
+    """Whom a trial's decision is for. Empty if it is for everyone."""
+    by = schema.variables.get(schema.options_by or "")
+    levels: dict[int, list[str]] = {}
+    for level, before in decision.groups:
+        names = levels.setdefault(before, [])
+        if by and level != BLANK:
+            names.append(by.levels[level] if by.levels else str(level))
+        elif by and (len(decision.groups) > 1 or decision.step != 1):
+            names.append("not recorded")
+    found = []
+    for before, names in levels.items():
+        parts = [f"{by.label} is {listed(names, 'or')}"] if by and names else []
+        if before != ANY:
+            parts.append(f"after {option_name(schema, before) if before >= 0 else 'no decision'}")
+        found.append(", ".join(parts))
+    return "; or ".join(found)
+
+
+def option_name(schema: Schema, option: int) -> str:
+    """An option as it reads inside a sentence. `option` counts within the treatment's levels."""
+    name = schema.treatment.levels[option]
+    return name.lower() if schema.treatment.levels == PLAIN_ARMS else name
+
+
+def in_order(schema: Schema, options: Iterable[int]) -> list[int]:
+    """Options as people expect them listed: the untreated arm first, or else by name."""
+    names = schema.treatment.levels
+    return sorted(options, key=lambda k: natural(names[k] if len(names) > 2 else str(k)))
+
+
+def name_and_unit(feature: Feature, schema: Schema) -> tuple[str, str]:
+    """A number's name, and what follows its values: "SpO2 (%)" gives "SpO2" and "%"."""
+    name = feature_name(feature, schema)
+    if feature.variable.levels or not (found := _UNIT.search(name)):
+        return name, ""
+    return name.replace(found[0], "", 1), found[1] if found[1][0] in "%°/" else f" {found[1]}"
+
+
 def feature_name(feature: Feature, schema: Schema) -> str:
+    if feature.role == "last":
+        return "Latest care"
+    if feature.role == "step":
+        return f"{capital(schema.step_name)} number"
     label = "Care" if feature.is_treatment else feature.variable.label
     if not feature.lag:
         return label
@@ -60,6 +122,11 @@ def term_name(feature: Feature, kind: int, schema: Schema) -> str:
 
 
 def outcome_name(outcome: Outcome) -> str:
+    """With its horizon, if it has one: "survival at 5 years"."""
+    if outcome.horizon is not None:
+        span = f"{outcome.horizon:,.6g} {outcome.unit}" if outcome.unit else ""
+        link = "at" if outcome.kind == "survival" else "up to"
+        return f"{outcome.label} {link} {span or f'time {outcome.horizon:,.6g}'}"
     return outcome.label if outcome.event in (None, "1") else f"{outcome.label} = {outcome.event}"
 
 
@@ -95,44 +162,66 @@ def threshold(value: float) -> str:
     return number_text(value)
 
 
-def figures(estimate: Estimate, signed: bool = False) -> tuple[str, str, str]:
-    """The value and the interval's ends, to the precision that the interval warrants."""
-    places = decimals((estimate.upper - estimate.lower) * 0.7)
+def common_decimals(estimates: Iterable[Estimate]) -> int:
+    """One precision for several estimates of one quantity: what the narrowest interval warrants."""
+    found = [e for e in estimates if 0 < e.upper - e.lower < math.inf]
+    places = max((decimals((e.upper - e.lower) * 0.7) for e in found), default=2)
     for _ in range(2):  # an end that rounds to zero would hide which side it is on
-        places += any(end and not round(end, places) for end in (estimate.lower, estimate.upper))
+        places += any(end and not round(end, places) for e in found for end in (e.lower, e.upper))
+    return places
+
+
+def figures(
+    estimate: Estimate, signed: bool = False, places: int | None = None
+) -> tuple[str, str, str]:
+    """The value and the interval's ends, to the precision that the interval warrants."""
+    places = common_decimals([estimate]) if places is None else places
     value, lower, upper = (number(x, places, signed) for x in vars(estimate).values())
     return value, lower, upper
 
 
-def brief(estimate: Estimate, signed: bool = False) -> str:
+def brief(estimate: Estimate, signed: bool = False, places: int | None = None) -> str:
     if estimate.lower == estimate.upper == 0:
         return "0"
-    return "{} ({} to {})".format(*figures(estimate, signed))
+    form = "{} ({} to {})" if math.isfinite(estimate.upper - estimate.lower) else "{} (no interval)"
+    return form.format(*figures(estimate, signed, places))
 
 
 def quantity(value: float, outcome: Outcome) -> str:
     return f"{number(value * (100 if outcome.binary else 1))} {unit(outcome)}".strip()
 
 
-def amount(estimate: Estimate, outcome: Outcome, signed: bool = False) -> str:
+def amount(
+    estimate: Estimate, outcome: Outcome, signed: bool = False, places: int | None = None
+) -> str:
     """Such as "0.6 days (95% interval 0.3 to 0.9)"."""
-    value, lower, upper = figures(shown(estimate, outcome), signed)
-    return f"{f'{value} {unit(outcome)}'.strip()} (95% interval {lower} to {upper})"
+    value, lower, upper = figures(shown(estimate, outcome), signed, places)
+    known = math.isfinite(estimate.upper - estimate.lower)
+    interval = f"95% interval {lower} to {upper}" if known else "no interval"
+    return f"{f'{value} {unit(outcome)}'.strip()} ({interval})"
 
 
-def arm_in_sentence(schema: Schema, arm: int) -> str:
-    name = schema.treatment.levels[arm]
-    return name.lower() if schema.treatment.levels == PLAIN_ARMS else name
+arm_in_sentence = option_name
 
 
-def effect_sentence(effect: Estimate, schema: Schema) -> str:
-    """`effect` is treated minus untreated."""
+def effect_sentence(
+    effect: Estimate,
+    schema: Schema,
+    option: int = 1,
+    other: int | None = 0,
+    places: int | None = None,
+) -> str:
+    """`effect` is `option` minus `other`, or with None for that, minus the usual mix of options."""
     outcome, name = schema.outcome, outcome_name(schema.outcome)
-    untreated, treated = arm_in_sentence(schema, 0), arm_in_sentence(schema, 1)
+    against = "usual care" if other is None else option_name(schema, other)
     if not effect.clear:
+        lead = "No clear difference" if math.isfinite(effect.lower) else "Estimated difference"
         return (
-            f"No clear difference in {name}: {amount(effect, outcome, signed=True)} for "
-            f"{treated} against {untreated}."
+            f"{lead} in {name}: {amount(effect, outcome, True, places)} for "
+            f"{option_name(schema, option)} against {against}."
         )
     verb, size = ("raises", effect) if effect.value > 0 else ("lowers", effect.times(-1))
-    return f"{schema.treatment.levels[1]} {verb} {name} by {amount(size, outcome)}."
+    text = (
+        f"{schema.treatment.levels[option]} {verb} {name} by {amount(size, outcome, False, places)}"
+    )
+    return f"{text}, against {against}." if schema.n_options > 2 else f"{text}."

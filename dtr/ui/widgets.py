@@ -2,12 +2,13 @@
 
 import hashlib
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 import pandas as pd
 import streamlit as st
 
+from dtr.cohort.decisions import Decision
 from dtr.cohort.schema import Schema
 from dtr.present import drawing, words
 from dtr.present.charts import Chart
@@ -86,6 +87,18 @@ def step_picker(schema: Schema) -> int:
         st.markdown(f"**{label}**", width="content")
         options = {"options": list(schema.steps), "required": True, "label_visibility": "collapsed"}
         return int(sticky(st.segmented_control, label, key, 1, **options))
+
+
+def decision_picker(schema: Schema, decisions: Sequence[Decision]) -> int:
+    """A place in `decisions`. The choice is shared by all pages."""
+    if len(decisions) == 1:
+        return 0
+    if [decision.step for decision in decisions] == list(schema.steps):
+        return step_picker(schema) - 1
+    names = [words.decision_name(schema, decision) for decision in decisions]
+    options = {"options": range(len(names)), "format_func": names.__getitem__, "width": 520}
+    key = f"decision {workspace().turn} of {len(names)}"
+    return int(sticky(st.selectbox, "Decision", key, 0, **options))
 
 
 def section_picker(page: str, sections: list[str]) -> str:
