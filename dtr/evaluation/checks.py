@@ -1,33 +1,46 @@
-"""Whether a comparison can be trusted: overlap, balance, calibration and hidden confounding."""
+"""Whether a comparison can be trusted: overlap, balance, calibration and what may confound it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
+from scipy.special import ndtri
 
 from dtr.arrays import Bools, Floats
-from dtr.evaluation.holdout import PROPENSITY_BOUND, HeldOut
-from dtr.evaluation.intervals import (
-    Estimate,
-    Variation,
-    effective_size,
-    mean_of,
-    slope_test,
-)
-from dtr.regime.stages import stage_of
-from dtr.work import Work
+from dtr.cohort.decisions import Decision
+from dtr.evaluation.calibration import Calibration
+from dtr.evaluation.evaluator import Evaluator
+from dtr.evaluation.intervals import Estimate, effective_size
+from dtr.evaluation.leftover import leftover
+from dtr.learners.logistic import expit
+from dtr.regime.stages import Stage, Stages
+from dtr.work import Work, serial_blas
+
+Level: TypeAlias = Literal["fine", "caution", "unknown"]
+Name: TypeAlias = Literal["overlap", "balance", "leftover", "calibration", "confounding"]
 
 HISTOGRAM_BINS = 20
+EXTREME = 0.05  # of two options, one with a smaller chance than this is all but unseen
+MANY_DISPUTED = 0.1
 BALANCED = 0.1  # standard deviations between the arms
-CALIBRATION_GROUPS = 5
+TOO_COARSE = 0.7  # a tolerance so wide that nothing could fail it
+OVERSTATED = 0.8  # measured differences in benefit, as a share of those predicted
+MATERIAL = 0.1  # of the gain
 
 
 @dataclass(frozen=True)
 class Overlap:
-    step: int
+    """At one decision, those given one option against the rest. Of two, it is the treatment."""
+
+    step: int | None  # None: every step
     treated: tuple[int, ...]  # patients in each twentieth of the propensity scale
     untreated: tuple[int, ...]
-    advised: int
+    advised: int  # these three count the decision's patients, whichever the option
     disputed: int  # advised, though the flexible model finds one arm all but unseen
+    supported: int
+    option: int
+    decision: Decision = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -37,31 +50,20 @@ class Gap:
     feature: int
     kind: int  # as in a Design: a value, a gap, or a category
     before: float
-    after: float  # among advised patients, weighted by inverse propensity
+    after: float  # among supported patients, weighted by inverse propensity
 
 
 @dataclass(frozen=True)
 class Balance:
-    step: int
+    step: int | None
     gaps: tuple[Gap, ...]  # the largest before weighting first
-    tolerance: float  # BALANCED, or what chance alone could give with so few patients
+    tolerance: float  # BALANCED, or what chance alone could give among so many comparisons
+    option: int
+    decision: Decision = field(repr=False)
 
     @property
     def unbalanced(self) -> list[Gap]:
         return [gap for gap in self.gaps if abs(gap.after) > self.tolerance]
-
-
-@dataclass(frozen=True)
-class Group:
-    decisions: int
-    predicted: float
-    measured: Estimate
-
-
-@dataclass(frozen=True)
-class Calibration:
-    groups: tuple[Group, ...]
-    variation: Variation
 
 
 @dataclass(frozen=True)
@@ -78,90 +80,169 @@ class Confounding:
 @dataclass(frozen=True)
 class Checks:
     overlap: tuple[Overlap, ...]
-    balance: tuple[Balance, ...]  # for the steps at which both arms have advised patients
+    balance: tuple[Balance, ...]  # where both arms have supported patients
     calibration: Calibration
     confounding: Confounding
+    leftover: Estimate  # the part of the gain that recorded differences may still explain
+    levels: dict[Name, Level] = field(default_factory=dict)  # of the checks that apply
+
+    @property
+    def totals(self) -> tuple[int, int, int, int]:
+        """Decisions in all, and how many are supported, advised and disputed."""
+        once = {found.decision: found for found in self.overlap}.values()
+        rows = [(sum(o.treated + o.untreated), o.supported, o.advised, o.disputed) for o in once]
+        decisions, supported, advised, disputed = map(sum, zip((0,) * 4, *rows, strict=True))
+        return decisions, supported, advised, disputed
+
+    @property
+    def judged(self) -> list[Balance]:
+        return [found for found in self.balance if found.gaps and found.tolerance <= TOO_COARSE]
 
 
-def run_checks(held_out: HeldOut, work: Work) -> Checks:
-    treatment, advised = held_out.treatment, ~np.isnan(held_out.advice)
-    logistic, flexible = held_out.logistic, held_out.flexible
-    chance = np.where(treatment == 1, flexible, 1 - flexible).clip(PROPENSITY_BOUND, 1)
-    inverse = np.where(advised, held_out.weight[:, None] / chance, 0.0)
-    disputed = advised & (np.minimum(flexible, 1 - flexible) < PROPENSITY_BOUND)
-    overlap, balance = [], []
-    for t, a in enumerate(treatment.T):
-        work.report(t / treatment.shape[1], "Checking overlap and balance")
-        counts = (np.histogram(logistic[a == arm, t], HISTOGRAM_BINS, (0, 1))[0] for arm in (1, 0))
-        treated, untreated = (tuple(count.tolist()) for count in counts)
-        overlap.append(
-            Overlap(t + 1, treated, untreated, int(advised[:, t].sum()), int(disputed[:, t].sum()))
-        )
-        if len(np.unique(a[advised[:, t]])) == 2:
-            balance.append(_balance(held_out, t + 1, inverse[:, t], work))
-    confounding = _confounding(held_out, inverse, [found.step - 1 for found in balance])
-    return Checks(tuple(overlap), tuple(balance), _calibration(held_out), confounding)
-
-
-def _arm_difference(values: Floats, treated: Bools, weight: Floats) -> Floats:
-    first, second = weight * treated, weight * ~treated
-    return np.asarray((first / first.sum() - second / second.sum()) @ values)
-
-
-def _balance(held_out: HeldOut, step: int, inverse: Floats, work: Work) -> Balance:
-    stage = stage_of(held_out.cohort, step, held_out.settings.history, work)
-    sample, weight = stage.sample, inverse[stage.rows]
-    treated = sample.treatment == 1
-    spread = np.sqrt((sample.terms[treated].var(axis=0) + sample.terms[~treated].var(axis=0)) / 2)
-    before, after = (
-        _arm_difference(sample.terms, treated, w) / np.maximum(spread, 1e-9)
-        for w in (sample.weight, weight)
-    )
-    gaps = [
-        Gap(int(sample.design.column[k]), int(sample.design.kind[k]), before[k], after[k])
-        for k in np.argsort(-np.abs(before))
-    ]
-    chance = np.sqrt(1 / effective_size(weight[treated]) + 1 / effective_size(weight[~treated]))
-    return Balance(step, tuple(gaps), max(BALANCED, 2.5 * float(chance)))
-
-
-def _calibration(held_out: HeldOut) -> Calibration:
-    measured, predicted, weight = held_out.terms.benefit, held_out.benefit, held_out.weight
-    scored = ~np.isnan(measured)
-    if not scored.any():
-        return Calibration((), Variation(None, 1.0))
-
-    def centred(values: Floats) -> Floats:
-        # Within a fold and a step, so that only differences between patients count.
-        values = np.where(scored, values, 0.0)
-        for fold in held_out.folds:
-            count = np.maximum(scored[fold.held].sum(axis=0), 1)
-            values[fold.held] -= values[fold.held].sum(axis=0) / count
-        return values * scored
-
-    count = int(np.clip(scored.sum() // 100, 1, CALIBRATION_GROUPS))
-    edges = np.quantile(predicted[scored], np.arange(1, count) / count, method="lower")
-    rank, groups = np.searchsorted(edges, predicted), []
-    for k in np.unique(rank[scored]):
-        member = scored & (rank == k)
-        decisions = member.sum(axis=1)
-        each = np.where(member, measured, 0.0).sum(axis=1) / np.maximum(decisions, 1)
-        mean = float(predicted[member].mean())
-        groups.append(Group(int(member.sum()), mean, mean_of(each, weight * decisions)))
-    return Calibration(tuple(groups), slope_test(centred(predicted), centred(measured), weight))
-
-
-def _confounding(held_out: HeldOut, inverse: Floats, steps: list[int]) -> Confounding:
-    weight, treatment = held_out.weight, held_out.treatment
-    changes = np.nan_to_num(np.abs(held_out.advice - treatment))
-    changed = float(np.average(changes.sum(axis=1), weights=weight))
-    gain = mean_of(held_out.terms.stepwise.sum(axis=1), weight)
-    outcome, shifts = np.nan_to_num(held_out.cohort.outcome), []
-    for t in steps:
-        raw, adjusted = (
-            _arm_difference(outcome, treatment[:, t] == 1, w)
-            for w in (weight * (inverse[:, t] > 0), inverse[:, t])
-        )
-        shifts.append(abs(float(raw - adjusted)))
+def run_checks(
+    evaluator: Evaluator,
+    choices: Floats,
+    gain: Estimate,
+    calibration: Calibration | None,
+    work: Work,
+) -> Checks:
+    """For any policy. Only learned rules predict benefits, and so have a `calibration`."""
+    stages = Stages(evaluator.cohort, evaluator.settings, work)
+    disputed = unseen(evaluator, choices, work, EXTREME / 2)
+    overlap, balance, shifts = [], [], []
+    with serial_blas():
+        for done, decision in enumerate(stages.decisions):
+            work.report(done / len(stages.decisions), "Checking the comparison")
+            stage = stages.stage(decision)
+            overlap += _overlaps(stage, ~np.isnan(choices), disputed, evaluator.supported)
+            for option, given, weight in _reweighted(evaluator, stage):
+                balance.append(_balance(stage, option, given, weight))
+                outcome, own = evaluator.outcomes.value[stage.cells], stage.sample.weight
+                raw = _lever(given, own * (weight > 0))
+                shifts.append(abs(float((raw - _lever(given, weight)) @ outcome)))
+    critical = -ndtri(0.025 / max(sum(len(found.gaps) for found in balance), 4))
+    balance = [replace(b, tolerance=max(BALANCED, float(critical * b.tolerance))) for b in balance]
+    changes = ~np.isnan(choices) & (choices != evaluator.treatment)
+    changed = float(np.average(changes.sum(axis=1), weights=evaluator.weight))
     to_erase, to_doubt = (max(x, 0.0) / (changed or 1.0) for x in (gain.value, gain.lower))
-    return Confounding(changed, to_erase, to_doubt, float(np.mean(shifts)) if shifts else 0.0)
+    checks = Checks(
+        tuple(overlap),
+        tuple(balance),
+        calibration or Calibration(),
+        Confounding(changed, to_erase, to_doubt, float(np.mean(shifts or [0.0]))),
+        leftover(evaluator, choices, work),
+    )
+    levels = _levels(checks, gain)
+    if calibration is None:
+        del levels["calibration"]
+    if evaluator.cohort.schema.randomised:
+        del levels["overlap"], levels["leftover"], levels["confounding"]
+    return replace(checks, levels=levels)
+
+
+def _levels(checks: Checks, gain: Estimate) -> dict[Name, Level]:
+    def level(caution: bool, fine: bool) -> Level:
+        return "caution" if caution else "fine" if fine else "unknown"
+
+    _, supported, advised, disputed = checks.totals
+    hidden, variation = checks.confounding, checks.calibration.variation
+    exact = variation.found and variation.slope is not None and variation.slope.upper >= OVERSTATED
+    material = max(MATERIAL * abs(gain.value), (gain.upper - gain.lower) / 8)
+    left = (checks.leftover.clear and abs(checks.leftover.value) > material) or undoes(
+        checks.leftover, gain
+    )
+    return {
+        "overlap": level(disputed > MANY_DISPUTED * advised, supported > 0),
+        "balance": level(any(b.unbalanced for b in checks.judged), bool(checks.judged)),
+        "leftover": level(left, advised > 0),
+        "calibration": level(checks.calibration.personalised and not exact, exact),
+        "confounding": level(gain.lower > 0 and hidden.to_doubt < hidden.measured, False),
+    }
+
+
+def undoes(bias: Estimate, gain: Estimate) -> bool:
+    """Whether a clear gain or loss is no longer clear once the bias is taken off."""
+    return 0 < gain.lower <= bias.value or bias.value <= gain.upper < 0
+
+
+def unseen(evaluator: Evaluator, choices: Floats, work: Work, least: float = EXTREME) -> Bools:
+    """The advised decisions at which the advice, or any alternative to it, is all but unseen."""
+    stages = Stages(evaluator.cohort, evaluator.settings, work)
+    found, bounds = np.zeros(choices.shape, bool), {}
+    for part in () if evaluator.cohort.schema.randomised else evaluator.slices:
+        advice, chance = part.local(choices), part.nuisance.propensity
+        limit = np.full(chance.shape, least * 2 / chance.shape[1])
+        if part.decision.step is None:  # rare switches are judged against how rare they are overall
+            if part.decision not in bounds:
+                support = stages.support(part.decision)[0]
+                assert support is not None
+                bounds[part.decision] = support.bounds(stages.stage(part.decision).sample.x)
+            own = bounds[part.decision][part.rows]
+            limit = np.where(np.isfinite(own), np.minimum(limit, expit(own) / 2), limit)
+        rare, advised = chance < limit, advice[:, None] == np.arange(chance.shape[1])
+        lacking = (rare & advised).any(axis=1) | (rare | advised).all(axis=1)
+        found[part.patients, part.step - 1] = lacking & ~np.isnan(advice)
+    return found
+
+
+def _options(stage: Stage) -> list[tuple[int, int]]:
+    """Each option's place in the decision and in the levels. Of two, one tells the other."""
+    found = list(enumerate(stage.decision.options))
+    return found[1:] if len(found) <= 2 else found
+
+
+def _overlaps(stage: Stage, advised: Bools, disputed: Bools, supported: Bools) -> list[Overlap]:
+    counts = [int(marked[stage.cells].sum()) for marked in (advised, disputed, supported)]
+    found = []
+    for k, option in _options(stage):
+        chance, given = expit(stage.log_odds[:, k]), stage.sample.treatment == k
+        if stage.coefficients is None:
+            chance = given * 1.0
+        treated, untreated = (
+            tuple(np.histogram(chance[arm], HISTOGRAM_BINS, (0, 1))[0].tolist())
+            for arm in (given, ~given)
+        )
+        own = (counts[0], counts[1], counts[2], option, stage.decision)
+        found.append(Overlap(stage.decision.step, treated, untreated, *own))
+    return found
+
+
+def _reweighted(evaluator: Evaluator, stage: Stage) -> Iterator[tuple[int, Bools, Floats]]:
+    """For each option, who was given it, and inverse weights that are 0 where it was not open."""
+    for k, option in _options(stage):
+        given, weight = stage.sample.treatment == k, np.zeros(len(stage.sample))
+        for part in evaluator.slices:
+            if part.decision == stage.decision:
+                own = part.propensity[:, k]
+                chance = np.where(given[part.rows], own, part.propensity.sum(axis=1) - own)
+                weight[part.rows] = part.is_open[:, k] / chance
+        if weight[given].any() and weight[~given].any():
+            yield option, given, weight * stage.sample.weight
+
+
+def _lever(given: Bools, weight: Floats) -> Floats:
+    """What to multiply by for the difference between the arms' weighted means."""
+    return np.where(given, weight / weight[given].sum(), -weight / weight[~given].sum())
+
+
+def _balance(stage: Stage, option: int, given: Bools, weight: Floats) -> Balance:
+    """Its tolerance is as yet one standard error."""
+    sample, terms = stage.sample, stage.sample.terms
+    arms = np.array([given / given.sum(), ~given / (~given).sum()])
+    spread = np.sqrt(np.maximum((arms @ terms**2 - (arms @ terms) ** 2).mean(axis=0), 1e-18))
+    lever = _lever(given, weight)
+    before, after = _lever(given, sample.weight) @ terms / spread, lever @ terms / spread
+    gaps = tuple(
+        Gap(
+            int(sample.design.column[k]),
+            int(sample.design.kind[k]),
+            *map(float, (before[k], after[k])),
+        )
+        for k in np.argsort(-np.abs(before), kind="stable")
+    )
+    error = np.sqrt(1 / effective_size(weight[given]) + 1 / effective_size(weight[~given]))
+    if sample.cluster is not None and gaps:
+        firsts = np.flatnonzero(np.diff(sample.cluster, prepend=-1))
+        scores = np.add.reduceat(lever[:, None] * (terms - np.abs(lever) @ terms / 2), firsts)
+        error = max(error, (np.sqrt((scores**2).sum(axis=0)) / spread).max())
+    return Balance(stage.decision.step, gaps, float(error), option, stage.decision)
