@@ -1,0 +1,163 @@
+"""Why the data cannot tell, and what to bear in mind where they can."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from dtr.arrays import Floats
+from dtr.evaluation.checks import EXTREME, Checks, undoes, unseen
+from dtr.evaluation.evaluator import Evaluator
+from dtr.evaluation.intervals import Estimate, effective_size, mean_of
+from dtr.work import Work
+
+Verdict: TypeAlias = Literal["better", "worse", "no clear difference", "cannot tell"]
+
+MIN_EFFECTIVE = 100  # supported decisions for a verdict, and patients for the cross-check
+MIN_EVENTS = 20
+MIN_CLUSTERS = 10
+INFLUENTIAL = 5
+EXTREME_SHARE = 0.1
+MOSTLY_WITHHELD = 0.8  # of the decisions that the regime changes
+MUCH_CENSORED = 1 / 3
+WITHHOLDING = (
+    "Treatment usually goes to sicker patients. If the records miss part of how sick they were, a "
+    "helpful treatment looks harmful. Never withhold an established treatment on this "
+    "evidence alone."
+)
+LEFT_OVER = (
+    "The adjustment is incomplete: patients who were treated differently still differ in their "
+    "recorded outlook"
+)
+ADD_TRIGGER = (
+    "Add, as a column, the score, ratio or trigger that clinicians act on, or raise the support "
+    "threshold."
+)
+FINAL_RULES_SILENT = (
+    "The rules learned from all the patients give no advice, though those learned from four fifths "
+    "of them did. Evidence that comes and goes so easily is too slight to judge. Add patients."
+)
+TESTED_RULES_SILENT = (
+    "The rules give some advice, but those learned from four fifths of the patients gave none, so "
+    "it could not be tested on the rest. Add patients before relying on it."
+)
+
+
+def verdict_of(gain: Estimate) -> Verdict:
+    return "better" if gain.lower > 0 else "worse" if gain.upper < 0 else "no clear difference"
+
+
+def effective_decisions(evaluator: Evaluator) -> float:
+    """The size of an evenly split trial as precise as each step's supported decisions, summed."""
+    total = 0.0
+    for part in evaluator.slices:
+        weight = evaluator.weight[part.patients, None] / part.propensity.clip(EXTREME, 1)
+        sizes = [effective_size(arm) for arm in (weight * part.nuisance.given * part.is_open).T]
+        largest = np.sort(np.maximum(sizes, 1e-9))[::-1]
+        # An option that few had takes nothing away from the comparison of the others.
+        total += (np.arange(1, len(sizes) + 1) ** 2 / np.cumsum(1 / largest))[1:].max()
+    return float(total)
+
+
+def too_little(evaluator: Evaluator, effective: float) -> str | None:
+    """What keeps this cohort from judging any policy at all."""
+    cohort, randomised = evaluator.cohort, evaluator.cohort.schema.randomised
+    if randomised and (count := int(evaluator.supported.sum())) < MIN_EFFECTIVE:
+        return (
+            f"The trial has {count} decisions with enough patients in two arms to compare, and a "
+            f"verdict needs {MIN_EFFECTIVE}. Add patients, or lower the minimum leaf size."
+        )
+    if not randomised and effective < MIN_EFFECTIVE:
+        return (
+            "Too few decisions could have gone either way: they amount to a trial of "
+            f"{int(effective)} patients, and a verdict needs {MIN_EFFECTIVE}. Add patients, use "
+            "fewer or longer steps, lower the minimum leaf size, or leave out variables that "
+            "merely restate the treatment."
+        )
+    if cohort.cluster is not None:
+        clusters = len(np.unique(cohort.cluster[evaluator.supported.any(axis=1)]))
+        if clusters < MIN_CLUSTERS:
+            return (
+                f"The patients who can be compared come from only {clusters} clusters, and a "
+                f"verdict needs {MIN_CLUSTERS}. Add clusters, or, if each gave every treatment, "
+                "make the column a baseline variable instead."
+            )
+    if (follow_up := cohort.follow_up) is not None:
+        horizon = cohort.schema.outcome.horizon or np.inf
+        if (events := int((follow_up.event & (follow_up.time <= horizon)).sum())) < MIN_EVENTS:
+            return (
+                f"Only {events} patients had the event by the horizon, and a verdict needs "
+                f"{MIN_EVENTS}. Add patients, or choose a later horizon."
+            )
+    outcome = cohort.outcome[cohort.followed]
+    unusual = len(outcome) - int(np.unique(outcome, return_counts=True)[1].max())
+    if unusual < MIN_EVENTS:
+        return (
+            f"All but {unusual} patients had the same outcome, and a verdict needs {MIN_EVENTS} "
+            "who differ. Add patients, or choose a commoner outcome."
+        )
+    return None
+
+
+def too_fragile(evaluator: Evaluator, gains: Floats, learned: bool, checks: Checks) -> str | None:
+    """What keeps this estimate from bearing a verdict."""
+    gain, weight = evaluator.mean(gains, learned), evaluator.weight.copy()
+    if undoes(checks.leftover, gain):
+        seeming = "gain" if gain.value > 0 else "loss"
+        return f"{LEFT_OVER}, and allowing for that leaves no clear {seeming}. {ADD_TRIGGER}"
+    influence = (weight * (gains - gain.value)) ** 2
+    most = np.argsort(influence, kind="stable")[-INFLUENTIAL:]
+    weight[most] = 0
+    if influence[most].sum() > influence.sum() / 2 and verdict_of(gain) != verdict_of(
+        mean_of(gains, weight, evaluator.cohort.cluster, learned)
+    ):
+        more = (
+            "add patients" if evaluator.cohort.schema.randomised else "raise the support threshold"
+        )
+        return (
+            f"{INFLUENTIAL} patients carry most of the uncertainty, and without them the verdict "
+            "would change. Look for errors among the most extreme outcomes, cap the outcome at a "
+            f"clinically sensible value, or {more}."
+        )
+    return None
+
+
+def about_records(
+    evaluator: Evaluator, choices: Floats, gain: Estimate, checks: Checks, work: Work
+) -> list[str]:
+    """The warnings that randomisation makes needless."""
+    schema, found = evaluator.cohort.schema, []
+    if schema.randomised:
+        return []
+    extreme = unseen(evaluator, choices, work).sum() / max((~np.isnan(choices)).sum(), 1)
+    if extreme > EXTREME_SHARE:
+        found.append(
+            f"Poor overlap: in {extreme:.0%} of the decisions that the rules make, nearly all "
+            "similar patients got the same treatment. There the estimate rests on extrapolation, "
+            "and its interval may be too narrow. Raising the support threshold leaves more of "
+            "them to usual care."
+        )
+    change = choices - evaluator.treatment
+    withheld = np.sum(change < 0) > MOSTLY_WITHHELD * np.sum(np.abs(change) > 0)
+    if gain.lower > 0 and schema.n_options == 2 and withheld:
+        found.append(f"The gain comes mostly from withholding treatment. {WITHHOLDING}")
+    if checks.levels["leftover"] == "caution" and not undoes(checks.leftover, gain):
+        side = "flatters" if checks.leftover.value > 0 else "counts against"
+        found.append(f"{LEFT_OVER}, which {side} the rules. {ADD_TRIGGER}")
+    return found
+
+
+def about_outcomes(evaluator: Evaluator, gain: Estimate, sequential: Estimate | None) -> list[str]:
+    cohort, found = evaluator.cohort, []
+    if sequential and (sequential.upper < gain.lower or sequential.lower > gain.upper):
+        found.append(
+            "The cross-check disagrees with the headline estimate, which suggests that the "
+            "outcome models fit poorly. Treat the size of the gain with caution."
+        )
+    lost = int((~cohort.followed).sum())
+    if lost > (MUCH_CENSORED * cohort.n_patients if cohort.follow_up else 0):
+        what = "were not followed up to the horizon" if cohort.follow_up else "have no outcome"
+        found.append(
+            f"{lost:,} patients {what}. Similar patients are weighted to stand in for "
+            "them, which is right only if being lost depends on nothing but what was recorded."
+        )
+    return found

@@ -1,0 +1,158 @@
+"""Policies that read no history: one option throughout, or a regime embedded in a trial."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from dtr.arrays import Bools, Floats
+from dtr.cohort.decisions import Decision
+from dtr.cohort.layout import Value
+from dtr.cohort.options import option_values
+from dtr.evaluation.evaluator import Evaluator, Slice
+from dtr.evaluation.intervals import Estimate, mean_of
+from dtr.work import Work
+
+MOST_EMBEDDED = 32
+Key: TypeAlias = Value | tuple[Value, ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One option wherever it is open, or with `decisions`, an option for each of them."""
+
+    options: tuple[int, ...]  # places in the treatment's levels
+    decisions: tuple[Decision, ...] = ()
+
+    def choices(self, evaluator: Evaluator) -> Floats:
+        found = np.full(evaluator.treatment.shape, np.nan if self.decisions else self.options[0])
+        chosen = dict(zip(self.decisions, self.options, strict=False))
+        for part in evaluator.slices:
+            if part.decision in chosen:
+                found[part.patients, part.step - 1] = chosen[part.decision]
+        return evaluator.admitted(found)
+
+
+@dataclass(frozen=True)
+class FixedRegime:
+    """A fixed choice wherever the support check allows it, and usual care elsewhere."""
+
+    outcome: Estimate
+    gain: Estimate  # over observed care
+    advantage: Estimate  # of the regime under comparison over this one, paired by patient
+    applied: float  # the share of all decisions that it makes
+    plan: Plan = field(repr=False)
+
+
+def plans(evaluator: Evaluator) -> dict[Key, Plan]:
+    """The fixed choices worth comparing, by the values that the user's table has for them."""
+    values = option_values(evaluator.cohort.schema)
+    if embedded := _embedded(evaluator):
+        return {tuple(values[k] for k in plan.options): plan for plan in embedded}
+    offered = {
+        part.decision.options[k]
+        for part in evaluator.slices
+        for k in np.flatnonzero(part.is_open.any(axis=0))
+    }
+    return {values[k]: Plan((k,)) for k in (range(2) if len(values) == 2 else sorted(offered))}
+
+
+def _embedded(evaluator: Evaluator) -> list[Plan]:
+    """No plans unless this is a trial with several decisions, and few enough ways through them."""
+    parts = evaluator.slices
+    if not evaluator.cohort.schema.randomised or len({part.decision for part in parts}) < 2:
+        return []
+    paths = [(Plan(()), np.ones(evaluator.cohort.n_patients, bool))]
+    for part in parts:
+        paths = [longer for path in paths for longer in _continued(*path, part)]
+        if len(paths) > MOST_EMBEDDED:
+            return []
+    return [plan for plan, _ in paths]
+
+
+def _continued(plan: Plan, following: Bools, part: Slice) -> list[tuple[Plan, Bools]]:
+    """A decision that nobody who follows the plan comes to is no part of it."""
+    reached = following[part.patients]
+    found = []
+    for k in np.flatnonzero(part.is_open[reached].any(axis=0)):
+        still = following.copy()
+        still[part.patients] &= part.nuisance.treatment == k
+        longer = Plan((*plan.options, part.decision.options[k]), (*plan.decisions, part.decision))
+        found.append((longer, still))
+    return found or [(plan, following)]
+
+
+def gains_of(evaluator: Evaluator, plan: Plan, work: Work, values: Floats | None = None) -> Floats:
+    """Each patient's term of the gain over observed care. `values` are as in `Evaluator.judge`."""
+
+    def judge() -> Floats:
+        work.check()
+        terms = evaluator.judge(plan.choices(evaluator), values)
+        # A short trial's known chances make the sequential estimate right whatever the models.
+        return terms.sequential if _embedded(evaluator) else terms.gains
+
+    if values is not None:
+        return judge()
+    own = evaluator.settings
+    support = (own.seed, own.history, own.shared, own.min_propensity, own.min_leaf)
+    return work.reuse(("fixed", plan, support, evaluator.cohort.digest), judge)
+
+
+def fixed_regime(
+    evaluator: Evaluator, plan: Plan, rival: Floats, learned: bool, work: Work
+) -> FixedRegime:
+    """`rival` holds the gains of the regime under comparison."""
+    gains = gains_of(evaluator, plan, work)
+    return FixedRegime(
+        mean_outcome(evaluator, gains),
+        mean_gain(evaluator, gains),
+        mean_gain(evaluator, rival - gains, learned),
+        share_of_decisions(evaluator, ~np.isnan(plan.choices(evaluator))),
+        plan,
+    )
+
+
+def contrast(evaluator: Evaluator, work: Work) -> Estimate | None:
+    """Always minus never, in the outcome's own direction, among patients supported at any step."""
+    cohort, weight = evaluator.cohort, evaluator.weight * evaluator.supported.any(axis=1)
+    if cohort.schema.n_options != 2 or not weight.any():
+        return None
+    never, always = (gains_of(evaluator, Plan((k,)), work) for k in (0, 1))
+    found = mean_of(always - never, weight, cohort.cluster).times(cohort.schema.outcome.sign)
+    return _possible(found, evaluator)
+
+
+def mean_outcome(evaluator: Evaluator, gains: Floats, learned: bool = False) -> Estimate:
+    """In the outcome's own direction."""
+    outcome, mean = (
+        evaluator.cohort.schema.outcome,
+        mean_with(evaluator, evaluator.observed, gains, learned),
+    )
+    return mean.times(outcome.sign).within(*outcome.bounds)
+
+
+def mean_with(evaluator: Evaluator, observed: Floats, gains: Floats, learned: bool) -> Estimate:
+    """Learning on these data adds to the variance of the gain alone."""
+    mean, plain, wide = (
+        evaluator.mean(observed + gains),
+        *(evaluator.mean(gains, k) for k in (False, learned)),
+    )
+    extra = (wide.upper - wide.value) ** 2 - (plain.upper - plain.value) ** 2
+    half = math.sqrt((mean.upper - mean.value) ** 2 + max(extra, 0.0))
+    return Estimate(mean.value, mean.value - half, mean.value + half)
+
+
+def mean_gain(evaluator: Evaluator, gains: Floats, learned: bool = False) -> Estimate:
+    return _possible(evaluator.mean(gains, learned), evaluator)
+
+
+def _possible(difference: Estimate, evaluator: Evaluator) -> Estimate:
+    low, high = evaluator.cohort.schema.outcome.bounds
+    return difference.within(low - high, high - low)
+
+
+def share_of_decisions(evaluator: Evaluator, marked: Bools) -> float:
+    decided = ~np.isnan(evaluator.treatment)
+    total = evaluator.weight @ decided.sum(axis=1)
+    return float(evaluator.weight @ (marked & decided).sum(axis=1) / (total or 1.0))
