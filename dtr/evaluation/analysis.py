@@ -7,11 +7,15 @@ import numpy as np
 import pandas as pd
 
 from dtr.cohort.cohort import Cohort
-from dtr.evaluation.checks import Checks, run_checks
-from dtr.evaluation.comparison import Comparison, fixed_regimes, summarise
+from dtr.errors import DataError
+from dtr.evaluation.checks import Checks
+from dtr.evaluation.comparison import Comparison, summarise_learned, with_fixed
+from dtr.evaluation.curves import Curves, survival_curves
+from dtr.evaluation.fixed import mean_gain
 from dtr.evaluation.holdout import HeldOut, hold_out
 from dtr.evaluation.importance import Importance, held_out_importance, split_importances
-from dtr.regime.recursion import Fit, learn
+from dtr.evaluation.intervals import Estimate
+from dtr.regime.recursion import Fit, learn, with_memo
 from dtr.regime.settings import Settings
 from dtr.simulation.scenario import Scenario
 from dtr.simulation.truth import Score, Truth, run_forward, score_afresh
@@ -35,38 +39,74 @@ class Analysis:
         """Drivers come from DTR-CF, whichever method makes the rules."""
         return Analysis(self.cohort, replace(self.settings, method="cf")).fit(work)
 
-    def importance(self, work: Work, step: int) -> Importance | None:
-        forest = self.forest(work.part(0, 0.6))
-        return held_out_importance(self.cohort, forest, step, work.part(0.6, 1))
+    def importance(self, work: Work, index: int) -> Importance | None:
+        """For the forest's rule at this index."""
+
+        def compute() -> tuple[Importance | None]:
+            forest = self.forest(work.part(0, 0.6))
+            return (held_out_importance(self.cohort, forest, index, work.part(0.6, 1)),)
+
+        work = with_memo(work)
+        return work.reuse(self.key("importance", index), compute)[0]
 
     def held_out(self, work: Work) -> HeldOut:
         return work.reuse(self.key("held out"), lambda: hold_out(self.cohort, self.settings, work))
 
     def comparison(self, work: Work, fixed: bool = False) -> Comparison:
-        def compute() -> Comparison:
-            held_out = self.held_out(work.part(0, 0.65 if fixed else 1))
-            return summarise(
-                held_out, fixed_regimes(held_out, work.part(0.65, 1)) if fixed else None
-            )
+        def plain() -> Comparison:
+            held_out = self.held_out(work.part(0, 0.8))
+            return summarise_learned(held_out, self.fit(work.part(0.8, 0.9)), work.part(0.9, 1))
 
-        return work.reuse(self.key("comparison", fixed), compute)
+        def beside_fixed() -> Comparison:
+            result, held_out = self.comparison(work.part(0, 0.95)), self.held_out(work)
+            return with_fixed(result, held_out.evaluator, held_out.terms.gains, True, work)
+
+        work = with_memo(work)
+        return work.reuse(self.key("comparison", fixed), beside_fixed if fixed else plain)
 
     def checks(self, work: Work) -> Checks:
-        return work.reuse(
-            self.key("checks"),
-            lambda: run_checks(self.held_out(work.part(0, 0.9)), work.part(0.9, 1)),
-        )
+        return self.comparison(work).checks
 
-    def truth(self, work: Work, scenario: Scenario) -> tuple[Truth, Truth, Score]:
+    def curves(self, work: Work) -> Curves:
+        """For a survival outcome only."""
+
+        def compute() -> Curves:
+            held_out = self.held_out(work.part(0, 0.5))
+            return survival_curves(held_out.evaluator, held_out.choices, True, work.part(0.5, 1))
+
+        work = with_memo(work)
+        return work.reuse(self.key("curves"), compute)
+
+    def sharing(self, work: Work) -> "Sharing":
+        """Both kinds of rules with these settings, judged on the same held-out patients."""
+        if self.cohort.n_steps == 1:
+            raise DataError(
+                "With a single step, one rule for all steps and a rule for each step are the same "
+                "thing. There is nothing to compare."
+            )
+        work = with_memo(work)
+        both = [Analysis(self.cohort, replace(self.settings, shared=s)) for s in (True, False)]
+        shared, by_step = (a.comparison(work.part(k / 2, (k + 1) / 2)) for k, a in enumerate(both))
+        one, each = (a.held_out(work) for a in both)
+        advantage = mean_gain(one.evaluator, one.terms.gains - each.terms.gains, learned=True)
+        return Sharing(shared, by_step, advantage)
+
+    def truth(self, work: Work, scenario: Scenario) -> tuple[Truth, Truth, Score | None]:
         """For simulated data: the folds' regimes run forward, then the final one, and its score."""
 
-        def compute() -> tuple[Truth, Truth, Score]:
-            tested = [fold.regime for fold in self.held_out(work).folds]
-            final = self.fit(work).regime
+        def compute() -> tuple[Truth, Truth, Score | None]:
+            tested, final = self.held_out(work).regimes, self.fit(work).regime
             forward = (run_forward(scenario, tested, 4000), run_forward(scenario, [final]))
-            return *forward, score_afresh(final, scenario)
+            return *forward, score_afresh(final, scenario) if scenario.has_oracle else None
 
         return work.reuse(self.key("truth"), compute)
+
+
+@dataclass(frozen=True)
+class Sharing:
+    shared: Comparison
+    by_step: Comparison
+    advantage: Estimate  # of the one rule for all steps, paired by patient
 
 
 def check(
@@ -77,7 +117,7 @@ def check(
     cancel: threading.Event | None = None,
     threads: int | None = None,
 ) -> Checks:
-    """Overlap, balance, calibration and hidden confounding, on held-out patients."""
+    """Overlap, balance, calibration and confounding, on held-out patients."""
     return Analysis(cohort, settings or Settings()).checks(Work(progress, cancel, threads))
 
 
@@ -94,16 +134,21 @@ def drivers(
     A row for each step that has a rule and each variable: `split_share`; the held-out
     `importance` with `lower` and `upper`; and for the step, the most that `noise` reached and the
     `p_value` of the test that the effect varies at all.
+
+    Under one rule for all steps, `step` is missing. Where a step has several decisions, the column
+    `decision` numbers them all from 1.
     """
-    settings, work = settings or Settings(), Work(progress, cancel, threads)
-    forest, rows = Analysis(cohort, settings).forest(work.part(0, 0.5)), []
-    for step, shares in enumerate(split_importances(forest.regime), 1):
-        part = work.part(0.5, 1).part((step - 1) / cohort.n_steps, step / cohort.n_steps)
-        found = held_out_importance(cohort, forest, step, part)
+    work = with_memo(Work(progress, cancel, threads))
+    analysis, rows = Analysis(cohort, settings or Settings()), []
+    forest = analysis.forest(work.part(0, 0.5)).regime
+    count = len(forest.rules)
+    for k, (rule, shares) in enumerate(zip(forest.rules, split_importances(forest), strict=True)):
+        found = analysis.importance(work.part(0.5, 1).part(k / count, (k + 1) / count), k)
         if found is not None and shares is not None:
-            names = np.array([feature.variable.name for feature in forest.regime.features(step)])
+            names = np.array([feature.variable.name for feature in rule.features[: rule.n_read]])
             for name, harm in found.by_variable.items():
-                own = (step, name, shares[names == name].sum(), *vars(harm).values())
-                rows.append((*own, found.noise, found.variation.p_value))
+                own = (rule.decision.step, name, shares[names == name].sum(), *vars(harm).values())
+                rows.append((*own, found.noise, found.variation.p_value, k + 1))
     figures = ["split_share", "importance", "lower", "upper", "noise", "p_value"]
-    return pd.DataFrame(rows, columns=["step", "variable", *figures])
+    table = pd.DataFrame(rows, columns=["step", "variable", *figures, "decision"])
+    return table if count > cohort.n_steps else table.drop(columns="decision")

@@ -6,14 +6,16 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.evaluation.intervals import SHARED_TRAINING, Estimate, Variation, slope_test
+from dtr.evaluation.calibration import variation_test
+from dtr.evaluation.intervals import SHARED_TRAINING, Estimate, Variation
 from dtr.learners.binning import Bins
+from dtr.learners.evidence import Z95
 from dtr.learners.forest import ForestModel, grow_forest
-from dtr.learners.problem import Residuals
-from dtr.learners.sample import Sample, assign_folds, winsorise
-from dtr.regime.recursion import Fit
+from dtr.learners.residuals import UNKNOWN, student
+from dtr.learners.sample import Sample, winsorise
+from dtr.regime.recursion import Fit, with_memo
 from dtr.regime.regime import Regime
-from dtr.regime.stages import stage_of
+from dtr.regime.stages import Stages
 from dtr.work import Work
 
 FOLDS = 4
@@ -34,55 +36,67 @@ class Importance:
 
 
 def split_importances(regime: Regime) -> list[Floats | None]:
-    """The paper's measure, for each step that has a forest."""
+    """The paper's measure, for each decision that has a forest."""
     models = (rule.model for rule in regime.rules)
     return [model.importances() if isinstance(model, ForestModel) else None for model in models]
 
 
-def held_out_importance(cohort: Cohort, forest: Fit, step: int, work: Work) -> Importance | None:
-    """None where the step has no forest, or no variables."""
-    settings, residuals = forest.regime.settings, forest.traces[step - 1].residuals
-    features = cohort.schema.features(step, settings.history)
+def _read_sample(cohort: Cohort, forest: Fit, index: int, work: Work) -> Sample:
+    rule = forest.regime.rules[index]
+    stage = Stages(cohort, forest.regime.settings, with_memo(work)).stage(rule.decision)
+    return stage.sample.leading(rule.n_read)
+
+
+def held_out_importance(cohort: Cohort, forest: Fit, index: int, work: Work) -> Importance | None:
+    """For the forest's rule at `index`. None where it has no forest, or no variables."""
+    settings, rule = forest.regime.settings, forest.regime.rules[index]
+    residuals, features = forest.traces[index].residuals, rule.features[: rule.n_read]
     if residuals is None or not features:
         return None
-    random = np.random.default_rng([settings.seed, 5, step])
-    sample = _with_shadows(stage_of(cohort, step, settings.history, work).sample, random)
+    random = np.random.default_rng([settings.seed, 5, index + 1])
+    sample = _with_shadows(_read_sample(cohort, forest, index, work), random)
     names = [feature.variable.name for feature in features]
     lags = {name: tuple(j for j, n in enumerate(names) if n == name) for name in names}
     singles = [(j,) for j in range(sample.codes.shape[1])]
     groups = list(dict.fromkeys([*singles, *lags.values()]))
 
-    u, v, w = winsorise(residuals.u), residuals.v, residuals.w
-    fold = assign_folds(sample.treatment, FOLDS, random)
-    scored, centred, harm = [], [], []
-    for k in range(FOLDS):
+    residuals = replace(residuals, u=winsorise(residuals.u))
+    fold, parts = sample.folds(FOLDS, random), []
+    if len(np.unique(fold)) < 2:
+        return None
+    for k in np.unique(fold).tolist():
         work.report(k / FOLDS, "Shuffling each variable among held-out patients")
         train, out = fold != k, random.permutation(np.flatnonzero(fold == k))[:MAX_SCORED]
         model, _ = grow_forest(
-            sample.take(train), Residuals(u[train], v[train], w[train]), settings.min_leaf,
-            TREES, settings.seed, work,
-        )  # fmt: skip
-        effect, *shuffled = _shuffled_effects(model, sample.codes[out], [(), *groups], work)
-        loss = w[out] * (u[out] - np.array([effect, *shuffled]) * v[out]) ** 2
-        scored.append(out)
-        centred.append(effect - np.average(effect, weights=w[out] * v[out] ** 2))
-        harm.append(loss[1:] - loss[0])
+            sample.take(train), residuals.take(train), settings.min_leaf, TREES, settings.seed, work
+        )
+        effects = np.array(_shuffled_effects(model, sample.codes[out], [(), *groups], work))
+        u, v, w = residuals.u[out], residuals.v[out], residuals.w[out]
+        loss = w * (u - (effects[:, :, 1:] * v).sum(axis=2)) ** 2
+        fitted = (effects[0, :, 1:] * v).sum(axis=1)
+        parts.append(
+            (out, _beyond_mean(fitted, v, w), _beyond_mean(u, v, w), (loss[1:] - loss[0]).T)
+        )
 
-    rows, harms = np.concatenate(scored), np.hstack(harm)
-    u, v, w = u[rows], v[rows], w[rows]
-    information = float(np.mean(w * v**2))
-    errors = SHARED_TRAINING * harms.std(axis=1) / np.sqrt(len(rows))
-    found = {
-        group: Estimate.around(mean / information, error / information)
-        for group, mean, error in zip(groups, harms.mean(axis=1), errors, strict=True)
-    }
-    beyond_mean = u - v * np.mean(w * u * v) / information
+    rows, predicted, measured, harms = map(np.concatenate, zip(*parts, strict=True))
+    unit, w = rows if sample.cluster is None else sample.cluster[rows], residuals.w[rows]
+    information = float(w @ (residuals.v[rows] ** 2).sum(axis=1))
+    found = {}
+    for group, harm in zip(groups, harms.T, strict=True):
+        error = SHARED_TRAINING * np.linalg.norm(np.bincount(unit, harm - harm.mean()))
+        found[group] = Estimate.around(harm.sum() / information, error / information)
     return Importance(
         tuple(found[group] for group in singles[: len(features)]),
         {name: found[group] for name, group in lags.items()},
         max(0.0, *(found[group].value for group in singles[len(features) :])),
-        slope_test((v * np.concatenate(centred))[:, None], beyond_mean[:, None], w),
+        variation_test(predicted, measured, w, unit),
     )
+
+
+def _beyond_mean(values: Floats, v: Floats, w: Floats) -> Floats:
+    """What effects that are the same for everyone do not explain."""
+    root = np.sqrt(w)
+    return values - v @ np.linalg.lstsq(v * root[:, None], values * root, rcond=None)[0]
 
 
 def _shuffled_effects(
@@ -119,21 +133,26 @@ class Slice:
 
 
 def benefit_by_feature(
-    cohort: Cohort, forest: Fit, step: int, column: int, work: Work
+    cohort: Cohort, forest: Fit, index: int, column: int, work: Work, option: int = 1
 ) -> list[Slice]:
-    """The benefit in slices of one feature, among the supported decisions."""
-    trace = forest.traces[step - 1]
+    """An option's benefit over the decision's first, in slices of one feature, where both are open."""
+    trace, decision = forest.traces[index], forest.regime.rules[index].decision
     if trace.residuals is None:
         return []
-    sample = stage_of(cohort, step, forest.regime.settings.history, work).sample
+    work, span = with_memo(work), np.ptp(cohort.schema.outcome.bounds)
+    is_open = Stages(cohort, forest.regime.settings, work).support(decision)[1]
+    sample, slices = _read_sample(cohort, forest, index, work), []
     x, code = sample.x[:, column], sample.codes[:, column].astype(int)
     if not sample.bins.categorical[column] and code.max() > 10:
         code = (code + 1) // 2
-    slices = []
     for k in np.unique(code):
-        rows = (code == k) & ~np.isnan(trace.treat)
-        if min(sample.treatment[rows].sum(), (1 - sample.treatment[rows]).sum()) >= MIN_SLICE:
-            measured = Estimate.around(*trace.residuals.effect(rows))
-            predicted = float(trace.benefit[rows].mean())
-            slices.append(Slice(x[rows].min(), x[rows].max(), int(rows.sum()), predicted, measured))
+        rows = (code == k) & is_open[:, 0] & is_open[:, option]
+        if sample.counts(rows)[[0, option]].min() >= MIN_SLICE:
+            found = trace.residuals.effects(rows)
+            value, error = found.contrast(np.eye(sample.n_options)[option])
+            if error**2 < UNKNOWN**0.5:
+                measured = Estimate.around(value, error * student(found.freedom, 0.025) / Z95)
+                predicted = float(np.clip(trace.advice.effects[rows, option].mean(), -span, span))
+                ends = (x[rows].min(), x[rows].max(), int(rows.sum()))
+                slices.append(Slice(*ends, predicted, measured.within(-span, span)))
     return slices
