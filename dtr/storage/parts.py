@@ -20,6 +20,7 @@ from dtr.learners.linear import LinearModel
 from dtr.learners.polynomial import Polynomial
 from dtr.learners.ranking import Ranking
 from dtr.learners.trees import Ensemble, Tree
+from dtr.regime.protocol_tree import TypedTree
 from dtr.regime.rule import Rule
 from dtr.regime.support import Portrait, Support
 
@@ -66,6 +67,7 @@ PARTS = {
     "polynomial": Part(Polynomial, "factors weights"),
     "outcome model": Part(OutcomeModel, "polynomial trees low high"),
     "tree model": Part(TreeModel, "bins tree groups unsupported honest stops_at_gaps"),
+    "typed tree": Part(TypedTree, "bins tree groups unsupported honest stops_at_gaps tuned_on"),
     "forest model": Part(ForestModel, "bins trees overall"),
     "boosted model": Part(BoostedModel, "design first correction plain mix"),
     "linear model": Part(LinearModel, "scores covariance mix critical"),
