@@ -135,7 +135,7 @@ class Slice:
 def benefit_by_feature(
     cohort: Cohort, forest: Fit, index: int, column: int, work: Work, option: int = 1
 ) -> list[Slice]:
-    """An option's benefit over the decision's first, in slices of one feature, where both are open."""
+    """An option's benefit over the decision's first, by slices of one feature."""
     trace, decision = forest.traces[index], forest.regime.rules[index].decision
     if trace.residuals is None:
         return []
