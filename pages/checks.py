@@ -2,39 +2,58 @@
 
 import streamlit as st
 
-from dtr.present import checks
+from dtr.evaluation.checks import Overlap
+from dtr.present import checks, words
+from dtr.present.check_charts import picture
 from dtr.ui import results, shell, widgets
 
 TONES: dict[str, widgets.Tone] = {"fine": "good", "caution": "caution", "unknown": "neutral"}
-PICTURES = ["1. Either way", "2. Alike", "3. Predictions", "4. Unrecorded"]
+PICTURES = {
+    "overlap": "Either way",
+    "balance": "Alike",
+    "leftover": "Adjusted",
+    "calibration": "Predictions",
+    "confounding": "Unrecorded",
+}
 
 shell.enter("Can I trust it?")
 view = results.open_view()
 analysis = view.analysis
 schema = analysis.cohort.schema
-found, result = view.need(
-    "checks", "Checking", lambda work: (analysis.checks(work), analysis.comparison(work))
-)
-findings = checks.findings(found, result, schema, view.settings)
+result = view.need("checks", "Checking", analysis.comparison)
+findings = checks.findings(result, schema, view.settings)
+
+
+def pick(overlaps: tuple[Overlap, ...]) -> Overlap:
+    """One decision, and where it has more than two options, one of those."""
+    decisions = list(dict.fromkeys(found.decision for found in overlaps))
+    decision = decisions[widgets.decision_picker(schema, decisions)]
+    own = {found.option: found for found in overlaps if found.decision == decision}
+    options, names = words.in_order(schema, own), schema.treatment.levels
+    if len(options) > 1:
+        return own[st.selectbox("Against the rest", options, format_func=names.__getitem__)]
+    return own[options[0]]
+
 
 verdicts, drawn = st.columns(2, gap="medium")
 with verdicts:
-    for number, (question, finding) in enumerate(findings.items(), 1):
+    for number, finding in enumerate(findings.values(), 1):
         said = (finding.verdict, f"Next: {finding.next_step}")
-        widgets.box(TONES[finding.level], f"{number}. {question}", *said)
+        widgets.box(TONES[finding.level], f"{number}. {finding.question}", *said)
 with drawn:
-    chosen = PICTURES.index(widgets.section_picker("checks", PICTURES))
-    st.subheader(list(findings)[chosen], anchor=False)
-    by_step = chosen < 2 and schema.n_steps > 1
-    step = widgets.step_picker(schema) if by_step else 1
+    tabs = {f"{number}. {PICTURES[name]}": name for number, name in enumerate(findings, 1)}
+    chosen = tabs[widgets.section_picker("checks", list(tabs))]
+    st.subheader(findings[chosen].question, anchor=False)
+    overlaps = result.checks.overlap if chosen in ("overlap", "balance") else ()
+    shown = pick(overlaps) if overlaps else None
     with st.container():
-        if picture := checks.pictures(found, result, schema, view.settings, step)[chosen]:
-            widgets.chart(picture, PICTURES[chosen])
+        if chart := picture(chosen, result, schema, view.settings, shown):
+            widgets.chart(chart, chosen)
         else:
             st.info("There is nothing to draw here.")
-        if by_step:
-            widgets.quiet("The picture is for one step. The verdict covers them all.")
+        if len(overlaps) > 1:
+            widgets.quiet("The picture is for one comparison. The verdict covers them all.")
 
 widgets.heading("What has to be true")
-widgets.table(checks.ASSUMPTIONS)
+widgets.table(checks.assumptions(schema))
 view.footer()

@@ -124,13 +124,16 @@ def run_checks(
     balance = [replace(b, tolerance=max(BALANCED, float(critical * b.tolerance))) for b in balance]
     changes = ~np.isnan(choices) & (choices != evaluator.treatment)
     changed = float(np.average(changes.sum(axis=1), weights=evaluator.weight))
-    to_erase, to_doubt = (max(x, 0.0) / (changed or 1.0) for x in (gain.value, gain.lower))
+    span = float(np.ptp(evaluator.cohort.schema.outcome.bounds))
+    to_erase, to_doubt = (
+        min(max(x, 0.0) / (changed or 1.0), span) for x in (gain.value, gain.lower)
+    )
     checks = Checks(
         tuple(overlap),
         tuple(balance),
         calibration or Calibration(),
-        Confounding(changed, to_erase, to_doubt, float(np.mean(shifts or [0.0]))),
-        leftover(evaluator, choices, work),
+        Confounding(changed, to_erase, to_doubt, min(float(np.mean(shifts or [0.0])), span)),
+        leftover(evaluator, choices, work).within(-span, span),
     )
     levels = _levels(checks, gain)
     if calibration is None:
