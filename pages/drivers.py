@@ -15,11 +15,14 @@ shell.enter("What does the benefit depend on?")
 view = results.open_view()
 analysis = view.analysis
 schema = analysis.cohort.schema
-step = widgets.step_picker(schema)
 forest = view.need("forest", "Growing the forest", analysis.forest)
 regime = forest.regime
-found = view.need(
-    ("importance", step), "Testing the variables", partial(analysis.importance, step=step)
+index = widgets.decision_picker(schema, [rule.decision for rule in regime.rules])
+rule = regime.rules[index]
+found, learned = view.need(
+    ("importance", index),
+    "Testing the variables",
+    lambda work: (analysis.importance(work.part(0, 0.8), index), analysis.fit(work.part(0.8, 1))),
 )
 
 
@@ -32,17 +35,17 @@ def rankings(found: Importance) -> None:
             "How much worse predictions get when a variable is shuffled. Pure noise reaches "
             "the dotted line."
         )
-        widgets.chart(drivers.held_out_chart(found, regime, step, together), "held out")
+        widgets.chart(drivers.held_out_chart(found, regime, index, together), "held out")
     with right:
         widgets.heading("What the forest splits on")
         widgets.quiet(
             "The paper's measure. It favours variables with many values, and ranks even pure noise."
         )
-        widgets.chart(drivers.split_chart(regime, step, together), "splits")
+        widgets.chart(drivers.split_chart(regime, index, together), "splits")
 
 
 def by_one_variable(found: Importance) -> None:
-    features = regime.features(step)
+    features = drivers.features_read(regime, index)
     harms = [harm.value for harm in found.by_feature]
     ranked = sorted(range(len(features)), key=harms.__getitem__, reverse=True)
     column = st.selectbox(
@@ -51,26 +54,32 @@ def by_one_variable(found: Importance) -> None:
         format_func=lambda j: words.feature_name(features[j], schema),
         width=400,
     )
+    first, *others = rule.decision.options
+    option = others[0]
+    if len(others) > 1:
+        names, options = schema.treatment.levels, words.in_order(schema, others)
+        option = st.selectbox("Option", options, format_func=names.__getitem__, width=400)
+    measure = partial(benefit_by_feature, analysis.cohort, forest, index, column)
     slices = view.need(
-        ("slices", step, column),
+        ("slices", index, column, option),
         "Measuring",
-        partial(benefit_by_feature, analysis.cohort, forest, step, column),
+        partial(measure, option=rule.decision.options.index(option)),
     )
-    widgets.chart(drivers.slices_chart(slices, features[column], schema), "slices")
+    widgets.chart(drivers.slices_chart(slices, features[column], schema, (option, first)), "slices")
 
 
 if found is None:
-    has_rule = regime.rules[step - 1].model is not None
+    has_rule = rule.model is not None
     reason = (
-        "Nothing is recorded before this step." if has_rule else rules.why_no_rule(regime, step)
+        "Nothing is recorded before this step." if has_rule else rules.why_no_rule(regime, index)
     )
-    widgets.box("neutral", f"{words.step_name(schema, step)}. {reason}")
+    widgets.box("neutral", f"{words.decision_name(schema, rule.decision)}. {reason}")
 else:
-    widgets.box(
-        "neutral" if found.variation.found else "caution", drivers.lead(found, regime, step)
-    )
+    said = filter(None, [drivers.beside_rules(found, learned, index)])
+    tone: widgets.Tone = "neutral" if found.variation.found else "caution"
+    widgets.box(tone, drivers.lead(found, regime, index), *said)
 
-several = schema.n_steps > 1 and any(drivers.split_shares(regime, together=True))
+several = len(regime.rules) > 1 and any(drivers.split_shares(regime, together=True))
 sections = [RANKINGS, ONE_VARIABLE] * bool(found) + [ALL_STEPS] * several
 section = widgets.section_picker("drivers", sections) if sections else None
 if section == ALL_STEPS:

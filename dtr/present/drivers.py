@@ -3,20 +3,28 @@
 import math
 from collections import defaultdict
 
+import numpy as np
 import pandas as pd
 
 from dtr.cohort.schema import Feature, Schema
 from dtr.evaluation.importance import Importance, Slice, split_importances
 from dtr.evaluation.intervals import Estimate
+from dtr.learners.evidence import Why
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart, Row
+from dtr.regime.recursion import Fit
 from dtr.regime.regime import Regime
 
 MOST_SHOWN = 10
 
 
-def _held_out(found: Importance, regime: Regime, step: int, together: bool) -> dict[str, Estimate]:
-    schema, features = regime.schema, regime.features(step)
+def features_read(regime: Regime, index: int) -> tuple[Feature, ...]:
+    rule = regime.rules[index]
+    return rule.features[: rule.n_read]
+
+
+def _held_out(found: Importance, regime: Regime, index: int, together: bool) -> dict[str, Estimate]:
+    schema, features = regime.schema, features_read(regime, index)
     if together:
         labels = {feature.variable.name: _variable_name(feature) for feature in features}
         named = {labels[name]: value for name, value in found.by_variable.items()}
@@ -34,21 +42,44 @@ def _stands_out(value: Estimate, found: Importance) -> bool:
     return value.lower > 0 and value.value > found.noise
 
 
-def lead(found: Importance, regime: Regime, step: int) -> str:
+def lead(found: Importance, forest: Regime, index: int) -> str:
     if not found.variation.found:
         return (
-            "There is no evidence that the effect varies between patients at this step. The "
-            "rankings below may be pure noise: do not act on them."
+            "The forest finds no clear evidence that the effect varies between patients at this "
+            "decision. The rankings below may be pure noise: do not act on them."
         )
-    ranked = _held_out(found, regime, step, together=True)
+    ranked = _held_out(found, forest, index, together=True)
     names = [name for name, value in ranked.items() if _stands_out(value, found)]
+    varies = "The forest finds that the effect varies between patients"
     if not names:
-        return "The effect varies between patients, but no single variable clearly stands out."
-    return f"The effect varies between patients, and depends on {words.listed(names[:4])}."
+        return f"{varies}, but no single variable clearly stands out."
+    return f"{varies}, and depends on {words.listed(names[:4])}."
 
 
-def held_out_chart(found: Importance, regime: Regime, step: int, together: bool) -> Chart:
-    ranked = list(_held_out(found, regime, step, together).items())[:MOST_SHOWN]
+def beside_rules(found: Importance, rules: Fit, index: int) -> str | None:
+    """Why the rules may seem to say otherwise, where they do."""
+    advice, method = rules.traces[index].advice, words.method_name(rules.regime.settings.method)
+    kinds = len(np.unique(advice.leaning[advice.why == Why.ADVISED]))
+    if found.variation.found and kinds == 0:
+        return (
+            f"The rules, from {method}, still give no advice here: a benefit can vary without any "
+            "one group having enough evidence for advice."
+        )
+    if found.variation.found and kinds == 1:
+        return (
+            f"The rules, from {method}, advise only one option here: the size of a benefit can "
+            "vary without another option being clearly better for anyone."
+        )
+    if not found.variation.found and kinds > 1:
+        return (
+            f"The rules, from {method}, do advise different options for different groups here. "
+            "This separate test does not confirm that, so hold those groups lightly."
+        )
+    return None
+
+
+def held_out_chart(found: Importance, regime: Regime, index: int, together: bool) -> Chart:
+    ranked = list(_held_out(found, regime, index, together).items())[:MOST_SHOWN]
     scale = 100 / (max(found.noise, *(abs(value.value) for _, value in ranked)) or 1.0)
     rows = [
         Row(name, value.times(scale), colours.REGIME)
@@ -65,12 +96,12 @@ def held_out_chart(found: Importance, regime: Regime, step: int, together: bool)
 
 
 def split_shares(regime: Regime, together: bool) -> list[dict[str, float]]:
-    """For each step, the largest first; empty where it has no forest."""
+    """For each decision, the largest first; empty where it has no forest."""
     steps = []
-    for step, importances in enumerate(split_importances(regime), 1):
+    for rule, importances in zip(regime.rules, split_importances(regime), strict=True):
         shares: dict[str, float] = defaultdict(float)
         for j, share in enumerate([] if importances is None else importances.tolist()):
-            feature = regime.features(step)[j]
+            feature = rule.features[j]
             name = (
                 _variable_name(feature) if together else words.feature_name(feature, regime.schema)
             )
@@ -79,18 +110,22 @@ def split_shares(regime: Regime, together: bool) -> list[dict[str, float]]:
     return steps
 
 
-def split_chart(regime: Regime, step: int, together: bool) -> Chart:
-    shares = dict(list(split_shares(regime, together)[step - 1].items())[:MOST_SHOWN])
+def split_chart(regime: Regime, index: int, together: bool) -> Chart:
+    shares = dict(list(split_shares(regime, together)[index].items())[:MOST_SHOWN])
     return charts.share_bars(shares, "Share of the forest's splits", "Variable")
 
 
 def steps_chart(regime: Regime) -> Chart:
-    names = (words.step_name(regime.schema, step) for step in regime.schema.steps)
+    names = (words.decision_name(regime.schema, rule.decision) for rule in regime.rules)
     columns = dict(zip(names, split_shares(regime, together=True), strict=True))
     return charts.heat_map(columns, "Share of the forest's splits, by variable and step")
 
 
-def slices_chart(slices: list[Slice], feature: Feature, schema: Schema) -> Chart:
+def slices_chart(
+    slices: list[Slice], feature: Feature, schema: Schema, pair: tuple[int, int] = (1, 0)
+) -> Chart:
+    """The benefit is that of the first option of `pair` over the second."""
+
     def label(part: Slice) -> str:
         if math.isnan(part.low):
             return "not recorded"
@@ -122,7 +157,8 @@ def slices_chart(slices: list[Slice], feature: Feature, schema: Schema) -> Chart
             "hoverinfo": "skip",
         },
     ]
-    title = words.axis_title("Benefit of treating", outcome)
+    option, other = (words.option_name(schema, k) for k in pair)
+    title = words.axis_title(f"Benefit of {option} over {other}", outcome)
     drawn = charts.figure(
         traces,
         320,
