@@ -4,50 +4,56 @@ from functools import partial
 
 import streamlit as st
 
-from dtr.present import comparison, rules
+from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.holdout import HeldOut
+from dtr.present import comparison, fixed, rules
 from dtr.present.paths import paths_chart
-from dtr.ui import navigation, results, shell, widgets
-
-TONES: dict[str, widgets.Tone] = {"better": "good", "worse": "bad", "cannot tell": "caution"}
+from dtr.ui import navigation, results, shell, verdict, widgets
+from dtr.work import Work
 
 shell.enter("Would this beat what we do now?")
 view = results.open_view()
 analysis = view.analysis
 schema = analysis.cohort.schema
-held_out, result = view.need(
-    "comparison", "Comparing", lambda work: (analysis.held_out(work), analysis.comparison(work))
-)
 
-tone = TONES.get(result.verdict, "neutral")
-widgets.box(
-    "neutral" if tone == "good" and result.warnings else tone, comparison.verdict(result, schema)
-)
-for warning in result.warnings:
-    widgets.warn(warning)
+
+def compared(work: Work) -> tuple[Comparison, HeldOut]:
+    return analysis.comparison(work, fixed=True), analysis.held_out(work)
+
+
+(result, held_out), stale = view.latest("comparison", "Comparing", compared)
+average = fixed.contrast(result, schema)
+with st.container():
+    if average and schema.randomised:
+        widgets.box("neutral", average)
+    verdict.show(result, schema)
+    if average and not schema.randomised:
+        widgets.text(average)
 
 
 def outcomes() -> None:
-    if schema.outcome.binary:
+    if finding := fixed.against_fixed(result, schema):
+        widgets.text(finding)
+    drawn = comparison.outcome_chart(result, schema)
+    widgets.chart(drawn, "outcomes", "open")
+    if scope := fixed.scope(result, schema):
+        widgets.quiet(scope)
+    if schema.outcome.binary and estimated:
         widgets.chart(comparison.icon_array(result, schema), "icons")
-    shown = result
-    with st.container():
-        if view.asked("fixed", "Add always and never treating"):
-            fixed = partial(analysis.comparison, fixed=True)
-            shown = view.maybe("fixed", "Trying always and never", fixed) or result
-        if finding := comparison.against_fixed(shown, schema):
-            widgets.box(
-                "neutral",
-                finding,
-                "Like the rules, both leave unsupported decisions to usual care.",
-            )
-    widgets.chart(comparison.outcome_chart(shown, schema), "outcomes", "open")
     st.page_link(
         navigation.page("checks"),
         label="Can I trust this? See the checks",
         icon=":material/arrow_forward:",
     )
-    widgets.heading("Other ways to estimate the gain")
-    widgets.table(comparison.cross_checks(result, schema))
+    if estimated:
+        widgets.heading("Other ways to estimate the gain")
+        widgets.table(comparison.cross_checks(result, schema))
+
+
+def survival() -> None:
+    if not stale and (curves := view.maybe("curves", "Drawing the curves", analysis.curves)):
+        widgets.chart(comparison.survival_chart(curves, result, schema), "curves")
+        widgets.quiet("Bands are 95% intervals at each time.", fixed.scope(result, schema) or "")
 
 
 def by_step() -> None:
@@ -64,21 +70,31 @@ def paths() -> None:
     widgets.chart(paths_chart(held_out, flows[shown]), "paths")
 
 
-estimated, several = result.reason is None, schema.n_steps > 1
+def sharing() -> None:
+    widgets.text("One rule for all steps is simpler and pools the evidence. Does it do as well?")
+    asked = not stale and view.asked("sharing", "Compare the two")
+    if asked and (found := view.maybe("sharing", "Trying both", analysis.sharing)):
+        widgets.box("neutral", fixed.sharing_sentence(found, schema))
+        widgets.table(fixed.sharing_table(found, schema))
+
+
+estimated, several = result.reason is None and result.advised > 0, schema.n_steps > 1
 sections = {
     title: draw
     for title, draw, applies in (
-        ("Outcome", outcomes, estimated),
+        ("Survival curves", survival, result.comparable and analysis.cohort.follow_up is not None),
+        ("Outcome", outcomes, result.comparable),
         ("Gain at each step", by_step, estimated and several),
         ("Where rules and clinicians differ", differences, True),
         ("Treatment paths", paths, several),
+        ("One rule or many", sharing, several and not schema.options_by),
     )
     if applies
 }
 with st.container():
     sections[widgets.section_picker("compare", list(sections))]()
 
-if scenario := view.source.scenario:
+if (scenario := view.source.scenario) and not stale:
     widgets.heading("The truth, since these data are simulated")
     with st.container():
         truth = view.maybe("truth", "Simulating", partial(analysis.truth, scenario=scenario))
@@ -86,7 +102,7 @@ if scenario := view.source.scenario:
             widgets.table(comparison.truth_table(truth, schema))
 
 widgets.quiet(
-    rules.provenance(held_out.folds[0].regime),
+    rules.provenance(held_out.regimes[0]),
     "Each patient is judged by rules learned without them, so the gain values this way of "
     "learning rules, not the one final tree.",
 )

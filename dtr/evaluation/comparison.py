@@ -65,6 +65,7 @@ class Comparison:
     warnings: tuple[str, ...]
     patients: int
     effective_decisions: float
+    comparable: bool = field(repr=False)  # the cohort is large enough to judge some policy
     supported: float  # the share of decisions that could have gone another way
     advised: float  # the share for which the regime gives advice
     observed: Estimate  # mean outcomes, in the user's own direction
@@ -131,8 +132,17 @@ def summarise_learned(held_out: HeldOut, final: Fit, work: Work, fixed: bool = F
         reason = reason or doubts.TESTED_RULES_SILENT
     elif not advises and result.estimate.clear:
         reason = reason or doubts.FINAL_RULES_SILENT
-    verdict = "cannot tell" if reason else result.verdict
-    return replace(result, verdict=verdict, reason=reason, advised=result.advised * advises)
+    result = replace(result, advised=result.advised * advises)
+    return _unsettled(result, reason) if reason else result
+
+
+def _unsettled(result: Comparison, reason: str) -> Comparison:
+    """With no gain claimed, there is none for a hidden factor to put in doubt."""
+    levels = result.checks.levels | {
+        name: "unknown" for name in result.cautions if name == "confounding"
+    }
+    checks = replace(result.checks, levels=levels)
+    return replace(result, verdict="cannot tell", reason=reason, checks=checks)
 
 
 def summarise(
@@ -158,9 +168,8 @@ def summarise(
         )
         calibration = calibrate(held_out) if held_out else None
         checks = run_checks(evaluator, choices, gain, calibration, work.part(0, 0.7))
-        reason = doubts.too_little(evaluator, effective) or doubts.too_fragile(
-            evaluator, terms.gains, learned, checks
-        )
+        lacking = doubts.too_little(evaluator, effective)
+        reason = lacking or doubts.too_fragile(evaluator, terms.gains, learned, checks)
         size = effective_size(terms.weight * evaluator.weight)
         sequential = (
             mean_gain(evaluator, terms.sequential, learned) if size >= MIN_EFFECTIVE else None
@@ -169,14 +178,15 @@ def summarise(
             gain=gain.value,
             lower=gain.lower,
             upper=gain.upper,
-            verdict="cannot tell" if reason else doubts.verdict_of(gain),
-            reason=reason,
+            verdict=doubts.verdict_of(gain),
+            reason=None,
             warnings=(
                 *doubts.about_records(evaluator, choices, gain, checks, work),
                 *doubts.about_outcomes(evaluator, gain, sequential),
             ),
             patients=int((evaluator.weight > 0).sum()),
             effective_decisions=effective,
+            comparable=not lacking,
             supported=share_of_decisions(evaluator, evaluator.supported),
             advised=share_of_decisions(evaluator, ~np.isnan(choices)),
             observed=mean_outcome(evaluator, np.zeros(len(choices))),
@@ -192,7 +202,7 @@ def summarise(
         if fixed:
             result = with_fixed(result, evaluator, terms.gains, learned, work)
     work.report(1.0, "Done")
-    return result
+    return _unsettled(result, reason) if reason else result
 
 
 def with_fixed(

@@ -104,6 +104,8 @@ def too_fragile(evaluator: Evaluator, gains: Floats, learned: bool, checks: Chec
     if undoes(checks.leftover, gain):
         seeming = "gain" if gain.value > 0 else "loss"
         return f"{LEFT_OVER}, and allowing for that leaves no clear {seeming}. {ADD_TRIGGER}"
+    if not gain.clear and np.count_nonzero(gains) < 2 * MIN_EFFECTIVE:
+        return None  # where few are advised, a few must carry the uncertainty
     influence = (weight * (gains - gain.value)) ** 2
     most = np.argsort(influence, kind="stable")[-INFLUENTIAL:]
     weight[most] = 0

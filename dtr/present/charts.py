@@ -117,7 +117,8 @@ def interval_chart(rows: Sequence[Row], title: str, heading: str, reference: flo
         yaxis=rows_axis(labels),
         shapes=[upright(reference)],
     )
-    values = [words.brief(row.estimate) for row in rows]
+    places = words.common_decimals(row.estimate for row in rows)
+    values = [words.brief(row.estimate, places=places) for row in rows]
     return Chart(
         drawn, pd.DataFrame({heading: labels, f"{title}, with 95% interval": values}), title
     )
@@ -165,7 +166,11 @@ def heat_map(columns: dict[str, dict[str, float]], title: str, most: int = 12) -
 
 
 def band(
-    x: Sequence[float], estimates: Sequence[Estimate], colour: str, **line: Any
+    x: Sequence[float],
+    estimates: Sequence[Estimate],
+    colour: str,
+    opacity: float = 0.2,
+    **line: Any,
 ) -> list[Plotly]:
     """A curve, on a band from each estimate's lower end to its upper."""
     outline = [e.upper for e in estimates] + [e.lower for e in reversed(estimates)]
@@ -175,7 +180,7 @@ def band(
         "x": [*x, *reversed(x)],
         "y": outline,
         "fill": "toself",
-        "fillcolor": colours.translucent(colour, 0.2),
+        "fillcolor": colours.translucent(colour, opacity),
         "hoverinfo": "skip",
         "showlegend": False,
     }

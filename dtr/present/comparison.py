@@ -2,49 +2,63 @@
 
 import pandas as pd
 
-from dtr.cohort.schema import Schema
-from dtr.evaluation.comparison import MIN_EFFECTIVE, Comparison
+from dtr.cohort.schema import PLAIN_ARMS, Schema
+from dtr.evaluation.checks import Name
+from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.curves import Curves
+from dtr.evaluation.doubts import MIN_EFFECTIVE
 from dtr.evaluation.intervals import Estimate
-from dtr.present import charts, colours, words
+from dtr.present import charts, colours, fixed, words
 from dtr.present.charts import Chart, Row
+from dtr.present.curves import Line, curves_chart, is_alive, survival_change
 from dtr.simulation.truth import Score, Truth
 
+# What is left over has its say among the warnings, or as the reason.
+DOUBTS: dict[Name, str] = {
+    "overlap": "some advice is given where one option is all but unseen",
+    "balance": "the arms differ in what was recorded, by more than chance would explain",
+    "calibration": "the differences between groups did not fully hold up in held-out patients",
+    "confounding": "something unrecorded, and weaker than what was recorded, could undo the gain",
+}
 
-def verdict(result: Comparison, schema: Schema) -> str:
+
+def verdict(result: Comparison, schema: Schema, learned: bool = True) -> str:
+    """`learned` says that the rules came from these data, rather than being given."""
     outcome, name = schema.outcome, words.outcome_name(schema.outcome)
     if result.verdict == "cannot tell":
         return f"The data cannot tell whether these rules would beat observed care. {result.reason}"
+    if not result.advised:
+        why = "no group has clear evidence for a change that they may advise"
+        why = why if learned else "they leave every decision to usual care"
+        return (
+            f"No clear difference from observed care. These rules change nothing, since {why}. "
+            "That does not show that treatment makes no difference."
+        )
     change = result.estimate.times(outcome.sign)
     if result.verdict == "no clear difference":
+        if change.lower == change.upper:
+            return "No clear difference from observed care: these rules advise what was done."
         return (
             f"No clear difference from observed care. Following these rules would change {name} "
             f"by {words.amount(change, outcome, signed=True)}."
         )
     verb, size = ("raise", change) if change.value > 0 else ("lower", change.times(-1))
+    timed = survival_change(change, outcome)
+    effect = f"mean {timed}" if timed else f"{verb} {name} by {words.amount(size, outcome)}"
     return (
-        f"{words.capital(result.verdict)} than observed care. Following these rules would {verb} "
-        f"{name} by {words.amount(size, outcome)}."
+        f"{words.capital(result.verdict)} than observed care. Following these rules would {effect}."
     )
 
 
-def against_fixed(result: Comparison, schema: Schema) -> str | None:
-    if result.always is None or result.never is None or result.verdict == "cannot tell":
-        return None
-    name, best = max(
-        (("always treating", result.always), ("never treating", result.never)),
-        key=lambda pair: pair[1].gain.value,
-    )
-    if best.advantage.lower == best.advantage.upper == 0:
-        return f"Personalising does no better than {name}: the rules amount to just that."
-    margin = words.amount(best.advantage, schema.outcome)
-    if best.advantage.lower > 0:
-        return f"Personalising beats the best fixed regime, {name}, by {margin}."
-    if best.advantage.upper < 0:
-        return f"Personalising does worse than {name}: its advantage is {margin}."
-    return f"Personalising does no better than {name}: its advantage, {margin}, is not clear."
+def reservations(result: Comparison) -> list[str]:
+    """What goes wherever the verdict goes: the warnings, and the checks that raise a doubt."""
+    doubts = [DOUBTS[name] for name in result.cautions if name in DOUBTS]
+    if not doubts or result.tone not in ("caution", "bad"):
+        return list(result.warnings)
+    return [f"With reservations from the checks: {'; '.join(doubts)}.", *result.warnings]
 
 
-def cross_checks(result: Comparison, schema: Schema) -> pd.DataFrame:
+def cross_checks(result: Comparison, schema: Schema, learned: bool = True) -> pd.DataFrame:
     outcome, size = schema.outcome, f"{result.sequential_size:,.0f}"
     if result.sequential is None:
         sequential = "Not shown"
@@ -59,7 +73,7 @@ def cross_checks(result: Comparison, schema: Schema) -> pd.DataFrame:
         (
             "Stepwise (the headline)",
             words.amount(result.estimate, outcome),
-            "On held-out patients.",
+            "On held-out patients." if learned else "On all the patients.",
         ),
         ("Sequential cross-check", sequential, remark),
         (
@@ -68,46 +82,52 @@ def cross_checks(result: Comparison, schema: Schema) -> pd.DataFrame:
             "Optimistic: it is positive even when treatment does nothing.",
         ),
     ]
-    return pd.DataFrame(rows, columns=["Estimate", "Gain", "Remark"])
+    return pd.DataFrame(rows[: 2 + learned], columns=["Estimate", "Gain", "Remark"])
 
 
 def outcome_chart(result: Comparison, schema: Schema) -> Chart:
-    outcome, clear = schema.outcome, result.estimate.clear
+    outcome, others = schema.outcome, list(fixed.in_order(result, schema).values())
+    rows = [Row("Observed care", words.shown(result.observed, outcome), colours.USUAL_CARE)]
+    gains: list[Estimate | None] = [None]
+    ruled = result.advised > 0 and result.reason is None
+    if ruled:
+        clear = result.estimate.clear
+        colour = colours.REGIME if clear else colours.USUAL_CARE
+        rows.append(Row("These rules", words.shown(result.learned, outcome), colour, not clear))
+        gains.append(result.estimate)
+    for other in others:
+        name, colour = fixed.plan_name(other.plan, schema), fixed.plan_colour(other.plan, schema)
+        rows.append(Row(name, words.shown(other.outcome, outcome), colour, not other.gain.clear))
+        gains.append(other.gain)
+    places = words.common_decimals(row.estimate for row in rows)
 
-    def row(name: str, mean: Estimate, colour: str, hollow: bool) -> Row:
-        return Row(name, words.shown(mean, outcome), colour, hollow)
+    def cells(differences: list[Estimate | None]) -> list[str]:
+        return [
+            words.brief(words.shown(d, outcome), places=places) if d else "" for d in differences
+        ]
 
-    def cell(difference: Estimate) -> str:
-        return words.brief(words.shown(difference, outcome))
-
-    rows = [
-        row("Observed care", result.observed, colours.USUAL_CARE, False),
-        row(
-            "These rules",
-            result.learned,
-            colours.REGIME if clear else colours.USUAL_CARE,
-            not clear,
-        ),
-    ]
-    gains, advantages = ["", cell(result.estimate)], ["", ""]
-    for name, fixed, colour in (
-        ("Always treat", result.always, colours.TREATED),
-        ("Never treat", result.never, colours.UNTREATED),
-    ):
-        if fixed:
-            rows.append(row(name, fixed.outcome, colour, not fixed.gain.clear))
-            gains.append(cell(fixed.gain))
-            advantages.append(cell(fixed.advantage))
-    title = words.axis_title(f"Mean {words.outcome_name(outcome)}", outcome)
+    mean = "" if outcome.kind == "survival" else "mean "
+    title = words.axis_title(words.capital(mean + words.outcome_name(outcome)), outcome)
     direction = "higher" if outcome.higher_is_better else "lower"
     chart = charts.interval_chart(
         rows, f"{title}; {direction} is better", "Regime", rows[0].estimate.value
     )
     table = chart.table.set_axis(["Regime", f"{title}, with 95% interval"], axis=1)
-    table["Gain over observed care"] = gains
-    if any(advantages):
-        table["Advantage of these rules"] = advantages
+    table["Gain over observed care"] = cells(gains)
+    if ruled and others:
+        table["Advantage of these rules"] = cells([None, None, *(o.advantage for o in others)])
     return Chart(chart.figure, table, chart.description)
+
+
+def survival_chart(curves: Curves, result: Comparison, schema: Schema) -> Chart:
+    """`result` must have its fixed regimes, for theirs to be drawn."""
+    lines = [Line("Observed care", colours.USUAL_CARE, curves.observed, solid=True)]
+    if result.advised and result.reason is None:
+        lines.append(Line("These rules", colours.REGIME, curves.learned, solid=True))
+    for key, other in fixed.in_order(result, schema).items():
+        name, colour = fixed.plan_name(other.plan, schema), fixed.plan_colour(other.plan, schema)
+        lines.append(Line(name, colour, curves.fixed[key]))
+    return curves_chart(curves, lines, schema.outcome)
 
 
 def icon_array(result: Comparison, schema: Schema) -> Chart:
@@ -115,8 +135,13 @@ def icon_array(result: Comparison, schema: Schema) -> Chart:
     name = words.outcome_name(schema.outcome)
     groups = {"Observed care": result.observed, "These rules": result.learned}
     events = {label: round(100 * risk.value) for label, risk in groups.items()}
+    labels = (f"With {name}", "Without")
+    if schema.outcome.kind == "survival":
+        labels = (
+            ("Alive", "Dead") if is_alive(schema.outcome) else ("No event yet", "Had the event")
+        )
     traces = []
-    for has_event, label in ((True, f"With {name}"), (False, "Without")):
+    for has_event, label in zip((True, False), labels, strict=True):
         places = [
             (g, k)
             for g, n in enumerate(events.values())
@@ -139,7 +164,7 @@ def icon_array(result: Comparison, schema: Schema) -> Chart:
     xaxis = charts.named_axis(captions) | {"tickvals": [9.5, 32.5]}
     drawn = charts.figure(traces, 190, xaxis=xaxis, yaxis=charts.axis(visible=False))
     table = pd.DataFrame(
-        {"Regime": list(events), f"Patients in 100 with {name}": list(events.values())}
+        {"Regime": list(events), f"{labels[0]}, of 100 patients": list(events.values())}
     )
     return Chart(drawn, table, "; ".join(captions))
 
@@ -158,21 +183,27 @@ def gain_by_step(result: Comparison, schema: Schema) -> Chart:
 def differences(result: Comparison, schema: Schema) -> Chart:
     found = result.differences
     labels = [words.step_name(schema, d.step) for d in found]
-    agree = [(1 - d.started - d.withheld - d.usual_care) * (d.decisions > 0) for d in found]
+    agree = [max(1 - sum(d.changed_to) - d.usual_care, 0) * (d.decisions > 0) for d in found]
+    options = [1, 0] if schema.n_options == 2 else words.in_order(schema, range(schema.n_options))
+    changes = [f"Rules would give {name} instead" for name in schema.treatment.levels]
+    if schema.treatment.levels == PLAIN_ARMS:
+        changes = ["Rules would leave untreated", "Rules would treat instead"]
     parts = {
-        "Rules would start treatment": (colours.TREATED, [d.started for d in found]),
-        "Rules would withhold it": (colours.UNTREATED, [d.withheld for d in found]),
+        changes[k]: (colours.option_colour(schema, k), [d.changed_to[k] for d in found])
+        for k in options
+    } | {
         "Rules agree": (colours.translucent(colours.REGIME, 0.35), agree),
         "Left to usual care": (
             colours.translucent(colours.USUAL_CARE, 0.45),
             [d.usual_care for d in found],
         ),
     }
-    shares = {
-        "Treated, as observed": [d.treated_observed for d in found],
-        "Treated, by the rules": [d.treated_regime for d in found],
-        **{name: values for name, (_, values) in parts.items()},
-    }
+    shares = {name: values for name, (_, values) in parts.items()}
+    if schema.n_options == 2:
+        shares = {
+            "Treated, as observed": [d.treated_observed for d in found],
+            "Treated, by the rules": [d.treated_regime for d in found],
+        } | shares
     table = pd.DataFrame(
         {"Step": labels, "Decisions": [f"{d.decisions:,}" for d in found]}
         | {name: [f"{share:.0%}" for share in values] for name, values in shares.items()}
@@ -181,7 +212,7 @@ def differences(result: Comparison, schema: Schema) -> Chart:
     return Chart(drawn, table, "Where the rules and the clinicians differ, by step")
 
 
-def truth_table(revealed: tuple[Truth, Truth, Score], schema: Schema) -> pd.DataFrame:
+def truth_table(revealed: tuple[Truth, Truth, Score | None], schema: Schema) -> pd.DataFrame:
     (tested, final, score), outcome = revealed, schema.outcome
     rows = [
         (
@@ -194,12 +225,15 @@ def truth_table(revealed: tuple[Truth, Truth, Score], schema: Schema) -> pd.Data
             words.quantity(final.gain, outcome),
             "The rules on the Rules page, learned from all the patients.",
         ),
-        (
-            "Their regret",
-            words.quantity(score.regret, outcome),
-            "Lost against an oracle that knows each treatment's direct effect, counting the "
-            "decisions left to usual care.",
-        ),
-        ("Their accuracy", f"{score.accuracy:.0%}", "Decisions that match that oracle's."),
     ]
+    if score is not None:
+        rows += [
+            (
+                "Their regret",
+                words.quantity(score.regret, outcome),
+                "Lost against an oracle that knows each treatment's direct effect, counting the "
+                "decisions left to usual care.",
+            ),
+            ("Their accuracy", f"{score.accuracy:.0%}", "Decisions that match that oracle's."),
+        ]
     return pd.DataFrame(rows, columns=["Measure", "Value", "Meaning"])

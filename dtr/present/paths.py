@@ -24,19 +24,21 @@ def _ribbon(t: int, start: float, end: float, size: float, colour: str) -> Plotl
 
 
 def paths_chart(held_out: HeldOut, observed: bool) -> Chart:
-    schema, treatment = held_out.cohort.schema, held_out.treatment
-    names = (*schema.treatment.levels[::-1], "Usual care", "No decision")
-    tints = (colours.TREATED, colours.UNTREATED, colours.USUAL_CARE, "#c9ced6")
-    given = np.nan_to_num(1 - (treatment if observed else held_out.advice), nan=2)
-    state = np.where(np.isnan(treatment), 3, given).astype(int)[held_out.cohort.followed]
+    schema, treatment = held_out.evaluator.cohort.schema, held_out.evaluator.treatment
+    options = [1, 0] if schema.n_options == 2 else words.in_order(schema, range(schema.n_options))
+    names = (*(schema.treatment.levels[k] for k in options), "Usual care", "No decision")
+    tints = (*(colours.option_colour(schema, k) for k in (*options, None)), "#c9ced6")
+    place, m = np.append(np.argsort(options), len(options)), len(names)
+    given = place[np.nan_to_num(treatment if observed else held_out.choices, nan=-1).astype(int)]
+    state = np.where(np.isnan(treatment), m - 1, given)[held_out.evaluator.weight > 0]
     labels, n = [words.step_name(schema, step) for step in schema.steps], len(state)
     ribbons, rows = [], []
     for t in range(schema.n_steps - 1):
-        moves = np.bincount(4 * state[:, t] + state[:, t + 1], minlength=16).reshape(4, 4)
-        starts = moves.cumsum().reshape(4, 4) - moves
-        ends = moves.T.cumsum().reshape(4, 4).T - moves
+        moves = np.bincount(m * state[:, t] + state[:, t + 1], minlength=m * m).reshape(m, m)
+        starts = moves.cumsum().reshape(m, m) - moves
+        ends = moves.T.cumsum().reshape(m, m).T - moves
         for a, b in zip(*np.nonzero(moves), strict=True):
-            start, end, size = (round(m[a, b] / n, 4) for m in (starts, ends, moves))
+            start, end, size = (round(counts[a, b] / n, 4) for counts in (starts, ends, moves))
             ribbons.append(_ribbon(t, start, end, size, tints[a]))
             rows.append((labels[t], names[a], names[b], f"{moves[a, b]:,}"))
     bars = [

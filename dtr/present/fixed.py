@@ -1,0 +1,132 @@
+"""The rules beside simpler policies: fixed choices, a trial's regimes, one rule for all steps."""
+
+import pandas as pd
+
+from dtr.cohort.schema import PLAIN_ARMS, Schema
+from dtr.evaluation.analysis import Sharing
+from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.fixed import FixedRegime, Key, Plan
+from dtr.present import colours, words
+from dtr.present.curves import survival_change
+from dtr.tables.names import natural
+
+SELDOM = 0.9  # of the supported decisions: a fixed choice that makes fewer says so
+
+
+def plan_name(plan: Plan, schema: Schema) -> str:
+    """Such as "Always treat", or "Therapy; then Switch (response is no)"."""
+    names = [schema.treatment.levels[option] for option in plan.options]
+    if not plan.decisions:
+        plain = schema.treatment.levels == PLAIN_ARMS
+        return ("Never treat", "Always treat")[plan.options[0]] if plain else f"Always {names[0]}"
+    text, step = "", plan.decisions[0].step
+    for name, decision in zip(names, plan.decisions, strict=True):
+        who = words.decision_patients(schema, decision)
+        joint = "" if not text else ", or " if decision.step == step else "; then "
+        text, step = text + joint + name + (f" ({who})" if who else ""), decision.step
+    return text
+
+
+def plan_colour(plan: Plan, schema: Schema) -> str:
+    return colours.option_colour(schema, plan.options[0])
+
+
+def in_order(result: Comparison, schema: Schema) -> dict[Key, FixedRegime]:
+    """Of two arms the treatment first; otherwise by name."""
+    found = list((result.fixed or {}).items())
+    if schema.n_options == 2:
+        return dict(sorted(found, key=lambda item: item[1].plan.options, reverse=True))
+    return dict(sorted(found, key=lambda item: natural(plan_name(item[1].plan, schema))))
+
+
+def contrast(result: Comparison, schema: Schema) -> str | None:
+    """The average effect, which a reader of trials looks for first."""
+    found, outcome = result.contrast, schema.outcome
+    if found is None or not result.comparable:
+        return None
+    when = " at every step" * (schema.n_steps > 1)
+    who = "" if result.supported > 0.99 else ", among patients who could have had either"
+    lead = f"On average, {words.option_name(schema, 1)}{when} against {words.option_name(schema, 0)}{who}"
+    if not found.clear:
+        size = words.amount(found, outcome, signed=True)
+        return f"{lead}: no clear difference in {words.outcome_name(outcome)}, {size}."
+    if change := survival_change(found, outcome):
+        return f"{lead}: {change}."
+    side, clear = ("higher", found) if found.value > 0 else ("lower", found.times(-1))
+    return f"{lead}: {words.outcome_name(outcome)} is {side} by {words.amount(clear, outcome)}."
+
+
+def against_fixed(result: Comparison, schema: Schema) -> str | None:
+    if not result.fixed or result.verdict == "cannot tell":
+        return None
+    best = max(result.fixed.values(), key=lambda found: found.gain.value)
+    name = plan_name(best.plan, schema)
+    name = {"Always treat": "always treating", "Never treat": "never treating"}.get(
+        name, f"“{name}”"
+    )
+    if not result.advised:
+        if best.gain.lower <= 0:
+            return "No fixed regime is clearly better than observed care either."
+        gain = words.amount(best.gain, schema.outcome)
+        return f"The rules advise nothing, but the best-looking fixed regime, {name}, gains {gain}."
+    if best.advantage.lower == best.advantage.upper == 0:
+        return f"Personalising does no better than {name}: the rules amount to just that."
+    margin = words.amount(best.advantage, schema.outcome)
+    if best.advantage.lower > 0:
+        return f"Personalising beats the best fixed regime, {name}, by {margin}."
+    if best.advantage.upper < 0:
+        return f"Personalising does worse than {name}: its advantage is {margin}."
+    return f"Personalising does no better than {name}: its advantage, {margin}, is not clear."
+
+
+def scope(result: Comparison, schema: Schema) -> str | None:
+    """What "always" leaves out."""
+    partial = any(
+        f.applied < SELDOM and not f.plan.decisions for f in (result.fixed or {}).values()
+    )
+    if not partial:
+        return None
+    if schema.randomised:
+        return (
+            "A fixed choice applies wherever the trial offered it. Elsewhere care is as observed."
+        )
+    return (
+        "A fixed choice applies only where similar patients had both it and something else. "
+        "Elsewhere it is usual care."
+    )
+
+
+def sharing_sentence(found: Sharing, schema: Schema) -> str:
+    one, each = (
+        f"one rule for every {schema.step_name}",
+        f"a separate rule for each {schema.step_name}",
+    )
+    for name, result in ((one, found.shared), (each, found.by_step)):
+        if result.verdict == "cannot tell":
+            return f"The data cannot tell which does better, as they cannot judge {name}."
+    margin = found.advantage
+    if margin.lower == margin.upper == 0:
+        return f"No difference: {one} and {each} give the same advice."
+    if not margin.clear:
+        return (
+            f"No clear difference: the advantage of {one} is "
+            f"{words.amount(margin, schema.outcome, signed=True)}. It is the simpler to follow."
+        )
+    first, second, margin = (
+        (one, each, margin) if margin.value > 0 else (each, one, margin.times(-1))
+    )
+    return f"{words.capital(first)} beats {second}, by {words.amount(margin, schema.outcome)}."
+
+
+def sharing_table(found: Sharing, schema: Schema) -> pd.DataFrame:
+    rows = [
+        (
+            name,
+            "" if result.reason else words.brief(words.shown(result.estimate, schema.outcome)),
+            result.verdict + ", with reservations" * (result.tone == "caution"),
+            f"{result.advised:.0%}",
+        )
+        for name, result in (("One for all steps", found.shared), ("One a step", found.by_step))
+    ]
+    gain = words.axis_title("Gain over observed care", schema.outcome)
+    return pd.DataFrame(rows, columns=["Rules", gain, "Verdict", "Decisions advised"])

@@ -1,0 +1,15 @@
+"""The one box in which every page gives a verdict."""
+
+from dtr.cohort.schema import Schema
+from dtr.evaluation.comparison import Comparison
+from dtr.present import comparison
+from dtr.ui import widgets
+
+
+def show(result: Comparison, schema: Schema, learned: bool = True) -> None:
+    """The verdict and every reservation about it. A policy that was given is not `learned`."""
+    widgets.box(
+        "caution" if result.tone == "unknown" else result.tone,
+        comparison.verdict(result, schema, learned),
+        *comparison.reservations(result),
+    )
