@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from dtr.cohort.schema import Feature, Schema
-from dtr.evaluation.intervals import Estimate
 from dtr.learners.causal_tree import TreeModel
+from dtr.learners.evidence import Why
 from dtr.present import words
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
@@ -32,13 +33,13 @@ class Condition:
         return Condition(self.feature, missing, low, high, self.levels & other.levels)
 
     def text(self, schema: Schema) -> str:
-        name = words.feature_name(self.feature, schema)
+        name, unit = words.name_and_unit(self.feature, schema)
         verb = "was" if self.feature.is_treatment else "is"
         if not self.takes_values:
             return f"{name} {verb} not recorded"
-        return f"{name} {verb} {self._values()}{' or not recorded' if self.missing else ''}"
+        return f"{name} {verb} {self._values(unit)}{' or not recorded' if self.missing else ''}"
 
-    def _values(self) -> str:
+    def _values(self, unit: str) -> str:
         if names := self.feature.variable.levels:
             others = [name for k, name in enumerate(names) if k not in self.levels]
             if not others:
@@ -46,40 +47,75 @@ class Condition:
             if len(self.levels) > max(len(others), 4):
                 return f"anything but {words.listed(others, 'or')}"
             return words.listed([names[k] for k in sorted(self.levels)], "or")
-        bounds = [f"at least {words.threshold(self.low)}"] if self.low > -math.inf else []
-        bounds += [f"below {words.threshold(self.high)}"] if self.high < math.inf else []
+        bounds = [f"at least {words.threshold(self.low)}{unit}"] if self.low > -math.inf else []
+        bounds += [f"below {words.threshold(self.high)}{unit}"] if self.high < math.inf else []
         return " and ".join(bounds) or "recorded"
+
+
+Path = tuple[Condition, ...]
+
+
+def narrowed(path: Path, further: Condition) -> Path:
+    """With one condition for each feature."""
+    if all(condition.feature != further.feature for condition in path):
+        return (*path, further)
+    return tuple(c.both(further) if c.feature == further.feature else c for c in path)
+
+
+def recorded(feature: Feature) -> Condition:
+    return Condition(feature, False, levels=frozenset(range(len(feature.variable.levels))))
+
+
+def not_recorded(feature: Feature) -> Condition:
+    return Condition(feature, True, high=-math.inf)
+
+
+def unmeasured_steps(schema: Schema, rule: Rule, feature: Feature) -> list[int]:
+    """Where a shared rule takes a variable as missing, since the records never had it there."""
+    if rule.decision.step is not None or feature.role != "value" or feature.lag is None:
+        return []
+    return [step for step in schema.steps if feature.variable.name not in schema.block(step)]
 
 
 @dataclass(frozen=True)
 class Leaf:
+    """Where patients end: at a leaf, or for want of a value at a question."""
+
+    node: int  # its row in the model's groups
+    number: int | None  # from 1, left to right; None for a gap that gets usual care
+    conditions: Path
+    option: int | None  # the advice, as a place in the treatment's levels; None is usual care
+    why: Why
+    gap: bool
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Leaves with one advice, which holds but for the gaps in `unless`."""
+
     node: int
-    number: int  # from 1, left to right
-    conditions: tuple[Condition, ...]
-    treat: bool
-    effect: Estimate  # treated minus untreated, in the outcome's own direction
-    treated: int
-    untreated: int
-    unsupported: float
+    conditions: Path
+    leaves: tuple[Leaf, ...]
+    unless: tuple[Path, ...] = ()
+
+    @property
+    def option(self) -> int | None:
+        return self.leaves[0].option
 
 
 @dataclass(frozen=True, eq=False)
-class StepTree:
-    """The tree that is shown for a step, in the user's terms."""
+class RuleTree:
+    """The tree that is shown for a rule, in the user's terms."""
 
     schema: Schema
-    features: tuple[Feature, ...]
     rule: Rule  # the readable one, whose model is `model`
     model: TreeModel
 
     def sides(self, node: int) -> tuple[Condition, Condition]:
-        """What sends a patient to the first child, and to the second.
-
-        A feature that was never missing in training has no side for gaps: the rule leaves such
-        a patient to usual care.
-        """
+        """What sends a patient to the first child, and to the second."""
         column, mask = int(self.model.tree.column[node]), int(self.model.tree.mask[node])
-        feature, gaps = self.features[column], not self.rule.complete[column]
+        feature = self.rule.features[column]
+        gaps = not self.model.stops(node) and column not in self.rule.required
         first = Condition(feature, gaps and bool(mask & 1))
         second = Condition(feature, gaps and not mask & 1)
         if levels := frozenset(range(len(feature.variable.levels))):
@@ -87,50 +123,86 @@ class StepTree:
             return replace(first, levels=left), replace(second, levels=levels - left)
         cuts = [-math.inf, *self.model.bins.edges[column].tolist(), math.inf]
         cut = cuts[min((mask >> 1).bit_length(), len(cuts) - 1)]
+        if feature.role == "step" and math.isfinite(cut):
+            cut = math.ceil(cut)
         return replace(first, high=cut), replace(second, low=cut)
 
     def children(self, node: int) -> tuple[int, ...]:
         first = int(self.model.tree.child[node])
         return (first, first + 1) if self.model.tree.column[node] >= 0 else ()
 
-    def paths(
-        self, node: int = 0, above: tuple[Condition, ...] = ()
-    ) -> Iterator[tuple[int, tuple[Condition, ...]]]:
-        """Every node, parents first, with one condition for each feature on the way to it."""
+    def paths(self, node: int = 0, above: Path = ()) -> Iterator[tuple[int, Path]]:
+        """Every node, parents first, with the conditions on the way to it."""
         yield node, above
         if children := self.children(node):
             for child, side in zip(children, self.sides(node), strict=True):
-                merged = [c.both(side) if c.feature == side.feature else c for c in above]
-                new = [] if any(c.feature == side.feature for c in above) else [side]
-                yield from self.paths(child, (*merged, *new))
+                yield from self.paths(child, narrowed(above, side))
+
+    def _has_gaps(self, node: int, path: Path) -> bool:
+        """Whether anyone can end at this question."""
+        feature = self.sides(node)[0].feature
+        filled = feature.variable.fill and not unmeasured_steps(self.schema, self.rule, feature)
+        known = any(c.feature == feature and not c.missing for c in path)
+        always = filled or known or feature.role in ("last", "step")
+        return bool(self.model.stops(node)) and not always
+
+    @cached_property
+    def ends(self) -> dict[int, Leaf]:
+        """Every place where a patient can end, by node."""
+        groups, found, number = self.model.groups, {}, 0
+        for node, path in self.paths():
+            gap = bool(self.children(node))
+            if gap and not self._has_gaps(node, path):
+                continue
+            why = Why(groups.why[node])
+            option = self.rule.decision.options[groups.choice[node]] if why == Why.ADVISED else None
+            numbered = not gap or option is not None
+            number += numbered
+            if gap:
+                path = narrowed(path, not_recorded(self.sides(node)[0].feature))
+            found[node] = Leaf(node, number if numbered else None, path, option, why, gap)
+        return found
 
     def leaves(self) -> list[Leaf]:
-        model, sign = self.model, self.schema.outcome.sign
-        ends = [(node, path) for node, path in self.paths() if not self.children(node)]
-        return [
-            Leaf(
-                node,
-                number,
-                path,
-                bool(model.effect[node] > self.rule.min_benefit),
-                Estimate.around(model.effect[node], model.error[node]).times(sign),
-                int(model.treated[node]),
-                int(model.untreated[node]),
-                float(model.unsupported[node]),
-            )
-            for number, (node, path) in enumerate(ends, 1)
-        ]
+        """The numbered groups."""
+        return [leaf for leaf in self.ends.values() if leaf.number]
 
     def below(self, node: int) -> set[int]:
         return {node}.union(*map(self.below, self.children(node)))
 
-    def describe(self, conditions: tuple[Condition, ...]) -> str:
+    def branches(self, merge_root: bool = True) -> list[Branch]:
+        """The largest parts of the tree in which every numbered group has the same advice."""
+        found, covered = [], set[int]()
+        for node, path in self.paths():
+            nodes = self.below(node)
+            ends = [leaf for leaf in self.ends.values() if leaf.node in nodes]
+            alike = len({leaf.option for leaf in ends if leaf.number}) == 1
+            if node in covered:
+                continue
+            if alike and (node or merge_root or len(nodes) == 1):
+                covered |= nodes
+                found.append(_branch(node, path, ends))
+            elif node in self.ends and (gap := self.ends[node]).number:
+                found.append(Branch(node, gap.conditions, (gap,)))
+        return found
+
+    def describe(self, conditions: Path) -> str:
         return ", and ".join(condition.text(self.schema) for condition in conditions)
 
 
-def step_tree(regime: Regime, step: int) -> StepTree | None:
-    """None at a step that is usual care, and for the linear methods."""
-    rule = regime.rules[step - 1].readable()
-    if not isinstance(rule.model, TreeModel):
-        return None
-    return StepTree(regime.schema, regime.features(step), rule, rule.model)
+def _branch(node: int, path: Path, ends: list[Leaf]) -> Branch:
+    leaves = tuple(leaf for leaf in ends if leaf.number)
+    gaps = [leaf for leaf in ends if not leaf.number and leaves[0].option is not None]
+    unless = tuple(tuple(c for c in leaf.conditions if c not in path) for leaf in gaps)
+    return Branch(node, path, leaves, unless)
+
+
+def rule_tree(regime: Regime, rule: Rule) -> RuleTree | None:
+    """None for a decision that is usual care, and for the linear methods."""
+    rule = rule.readable()
+    return RuleTree(regime.schema, rule, rule.model) if isinstance(rule.model, TreeModel) else None
+
+
+def step_tree(regime: Regime, step: int) -> RuleTree | None:
+    """The tree of the step's first decision."""
+    return rule_tree(regime, next(rule for rule in regime.rules if rule.decision.at(step)))

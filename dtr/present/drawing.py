@@ -1,4 +1,4 @@
-"""A tree as labelled boxes, and those boxes as DOT."""
+"""A rule's tree as labelled boxes, and those boxes as DOT."""
 
 import html
 import textwrap
@@ -7,43 +7,69 @@ from dataclasses import dataclass, replace
 
 import graphviz
 
-from dtr.present import colours, words
-from dtr.present.conditions import Leaf, StepTree
+from dtr.present import colours, coverage, leaves, words
+from dtr.present.conditions import Branch, Leaf, RuleTree
+from dtr.present.leaves import USUAL_CARE, Findings
 
-QUESTION_WIDTH = 18  # characters
+QUESTION_WIDTH, LEAF_WIDTH = 20, 58  # characters
+UNFOLDED = 4  # a tree of no more leaves is always drawn whole
+CHECK, UNCOVERED = "check", "uncovered"  # the names of the first two boxes
+GAP_NOTE = "Missing: usual care"
 _BREAK = '<BR ALIGN="LEFT"/>'
 FONT = "Helvetica,Arial,sans-serif"
 
 
 @dataclass(frozen=True)
 class Box:
-    node: int
-    parent: int | None
-    answer: str  # on the edge from the parent
+    name: str
     heading: tuple[str, ...]  # lines, in bold
     details: tuple[str, ...] = ()
     fill: str = colours.PAPER
     border: str = colours.USUAL_CARE
     dashed: bool = False
     chosen: bool = False  # on the highlighted patient's path
+    parent: str | None = None
+    answer: str = ""  # on the edge from the parent
 
 
-def boxes(tree: StepTree, highlight: int | None = None) -> list[Box]:
-    """Parents first. `highlight` is the leaf that a patient falls in."""
-    leaves = {leaf.node: leaf for leaf in tree.leaves()}
-    origin: dict[int, tuple[int | None, str]] = {0: (None, "")}
-    found = []
-    for node, _ in tree.paths():
-        if node in leaves:
-            box = _leaf_box(tree, leaves[node], *origin[node])
+def folds(tree: RuleTree) -> dict[int, Branch]:
+    """The branches that can be drawn as one box, by node."""
+    branches = tree.branches(merge_root=False) if len(tree.leaves()) > UNFOLDED else []
+    return {branch.node: branch for branch in branches if len(branch.leaves) > 1}
+
+
+def boxes(tree: RuleTree, highlight: int | str | None = None, folded: bool = False) -> list[Box]:
+    """Parents first. `highlight` is the node at which a patient ends, or UNCOVERED."""
+    findings, closed, found = Findings.of(tree), folds(tree) if folded else {}, list[Box]()
+
+    def add(node: int, parent: str | None, answer: str) -> None:
+        name, end = f"n{node}", tree.ends.get(node)
+        chosen = highlight in tree.below(node)
+        if node in closed:
+            box = _folded_box(tree, findings, closed[node])
+        elif end and not end.gap:
+            box = _leaf_box(findings, end)
         else:
-            first, second = tree.sides(node)
-            question = replace(first, missing=False).text(tree.schema) + "?"
-            gaps = (first.takes_values and side.missing for side in (first, second))
-            for child, word, gap in zip(tree.children(node), ("yes", "no"), gaps, strict=True):
-                origin[child] = (node, f"{word}, or\nnot recorded" if gap else word)
-            box = Box(node, *origin[node], wrap(question, QUESTION_WIDTH))
-        found.append(replace(box, chosen=highlight in tree.below(node)))
+            question = replace(tree.sides(node)[0], missing=False).text(tree.schema) + "?"
+            box = Box(
+                name, wrap(question, QUESTION_WIDTH), (GAP_NOTE,) * bool(end and not end.number)
+            )
+        found.append(replace(box, chosen=chosen, parent=parent, answer=answer))
+        if node in closed or not tree.children(node):
+            return
+        sides = tree.sides(node)
+        for child, word, side in zip(tree.children(node), ("yes", "no"), sides, strict=True):
+            add(
+                child,
+                name,
+                f"{word}, or\nmissing" if side.missing and sides[0].takes_values else word,
+            )
+        if end and end.number:
+            gap = _leaf_box(findings, end)
+            found.append(replace(gap, chosen=highlight == node, parent=name, answer="missing"))
+
+    found += _check_boxes(tree, highlight)
+    add(0, *((CHECK, "yes") if found else (None, "")))
     return found
 
 
@@ -55,24 +81,57 @@ def wrap(text: str, width: int) -> tuple[str, ...]:
     return tuple(lines)
 
 
-def _leaf_box(tree: StepTree, leaf: Leaf, parent: int | None, answer: str) -> Box:
-    outcome, clear = tree.schema.outcome, leaf.effect.clear
-    value, lower, upper = words.figures(words.shown(leaf.effect, outcome), signed=True)
-    counts = f"{leaf.treated:,} treated, {leaf.untreated:,} untreated"
-    heading = f"{leaf.number}. {tree.schema.actions[leaf.treat]}"
+def _end_box(name: str, findings: Findings, option: int | None, lines: list[str]) -> Box:
     return Box(
-        leaf.node,
-        parent,
-        answer,
-        wrap(heading if clear else f"{heading} (no clear difference)", 44),
-        (
-            *wrap(f"Effect {value} {words.unit(outcome)}".strip() + f" ({lower} to {upper})", 52),
-            counts + (f"; {leaf.unsupported:.0%} usual care" if leaf.unsupported else ""),
-        ),
-        colours.PALE_ARMS[leaf.treat] if clear else colours.PALE,
-        colours.ARMS[leaf.treat],
-        dashed=not clear,
+        name,
+        wrap(lines[0], LEAF_WIDTH - 8),
+        tuple(part for line in lines[1:] for part in wrap(line, LEAF_WIDTH)),
+        colours.pale_option_colour(findings.schema, option),
+        colours.option_colour(findings.schema, option),
+        dashed=option is None,
     )
+
+
+def _check_boxes(tree: RuleTree, highlight: int | str | None) -> list[Box]:
+    reasons, share = coverage.reasons(tree.rule, tree.schema), coverage.uncovered_share(tree.rule)
+    if not reasons:
+        return []
+    noun = "patients" if tree.rule.decision.step else "decisions"
+    heading = f"{USUAL_CARE}: not covered" + f" ({words.percent(share)} of {noun})" * (share > 0)
+    details = tuple(part for reason in reasons for part in wrap(reason, LEAF_WIDTH))
+    box = Box(UNCOVERED, (heading,), details, colours.PALE, dashed=True, parent=CHECK, answer="no")
+    return [
+        Box(CHECK, wrap(coverage.QUESTION, QUESTION_WIDTH), chosen=highlight is not None),
+        replace(box, chosen=highlight == UNCOVERED),
+    ]
+
+
+def _leaf_box(findings: Findings, leaf: Leaf) -> Box:
+    schema, effect = findings.schema, findings.by_node[leaf.node].effect
+    heading = f"{leaf.number}. {leaves.advice(schema, leaf)}"
+    if schema.n_options > 2:
+        lines = [*findings.options(leaf), findings.rivals(leaf)]
+    else:
+        unit = "per 100" if schema.outcome.binary else schema.outcome.unit
+        size = findings.effect(leaf).replace(" (", f" {unit} (" if unit else " (", 1)
+        lines = [f"Effect {size}", findings.counts(leaf)]
+        if len(findings.by_node) > 2 * UNFOLDED:  # a line less, so that a large tree fits a screen
+            lines = [f"{size}; {findings.counts(leaf)}"]
+        if leaf.option is not None and not effect.clear and effect.lower > -float("inf"):
+            heading += " (no clear difference)"
+    return _end_box(
+        f"{'gap' if leaf.gap else 'n'}{leaf.node}", findings, leaf.option, [heading, *lines]
+    )
+
+
+def _folded_box(tree: RuleTree, findings: Findings, branch: Branch) -> Box:
+    first, last = branch.leaves[0], branch.leaves[-1]
+    reasons = ", or ".join(dict.fromkeys(leaves.REASONS[e.why] for e in branch.leaves if e.why))
+    heading = f"{first.number} to {last.number}. {leaves.action(tree.schema, branch.option)}"
+    lines = [f"{len(branch.leaves)} groups, folded; {findings.counts(*branch.leaves)}"]
+    lines += [f"{USUAL_CARE} if {tree.describe(gap)}." for gap in branch.unless]
+    heading += f": {reasons}" if reasons else ""
+    return _end_box(f"n{branch.node}", findings, branch.option, [heading, *lines])
 
 
 def _in_label(text: str) -> str:
@@ -80,45 +139,51 @@ def _in_label(text: str) -> str:
     return html.escape(text).replace("\\", "\\\\")
 
 
-def dot(tree: StepTree, highlight: int | None = None, footnote: str = "") -> str:
-    """Small trees hang from the top; larger ones run left to right to stay legible."""
-    drawn = boxes(tree, highlight)
+def dot(
+    tree: RuleTree, highlight: int | str | None = None, footnote: str = "", folded: bool = False
+) -> str:
+    """Left to right, with the advice in one column, so that a large tree stays legible."""
+    drawn = boxes(tree, highlight, folded)
     # A browser spends half a second planning a morph between two graphs of one name.
     graph = graphviz.Digraph(
         f"tree_{zlib.crc32(repr(drawn).encode()):08x}", graph_attr={"tooltip": " "}
     )
-    graph.attr(rankdir="TB" if len(drawn) <= 5 else "LR", bgcolor="transparent", ordering="out")
-    graph.attr(nodesep="0.25" if len(drawn) <= 5 else "0.09", ranksep="0.18")
-    graph.attr("node", shape="box", fontname="Helvetica", fontsize="11", margin="0.09,0.04")
+    graph.attr(rankdir="LR", bgcolor="transparent", ordering="out", nodesep="0.05", ranksep="0.1")
+    graph.attr("node", shape="box", fontname="Helvetica", fontsize="11", margin="0.08,0.03")
+    graph.attr("node", height="0.3")
     graph.attr("edge", fontname="Helvetica", fontsize="10", arrowsize="0.6")
     if footnote:
         caption = "<BR/>".join(map(_in_label, wrap(footnote, 100)))
         graph.attr(label=f"<{caption}>", fontname="Helvetica", fontsize="9")
     for box in drawn:
-        lines = [f"<B>{_in_label(line)}</B>" for line in box.heading]
-        graph.node(
-            f"n{box.node}",
-            f"<{''.join(line + _BREAK for line in [*lines, *map(_in_label, box.details)])}>",
-            style="rounded,filled" + (",dashed" if box.dashed else ""),
-            fillcolor=box.fill,
+        _draw(graph, box)
+    with graph.subgraph(graph_attr={"rank": "same"}) as ends:  # so that no other column is wide
+        for name in sorted({box.name for box in drawn} - {box.parent for box in drawn}):
+            ends.node(name)
+    return str(graph.source)
+
+
+def _draw(graph: graphviz.Digraph, box: Box) -> None:
+    lines = [f"<B>{_in_label(line)}</B>" for line in box.heading]
+    graph.node(
+        box.name,
+        f"<{''.join(line + _BREAK for line in [*lines, *map(_in_label, box.details)])}>",
+        style="rounded,filled" + (",dashed" if box.dashed else ""),
+        fillcolor=box.fill,
+        fontcolor=colours.INK,
+        color=colours.REGIME if box.chosen else box.border,
+        penwidth="3.5" if box.chosen else "1.3",
+        tooltip=" ",
+    )
+    if box.parent is not None:
+        answer = box.answer.replace("\n", "<BR/>")
+        graph.edge(
+            box.parent,
+            box.name,
+            f'<<TABLE BORDER="0" CELLPADDING="1" BGCOLOR="{colours.PALE}"><TR><TD>{answer}'
+            "</TD></TR></TABLE>>",
             fontcolor=colours.INK,
-            color=colours.REGIME if box.chosen else box.border,
-            penwidth="3.5" if box.chosen else "1.3",
+            color=colours.REGIME if box.chosen else colours.USUAL_CARE,
+            penwidth="3.5" if box.chosen else "1.1",
             tooltip=" ",
         )
-        if box.parent is not None:
-            answer = box.answer.replace("\n", "<BR/>")
-            graph.edge(
-                f"n{box.parent}",
-                f"n{box.node}",
-                f'<<TABLE BORDER="0" CELLPADDING="1" BGCOLOR="{colours.PALE}"><TR><TD>{answer}'
-                "</TD></TR></TABLE>>",
-                fontcolor=colours.INK,
-                color=colours.REGIME if box.chosen else colours.USUAL_CARE,
-                penwidth="3.5" if box.chosen else "1.1",
-                tooltip=" ",
-            )
-    with graph.subgraph(graph_attr={"rank": "same"}) as leaves:  # so that no other column is wide
-        for node in tree.model.tree.leaves:
-            leaves.node(f"n{node}")
-    return str(graph.source)

@@ -1,229 +1,260 @@
-"""A step's rule in sentences and tables."""
+"""What is said about a rule as a whole: its gist, its caveats and its coefficients."""
 
-from dataclasses import dataclass
-
+import numpy as np
 import pandas as pd
 
-from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import WITHHOLDING
 from dtr.evaluation.intervals import Estimate
+from dtr.learners.evidence import Z95, Groups, Why
 from dtr.learners.linear import LinearModel
-from dtr.present import charts, colours, words
-from dtr.present.charts import Chart, Row
-from dtr.present.conditions import Leaf, StepTree, step_tree
+from dtr.present import coverage, leaves, words
+from dtr.present.conditions import RuleTree, rule_tree
 from dtr.regime.regime import Regime
+from dtr.regime.rule import Rule
+
+POWER = 0.84  # standard errors beyond the bar, for four chances in five of clearing it
+HOPELESS = 100  # times as many patients
 
 
-@dataclass(frozen=True)
-class Sentence:
-    who: str
-    action: str
-    evidence: str
-    clear: bool
+def why_no_rule(regime: Regime, rule: Rule) -> str:
+    schema, needed, total = regime.schema, 2 * regime.settings.min_leaf, int(rule.counts.sum())
+    noun = "patient" if rule.decision.step else "decision"
+    if total == 0:
+        return "Usual care. No patient with a known outcome had this decision."
+    if np.count_nonzero(rule.counts) == 1:
+        only = words.option_name(schema, rule.decision.options[int(rule.counts.argmax())])
+        return f"Usual care. Everyone got {only} here, so there is nothing to compare."
 
-    def __str__(self) -> str:
-        return f"{self.who}: {self.action}. {self.evidence}"
+    def tally(counts: list[int]) -> str:
+        if schema.n_options == 2:
+            return f"{counts[1]:,} treated and {counts[0]:,} untreated"
+        names = (schema.treatment.levels[option] for option in rule.decision.options)
+        return words.listed([f"{n:,} on {name}" for n, name in zip(counts, names, strict=True)])
 
-
-def sentences(tree: StepTree) -> list[Sentence]:
-    """One for each branch in which every leaf gives the same advice."""
-    leaves, found, covered = tree.leaves(), [], set[int]()
-    for node, path in tree.paths():
-        nodes = tree.below(node)
-        group = [leaf for leaf in leaves if leaf.node in nodes]
-        if node not in covered and len({leaf.treat for leaf in group}) == 1:
-            covered |= nodes
-            found.append(
-                Sentence(
-                    f"If {tree.describe(path)}" if path else "For everyone",
-                    tree.schema.actions[group[0].treat],
-                    _evidence(tree, group),
-                    any(leaf.effect.clear for leaf in group),
-                )
-            )
-    return found
-
-
-def _evidence(tree: StepTree, group: list[Leaf]) -> str:
-    schema, outcome = tree.schema, tree.schema.outcome
-    if len(group) == 1:
-        text = words.effect_sentence(group[0].effect, schema)
-        if not group[0].treat and outcome.sign * group[0].effect.value > 0:
-            needed = words.quantity(tree.rule.min_benefit, outcome)
-            text += f" That is less than the required benefit of {needed}."
-        return text
-    each = (
-        f"group {leaf.number}, {words.brief(words.shown(leaf.effect, outcome), signed=True)}"
-        + ("" if leaf.effect.clear else ", no clear difference")
-        for leaf in group
+    ending = (
+        f"a rule needs {needed} in each of two arms (twice the minimum leaf size). The data "
+        "cannot tell who would benefit."
     )
-    title = words.axis_title(effect_title(schema), outcome)
-    return f"{title}: {'; '.join(each)}."
-
-
-def effect_title(schema: Schema) -> str:
-    return f"Effect of {words.arm_in_sentence(schema, 1)} on {words.outcome_name(schema.outcome)}"
-
-
-def why_no_rule(regime: Regime, step: int) -> str:
-    counts, needed = regime.rules[step - 1].counts, 2 * regime.settings.min_leaf
-    patients = counts.treated + counts.untreated
-    if patients == 0:
-        return "Usual care. No patient with a known outcome had a decision at this step."
-    if min(counts.treated, counts.untreated) == 0:
-        who = "Everyone was" if counts.treated else "Nobody was"
-        return f"Usual care. {who} treated at this step, so there is nothing to compare."
-    if min(counts.treated, counts.untreated) < needed:
-        return (
-            f"Usual care. Only {counts.treated:,} treated and {counts.untreated:,} untreated "
-            f"patients had a decision at this step, and a rule needs {needed} of each (twice the "
-            "minimum leaf size). The data cannot tell who would benefit."
-        )
+    if np.sort(rule.counts)[-2] < needed:
+        return f"Usual care. There were only {tally(rule.counts.tolist())} here, and {ending}"
     return (
-        "Usual care. At this step, patients with similar histories nearly always got the same "
-        "treatment, often because it simply continued. Of "
-        f"{patients:,} patients, only {counts.supported_treated:,} treated and "
-        f"{counts.supported_untreated:,} untreated could have gone either way, and a rule needs "
-        f"{needed} of each (twice the minimum leaf size). The data cannot tell who would benefit."
+        "Usual care. Here, patients with similar histories nearly always got the same treatment, "
+        f"often because it simply continued. Of {words.count(total, noun)}, only "
+        f"{tally(rule.supported_counts.tolist())} could have gone either way, and {ending}"
     )
 
 
-def lead(regime: Regime, step: int) -> str:
-    """The one thing to know about a step's rule."""
-    rule, tree = regime.rules[step - 1], step_tree(regime, step)
+def lead(regime: Regime, rule: Rule) -> str:
+    """The one thing to know about a rule."""
+    schema, tree = regime.schema, rule_tree(regime, rule)
     if rule.model is None:
-        return why_no_rule(regime, step)
+        return why_no_rule(regime, rule)
     if tree is None:
-        side = "above" if regime.schema.outcome.higher_is_better else "below"
-        bar = words.quantity(regime.schema.outcome.sign * rule.min_benefit, regime.schema.outcome)
-        return (
-            "Multiply each coefficient by the patient's value, and add them up. Treat if the "
-            f"result is {side} {bar if rule.min_benefit else 0}."
-        )
-    leaves = tree.leaves()
-    if len(leaves) == 1:
-        overall = words.effect_sentence(leaves[0].effect, regime.schema)
+        return _linear_lead(regime, rule)
+    options = {leaf.option for leaf in tree.leaves()}
+    if len(tree.leaves()) == 1:
+        overall = leaves.finding_sentence(leaves.Findings.of(tree).by_node[0], schema)
         return f"No subgroup was found that calls for different advice. {overall}"
-    used = dict.fromkeys(tree.features[j] for j in tree.model.tree.column[tree.model.tree.splits])
-    names = words.listed([words.feature_name(feature, regime.schema) for feature in used])
-    if len({leaf.treat for leaf in leaves}) == 1:
-        return f"The advice is the same for everyone, though the effect differs with {names}."
-    if not any(leaf.effect.clear for leaf in leaves):
+    used = dict.fromkeys(rule.features[j] for j in tree.model.tree.column[tree.model.tree.splits])
+    names = words.listed([words.name_and_unit(feature, schema)[0] for feature in used])
+    if any(leaf.why == Why.NEVER_ADVISED for leaf in tree.leaves()) and options == {None}:
+        return "Nobody is advised: the only clear evidence favours an option that you ruled out."
+    if options == {None}:
+        return f"No group shows enough evidence for advice, so the splits on {names} may be chance."
+    if len(options) == 1:
+        return f"The advice is the same in every group, though the effect may differ with {names}."
+    effects = [found.effect for found in leaves.Findings.of(tree).by_node.values()]
+    if tree.model.honest and not any(effect.clear for effect in effects):
         return f"No group shows a clear effect, so the splits on {names} may be pure chance."
     return f"The advice turns on {names}."
 
 
-def caution(regime: Regime, step: int) -> str | None:
-    """Harm with no benefit anywhere is just what an unrecorded severity would produce."""
-    tree = step_tree(regime, step)
-    leaves = tree.leaves() if tree else []
-    benefits = [
-        leaf.effect.times(regime.schema.outcome.sign) for leaf in leaves if leaf.effect.clear
-    ]
-    return WITHHOLDING if benefits and all(b.value < 0 for b in benefits) else None
+def _linear_lead(regime: Regime, rule: Rule) -> str:
+    schema, gate = regime.schema, rule.gate
+    text = "Multiply each coefficient by the patient's value, and add them up. "
+    if schema.n_options > 2:
+        first = words.option_name(schema, rule.decision.options[0])
+        text += f"Each sum is an option's effect against {first}, and the best is advised."
+        if gate.bar:
+            text += f" It must beat usual care by {words.quantity(gate.bar, schema.outcome)}."
+    else:
+        side = "above" if schema.outcome.higher_is_better else "below"
+        cost = schema.outcome.sign * float(gate.cost[1])
+        bar = words.quantity(cost, schema.outcome) if cost else 0
+        text += f"Treat if the result is {side} {bar}, and otherwise do not."
+    if gate.confidence:
+        text += " Where the patient's own interval leaves that in doubt, the advice is usual care."
+    return text
+
+
+def typical_leads(rule: Rule) -> list[tuple[int, float, float]]:
+    """For each group, or a linear rule's average patient: the option that looks best, how far
+    it is past the bar, and the standard error of that."""
+    model, gate = rule.model, rule.gate
+    if isinstance(model, LinearModel):
+        centre = np.append(1.0, model.scores[0].design.centre)
+        effects = np.array([0, *(s.intercept + s.weights @ centre[1:] for s in model.scores)])
+        best = int(gate.preferred(effects))
+        weights = np.eye(len(effects))[best] - model.mix
+        pick = np.kron(weights[1:], centre)
+        error = float(np.sqrt(max(pick @ model.covariance @ pick, 0)))
+        return [(best, float(weights @ (effects - gate.cost)) - gate.bar, error)]
+    found = []
+    if groups := deciding_groups(rule):
+        for row in np.flatnonzero(np.count_nonzero(groups.counts, axis=1) > 1).tolist():
+            best = int(groups.choice[row])
+            value, error = groups.advantage(row, best)
+            cost = gate.cost[best] - groups.mix[row] @ gate.cost
+            found.append((best, float(value - cost - gate.bar), error))
+    return found
+
+
+def deciding_groups(rule: Rule) -> Groups | None:
+    """Those on which the model's own advice rests: a tree's leaves, or a forest's ranks."""
+    if rule.ranking is not None:
+        return rule.ranking.groups
+    return rule.tree.groups if rule.tree is not None and rule.summary is None else None
+
+
+def patients_to_settle(regime: Regime, rule: Rule) -> str | None:
+    """For a rule that advises nobody: roughly how large a study would have to be."""
+    if rule.model is None:
+        second = int(np.sort(rule.supported_counts)[-2])
+        if not second:
+            return None
+        return f"A rule could first be tried with {_more(rule, 2 * regime.settings.min_leaf / second)}."
+    groups = deciding_groups(rule)
+    if not rule.gate.confidence or (groups and (groups.why == Why.NEVER_ADVISED).any()):
+        return None
+    best = max((v / error for _, v, error in typical_leads(rule) if error > 0), default=0.0)
+    factor = ((rule.gate.critical() + POWER) / best) ** 2 if best > 0 else np.inf
+    if factor > HOPELESS:
+        return (
+            f"The estimates are so close to even that {HOPELESS} times as many patients might not "
+            "settle it."
+        )
+    return (
+        f"If the most promising estimate is right, it would take {_more(rule, factor)} to settle "
+        "it; more if chance has flattered that estimate."
+    )
+
+
+def _more(rule: Rule, factor: float) -> str:
+    factor = max(factor, 1.5)
+    times = f"{float(f'{factor:.2g}'):g} times as many"
+    if rule.decision.step is None:
+        return f"roughly {times} patients"
+    return f"roughly {float(f'{factor * rule.counts.sum():.2g}'):,.0f} patients ({times})"
+
+
+def caution(regime: Regime, rule: Rule) -> str | None:
+    """Advice to withhold, with no benefit anywhere, is what an unrecorded severity would give."""
+    if regime.schema.n_options > 2 or regime.schema.randomised or not rule.gate.allowed[0]:
+        return None
+    if isinstance(rule.model, LinearModel):
+        ((best, past, error),) = typical_leads(rule)
+        cost = rule.gate.cost[1] * rule.model.mix[1]
+        withheld = best == 0 and past > rule.model.critical * error
+        return WITHHOLDING if withheld and past - cost > Z95 * error else None
+    for groups in filter(None, (deciding_groups(rule), rule.summary and rule.summary.groups)):
+        advised = np.flatnonzero(groups.why == Why.ADVISED).tolist()
+        effects = [Estimate.around(*groups.difference(row)) for row in advised]
+        clear = [effect.value for effect in effects if effect.clear or rule.gate.confidence]
+        if clear and max(clear) < 0:
+            return WITHHOLDING
+    return None
 
 
 def overall_caution(regime: Regime) -> str | None:
-    steps = [str(step) for step in regime.schema.steps if caution(regime, step)]
+    steps = [rule.decision.step for rule in regime.rules if caution(regime, rule)]
     if not steps:
         return None
-    return f"At step {words.listed(steps)}, treatment shows harm and no benefit. {WITHHOLDING}"
+    where = f"At step {words.listed([str(step) for step in dict.fromkeys(steps)])}, t"
+    return f"{where if steps[0] else 'T'}reatment shows harm and no benefit. {WITHHOLDING}"
 
 
-def caveats(regime: Regime, step: int) -> list[str]:
+def caveats(regime: Regime, rule: Rule) -> list[str]:
     """What the tree or the formula does not say for itself."""
-    rule, tree = regime.rules[step - 1], step_tree(regime, step)
-    found: list[str] = []
+    schema, tree, found = regime.schema, rule_tree(regime, rule), list[str]()
     if rule.model is None:
         return found
     if tree and rule.summary is not None:
         found.append(
             "This tree is a summary, not the model itself. The two give the same advice for "
-            f"{rule.agreement:.0%} of the patients whom they advise."
+            f"{rule.agreement:.0%} of the patients whom the records cover."
         )
-    if tree and not tree.model.honest:
+    if tree:
+        found += _tree_caveats(tree)
+    elif reasons := coverage.reasons(rule, schema):
+        found.append(f"Usual care where the records do not cover a patient. {' '.join(reasons)}")
+    if not rule.gate.confidence:
+        found.append("No evidence was asked for, so advice may rest on chance alone.")
+    elif rule.gate.confidence != 0.95 or len(rule.decision.options) > 2:
+        several = ", allowing for picking the best of several" * (len(rule.decision.options) > 2)
         found.append(
-            "Its effects and intervals are descriptive: the same patients chose the groups. The "
-            "intervals allow for that only roughly."
+            f"Advice needs {rule.gate.confidence * 100:g}% confidence{several}; the intervals "
+            "shown are 95%."
         )
-    elif tree:
+    if barred := [
+        k for k, ok in zip(rule.decision.options, rule.gate.allowed, strict=False) if not ok
+    ]:
+        found.append(
+            f"Never advised: {words.listed([schema.treatment.levels[k] for k in barred])}."
+        )
+    return found + [note for note in [coverage.adjust_only_note(rule, schema)] if note]
+
+
+def _tree_caveats(tree: RuleTree) -> list[str]:
+    found = []
+    if not tree.model.honest:
+        found.append("Its effects are descriptive: the same patients chose the groups.")
+    elif tree.children(0) or not tree.model.stops_at_gaps:
         found.append(
             "Effects and counts come from the half of the patients that did not shape the tree."
         )
-    counts = rule.counts
-    left = 1 - (counts.supported_treated + counts.supported_untreated) / (
-        counts.treated + counts.untreated
-    )
-    if left > 0:
+    if tree.schema.n_options > 2:
+        outcome = tree.schema.outcome
         found.append(
-            f"{left:.0%} of patients stay with usual care, because nearly all similar patients got "
-            "the same treatment."
+            f"Beside each option: {words.axis_title(words.outcome_name(outcome), outcome)}, "
+            "adjusted, had the whole group been given it."
         )
-    features = regime.features(step)
-    if needed := [words.feature_name(features[j], regime.schema) for j in rule.readable().required]:
-        which = words.listed(needed, "or") if len(needed) < 6 else "a value that the rule reads"
-        found.append(f"If {which} is not recorded, the advice is usual care.")
+    if tree.rule.decision.step is None:
+        found.append(
+            "Counts are of decisions. An effect is that of one decision, with usual care after it."
+        )
     return found
 
 
-def leaf_table(tree: StepTree) -> pd.DataFrame:
-    outcome = tree.schema.outcome
-    return pd.DataFrame(
-        {
-            "Group": leaf.number,
-            "Patients": tree.describe(leaf.conditions) or "Everyone",
-            "Advice": tree.schema.actions[leaf.treat],
-            words.axis_title("Effect", outcome): words.brief(
-                words.shown(leaf.effect, outcome), True
-            ),
-            "Treated": f"{leaf.treated:,}",
-            "Untreated": f"{leaf.untreated:,}",
-            "Usual care": f"{leaf.unsupported:.0%}",
-        }
-        for leaf in tree.leaves()
-    )
-
-
-def coefficients(regime: Regime, step: int) -> list[tuple[str, Estimate]]:
-    """A linear rule's terms, as changes in the effect (treated minus untreated)."""
-    model, features = regime.rules[step - 1].model, regime.features(step)
+def coefficients(regime: Regime, rule: Rule) -> list[tuple[str, Estimate]]:
+    """A linear rule's terms, as changes in an option's effect against the first option."""
+    model, schema, found = rule.model, regime.schema, list[tuple[str, Estimate]]()
     if not isinstance(model, LinearModel):
-        return []
-    design, schema = model.score.design, regime.schema
-    terms = zip(design.column, design.kind, strict=True)
-    names = ["Constant", *(words.term_name(features[j], kind, schema) for j, kind in terms)]
-    values = zip(names, [model.score.intercept, *model.score.weights], model.errors, strict=True)
-    return [(name, Estimate.around(v, e).times(schema.outcome.sign)) for name, v, e in values]
+        return found
+    for option, score, errors in zip(
+        rule.decision.options[1:], model.scores, model.errors, strict=True
+    ):
+        which = f"{schema.treatment.levels[option]}: " * (schema.n_options > 2)
+        names = coverage.term_names(score, rule, schema)
+        for name, value, error in zip(
+            names, [score.intercept, *score.weights], errors, strict=True
+        ):
+            found.append((which + name, Estimate.around(value, error).times(schema.outcome.sign)))
+    return found
 
 
-def coefficient_table(regime: Regime, step: int) -> pd.DataFrame:
+def coefficient_table(regime: Regime, rule: Rule) -> pd.DataFrame:
     outcome = regime.schema.outcome
     title = words.axis_title("Coefficient, with 95% interval", outcome)
     return pd.DataFrame(
         {"Term": name, title: words.brief(value.times(100 if outcome.binary else 1), signed=True)}
-        for name, value in coefficients(regime, step)
+        for name, value in coefficients(regime, rule)
     )
-
-
-def leaf_chart(tree: StepTree) -> Chart:
-    outcome = tree.schema.outcome
-    rows = [
-        Row(
-            f"{leaf.number}. {tree.describe(leaf.conditions) or 'Everyone'}",
-            words.shown(leaf.effect, outcome),
-            colours.ARMS[leaf.treat] if leaf.effect.clear else colours.USUAL_CARE,
-            hollow=not leaf.effect.clear,
-        )
-        for leaf in tree.leaves()
-    ]
-    chart = charts.interval_chart(
-        rows, words.axis_title(effect_title(tree.schema), outcome), "Group"
-    )
-    return Chart(chart.figure, leaf_table(tree), chart.description)
 
 
 def provenance(regime: Regime) -> str:
     settings = regime.settings
     return (
-        f"Learned by: {words.method_name(settings.method)}, minimum leaf size {settings.min_leaf}."
+        f"Learned by: {words.method_name(settings.method)}"
+        f"{', one rule for all steps' * settings.shared}, confidence {settings.evidence * 100:g}%, "
+        f"minimum leaf size {settings.min_leaf}."
     )

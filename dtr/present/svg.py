@@ -5,10 +5,11 @@ no-side, so no two share a row and a level can be indented by less than a box's 
 """
 
 import html
+import re
 import unicodedata
 
 from dtr.present import colours
-from dtr.present.conditions import StepTree
+from dtr.present.conditions import RuleTree
 from dtr.present.drawing import FONT, Box, boxes, wrap
 
 LINE, PAD, LETTER = 15, 7, 7.2  # pixels
@@ -39,42 +40,69 @@ def _box(box: Box, x: float, y: float, width: float, height: float) -> list[str]
     ]
 
 
-def svg(tree: StepTree, footnote: str = "") -> str:
-    drawn, leaves = boxes(tree), tree.model.tree.leaves
-    size = {box.node: _size(box) for box in drawn}
-    indent = 92 if any("\n" in box.answer for box in drawn) else 48
-    pitch = max(height + (PAD if node in leaves else 24) for node, (_, height) in size.items())
-    x: dict[int, float] = {0: PAD}
-    y = {node: PAD + (k + 0.5) * pitch for k, node in enumerate(leaves)}
-    right = float(PAD)
-    for box in drawn:
-        if children := tree.children(box.node):
-            x.update(dict.fromkeys(children, x[box.node] + indent))
-            y[box.node] = max(y[n] for n in tree.below(children[0]) if n in leaves) + pitch / 2
-            right = max(right, x[box.node] + max(size[box.node][0] + 2 * PAD, indent))
-    leaf_width = max(size[node][0] for node in leaves)
-    x.update(dict.fromkeys(leaves, right))
+def _place(drawn: list[Box]) -> tuple[dict[str, float], dict[str, float], float]:
+    """Each box's left edge and middle, and the height of the whole."""
+    children = {box.name: [other for other in drawn if other.parent == box.name] for box in drawn}
+    indent = 76 if any("missing" in box.answer for box in drawn) else 48
+    pitch = max((_size(box)[1] + 24 for box in drawn if children[box.name]), default=0)
+    x, y, bottom = dict[str, float](), dict[str, float](), float(PAD)
 
+    def place(box: Box, left: float) -> None:
+        """A question overlaps the rows of the advice beside it, but never another question's."""
+        nonlocal bottom
+        x[box.name], height = left, _size(box)[1]
+        if not children[box.name]:
+            room = max(height + PAD, pitch)
+            y[box.name], bottom = bottom + room / 2, bottom + room
+        for k, child in enumerate(children[box.name]):
+            place(child, left + indent)
+            if k == 0:
+                y[box.name] = bottom
+
+    place(drawn[0], PAD)
+    questions = [box for box in drawn if children[box.name]]
+    right = max((x[b.name] + max(_size(b)[0] + 2 * PAD, indent) for b in questions), default=PAD)
+    return {name: x[name] if children[name] else right for name in x}, y, bottom + PAD
+
+
+def svg(tree: RuleTree, footnote: str = "") -> str:
+    drawn = boxes(tree)
+    x, y, height = _place(drawn)
+    ends = {box.name for box in drawn} - {box.parent for box in drawn}
+    end_width = max(_size(box)[0] for box in drawn if box.name in ends)
     edges, shapes, faint = [], [], f'font-size="10.5" fill="{colours.FAINT_INK}"'
     for box in drawn:
-        node, (width, height) = box.node, size[box.node]
-        shapes += _box(box, x[node], y[node], leaf_width if node in leaves else width, height)
+        name, (width, tall) = box.name, _size(box)
+        shapes += _box(box, x[name], y[name], end_width if name in ends else width, tall)
         if box.parent is not None:
             stem = x[box.parent] + 14
             edges.append(
-                f'<path d="M{stem:.0f} {y[box.parent]:.0f}V{y[node]:.0f}H{x[node]:.0f}" '
+                f'<path d="M{stem:.0f} {y[box.parent]:.0f}V{y[name]:.0f}H{x[name]:.0f}" '
                 f'fill="none" stroke="{colours.USUAL_CARE}"/>'
             )
             for k, line in enumerate(box.answer.split("\n")):
-                edges.append(_text(line, stem + 6, y[node] - 3 + 13 * k, faint))
-    width = max(right + leaf_width + PAD, FOOTNOTE_WIDTH * bool(footnote))
-    height = len(leaves) * pitch + 2 * PAD
+                edges.append(_text(line, stem + 6, y[name] - 3 + 13 * k, faint))
+    width = max(max(x.values()) + end_width + PAD, FOOTNOTE_WIDTH * bool(footnote))
     for line in wrap(footnote, int(width / 5.6)):
         shapes.append(_text(line, PAD, height + PAD, faint))
         height += LINE
+    return _framed(width, height, "".join(edges + shapes))
+
+
+def _framed(width: float, height: float, content: str) -> str:
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{height:.0f}" '
         f'viewBox="0 0 {width:.0f} {height:.0f}" font-family="{FONT}" font-size="12" role="img" '
         f'aria-label="Treatment tree" fill="{colours.INK}">'
-        f'<rect width="100%" height="100%" fill="{colours.PAPER}"/>{"".join(edges + shapes)}</svg>'
+        f'<rect width="100%" height="100%" fill="{colours.PAPER}"/>{content}</svg>'
     )
+
+
+def stacked(pictures: list[str]) -> str:
+    """Several of `svg`'s pictures as one, top to bottom."""
+    width, height, content = 0, 0, ""
+    for picture in pictures:
+        wide, tall = map(int, re.findall(r'viewBox="0 0 (\d+) (\d+)"', picture)[0])
+        content += picture.replace("<svg ", f'<svg y="{height}" ', 1)
+        width, height = max(width, wide), height + tall + LINE
+    return pictures[0] if len(pictures) == 1 else _framed(width, height, content)

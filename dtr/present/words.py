@@ -19,7 +19,7 @@ NOTICE = (
 SIMULATED = "Simulated data: these are not real patients."
 _SMALL = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 # Only what is surely a unit: "Sex (1 = male)" and "Smoker (yes/no)" keep their brackets.
-_BASE = r"(?:[kmµμunpcd]?(?:g|l|m|mol|eq|iu|u|s|pa)|mcg|mm ?hg|cm ?h2o|min|h|hr|day|cells|beats|breaths)"
+_BASE = r"(?:[kmµμunpcd]?(?:g|l|m|mol|eq|iu|u|s|pa)|mcg|mmhg|cmh2o|min|hr?|day|beats|breaths)"
 _UNIT = re.compile(
     rf" [(\[](%|°[CF]|(?:year|month|week|day|hour|minute|point)s|bpm|lbs?|"
     rf"(?:{_BASE}|×?10\S{{1,3}})?(?:/(?:1\.73 ?)?{_BASE}[23²³]?)+|{_BASE}[23²³]?)[)\]]",
@@ -41,6 +41,11 @@ def one_line(text: str) -> str:
 
 def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """Never rounded to all or none."""
+    return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
 def listed(items: list[str], joint: str = "and") -> str:
@@ -140,7 +145,9 @@ def axis_title(lead: str, outcome: Outcome) -> str:
 
 def shown(estimate: Estimate, outcome: Outcome) -> Estimate:
     """Yes/no outcomes are shown in patients per 100."""
-    return estimate.within(-1, 1).times(100) if outcome.binary else estimate
+    if not outcome.binary:
+        return estimate
+    return (estimate.within(-1, 1) if math.isfinite(estimate.lower) else estimate).times(100)
 
 
 def decimals(size: float) -> int:

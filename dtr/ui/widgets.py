@@ -12,7 +12,7 @@ from dtr.cohort.decisions import Decision
 from dtr.cohort.schema import Schema
 from dtr.present import drawing, words
 from dtr.present.charts import Chart
-from dtr.present.conditions import StepTree
+from dtr.present.conditions import RuleTree
 from dtr.present.markup import html_table, markdown
 from dtr.ui.state import sticky, workspace
 
@@ -68,10 +68,13 @@ def chart(drawn: Chart, key: str, table_as: Literal["folded", "open", "none"] = 
             table(drawn.table)
 
 
-def tree(shown: StepTree, highlight: int | None = None) -> None:
-    with st.container(horizontal_alignment="center"):
-        alt = "The treatment tree. The same rules are given in words beside it."
-        st.graphviz_chart(drawing.dot(shown, highlight), alt=alt)
+def tree(shown: RuleTree, highlight: int | str | None = None) -> None:
+    """Branches with one advice are folded until the user opens them, or a path is to be shown."""
+    place, folded = st.container(horizontal_alignment="center"), False
+    if highlight is None and drawing.folds(shown):
+        folded = not sticky(st.toggle, "Open the folded branches", "open branches", False)
+    alt = "The treatment tree. The same rules are given in words beside it."
+    place.graphviz_chart(drawing.dot(shown, highlight, folded=folded), alt=alt)
 
 
 def step_picker(schema: Schema) -> int:

@@ -1,0 +1,138 @@
+"""Whom a rule leaves to usual care before its tree or formula is read, in words and exactly."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from dtr.cohort.schema import Schema
+from dtr.learners.design import MISSING, VALUE, Score
+from dtr.learners.logistic import expit
+from dtr.present import words
+from dtr.present.conditions import Condition
+from dtr.regime.rule import Rule
+from dtr.regime.support import Portrait
+
+QUESTION = "Do the records cover this patient?"
+NEW_CATEGORY = "Also if a category is one that the records never had."
+RARE_OPTION = "Also if too few similar patients had the option advised."
+PORTRAITS = 2  # the most that are put into words
+
+
+def uncovered_share(rule: Rule) -> float:
+    """Of the training decisions, those that the support check turns away."""
+    return 1 - float(rule.supported_counts.sum() / max(rule.counts.sum(), 1))
+
+
+def checks_support(rule: Rule) -> bool:
+    return rule.support is not None and bool((rule.support.least > -np.inf).any())
+
+
+def possible_options(rule: Rule, state: int = 0) -> list[int]:
+    """The options that the support check can ever open, after one latest treatment."""
+    if rule.support is None:
+        return []
+    found = np.flatnonzero(rule.support.least[state] < np.inf)
+    return [rule.decision.options[k] for k in found] if len(found) > 1 else []
+
+
+def closed_states(rule: Rule) -> Condition | None:
+    """The latest treatments after which a shared rule never advises."""
+    if rule.support is None or rule.support.state is None:
+        return None
+    closed = frozenset(k for k in range(len(rule.support.least)) if not possible_options(rule, k))
+    return Condition(rule.features[rule.support.state], False, levels=closed) if closed else None
+
+
+def _portrait(portrait: Portrait, rule: Rule, schema: Schema) -> str:
+    option = words.option_name(schema, rule.decision.options[portrait.option])
+    text = f"{words.percent(portrait.share)} are like patients who nearly always got {option}"
+    if portrait.column is None:
+        return f"{text}."
+    low = -math.inf if portrait.low is None else portrait.low
+    high = math.inf if portrait.high is None else portrait.high
+    if portrait.low is portrait.high is None:
+        high = -math.inf
+    feature = rule.features[portrait.column]
+    trait = Condition(feature, portrait.missing, low, high, frozenset(portrait.levels))
+    return f"{text}: mostly, {trait.text(schema)}."
+
+
+def reasons(rule: Rule, schema: Schema) -> list[str]:
+    """Each way of not being covered. Empty if the rule covers everyone."""
+    found = []
+    if closed := closed_states(rule):
+        found.append(f"Always if {closed.text(schema)}: the records seldom show a change then.")
+    if checks_support(rule):
+        said = [_portrait(portrait, rule, schema) for portrait in rule.portraits[:PORTRAITS]]
+        found += said or ["If nearly all similar patients got the same treatment."]
+        found += [RARE_OPTION] * (len(rule.decision.options) > 2)
+    if needed := [words.feature_name(rule.features[j], schema) for j in rule.required]:
+        which = words.listed(needed, "or") if len(needed) < 6 else "a value that the rule reads"
+        found.append(f"Also if {which} is not recorded.")
+    variables = [rule.features[j].variable for j in rule.inputs if rule.features[j].role == "value"]
+    if any(v.levels not in ((), ("0", "1")) and not v.pooled for v in variables):
+        found.append(NEW_CATEGORY)
+    return [text.replace("Also if", "If", 1) if k == 0 else text for k, text in enumerate(found)]
+
+
+def adjust_only_note(rule: Rule, schema: Schema) -> str | None:
+    features = [rule.features[j] for j in rule.inputs] if rule.model else []
+    if names := list(dict.fromkeys(f.variable.label for f in features if f.variable.adjust_only)):
+        return (
+            f"The check of whom the records cover reads {words.listed(names)}, marked as for "
+            "adjustment only. That can leave a patient to usual care, but never picks a treatment."
+        )
+    return None
+
+
+def term_names(score: Score, rule: Rule, schema: Schema) -> list[str]:
+    terms = zip(score.design.column, score.design.kind, strict=True)
+    return ["Constant", *(words.term_name(rule.features[j], kind, schema) for j, kind in terms)]
+
+
+def score_table(rule: Rule, schema: Schema) -> pd.DataFrame | None:
+    """The support check's exact weights. None where it has no score."""
+    if rule.support is None or not rule.support.scored:
+        return None
+    scores = rule.support.scores
+    stand_ins = [
+        "1" if kind == MISSING else f"{fill:.6g}" if kind == VALUE else f"{fill:.0f}"
+        for kind, fill in zip(scores[0].design.kind, scores[0].design.fill, strict=True)
+    ]
+    weights = {
+        f"Weight for {words.option_name(schema, option)}": [
+            f"{weight:.6g}" for weight in (score.intercept, *score.weights)
+        ]
+        for option, score in zip(rule.decision.options[1:], scores, strict=True)
+    }
+    names = term_names(scores[0], rule, schema)
+    return pd.DataFrame({"Term": names, **weights, "Value if not recorded": ["", *stand_ins]})
+
+
+def score_sentences(rule: Rule, schema: Schema) -> list[str]:
+    """How to use `score_table`."""
+    support, options = rule.support, rule.decision.options
+    if support is None or not support.scored:
+        return []
+    found = [
+        "Multiply each weight by the patient's value (a category counts 1 or 0) and add them up. "
+        f"The sum is the log-odds of that option against {words.option_name(schema, options[0])}."
+    ]
+    for state, least in enumerate(support.least):
+        if not possible_options(rule, state):
+            continue
+        if len(options) == 2:
+            text = f"a patient is covered if the sum is from {least[1]:.4g} to {-least[0]:.4g}."
+        else:
+            each = [
+                f"{chance:.1%} for {words.option_name(schema, option)}"
+                for option, chance in zip(options, expit(least), strict=True)
+                if option in possible_options(rule, state)
+            ]
+            text = f"two options must be open, with a chance of at least {words.listed(each)}."
+        if support.state is not None:
+            after = Condition(rule.features[support.state], False, levels=frozenset([state]))
+            text = f"if {after.text(schema)}, {text}"
+        found.append(words.capital(text))
+    return found

@@ -1,0 +1,162 @@
+"""What each group of a tree shows: effects, adjusted outcomes and counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dtr.cohort.schema import Schema
+from dtr.evaluation.intervals import Estimate
+from dtr.learners.evidence import Groups, Why
+from dtr.present import charts, colours, words
+from dtr.present.charts import Chart, Row
+from dtr.present.conditions import Leaf, RuleTree
+
+USUAL_CARE = "Usual care"
+REASONS = {
+    Why.NO_EVIDENCE: "no clear evidence",
+    Why.NEVER_ADVISED: "the better option is never advised",
+    Why.GAP: "a value is missing",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One group's evidence, in the outcome's own direction. Options are the treatment's levels."""
+
+    best: int
+    effect: Estimate  # two arms: treated minus untreated; more: `best` against the usual mix
+    counts: dict[int, int]  # for each option that the group had, in the order for reading
+    outcomes: dict[int, Estimate]  # adjusted; empty where they are not known
+    rivals: tuple[int, ...]  # the options that cannot be told from `best`
+
+
+def finding(schema: Schema, options: tuple[int, ...], groups: Groups, row: int) -> Finding:
+    outcome, best, two_arms = schema.outcome, int(groups.choice[row]), schema.n_options == 2
+    span = outcome.bounds[1] - outcome.bounds[0]
+    had = [k for k in words.in_order(schema, options) if groups.counts[row, options.index(k)]]
+    effect = groups.difference(row) if two_arms else groups.advantage(row, best)
+    adjusted = {k: groups.adjusted_outcome(row, options.index(k)) for k in had}
+    leads = {k: Estimate.around(*groups.difference(row, best, options.index(k))) for k in had}
+    return Finding(
+        options[best],
+        Estimate.around(*effect).times(outcome.sign).within(-span, span)
+        if np.isfinite(effect[1])
+        else Estimate(float(np.clip(outcome.sign * effect[0], -span, span)), -np.inf, np.inf),
+        {k: int(groups.counts[row, options.index(k)]) for k in (options if two_arms else had)},
+        {
+            k: Estimate.around(*found).times(outcome.sign).within(*outcome.bounds)
+            for k, found in adjusted.items()
+            if np.isfinite(found).all()
+        },
+        tuple(k for k in had if k != options[best] and leads[k].lower <= 0),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """A tree's findings by node, and the one precision in which they are all written."""
+
+    schema: Schema
+    by_node: dict[int, Finding]
+    places: int
+
+    @classmethod
+    def of(cls, tree: RuleTree) -> "Findings":
+        schema, options = tree.schema, tree.rule.decision.options
+        found = {node: finding(schema, options, tree.model.groups, node) for node in tree.ends}
+        effects = (words.shown(found[leaf.node].effect, schema.outcome) for leaf in tree.leaves())
+        return cls(schema, found, words.common_decimals(effects))
+
+    def brief(self, estimate: Estimate, signed: bool = False) -> str:
+        return words.brief(words.shown(estimate, self.schema.outcome), signed, self.places)
+
+    def effect(self, leaf: Leaf) -> str:
+        return self.brief(self.by_node[leaf.node].effect, signed=True)
+
+    def counts(self, *leaves: Leaf) -> str:
+        found = [self.by_node[leaf.node].counts for leaf in leaves]
+        if self.schema.n_options > 2:
+            return f"{sum(sum(counts.values()) for counts in found):,} counted"
+        untreated, treated = (sum(counts[arm] for counts in found) for arm in (0, 1))
+        return f"{treated:,} treated, {untreated:,} untreated"
+
+    def options(self, leaf: Leaf) -> list[str]:
+        """A line for each option: its adjusted outcome, interval and count."""
+        found, names = self.by_node[leaf.node], self.schema.treatment.levels
+        return [
+            f"{names[k]}: {self.brief(found.outcomes[k]) if k in found.outcomes else 'unknown'}, "
+            f"n = {n:,}"
+            for k, n in found.counts.items()
+        ]
+
+    def rivals(self, leaf: Leaf) -> str:
+        found, names = self.by_node[leaf.node], self.schema.treatment.levels
+        rivals = words.listed([names[k] for k in found.rivals])
+        return f"{rivals} cannot be told from {names[found.best]}" if rivals else ""
+
+
+def finding_sentence(found: Finding, schema: Schema, places: int | None = None) -> str:
+    if schema.n_options == 2:
+        return words.effect_sentence(found.effect, schema, places=places)
+    text = words.effect_sentence(found.effect, schema, found.best, None, places)
+    rivals = words.listed([schema.treatment.levels[k] for k in found.rivals])
+    return f"{text} {rivals} cannot be told from it." if rivals else text
+
+
+def action(schema: Schema, option: int | None) -> str:
+    return USUAL_CARE if option is None else schema.actions[option]
+
+
+def advice(schema: Schema, leaf: Leaf) -> str:
+    """With the reason, if it is usual care."""
+    return action(schema, leaf.option) + (f": {REASONS[leaf.why]}" if leaf.why else "")
+
+
+def effect_title(schema: Schema) -> str:
+    which = words.option_name(schema, 1) if schema.n_options == 2 else "the best option"
+    against = "" if schema.n_options == 2 else ", against usual care"
+    title = f"Effect of {which} on {words.outcome_name(schema.outcome)}{against}"
+    return words.axis_title(title, schema.outcome)
+
+
+def populated(tree: RuleTree) -> list[Leaf]:
+    """The numbered groups, and the gaps at which some patient ended."""
+    return [e for e in tree.ends.values() if e.number or tree.model.groups.counts[e.node].any()]
+
+
+def leaf_table(tree: RuleTree) -> pd.DataFrame:
+    schema, findings = tree.schema, Findings.of(tree)
+    several = schema.n_options > 2
+    return pd.DataFrame(
+        {
+            "Group": leaf.number or "",
+            "Patients": tree.describe(leaf.conditions) or "Everyone",
+            "Advice": advice(schema, leaf),
+            words.axis_title("Effect", schema.outcome): findings.effect(leaf),
+            "Adjusted outcomes" if several else "Counts": (
+                "; ".join(findings.options(leaf)) if several else findings.counts(leaf)
+            ),
+            "Not covered": words.percent(tree.model.unsupported[leaf.node]),
+        }
+        for leaf in populated(tree)
+    )
+
+
+def leaf_chart(tree: RuleTree) -> Chart | None:
+    """None where no group has an interval."""
+    schema, findings = tree.schema, Findings.of(tree)
+    rows = [
+        Row(
+            f"{leaf.number}. {tree.describe(leaf.conditions) or 'Everyone'}",
+            words.shown(effect, schema.outcome),
+            colours.option_colour(schema, leaf.option),
+            hollow=leaf.option is None,
+        )
+        for leaf in tree.leaves()
+        if np.isfinite((effect := findings.by_node[leaf.node].effect).lower)
+    ]
+    if not rows:
+        return None
+    chart = charts.interval_chart(rows, effect_title(schema), "Group")
+    return Chart(chart.figure, leaf_table(tree), chart.description)
