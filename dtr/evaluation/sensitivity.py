@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import chain, zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,8 +14,9 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
 from dtr.evaluation.analysis import Analysis
 from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.intervals import Estimate
 from dtr.evaluation.runner import Workers, as_finished
-from dtr.evaluation.study import LEAF_SIZES
+from dtr.evaluation.thresholds import round_values
 from dtr.regime.recursion import learn, with_memo
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
@@ -51,27 +53,50 @@ def advice_matrix(regime: Regime, cohort: Cohort) -> Floats:
 
 
 def _spread(task: Callable[[T, Work], R], items: Sequence[T], work: Work, noun: str) -> Iterator[R]:
-    alone = replace(work, progress=None, threads=1)
-    work.report(0.0, f"0 of {len(items)} {noun}")
+    done = 0
+    # Reporting is also where work done ahead of need gives way to other work.
+    alone = replace(work, progress=lambda *_: report(), threads=1)
+
+    def report() -> None:
+        work.report(done / max(len(items), 1), f"{done} of {len(items)} {noun}")
+
     workers = Workers(work.threads, threads=True)
     with closing(as_finished(lambda item: task(item, alone), items, workers)) as results:
-        for done, (_, result) in enumerate(results, 1):
-            work.report(done / len(items), f"{done} of {len(items)} {noun}")
+        for _, result in results:
+            done += 1
+            report()
             yield result
 
 
-def variations(cohort: Cohort, current: Settings, name: str) -> list[Settings]:
-    """The current settings, and others that differ from them in one."""
+def value_of(settings: Settings, name: str) -> float:
+    return float(settings.evidence if name == "confidence" else getattr(settings, name))
+
+
+def grid(cohort: Cohort, current: Settings, name: str) -> list[float]:
+    """The values at which a setting is tried: the current one, the extremes, then those between."""
     spread = float(np.nanstd(cohort.outcome))
-    grids: dict[str, Sequence[Any]] = {
-        "min_leaf": LEAF_SIZES,
-        "max_depth": range(1, 7),
+    grids: dict[str, Sequence[float]] = {
+        "min_leaf": (200, 5, 50, 20, 100, 10),
+        "confidence": (0, 0.99, 0.8, 0.95, 0.5, 0.9),
+        "min_benefit": [float(f"{share * spread:.1g}") for share in (0.5, 0, 0.1, 0.2, 0.03)],
+        "min_propensity": (0.2, 0.02, 0.05, 0.15, 0.1),
+        "max_depth": (1, 6, 2, 3, 4, 5),
         "history": range(1, min(cohort.n_steps, 5) + 1),
-        "min_benefit": [float(f"{share * spread:.1g}") for share in (0, 0.03, 0.1, 0.2, 0.5)],
-        "min_propensity": (0.0, 0.02, 0.05, 0.1, 0.15, 0.2),
     }
-    values = dict.fromkeys([getattr(current, name), *grids[name]])
-    return [replace(current, **{name: value}) for value in values]
+    return list(dict.fromkeys([value_of(current, name), *map(float, grids[name])]))
+
+
+def varied(current: Settings, name: str, value: float) -> Settings:
+    if value == value_of(current, name):
+        return current
+    change: dict[str, Any] = {name: type(getattr(Settings(confidence=0.5), name))(value)}
+    return replace(current, **change)
+
+
+def variations(cohort: Cohort, current: Settings, names: Sequence[str]) -> list[Settings]:
+    """The current settings, and others that differ in one of these: all curves coarse first."""
+    curves = [[varied(current, name, v) for v in grid(cohort, current, name)] for name in names]
+    return list(dict.fromkeys(filter(None, chain(*zip_longest(*curves)))))
 
 
 def sweep(
@@ -88,15 +113,27 @@ def sweep(
 
     def point(settings: Settings, work: Work) -> Point:
         analysis = Analysis(cohort, settings)
-        regime = analysis.fit(work).regime
-        return Point(
-            settings,
-            analysis.comparison(work),
-            float(np.mean(advice_matrix(regime, cohort)[decided] != reference[decided])),
-            score_afresh(regime, scenario) if scenario else None,
-        )
+        comparison, regime = analysis.comparison(work), analysis.fit(work).regime
+        changed = float(np.mean(advice_matrix(regime, cohort)[decided] != reference[decided]))
+        score = score_afresh(regime, scenario) if scenario and scenario.has_oracle else None
+        return Point(settings, comparison, changed, score)
 
-    return _spread(point, variants, work, "settings tried")
+    # The current point comes first and alone: all the others share its nuisance models.
+    if current in variants:
+        yield point(current, work.part(0, 0))
+    yield from _spread(point, [s for s in variants if s != current], work, "settings tried")
+
+
+def confounded(result: Comparison) -> dict[float, Estimate]:
+    """The gain, were something unrecorded to shift the outcome between the arms by each of some
+    amounts, always so as to produce what was found. Nothing is refitted."""
+    gain, hidden = result.estimate, result.checks.confounding
+    reach = 1.25 * max(abs(gain.value), gain.upper - gain.value) / (hidden.changed or 1.0)
+    shifts = round_values(np.linspace(0, reach, 99), 16)
+    away = hidden.changed * (1 if gain.value >= 0 else -1)
+    return {
+        b: Estimate(*(x - b * away for x in vars(gain).values())) for b in sorted({0.0, *shifts})
+    }
 
 
 def stability(cohort: Cohort, settings: Settings, resamples: int, work: Work) -> Stability:

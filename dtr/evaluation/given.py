@@ -1,0 +1,189 @@
+"""Judging a policy that is given: a typed protocol, or a regime learned elsewhere."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dtr.arrays import Floats
+from dtr.cohort.cohort import Cohort
+from dtr.errors import DataError
+from dtr.evaluation.comparison import Comparison, summarise
+from dtr.evaluation.estimators import Terms
+from dtr.evaluation.evaluator import Evaluator
+from dtr.evaluation.fixed import mean_gain, plans, share_of_decisions
+from dtr.evaluation.intervals import Estimate
+from dtr.regime.bound_protocol import BoundProtocol, bind
+from dtr.regime.protocol import Protocol
+from dtr.regime.protocol_tree import typed_trees
+from dtr.regime.recursion import with_memo
+from dtr.regime.regime import Regime
+from dtr.regime.settings import Settings
+from dtr.regime.stages import Stages
+from dtr.regime.transfer import Shift, transfer
+from dtr.work import Progress, Work
+
+OFTEN = 0.5  # overridden this often, the verdict is on little of the policy
+NOTABLY_MORE = 0.1  # of the policy's decisions, admitted when the steps are pooled
+LEARNED_HERE = (
+    "These are the patients that the regime was learned from, so this verdict flatters it. "
+    "Compare it on held-out patients instead, or judge it on another cohort."
+)
+TUNED_HERE = (
+    "These rules were tuned on these same patients, so this verdict flatters them. Confirm it on "
+    "other patients."
+)
+POOL_THE_STEPS = (
+    "A treatment that is seldom started or stopped has too few switches at any one step. Judged "
+    "with one rule for all steps (shared), which pools them, more of these rules can be tested."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation(Comparison):
+    """The Comparison of a given policy, whose mean outcome is in `learned`."""
+
+    overridden: float  # the share of its advice that gave way to usual care for want of support
+    flattered: bool  # it was learned or tuned on these patients
+    shifts: tuple[Shift, ...] = ()  # for a regime: how these patients differ from its own
+    advantage: Estimate | None = None  # over the policy `against`, paired by patient
+
+
+@dataclass(frozen=True, eq=False)
+class Applied:
+    """What a policy advises for a cohort, before that cohort's support is considered."""
+
+    choices: Floats
+    flattered: bool
+    notes: tuple[str, ...]
+    shifts: tuple[Shift, ...] = ()
+
+
+def evaluate(
+    cohort: Cohort,
+    policy: Protocol | Regime,
+    settings: Settings | None = None,
+    against: Protocol | Regime | None = None,
+    *,
+    progress: Progress | None = None,
+    cancel: threading.Event | None = None,
+    threads: int | None = None,
+) -> Evaluation:
+    """Estimate the gain over observed care from following a protocol, or a regime from elsewhere.
+
+        result = dtr.evaluate(cohort, dtr.Protocol([([("spo2", "<", 93)], 1)], otherwise=0))
+
+    The policy gives way to usual care where this cohort has no support for it, and `overridden`
+    says how often. With `against`, `advantage` is the gain over that policy. `settings` settle
+    the support check; without them, a regime of one rule for all steps is judged as such.
+    """
+    applied = apply(policy, cohort)
+    rival = None if against is None else apply(against, cohort)
+    work = with_memo(Work(progress, cancel, threads))
+    return judge(cohort, settings or settings_for(policy), applied, work, rival)[0]
+
+
+def settings_for(policy: Protocol | Regime) -> Settings:
+    return Settings(shared=isinstance(policy, Regime) and policy.settings.shared)
+
+
+def apply(
+    policy: Protocol | Regime, cohort: Cohort, columns: Mapping[str, str] | None = None
+) -> Applied:
+    """`columns` are as in `transfer`."""
+    if not isinstance(cohort, Cohort):
+        raise DataError("Give a cohort first, from dtr.Cohort.from_table, and then the policy.")
+    if isinstance(policy, Protocol):
+        bound, tuned = bind(policy, cohort.schema, cohort.layout), policy.tuned_on == cohort.digest
+        notes = (TUNED_HERE,) * tuned + _idle_rules(bound, cohort)
+        return Applied(choices_of(bound, cohort), tuned, notes)
+    if not isinstance(policy, Regime):
+        raise DataError(
+            f"A policy must be a dtr.Protocol or a dtr.Regime, not {type(policy).__name__}."
+        )
+    moved, learned = transfer(policy, cohort, columns), policy.digest == cohort.digest
+    tuned = any(tree.tuned_on == cohort.digest for tree in typed_trees(policy))
+    notes = (LEARNED_HERE,) * learned + (TUNED_HERE,) * tuned + moved.notes
+    return Applied(moved.choices, learned or tuned, notes, moved.shifts)
+
+
+def choices_of(bound: BoundProtocol, cohort: Cohort) -> Floats:
+    return np.column_stack([bound.choose(cohort.histories, step) for step in cohort.schema.steps])
+
+
+def _idle_rules(bound: BoundProtocol, cohort: Cohort) -> tuple[str, ...]:
+    matched = np.column_stack([bound.matches(cohort.histories, s) for s in cohort.schema.steps])
+    used = np.unique(matched[~np.isnan(cohort.histories.treatments)])
+    idle = [str(k + 1) for k in range(len(bound.clauses) - 1) if k not in used]
+    note = f"No patient in these records comes under rule {', '.join(idle)}. Check the units."
+    return (note,) if idle else ()
+
+
+def evaluator_for(cohort: Cohort, settings: Settings, work: Work) -> Evaluator:
+    key = ("evaluator", cohort.digest, settings)
+    return work.reuse(key, lambda: Evaluator.of(cohort, settings, work))
+
+
+def terms_of(evaluator: Evaluator, choices: Floats) -> Terms:
+    """For admitted choices. A short trial goes by the sequential estimate, as its embedded regimes
+    do; the correction is counted with the first step."""
+    terms = evaluator.judge(choices)
+    if not any(plan.decisions for plan in plans(evaluator).values()):
+        return terms
+    stepwise = terms.stepwise.copy()
+    stepwise[:, evaluator.slices[0].step - 1] += terms.sequential - terms.gains
+    return replace(terms, stepwise=stepwise)
+
+
+def judge(
+    cohort: Cohort, settings: Settings, applied: Applied, work: Work, rival: Applied | None = None
+) -> tuple[Evaluation, Floats]:
+    """The result, and each patient's term of the gain. `work` must have a memo."""
+    evaluator = evaluator_for(cohort, settings, work.part(0, 0.85))
+    choices = evaluator.admitted(applied.choices)
+    terms, wanted = terms_of(evaluator, choices), ~np.isnan(applied.choices)
+    result = summarise(evaluator, choices, terms, work.part(0.85, 1), learned=False)
+    asked = share_of_decisions(evaluator, wanted)
+    overridden, reason = 1 - result.advised / asked if asked else 0.0, result.reason
+    notes = [*applied.notes, *result.warnings]
+    if overridden > OFTEN:
+        notes.append(
+            f"These records support only {1 - overridden:.0%} of the advice. The verdict is on "
+            "that part, with usual care for the rest."
+        )
+        if _pooled(evaluator, applied.choices, work) > result.advised + NOTABLY_MORE * asked:
+            notes[-1] += f" {POOL_THE_STEPS}"
+    if asked and not result.advised:
+        reason = reason or "None of the advice has support in these records, so it is untested."
+    advantage = None
+    if rival is not None:
+        theirs = terms_of(evaluator, evaluator.admitted(rival.choices)).gains
+        advantage = mean_gain(evaluator, terms.gains - theirs)
+        notes += [f"On the policy that it is set against: {note}" for note in rival.notes]
+    verdict = "cannot tell" if reason else result.verdict
+    result = replace(result, warnings=tuple(notes), reason=reason, verdict=verdict)
+    own = Evaluation(
+        **vars(result),
+        overridden=overridden,
+        flattered=applied.flattered,
+        shifts=applied.shifts,
+        advantage=advantage,
+    )
+    return own, terms.gains
+
+
+def _pooled(evaluator: Evaluator, choices: Floats, work: Work) -> float:
+    """The share of decisions at which the choices would have support, were the steps pooled."""
+    cohort, settings = evaluator.cohort, evaluator.settings
+    if settings.shared or cohort.n_steps == 1 or cohort.schema.randomised:
+        return 0.0
+    stages = Stages(cohort, replace(settings, shared=True), work)
+    try:
+        (decision,) = stages.decisions
+    except DataError:  # the steps offer different options
+        return 0.0
+    cells, admitted = stages.stage(decision).cells, np.zeros(choices.shape, bool)
+    advised = choices[cells][:, None] == np.array(decision.options)
+    admitted[cells] = (advised & stages.comparable(decision)).any(axis=1)
+    return share_of_decisions(evaluator, admitted)
