@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from dtr.errors import Cancelled, DataError, DataWarning
     from dtr.evaluation.analysis import check, drivers
     from dtr.evaluation.comparison import Comparison, compare
+    from dtr.evaluation.given import evaluate
+    from dtr.regime.protocol import Protocol
     from dtr.regime.recursion import fit
     from dtr.regime.regime import Regime
     from dtr.regime.settings import Settings
@@ -32,6 +34,7 @@ __all__ = [
     "FreeDays",
     "Limits",
     "Long",
+    "Protocol",
     "Regime",
     "Settings",
     "Survival",
@@ -39,6 +42,7 @@ __all__ = [
     "check",
     "compare",
     "drivers",
+    "evaluate",
     "fit",
     "load",
     "read_table",
@@ -52,6 +56,8 @@ _HOMES = {
     "dtr.errors": ("Cancelled", "DataError", "DataWarning"),
     "dtr.evaluation.analysis": ("check", "drivers"),
     "dtr.evaluation.comparison": ("Comparison", "compare"),
+    "dtr.evaluation.given": ("evaluate",),
+    "dtr.regime.protocol": ("Protocol",),
     "dtr.regime.recursion": ("fit",),
     "dtr.regime.regime": ("Regime",),
     "dtr.storage.regimes": ("load",),
