@@ -3,18 +3,26 @@
 import math
 from typing import Any
 
+import numpy as np
+
+from dtr.cohort.decisions import ANY, BLANK
+from dtr.cohort.options import option_values
 from dtr.cohort.schema import Feature
+from dtr.export.inputs import Document, all_inputs, input_entries, level_values, takes_zero_and_one
 from dtr.learners.design import MISSING, VALUE, Score
 from dtr.learners.linear import LinearModel
-from dtr.present import words
-from dtr.present.conditions import Leaf, StepTree, step_tree
+from dtr.learners.logistic import expit
+from dtr.present import coverage, leaves, words
+from dtr.present.conditions import Leaf, RuleTree, rule_tree
+from dtr.present.leaves import Findings
 from dtr.present.rules import overall_caution, why_no_rule
 from dtr.regime.regime import Regime
-from dtr.tables.cells import number_text
+from dtr.regime.rule import Rule
+from dtr.tables import cells
 from dtr.version import VERSION
 
-RULES_VERSION = 1
-Document = dict[str, Any]
+RULES_VERSION = 2
+IS_MISSING = {"in": [], "missing": True}
 
 
 def summary_note(regime: Regime) -> str | None:
@@ -27,33 +35,22 @@ def summary_note(regime: Regime) -> str | None:
     agreement = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (min(shares), max(shares))))
     return (
         f"The model ({words.method_name(regime.settings.method)}) cannot be written as rules. "
-        "These are its guided summary trees, which give the same advice for "
-        f"{agreement} of patients, depending on the step. Their effects are descriptive."
+        f"These are its summary trees, which give the same advice for {agreement} of the "
+        "patients whom the records cover."
     )
 
 
 def notices(regime: Regime) -> list[str]:
     simulated = words.SIMULATED if regime.simulated else None
-    texts = (simulated, summary_note(regime), overall_caution(regime), words.NOTICE)
-    return [text for text in texts if text]
-
-
-def level_values(feature: Feature) -> list[Any]:
-    """How a category's levels are passed in: treatments as 0 and 1, numeric codes as numbers."""
-    if feature.is_treatment:
-        return [0, 1]
-    levels = feature.variable.levels[: -1 if feature.variable.pooled else None]
-    try:
-        numbers = [float(level) for level in levels]
-    except ValueError:
-        return list(levels)
-    if not all(map(math.isfinite, numbers)) or tuple(map(number_text, numbers)) != levels:
-        return list(levels)
-    return [int(number) if number.is_integer() else number for number in numbers]
+    adjusted = (coverage.adjust_only_note(rule, regime.schema) for rule in regime.rules)
+    texts = (simulated, summary_note(regime), overall_caution(regime), *adjusted, words.NOTICE)
+    return [text for text in dict.fromkeys(texts) if text]
 
 
 def rules_document(regime: Regime) -> Document:
-    schema = regime.schema
+    schema, names = regime.schema, regime.schema.treatment.levels
+    options = [{"value": v, "name": n} for v, n in zip(option_values(schema), names, strict=True)]
+    arms = {"arms": {"untreated": names[0], "treated": names[1]}} if len(names) == 2 else {}
     return {
         "format": "dtr-rules",
         "version": RULES_VERSION,
@@ -63,116 +60,220 @@ def rules_document(regime: Regime) -> Document:
         "settings": vars(regime.settings),
         "data_digest": regime.digest,
         "treatment": schema.treatment.label,
-        "arms": {"untreated": schema.treatment.levels[0], "treated": schema.treatment.levels[1]},
+        "treatment_variable": schema.treatment.name,
+        **arms,
+        "options": options,
+        "takes_zero_and_one": takes_zero_and_one(regime),
         "outcome": vars(schema.outcome),
         "carry_forward": regime.layout.carry_forward,
-        "steps": [_step(regime, step) for step in schema.steps],
+        "steps_seen": regime.n_steps,
+        "missing_texts": sorted(cells.MISSING),
+        "steps": [_Writer(regime, rule).entry() for rule in regime.rules],
     }
 
 
-def _step(regime: Regime, step: int) -> Document:
-    rule, features = regime.rules[step - 1].readable(), regime.features(step)
-    found: Document = {"step": step, "name": words.step_name(regime.schema, step), "inputs": []}
-    if rule.model is None or rule.propensity is None:
-        return found | {"usual_care": why_no_rule(regime, step)}
-    keys = {(feature.variable.name, feature.lag): feature.key for feature in features}
+class _Writer:
+    """One rule's part of the document."""
 
-    def fill_terms(feature: Feature) -> dict[str, float]:
-        slopes = feature.variable.fill.slopes if feature.variable.fill else {}
-        return {keys[name, feature.lag]: b for name, b in slopes.items()}
+    def __init__(self, regime: Regime, rule: Rule) -> None:
+        self.regime, self.schema, self.rule = regime, regime.schema, rule.readable()
+        self.agreement = rule.agreement if rule.summary else None
+        values = (False, True) if self.schema.n_options == 2 else option_values(self.schema)
+        self.answers = list(values)  # by place in the treatment's levels
 
-    read = {features[j].key for j in rule.inputs}
-    read |= {key for j in rule.inputs for key in fill_terms(features[j])}
-    for j, feature in enumerate(features):
-        if feature.key in read:
-            variable = feature.variable
-            entry: Document = {
-                "key": feature.key,
-                "label": words.feature_name(feature, regime.schema),
-                "variable": variable.name,
-                "lag": feature.lag,
-                "required": bool(j in rule.required),
+    def entry(self) -> Document:
+        rule, decision = self.rule, self.rule.decision
+        name = words.decision_name(self.schema, decision)
+        found: Document = {"step": decision.step, "name": name, "inputs": []}
+        if rule.model is None or rule.support is None:
+            return found | {"usual_care": why_no_rule(self.regime, rule)}
+        found["inputs"] = input_entries(self.regime, rule)
+        if decision.groups:
+            found["applies_to"] = [self._group(*group) for group in decision.groups]
+        if self.agreement is not None:
+            found["agreement"] = self.agreement
+        if coverage.checks_support(rule):
+            found |= self._support() if len(decision.options) == 2 else self._open()
+        if tree := rule_tree(self.regime, rule):
+            return found | {"tree": self._node(tree, Findings.of(tree), 0)}
+        assert isinstance(rule.model, LinearModel)
+        return found | (self._linear if self.schema.n_options == 2 else self._best)(rule.model)
+
+    def _among(self, feature: Feature, levels: frozenset[int]) -> Document:
+        """A pooled level stands for everything unlisted, so a set with it is told by exclusion."""
+        values = level_values(self.regime, feature)
+        if len(values) in levels:
+            return {"not_in": [value for k, value in enumerate(values) if k not in levels]}
+        return {"in": [values[k] for k in sorted(levels)]}
+
+    def _group(self, level: int, before: int) -> list[Document]:
+        found = []
+        for feature in self.regime.deciding_features(self.rule):
+            code = before if feature.is_treatment else level
+            if code != ANY:
+                test = self._among(feature, frozenset([code]) - {BLANK})
+                found.append({"input": feature.key, "test": test | {"missing": code == BLANK}})
+        return found
+
+    def _score(self, score: Score) -> Document:
+        design, terms = score.design, []
+        for j, kind, fill, weight in zip(
+            design.column, design.kind, design.fill, score.weights, strict=True
+        ):
+            feature = self.rule.features[j]
+            term: Document = {"input": feature.key, "weight": float(weight)}
+            if kind == VALUE:
+                term["if_missing"] = float(fill)
+            elif kind == MISSING:
+                term["test"] = IS_MISSING
+            else:
+                test = self._among(feature, frozenset([int(kind)]))
+                term["test"] = test | {"missing": bool(fill)}
+            terms.append(term)
+        return {"constant": score.intercept, "terms": terms}
+
+    def _by_state(self, rows: list[Document]) -> Document:
+        """Under a shared rule each latest treatment has its own row, unless it leaves no choice."""
+        assert self.rule.support is not None
+        if (state := self.rule.support.state) is None:
+            return rows[0]
+        feature = self.rule.features[state]
+        levels = level_values(self.regime, feature)
+        kept = [k for k in range(len(rows)) if coverage.possible_options(self.rule, k)]
+        return {"input": feature.key, "after": [{"level": levels[k]} | rows[k] for k in kept]}
+
+    def _support(self) -> Document:
+        support = self.rule.support
+        assert support is not None
+        found = {"score": self._score(support.scores[0])} if support.scored else {}
+        if support.state is None:
+            return {"support": found | {"limit": float(-support.least[0, 0])}}
+        rows = [{"low": _finite(low), "high": _finite(-high)} for high, low in support.least]
+        return {"support": found | self._by_state(rows)}
+
+    def _open(self) -> Document:
+        support = self.rule.support
+        assert support is not None
+        rows = [
+            {
+                "least": [
+                    None if x == np.inf else float(expit(x)) * (x > -np.inf) for x in least.tolist()
+                ]
             }
-            if variable.levels:
-                entry |= {"levels": level_values(feature), "accepts_others": variable.pooled}
-            if variable.fill:
-                entry["fill"] = {"constant": variable.fill.constant, "terms": fill_terms(feature)}
-            found["inputs"].append(entry)
-    if rule.min_propensity > 0:
-        found["support"] = {"score": _score(rule.propensity, features), "limit": rule.score_limit}
-    if tree := step_tree(regime, step):
-        found["tree"] = _node(tree, 0, {leaf.node: leaf for leaf in tree.leaves()})
-    elif isinstance(rule.model, LinearModel):
-        found["linear"] = {"score": _score(rule.model.score, features), "above": rule.min_benefit}
+            for least in support.least
+        ]
+        found = {
+            "options": [self.answers[option] for option in self.rule.decision.options],
+            "scores": [self._score(score) for score in support.scores] if support.scored else [],
+        }
+        return {"open": found | self._by_state(rows)}
+
+    def _linear(self, model: LinearModel) -> Document:
+        found = {"score": self._score(model.scores[0]), "above": float(self.rule.gate.cost[1])}
+        if model.critical:
+            found["spread"] = _spread(model, 1, model.critical / model.mix[0])
+        if not self.rule.gate.allowed.all():
+            found["never"] = bool(self.rule.gate.allowed[0])
+        return {"linear": found}
+
+    def _best(self, model: LinearModel) -> Document:
+        gate, options, found = self.rule.gate, self.rule.decision.options, []
+        weights = np.array([[score.intercept, *score.weights] for score in model.scores])
+        for k in np.flatnonzero(gate.allowed | (len(options) == 2)).tolist():
+            own = (np.eye(len(options))[k] - model.mix)[1:] @ weights
+            score = Score(model.scores[0].design, float(own[0] - gate.bar), own[1:])
+            answer = self.answers[options[k]] if gate.allowed[k] else None
+            found.append({"option": answer, "score": self._score(score)})
+            if model.critical or gate.bar:
+                found[-1]["spread"] = _spread(model, k, model.critical) if model.critical else []
+        return {"best": found}
+
+    def _leaf(self, tree: RuleTree, findings: Findings, leaf: Leaf) -> Document:
+        seen, answer = (
+            findings.by_node[leaf.node],
+            None if leaf.option is None else self.answers[leaf.option],
+        )
+        found: Document = {
+            "group": leaf.number,
+            "treat" if self.schema.n_options == 2 else "option": answer,
+        }
+        found |= {"reason": leaves.REASONS[leaf.why]} if leaf.why else {}
+        found |= zip(
+            ("effect", "lower", "upper"), map(_finite, vars(seen.effect).values()), strict=True
+        )
+        if self.schema.n_options == 2:
+            found |= {"treated": seen.counts[1], "untreated": seen.counts[0]}
+        else:
+            found["outcomes"] = [
+                {"option": self.answers[k], "count": n, "like_best": k in (seen.best, *seen.rivals)}
+                | (vars(seen.outcomes[k]) if k in seen.outcomes else {})
+                for k, n in seen.counts.items()
+            ]
+        return found | {"usual_care_share": float(tree.model.unsupported[leaf.node])}
+
+    def _node(self, tree: RuleTree, findings: Findings, node: int) -> Document:
+        """A gap that ends at a question is written as a question of its own, asked first."""
+        end = self._leaf(tree, findings, tree.ends[node]) if node in tree.ends else {}
+        if not tree.children(node):
+            return end
+        side, _ = tree.sides(node)
+        if side.feature.variable.levels:
+            test = self._among(side.feature, side.levels)
+        elif math.isfinite(side.high):
+            test = {"below": side.high}
+        else:
+            test = {"not_in" if side.takes_values else "in": []}
+        yes, no = (self._node(tree, findings, child) for child in tree.children(node))
+        asked = {"input": side.feature.key, "test": test | {"missing": side.missing}}
+        question = asked | {"yes": yes, "no": no}
+        return asked | {"test": IS_MISSING, "yes": end, "no": question} if end else question
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _spread(model: LinearModel, option: int, factor: float) -> list[list[float]]:
+    """Rows of a constant and weights, whose squares add up to the square of the margin needed.
+    They are made triangular, which halves their terms."""
+    rows = np.array([[score.intercept, *score.weights] for score in model.spread(option)])
+    found: list[list[float]] = (np.linalg.qr(rows, "r") * factor).tolist() if len(rows) else []
     return found
 
 
-def _among(feature: Feature, levels: frozenset[int]) -> Document:
-    """A pooled level stands for everything unlisted, so a set that has it is told by exclusion."""
-    values = level_values(feature)
-    if len(values) in levels:
-        return {"not_in": [value for k, value in enumerate(values) if k not in levels]}
-    return {"in": [values[k] for k in sorted(levels)]}
+def answer(leaf: Document) -> Any:
+    return leaf.get("treat", leaf.get("option"))
 
 
-def _score(score: Score, features: tuple[Feature, ...]) -> Document:
-    design, terms = score.design, []
-    for j, kind, fill, weight in zip(
-        design.column, design.kind, design.fill, score.weights, strict=True
-    ):
-        term: Document = {"input": features[j].key, "weight": float(weight)}
-        if kind == VALUE:
-            term["if_missing"] = float(fill)
-        elif kind == MISSING:
-            term["test"] = {"in": [], "missing": True}
-        else:
-            term["test"] = _among(features[j], frozenset([int(kind)])) | {"missing": bool(fill)}
-        terms.append(term)
-    return {"constant": score.intercept, "terms": terms}
-
-
-def _node(tree: StepTree, node: int, leaves: dict[int, Leaf]) -> Document:
-    if leaf := leaves.get(node):
-        effect, lower, upper = (x if math.isfinite(x) else None for x in vars(leaf.effect).values())
-        return {
-            "group": leaf.number,
-            "treat": leaf.treat,
-            "effect": effect,
-            "lower": lower,
-            "upper": upper,
-            "treated": leaf.treated,
-            "untreated": leaf.untreated,
-            "usual_care_share": leaf.unsupported,
-        }
-    side, _ = tree.sides(node)
-    if side.feature.variable.levels:
-        test = _among(side.feature, side.levels)
-    elif math.isfinite(side.high):
-        test = {"below": side.high}
-    else:
-        test = {"not_in" if side.takes_values else "in": []}
-    yes, no = (_node(tree, child, leaves) for child in tree.children(node))
-    return {
-        "input": side.feature.key,
-        "test": test | {"missing": side.missing},
-        "yes": yes,
-        "no": no,
-    }
+def leaf_comment(leaf: Document) -> str:
+    group = [f"group {leaf['group']}"] if leaf["group"] else []
+    return ": ".join(group + [leaf["reason"]] if "reason" in leaf else group)
 
 
 def instructions(document: Document) -> list[str]:
     """What whoever wires the rules into another system has to know."""
-    arms = document["arms"]
+    meanings = "; ".join(f"{o['value']!r} is {o['name']}" for o in document["options"])
     lines = [
         *document["notices"],
-        f"Treated means {arms['treated']}; untreated means {arms['untreated']}.",
-        "Give each input in the units and the spelling of the training data. Earlier treatments "
-        "are 1 or 0. Values outside the training range are not detected here.",
+        f"Treatments are given as the training data had them: {meanings}.",
     ]
+    if arms := document.get("arms"):
+        lines.append(f"Treated means {arms['treated']}; untreated means {arms['untreated']}.")
+    if document["takes_zero_and_one"]:
+        lines.append("As an earlier treatment, 1 always means treated and 0 untreated.")
+    lines.append(
+        "Give each input in the units of the training data. Letter case and stray spaces do not "
+        "matter, and a value that cannot be matched means usual care. Values outside the training "
+        "range are not detected here."
+    )
+    if document["steps"][0]["step"] is None:
+        seen = words.count(document["steps_seen"], "step")
+        lines.append(f"One rule serves every step. The training data had only {seen}.")
     if document["carry_forward"]:
         lines.append("Where a value was not recorded at a step, give the patient's previous one.")
-    inputs = {entry["key"]: entry for step in document["steps"] for entry in step["inputs"]}
-    for key, entry in inputs.items():
-        levels = ", ".join(map(str, entry.get("levels", [])))
-        lines.append(f"Input {key}: {entry['label']} ({levels or 'a number'})")
+    for key, entry in all_inputs(document).items():
+        levels = ", ".join(map(str, entry.get("levels", []))) or "a number"
+        if entry.get("spellings") and entry["variable"] == document["treatment_variable"]:
+            levels = "a treatment" + ", or missing if there was none yet" * ("if_missing" in entry)
+        lines.append(f"Input {key}: {entry['label']} ({levels})")
     return ["".join(c if c.isprintable() else " " for c in line) for line in lines]

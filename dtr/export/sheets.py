@@ -2,17 +2,21 @@
 
 import io
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dtr.arrays import Floats
 from dtr.cohort.histories import Histories
-from dtr.cohort.schema import OTHER
-from dtr.export.document import level_values, notices, rules_document
-from dtr.present import words
-from dtr.present.conditions import step_tree
-from dtr.present.rules import caveats, coefficients, lead
+from dtr.cohort.options import option_values
+from dtr.cohort.schema import OTHER, Feature
+from dtr.export.document import notices
+from dtr.export.inputs import input_features, level_values, takes_zero_and_one
+from dtr.present import coverage, leaves, words
+from dtr.present.conditions import RuleTree, rule_tree
+from dtr.present.rules import caution, caveats, coefficients, lead
 from dtr.regime.regime import Regime
 
 RULE_COLUMNS = [
@@ -20,51 +24,101 @@ RULE_COLUMNS = [
     "untreated", "usual_care_share", "note",
 ]  # fmt: skip
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_UNGATED = "No evidence was asked for, so this advice may rest on chance alone."
 
 
 def rule_table(regime: Regime) -> pd.DataFrame:
     """A row for each leaf; for a linear rule, each term; for a step with no rule, the reason."""
     rows: list[dict[str, Any]] = []
-    general = notices(regime)
-    for step in regime.schema.steps:
-        note = " ".join([*caveats(regime, step), *general])
-        if tree := step_tree(regime, step):
-            for leaf in tree.leaves():
-                who, action = tree.describe(leaf.conditions), regime.schema.actions[leaf.treat]
-                cells = (step, leaf.number, who or "Everyone", action, *vars(leaf.effect).values())
-                counts = (leaf.treated, leaf.untreated, leaf.unsupported, note)
-                rows.append(dict(zip(RULE_COLUMNS, cells + counts, strict=True)))
-            continue
-        common = {"step": step, "note": f"{lead(regime, step)} {note}"}
-        terms = [
-            common | {"conditions": name, "effect": e.value, "lower": e.lower, "upper": e.upper}
-            for name, e in coefficients(regime, step)
-        ]
-        rows += terms or [common | {"conditions": "Everyone", "recommendation": "Usual care"}]
+    schema, general = regime.schema, notices(regime)
+    for rule in regime.rules:
+        note = " ".join(dict.fromkeys([*caveats(regime, rule), *general]))
+        if tree := rule_tree(regime, rule):
+            own = _tree_rows(tree)
+        else:
+            note = f"{lead(regime, rule)} {note}"
+            own = [
+                {"conditions": name, "effect": e.value, "lower": e.lower, "upper": e.upper}
+                for name, e in coefficients(regime, rule)
+            ] or [{"conditions": "Everyone", "recommendation": leaves.USUAL_CARE}]
+        who = words.decision_patients(schema, rule.decision)
+        common = {"step": rule.decision.step or "every", "patients": who, "note": note}
+        rows += [common | row for row in own]
+    columns = RULE_COLUMNS + ["patients"] * any(rule.decision.groups for rule in regime.rules)
     whole = dict.fromkeys(("group", "treated", "untreated"), "Int64")
-    return pd.DataFrame(rows, columns=RULE_COLUMNS).astype(whole)
+    table = pd.DataFrame(rows, columns=columns + ["outcomes"] * (schema.n_options > 2))
+    return table.astype(whole).replace([np.inf, -np.inf], np.nan)
+
+
+def _tree_rows(tree: RuleTree) -> list[dict[str, Any]]:
+    schema, findings, rows = tree.schema, leaves.Findings.of(tree), list[dict[str, Any]]()
+    if reasons := coverage.reasons(tree.rule, schema):
+        who = f"Not covered by the records. {' '.join(reasons)}"
+        rows.append({"conditions": who, "recommendation": leaves.USUAL_CARE})
+    for leaf in tree.ends.values():
+        found = findings.by_node[leaf.node]
+        row = {
+            "group": leaf.number,
+            "conditions": tree.describe(leaf.conditions) or "Everyone",
+            "recommendation": leaves.advice(schema, leaf),
+        }
+        if leaf in leaves.populated(tree):
+            row |= zip(("effect", "lower", "upper"), vars(found.effect).values(), strict=True)
+            row["usual_care_share"] = tree.model.unsupported[leaf.node]
+            row["outcomes"] = "; ".join(
+                filter(None, [*findings.options(leaf), findings.rivals(leaf)])
+            )
+            if schema.n_options == 2:
+                row |= {"treated": found.counts[1], "untreated": found.counts[0]}
+        rows.append(row)
+    return rows
+
+
+def recommendations(
+    regime: Regime, histories: Histories, warnings: Sequence[str] = ()
+) -> pd.DataFrame:
+    """What `recommend` gives, and a last column with the warnings that go with each row.
+
+    `warnings` are further ones, from a comparison for instance, for every row that is advised.
+    """
+    table = regime.advice_table(histories)
+    advised = table["option" if "option" in table else "treat"].notna().to_numpy()
+    general = [words.SIMULATED] * regime.simulated
+    given = [*general, *warnings, *[_UNGATED] * (not regime.settings.evidence)]
+    texts = np.array([" ".join(general), " ".join(given)], object)[advised.astype(int)]
+    for rule in regime.rules:
+        if doubt := caution(regime, rule):
+            at = table["step"] == (rule.decision.step or table["step"])
+            withheld = at & table["treat"].eq(False).fillna(False)
+            texts[withheld.to_numpy(bool)] = " ".join([*given, doubt])
+    return table.assign(warning=texts)
+
+
+def _as_passed(regime: Regime, feature: Feature, values: Floats) -> Any:
+    if not feature.variable.levels:
+        return values
+    listed = level_values(regime, feature)
+    if feature.is_treatment:  # "none yet" is passed as missing
+        listed = [0, 1] if takes_zero_and_one(regime) else list(option_values(regime.schema))
+        return pd.Series(listed, dtype=object).reindex(values).to_numpy()
+    levels = pd.Series(listed, dtype=object).reindex(values)
+    # Any unlisted value stands for them all; among codes it has to be a number.
+    other = OTHER if isinstance(listed[0], str) else min(listed) - 1
+    return levels.mask(levels.isna().to_numpy() & ~np.isnan(values), other).to_numpy()
 
 
 def input_table(regime: Regime, histories: Histories) -> pd.DataFrame:
     """The `decisions` table that the SQL reads, so that a port can be checked against it."""
     parts = []
-    for step in rules_document(regime)["steps"]:
-        number, keys = step["step"], {entry["key"] for entry in step["inputs"]}
-        rows = np.flatnonzero(histories.present[:, number - 1])
-        x = histories.at(number, regime.settings.history, rows)
-        columns: dict[str, Any] = {"dtr_id": histories.ids[rows], "step": number}
-        for feature, values in zip(regime.features(number), x.T, strict=True):
-            if feature.key in keys and feature.variable.levels:
-                listed = level_values(feature)
-                levels = pd.Series(listed, dtype=object).reindex(values)
-                unlisted = levels.isna().to_numpy() & ~np.isnan(values)
-                # Any unlisted value stands for them all; among codes it has to be a number.
-                other = OTHER if isinstance(listed[0], str) else min(listed) - 1
-                columns[feature.key] = levels.mask(unlisted, other).to_numpy()
-            elif feature.key in keys:
-                columns[feature.key] = values
-        parts.append(pd.DataFrame(columns))
-    return pd.concat(parts).sort_index(kind="stable").sort_values("dtr_id", kind="stable")
+    for step in range(1, histories.present.shape[1] + 1):
+        rules = [rule.readable() for rule in regime.rules if rule.decision.at(step)]
+        features = list(dict.fromkeys(f for rule in rules for f in input_features(regime, rule)))
+        rows = np.flatnonzero(histories.present[:, step - 1])
+        x = histories.matrix(regime.schema, features, step, rows)
+        columns = {f.key: _as_passed(regime, f, v) for f, v in zip(features, x.T, strict=True)}
+        parts.append(pd.DataFrame({"dtr_id": histories.ids[rows]} | columns | {"step": step}))
+    table = pd.concat(parts).sort_index(kind="stable").sort_values("dtr_id", kind="stable")
+    return table[["dtr_id", "step", *table.columns.drop(["dtr_id", "step"])]]
 
 
 def _inert(cell: Any) -> Any:
@@ -86,8 +140,10 @@ def to_workbook(regime: Regime) -> bytes:
     file, table = io.BytesIO(), rule_table(regime)
     options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
     outcome = regime.schema.outcome
+    several = regime.schema.n_options > 2
+    contrast = "the best option minus usual care" if several else "treated minus untreated"
     about = [
-        f"Effects are treated minus untreated, in {words.outcome_name(outcome)}"
+        f"Effects are {contrast}, in {words.outcome_name(outcome)}"
         + (" as a probability." if outcome.binary else f" ({outcome.unit or 'its own units'})."),
         *notices(regime),
     ]

@@ -124,3 +124,15 @@ def advice_line(tree: RuleTree) -> str:
         cases = [text.strip()[3:] for text in each if text.strip()[:3].lower() == "if "]
         parts.append(f"{action} if {'; or if '.join(cases)}." if cases else f"{action}.")
     return " ".join(parts)
+
+
+def key_to_verbs(tree: RuleTree) -> str:
+    """What a shared rule's verbs mean. Empty for any other rule."""
+    schema = tree.schema
+    if tree.rule.support is None or tree.rule.support.state is None:
+        return ""
+    text = "Latest care is the last treatment on record, or none yet at the first decision."
+    if schema.n_options == 2:
+        off, on = (words.option_name(schema, arm) for arm in (0, 1))
+        text = f"Start: give {on} to a patient who is not on it. Stop: change to {off}. {text}"
+    return f"{text} The records had {words.count(schema.n_steps, schema.step_name)} at most."
