@@ -74,6 +74,11 @@ class Analysis:
             held_out = self.held_out(work.part(0, 0.5))
             return survival_curves(held_out.evaluator, held_out.choices, True, work.part(0.5, 1))
 
+        if self.cohort.follow_up is None:
+            raise DataError(
+                "Survival curves need a time to an event. Give the outcome as a time and a "
+                "status, with a horizon."
+            )
         work = with_memo(work)
         return work.reuse(self.key("curves"), compute)
 

@@ -84,6 +84,7 @@ class Checks:
     calibration: Calibration
     confounding: Confounding
     leftover: Estimate  # the part of the gain that recorded differences may still explain
+    extrapolated: float  # the share of supported decisions with some open option all but unseen
     levels: dict[Name, Level] = field(default_factory=dict)  # of the checks that apply
 
     @property
@@ -134,6 +135,7 @@ def run_checks(
         calibration or Calibration(),
         Confounding(changed, to_erase, to_doubt, min(float(np.mean(shifts or [0.0])), span)),
         leftover(evaluator, choices, work).within(-span, span),
+        _extrapolated(evaluator, work),
     )
     levels = _levels(checks, gain)
     if calibration is None:
@@ -171,7 +173,7 @@ def undoes(bias: Estimate, gain: Estimate) -> bool:
 def unseen(evaluator: Evaluator, choices: Floats, work: Work, least: float = EXTREME) -> Bools:
     """The advised decisions at which the advice, or any alternative to it, is all but unseen."""
     stages = Stages(evaluator.cohort, evaluator.settings, work)
-    found, bounds = np.zeros(choices.shape, bool), {}
+    found, bounds = np.zeros(choices.shape, bool), dict[Decision, Floats]()
     for part in () if evaluator.cohort.schema.randomised else evaluator.slices:
         advice, chance = part.local(choices), part.nuisance.propensity
         limit = np.full(chance.shape, least * 2 / chance.shape[1])
@@ -186,6 +188,13 @@ def unseen(evaluator: Evaluator, choices: Floats, work: Work, least: float = EXT
         lacking = (rare & advised).any(axis=1) | (rare | advised).all(axis=1)
         found[part.patients, part.step - 1] = lacking & ~np.isnan(advice)
     return found
+
+
+def _extrapolated(evaluator: Evaluator, work: Work) -> float:
+    found = np.zeros(evaluator.supported.shape, bool)
+    for option in range(evaluator.cohort.schema.n_options):
+        found |= unseen(evaluator, np.full(found.shape, float(option)), work)
+    return float(found.sum() / max(evaluator.supported.sum(), 1))
 
 
 def _options(stage: Stage) -> list[tuple[int, int]]:

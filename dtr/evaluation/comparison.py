@@ -132,7 +132,9 @@ def summarise_learned(held_out: HeldOut, final: Fit, work: Work, fixed: bool = F
         reason = reason or doubts.TESTED_RULES_SILENT
     elif not advises and result.estimate.clear:
         reason = reason or doubts.FINAL_RULES_SILENT
-    result = replace(result, advised=result.advised * advises)
+    if not advises:
+        warnings = doubts.about_outcomes(held_out.evaluator, result.estimate, None)
+        result = replace(result, advised=0.0, warnings=tuple(warnings))
     return _unsettled(result, reason) if reason else result
 
 

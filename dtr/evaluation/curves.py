@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.errors import DataError
 from dtr.evaluation.evaluator import Evaluator, first_values
 from dtr.evaluation.fixed import Key, gains_of, mean_with, plans
 from dtr.evaluation.intervals import Estimate
@@ -29,11 +28,7 @@ def survival_curves(evaluator: Evaluator, choices: Floats, learned: bool, work: 
     """Under observed care, the policy that made `choices`, and the fixed choices."""
     cohort, follow_up = evaluator.cohort, evaluator.cohort.follow_up
     outcome, fixed = cohort.schema.outcome, plans(evaluator)
-    if follow_up is None or outcome.horizon is None:
-        raise DataError(
-            "Survival curves need a time to an event. Give the outcome as a time and a status, "
-            "with a horizon."
-        )
+    assert follow_up is not None and outcome.horizon is not None
     times, rows = np.linspace(0, outcome.horizon, TIMES + 1), []
     with serial_blas():
         for done, time in enumerate(times):

@@ -7,6 +7,7 @@ import numpy as np
 from dtr.arrays import Floats
 from dtr.evaluation.checks import EXTREME, Checks, undoes, unseen
 from dtr.evaluation.evaluator import Evaluator
+from dtr.evaluation.fixed import outcome_range
 from dtr.evaluation.intervals import Estimate, effective_size, mean_of
 from dtr.work import Work
 
@@ -24,6 +25,7 @@ WITHHOLDING = (
     "helpful treatment looks harmful. Never withhold an established treatment on this "
     "evidence alone."
 )
+POOR_OVERLAP = "Poor overlap"
 LEFT_OVER = (
     "The adjustment is incomplete: patients who were treated differently still differ in their "
     "recorded outlook"
@@ -104,6 +106,13 @@ def too_fragile(evaluator: Evaluator, gains: Floats, learned: bool, checks: Chec
     if undoes(checks.leftover, gain):
         seeming = "gain" if gain.value > 0 else "loss"
         return f"{LEFT_OVER}, and allowing for that leaves no clear {seeming}. {ADD_TRIGGER}"
+    low, high = outcome_range(evaluator.cohort)
+    mean = evaluator.cohort.schema.outcome.sign * evaluator.mean(evaluator.observed + gains).value
+    if not gain.clear and not low <= mean <= high:
+        return (
+            "The estimate is so unsteady that it puts the mean outcome beyond what any patient "
+            "had. A few rare decisions weigh too much. Add patients, or use fewer or longer steps."
+        )
     if not gain.clear and np.count_nonzero(gains) < 2 * MIN_EFFECTIVE:
         return None  # where few are advised, a few must carry the uncertainty
     influence = (weight * (gains - gain.value)) ** 2
@@ -133,7 +142,7 @@ def about_records(
     extreme = unseen(evaluator, choices, work).sum() / max((~np.isnan(choices)).sum(), 1)
     if extreme > EXTREME_SHARE:
         found.append(
-            f"Poor overlap: in {extreme:.0%} of the decisions that the rules make, nearly all "
+            f"{POOR_OVERLAP}: in {extreme:.0%} of the decisions that the rules make, nearly all "
             "similar patients got the same treatment. There the estimate rests on extrapolation, "
             "and its interval may be too narrow. Raising the support threshold leaves more of "
             "them to usual care."

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from dtr.arrays import Bools, Floats
+from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
 from dtr.cohort.layout import Value
 from dtr.cohort.options import option_values
@@ -129,7 +130,13 @@ def mean_outcome(evaluator: Evaluator, gains: Floats, learned: bool = False) -> 
         evaluator.cohort.schema.outcome,
         mean_with(evaluator, evaluator.observed, gains, learned),
     )
-    return mean.times(outcome.sign).within(*outcome.bounds)
+    return mean.times(outcome.sign).within(*outcome_range(evaluator.cohort))
+
+
+def outcome_range(cohort: Cohort) -> tuple[float, float]:
+    """Where a mean can lie: within the outcome's bounds, or else within what anyone had."""
+    bounds, known = cohort.schema.outcome.bounds, cohort.outcome[cohort.followed]
+    return bounds if math.isfinite(bounds[1]) else (float(known.min()), float(known.max()))
 
 
 def mean_with(evaluator: Evaluator, observed: Floats, gains: Floats, learned: bool) -> Estimate:
@@ -148,7 +155,7 @@ def mean_gain(evaluator: Evaluator, gains: Floats, learned: bool = False) -> Est
 
 
 def _possible(difference: Estimate, evaluator: Evaluator) -> Estimate:
-    low, high = evaluator.cohort.schema.outcome.bounds
+    low, high = outcome_range(evaluator.cohort)
     return difference.within(low - high, high - low)
 
 

@@ -131,8 +131,8 @@ def _leftover(result: Comparison, schema: Schema) -> tuple[str, str]:
     level = result.checks.levels["leftover"]
     if level == "unknown":
         return "The rules give no advice, so there is no gain to distort.", "Nothing."
-    size = words.amount(result.checks.leftover, schema.outcome, signed=True)
-    found = f"A second model searched the records for what the first missed. It puts {size} of the gain down to that"
+    size = words.amount(result.checks.leftover.times(-1), schema.outcome, signed=True)
+    found = f"A second model looked for what the first missed. It shifts the gain by {size}"
     if level == "caution":
         return f"{found}, which is enough to matter.", ADD_TRIGGER
     return f"{found}: too little, or too unsure, to change the verdict.", "Nothing."

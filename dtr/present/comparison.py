@@ -6,7 +6,7 @@ from dtr.cohort.schema import PLAIN_ARMS, Schema
 from dtr.evaluation.checks import Name
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.curves import Curves
-from dtr.evaluation.doubts import MIN_EFFECTIVE
+from dtr.evaluation.doubts import MIN_EFFECTIVE, POOR_OVERLAP
 from dtr.evaluation.intervals import Estimate
 from dtr.present import charts, colours, fixed, words
 from dtr.present.charts import Chart, Row
@@ -52,7 +52,8 @@ def verdict(result: Comparison, schema: Schema, learned: bool = True) -> str:
 
 def reservations(result: Comparison) -> list[str]:
     """What goes wherever the verdict goes: the warnings, and the checks that raise a doubt."""
-    doubts = [DOUBTS[name] for name in result.cautions if name in DOUBTS]
+    said = ("overlap",) * any(text.startswith(POOR_OVERLAP) for text in result.warnings)
+    doubts = [DOUBTS[name] for name in result.cautions if name in DOUBTS and name not in said]
     if not doubts or result.tone not in ("caution", "bad"):
         return list(result.warnings)
     return [f"With reservations from the checks: {'; '.join(doubts)}.", *result.warnings]

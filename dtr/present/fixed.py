@@ -5,12 +5,14 @@ import pandas as pd
 from dtr.cohort.schema import PLAIN_ARMS, Schema
 from dtr.evaluation.analysis import Sharing
 from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.doubts import EXTREME_SHARE, WITHHOLDING
 from dtr.evaluation.fixed import FixedRegime, Key, Plan
+from dtr.evaluation.intervals import Estimate
 from dtr.present import colours, words
 from dtr.present.curves import survival_change
 from dtr.tables.names import natural
 
-SELDOM = 0.9  # of the supported decisions: a fixed choice that makes fewer says so
+SELDOM = 0.9  # a policy that makes a smaller share of the decisions is said to leave some out
 
 
 def plan_name(plan: Plan, schema: Schema) -> str:
@@ -40,13 +42,28 @@ def in_order(result: Comparison, schema: Schema) -> dict[Key, FixedRegime]:
 
 
 def contrast(result: Comparison, schema: Schema) -> str | None:
-    """The average effect, which a reader of trials looks for first."""
-    found, outcome = result.contrast, schema.outcome
+    """The average effect, which a reader of trials looks for first, with its own reservations."""
+    found, share = result.contrast, result.checks.extrapolated
     if found is None or not result.comparable:
         return None
+    text = [_average(found, result, schema)]
+    if share > EXTREME_SHARE:
+        text.append(
+            f"It is partly extrapolation: in {share:.0%} of those decisions one arm is all but "
+            "unseen, so the interval may be too narrow."
+        )
+    harmful = found.times(schema.outcome.sign).upper < 0 and not schema.randomised
+    if harmful and not any(WITHHOLDING in warning for warning in result.warnings):
+        text.append(WITHHOLDING)
+    return " ".join(text)
+
+
+def _average(found: Estimate, result: Comparison, schema: Schema) -> str:
+    outcome = schema.outcome
     when = " at every step" * (schema.n_steps > 1)
     who = "" if result.supported > 0.99 else ", among patients who could have had either"
-    lead = f"On average, {words.option_name(schema, 1)}{when} against {words.option_name(schema, 0)}{who}"
+    untreated, treated = (words.option_name(schema, k) for k in (0, 1))
+    lead = f"On average, {treated}{when} against {untreated}{who}"
     if not found.clear:
         size = words.amount(found, outcome, signed=True)
         return f"{lead}: no clear difference in {words.outcome_name(outcome)}, {size}."
@@ -67,6 +84,8 @@ def against_fixed(result: Comparison, schema: Schema) -> str | None:
     if not result.advised:
         if best.gain.lower <= 0:
             return "No fixed regime is clearly better than observed care either."
+        if result.contrast and not schema.randomised:
+            return None  # the contrast says as much, with the cautions that records need
         gain = words.amount(best.gain, schema.outcome)
         return f"The rules advise nothing, but the best-looking fixed regime, {name}, gains {gain}."
     if best.advantage.lower == best.advantage.upper == 0:
@@ -75,7 +94,9 @@ def against_fixed(result: Comparison, schema: Schema) -> str | None:
     if best.advantage.lower > 0:
         return f"Personalising beats the best fixed regime, {name}, by {margin}."
     if best.advantage.upper < 0:
-        return f"Personalising does worse than {name}: its advantage is {margin}."
+        loss = words.amount(best.advantage.times(-1), schema.outcome)
+        shy = " They leave more decisions to usual care." * (result.advised < SELDOM * best.applied)
+        return f"These rules do worse than {name}, by {loss}.{shy}"
     return f"Personalising does no better than {name}: its advantage, {margin}, is not clear."
 
 
