@@ -43,7 +43,13 @@ def summary_note(regime: Regime) -> str | None:
 def notices(regime: Regime) -> list[str]:
     simulated = words.SIMULATED if regime.simulated else None
     adjusted = (coverage.adjust_only_note(rule, regime.schema) for rule in regime.rules)
-    texts = (simulated, summary_note(regime), overall_caution(regime), *adjusted, words.NOTICE)
+    texts = (
+        simulated,
+        summary_note(regime),
+        overall_caution(regime),
+        *adjusted,
+        words.notice(regime.schema),
+    )
     return [text for text in dict.fromkeys(texts) if text]
 
 

@@ -27,6 +27,16 @@ _UNIT = re.compile(
 )
 
 
+def notice(schema: Schema) -> str:
+    """The quiet line on every result. A trial needs no assumption about who was treated."""
+    if schema.randomised:
+        return (
+            "A research tool. Estimates take the treatment to have been given at random. They do "
+            "not replace clinical judgement."
+        )
+    return NOTICE
+
+
 def method_name(method: str) -> str:
     return METHODS[method].title
 

@@ -124,7 +124,7 @@ class View:
 
     def footer(self) -> None:
         origin = self.source.saved or self.analysis.cohort
-        widgets.quiet(words.SIMULATED if origin.simulated else "", words.NOTICE)
+        widgets.quiet(words.SIMULATED if origin.simulated else "", words.notice(origin.schema))
 
 
 @st.fragment(run_every=POLL)
