@@ -6,10 +6,9 @@ import streamlit as st
 
 from dtr.export import sheets
 from dtr.export.document import summary_note
-from dtr.export.formats import FORMATS, picture
+from dtr.export.formats import FORMATS, rule_picture
 from dtr.export.report import gather_evidence, render_report
 from dtr.present import rules
-from dtr.present.conditions import step_tree
 from dtr.storage.regimes import why_unsaveable
 from dtr.ui import results, shell, widgets
 
@@ -28,6 +27,10 @@ def offer(*names: str) -> None:
             widgets.download(
                 form.title, f"{stem}.{form.suffix}", identity, partial(form.write, regime)
             )
+
+
+def drawn(kind: str) -> bytes:
+    return rule_picture(regime, regime.rules[index], kind).encode()
 
 
 left, right = st.columns(2, gap="large")
@@ -50,18 +53,16 @@ with left:
             )
 
     widgets.heading("The rules, to read")
-    offer("sentences", "csv", "xlsx")
+    offer("card", "sentences", "csv", "xlsx")
 
-    widgets.heading("A step's tree")
-    step = widgets.step_picker(regime.schema)
+    widgets.heading("A tree")
+    index = widgets.decision_picker(regime.schema, [rule.decision for rule in regime.rules])
     with st.container(horizontal=True):
-        if step_tree(regime, step):
+        if regime.rules[index].tree:
             for label, kind in (("Picture (SVG)", "svg"), ("Graphviz (DOT)", "dot")):
-                widgets.download(
-                    label, f"tree-{step}.{kind}", identity, partial(picture, regime, step, kind)
-                )
+                widgets.download(label, f"tree-{index + 1}.{kind}", identity, partial(drawn, kind))
         else:
-            widgets.text("This step has no tree.")
+            widgets.text("This decision has no tree.")
 
 with right:
     widgets.heading("To keep, or for a colleague")
@@ -88,7 +89,7 @@ with right:
                 "Recommendations",
                 "recommendations.csv",
                 identity,
-                lambda: sheets.to_csv(regime.advice_table(histories)),
+                lambda: sheets.to_csv(sheets.recommendations(regime, histories)),
             )
             widgets.download(
                 "Rule inputs",

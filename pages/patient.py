@@ -2,8 +2,11 @@
 
 import streamlit as st
 
+from dtr.arrays import Floats
+from dtr.cohort.histories import Histories
 from dtr.present import patient
-from dtr.present.conditions import step_tree
+from dtr.present.conditions import rule_tree
+from dtr.regime.rule import Rule
 from dtr.ui import patient_input, results, shell, widgets
 from dtr.ui.state import sticky
 
@@ -23,28 +26,39 @@ way = sticky(
     label_visibility="collapsed",
 )
 
-if way == FILE:
-    patient_input.score_file(view, regime)
-else:
+
+def advise(rule: Rule, step: int, history: Floats, unchecked: int = 0) -> None:
+    found, tree = patient.explain(regime, rule, step, history, unchecked), rule_tree(regime, rule)
+    widgets.box("good" if found.confident else "neutral", found.headline, *found.details)
+    if found.finding and found.finding.outcomes:
+        widgets.heading("How similar patients would fare")
+        widgets.table(patient.outcome_table(regime.schema, found.finding))
+        widgets.quiet("Adjusted for who was sicker, as far as the records show it.")
+    if tree and found.end is not None:
+        widgets.heading("The path through the tree")
+        widgets.text(patient.path_sentence(tree, found.end, rule))
+        widgets.tree(tree, found.end)
+
+
+def show_recorded(one: Histories) -> None:
+    widgets.table(patient.timeline(regime, one))
     step = widgets.step_picker(regime.schema)
-    with st.container():
-        if cohort and way == PICK:
-            history, unchecked = patient_input.picked(regime, cohort, step), 0
-        else:
-            history, unchecked = patient_input.typed(regime, step)
-    if history is not None:
-        found = patient.explain(regime, step, history, unchecked)
-        widgets.box("good" if found.confident else "neutral", found.headline, *found.details)
-        tree = step_tree(regime, step)
-        if tree and found.leaf is not None:
-            widgets.heading("The path through the tree")
-            widgets.text(patient.path_sentence(tree, found.leaf, regime.rules[step - 1]))
-            widgets.tree(tree, found.leaf)
-            if cohort:
-                widgets.heading("How similar patients were treated, and fared")
-                widgets.table(patient.similar_patients(regime, cohort, step, found.leaf))
-                widgets.quiet(
-                    "Patients in the same group who could have gone either way. These plain "
-                    "averages are not adjusted for who was sicker, as the effect above is."
-                )
+    if not one.present[0, step - 1]:
+        st.info("This patient has no record at this step. Choose another step.")
+    elif met := patient.recorded_history(regime, one, step):
+        advise(met[0], step, met[1])
+    else:
+        widgets.box("neutral", patient.NO_DECISION)
+
+
+with st.container():
+    if way == FILE:
+        patient_input.score_file(view, regime)
+    elif way == TYPE:
+        rule, step = patient_input.decision(regime)
+        history, unchecked = patient_input.typed(regime, rule, step)
+        if history is not None:
+            advise(rule, step, history, unchecked)
+    elif cohort and (one := patient_input.picked(cohort)):
+        show_recorded(one)
 view.footer()

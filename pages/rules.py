@@ -2,41 +2,76 @@
 
 import streamlit as st
 
-from dtr.present import rules, words
-from dtr.present.conditions import step_tree
+from dtr.present import coverage, leaves, overview, rules, words
+from dtr.present.conditions import RuleTree, rule_tree
 from dtr.present.markup import markdown
-from dtr.ui import results, shell, widgets
+from dtr.present.sentences import key_to_verbs, sentences
+from dtr.ui import ahead, results, shell, sidebar, widgets
 
 shell.enter("Whom should we treat?")
 view = results.open_view()
-regime = view.regime()
-step = widgets.step_picker(regime.schema)
-tree = step_tree(regime, step)
+regime, saved = view.regime(), view.source.saved is not None
+schema = regime.schema
+traces = None if saved else view.need("fit", "Learning the rules", view.analysis.fit).traces
+rows = overview.overview(regime, traces)
 
-widgets.box("neutral", f"{words.step_name(regime.schema, step)}. {rules.lead(regime, step)}")
-if caution := rules.caution(regime, step):
-    widgets.warn(caution)
 
-if tree:
-    widgets.tree(tree)
-    widgets.quiet(*rules.caveats(regime, step))
-    widgets.heading("The rules in words")
-    lines = []
-    for sentence in rules.sentences(tree):
-        evidence = markdown(sentence.evidence)
-        lines.append(f"- {markdown(sentence.who)}: **{markdown(sentence.action)}**. {evidence}")
+def show_sentences(tree: RuleTree) -> None:
+    lines = [
+        f"- {markdown(s.before)} **{markdown(s.action)}**{' ' * bool(s.after)}{markdown(s.after)}. "
+        + markdown(s.evidence)
+        for s in sentences(tree)
+    ]
     st.markdown("\n".join(lines))
-    widgets.heading("The effect in each group")
-    widgets.chart(rules.leaf_chart(tree), "leaves")
-elif regime.rules[step - 1].model:
-    widgets.table(rules.coefficient_table(regime, step))
-    widgets.quiet(
-        *rules.caveats(regime, step), "The intervals take the later steps' rules as given."
-    )
-elif others := [str(k) for k, rule in enumerate(regime.rules, 1) if rule.model]:
-    widgets.text(f"There are rules at step {words.listed(others)}.")
-else:
-    widgets.text("No step has a rule. More patients, or a smaller minimum leaf size, may give one.")
+    if key := key_to_verbs(tree):
+        widgets.quiet(key)
+
+
+verdict_place = st.container()
+glance = st.container()
+with st.container():
+    if not saved and overview.suggests_sharing(regime, rows):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.button("Try one rule for all steps", on_click=sidebar.choose_shared, type="primary")
+            widgets.text("Each step alone has little evidence. One rule can pool them.")
+    index = widgets.decision_picker(schema, [rule.decision for rule in regime.rules])
+glance.html(overview.overview_html(rows, schema, index))
+rule = regime.rules[index]
+tree = rule_tree(regime, rule)
+
+with st.container():
+    silent = bool(rows[index].shares) and not rows[index].advised
+    settle = rules.patients_to_settle(regime, rule) if silent else None
+    lead = f"{words.decision_name(schema, rule.decision)}. {rules.lead(regime, rule)}"
+    st.markdown(f"**{markdown(lead)}** {markdown(settle or '')}")
+    if caution := rules.caution(regime, rule):
+        widgets.warn(caution)
+
+with st.container():
+    if tree:
+        widgets.tree(tree)
+    elif rule.model:
+        widgets.table(rules.coefficient_table(regime, rule))
+        widgets.quiet("The intervals take the later steps' rules as given.")
+    elif not any(other.model for other in regime.rules):
+        widgets.text("No step has a rule. More patients, or a smaller leaf size, may give one.")
+    widgets.quiet(*rules.caveats(regime, rule))
+    if rule.model and (score := coverage.score_table(rule, schema)) is not None:
+        with st.expander("The exact check of whom the records cover", type="compact"):
+            widgets.text(" ".join(coverage.score_sentences(rule, schema)))
+            widgets.table(score)
+    if tree:
+        widgets.heading("The rules in words")
+        show_sentences(tree)
+        widgets.heading("The effect in each group")
+        if chart := leaves.leaf_chart(tree):
+            widgets.chart(chart, "leaves")
+        else:
+            widgets.table(leaves.leaf_table(tree))
 
 widgets.quiet(rules.provenance(regime))
 view.footer()
+if not saved:
+    with verdict_place:
+        ahead.show_verdict(view)
+    ahead.prepare_drivers(view, index)

@@ -73,7 +73,7 @@ def rules_document(regime: Regime) -> Document:
         "outcome": vars(schema.outcome),
         "carry_forward": regime.layout.carry_forward,
         "steps_seen": regime.n_steps,
-        "missing_texts": sorted(cells.MISSING),
+        "missing_texts": sorted(cells.MISSING - cells.LATER_ERRORS),
         "steps": [_Writer(regime, rule).entry() for rule in regime.rules],
     }
 

@@ -124,21 +124,25 @@ class _Query:
         return f"{self.values[check['input']]} = {literal(str(row['level']))}"
 
     def _support(self, support: Document) -> list[str]:
-        odds = self._sum(support["score"]) if "score" in support else ""
+        why = "THEN NULL -- nearly all similar patients got the same treatment"
+        if "score" not in support:
+            after = " OR ".join(self._after(support, row) for row in support["after"])
+            return [f"WHEN NOT ({after}) {why}"]
+        score = support["score"]
+        terms = [f"{literal(term['weight'])} * {self._term(term)}" for term in score["terms"]]
+        odds = _indented(_total(literal(score["constant"]), terms))
         if "limit" in support:
-            outside = f"ABS({odds}) > {literal(support['limit'])}"
-        else:
-            covered = (
-                self._after(support, row)
-                + (
-                    f" AND {odds} BETWEEN {literal(row['low'])} AND {literal(row['high'])}"
-                    if odds
-                    else ""
-                )
+            return ["WHEN ABS(", *odds, f") > {literal(support['limit'])} {why}"]
+        after = " OR ".join(self._after(support, row) for row in support["after"])
+        low, high = (
+            " ".join(
+                f"WHEN {self._after(support, row)} THEN {literal(row[end])}"
                 for row in support["after"]
             )
-            outside = f"NOT ({' OR '.join(covered)})"
-        return [f"WHEN {outside} THEN NULL -- nearly all similar patients got the same treatment"]
+            for end in ("low", "high")
+        )
+        between = [f"NOT BETWEEN CASE {low} END", f"AND CASE {high} END", why]
+        return [f"WHEN NOT ({after}) {why}", "WHEN", *odds, *_indented(between)]
 
     def _open(self, check: Document) -> dict[Any, str]:
         """For each option, whether its chance is at least the least."""

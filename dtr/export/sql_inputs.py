@@ -8,7 +8,6 @@ from dtr.export.inputs import Document, all_inputs
 
 UNMATCHED = "(unmatched)"
 _DIGITS = "0123456789"
-_INFINITE = ("inf", "-inf", "infinity", "-infinity", "-nan")
 _INVISIBLE = {"\t": " ", "\u00a0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
 
 
@@ -35,10 +34,12 @@ def column(key: str, kind: str = "") -> str:
 
 def _tidied(entry: Document) -> str:
     text = f"CAST({column(entry['key'])} AS VARCHAR)"
-    if "spellings" in entry:
-        spaced = any(" " in spelling for spelling in entry["spellings"])
-        for old, new in [*_INVISIBLE.items(), *[("  ", " ")] * 4 * spaced]:
-            text = f"REPLACE({text}, {literal(old)}, {literal(new)})"
+    if "spellings" not in entry:
+        text = f"TRIM({text})"
+        return f"CASE WHEN {_is_missing(text, entry)} THEN NULL ELSE {text} END"
+    spaced = any(" " in spelling for spelling in entry["spellings"])
+    for old, new in [*_INVISIBLE.items(), *[("  ", " ")] * 4 * spaced]:
+        text = f"REPLACE({text}, {literal(old)}, {literal(new)})"
     return f"TRIM({text})"
 
 
@@ -56,16 +57,17 @@ def _is_number(text: str) -> str:
     return f"{rest} IN ('', 'e', 'e+', 'e-') AND RTRIM({text}, '{_DIGITS}') <> {text}"
 
 
-def is_missing(entry: Document) -> str:
-    text = column(entry["key"], "text")
-    unknown = [*entry.get("unknown", ()), *(() if "spellings" in entry else _INFINITE)]
-    found = f"{text} IS NULL OR {text} IN (SELECT spelling FROM dtr_missing)"
+def _is_missing(text: str, entry: Document) -> str:
+    found, unknown = f"{text} IN (SELECT spelling FROM dtr_missing)", entry.get("unknown")
+    if "spellings" not in entry:
+        found += f" OR LOWER({text}) LIKE '%inf'"
     return f"{found} OR {_lowered(text, unknown)} IN {texts(unknown)}" if unknown else found
 
 
 def _category(entry: Document) -> list[str]:
     text, gap = column(entry["key"], "text"), entry.get("if_missing")
-    lines = [f"CASE WHEN {is_missing(entry)} THEN {literal(gap) if gap else 'NULL'}"]
+    missing = f"{text} IS NULL OR {_is_missing(text, entry)}"
+    lines = [f"CASE WHEN {missing} THEN {literal(gap) if gap else 'NULL'}"]
     if "bands" in entry:
         lines.append(f"  WHEN {_is_number(text)} THEN CASE")
         for band in entry["bands"]:
@@ -89,8 +91,7 @@ def _category(entry: Document) -> list[str]:
 def _number(entry: Document) -> list[str]:
     key = entry["key"]
     return [
-        f"CASE WHEN {is_missing(entry)} THEN NULL",
-        f"  WHEN {_is_number(column(key, 'text'))}",
+        f"CASE WHEN {_is_number(column(key, 'text'))}",
         f"  THEN CAST({column(key)} AS DOUBLE) END",
     ]
 
@@ -107,7 +108,7 @@ def layer(title: str, source: str, columns: dict[str, list[str]]) -> list[str]:
 
 def reading_layers(document: Document) -> list[list[str]]:
     inputs = {key: entry for key, entry in all_inputs(document).items() if key != "step"}
-    missing = ", ".join(f"({literal(text)})" for text in document["missing_texts"])
+    missing = ", ".join(f"({literal(text)})" for text in [*document["missing_texts"], "-nan"])
     values = {
         name(key, "value"): (_category if "spellings" in entry else _number)(entry)
         for key, entry in inputs.items()
@@ -141,6 +142,6 @@ def filled_values(document: Document) -> dict[str, str]:
 
 def unmatched(entry: Document, document: Document) -> str:
     value = column(entry["key"], "value")
-    found = f"{value} IS NULL AND NOT ({is_missing(entry)})"
+    found = f"{value} IS NULL AND {column(entry['key'], 'text')} IS NOT NULL"
     found = f"{value} = {literal(UNMATCHED)}" if "spellings" in entry else found
     return f"{found} AND NOT ({_ignored(entry, document)})" if "ignored_at" in entry else found

@@ -32,8 +32,11 @@ class Condition:
         missing = self.missing and other.missing
         return Condition(self.feature, missing, low, high, self.levels & other.levels)
 
-    def text(self, schema: Schema) -> str:
+    def text(self, schema: Schema, opening: bool = False) -> str:
+        """Our own names take a capital only where they open a text. The user's stay as given."""
         name, unit = words.name_and_unit(self.feature, schema)
+        if self.feature.role != "value" and not opening:
+            name = name[:1].lower() + name[1:]
         verb = "was" if self.feature.is_treatment else "is"
         if not self.takes_values:
             return f"{name} {verb} not recorded"

@@ -46,7 +46,7 @@ def closed_states(rule: Rule) -> Condition | None:
 
 def _portrait(portrait: Portrait, rule: Rule, schema: Schema) -> str:
     option = words.option_name(schema, rule.decision.options[portrait.option])
-    text = f"{words.percent(portrait.share)} are like patients who nearly always got {option}"
+    text = f"Nearly all similar patients got {option} ({words.percent(portrait.share)})"
     if portrait.column is None:
         return f"{text}."
     low = -math.inf if portrait.low is None else portrait.low
@@ -55,7 +55,7 @@ def _portrait(portrait: Portrait, rule: Rule, schema: Schema) -> str:
         high = -math.inf
     feature = rule.features[portrait.column]
     trait = Condition(feature, portrait.missing, low, high, frozenset(portrait.levels))
-    return f"{text}: mostly, {trait.text(schema)}."
+    return f"{text}: mostly where {trait.text(schema)}."
 
 
 def reasons(rule: Rule, schema: Schema) -> list[str]:

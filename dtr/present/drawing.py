@@ -50,7 +50,7 @@ def boxes(tree: RuleTree, highlight: int | str | None = None, folded: bool = Fal
         elif end and not end.gap:
             box = _leaf_box(findings, end)
         else:
-            question = replace(tree.sides(node)[0], missing=False).text(tree.schema) + "?"
+            question = replace(tree.sides(node)[0], missing=False).text(tree.schema, True) + "?"
             box = Box(
                 name, wrap(question, QUESTION_WIDTH), (GAP_NOTE,) * bool(end and not end.number)
             )

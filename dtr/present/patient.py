@@ -1,23 +1,27 @@
 """The advice for one patient, and how far it can be relied on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats
-from dtr.cohort.cohort import Cohort
-from dtr.cohort.histories import UNSEEN, Values, encode_block
-from dtr.evaluation.intervals import Estimate, mean_of
+from dtr.cohort.histories import UNSEEN, Histories, Values, encode_block
+from dtr.cohort.schema import Schema
+from dtr.evaluation.intervals import Estimate
+from dtr.learners.evidence import Why
 from dtr.learners.linear import LinearModel
-from dtr.present import words
-from dtr.present.conditions import StepTree, step_tree
-from dtr.present.rules import caution, why_no_rule
+from dtr.present import coverage, leaves, words
+from dtr.present.conditions import RuleTree, rule_tree, unmeasured_steps
+from dtr.present.drawing import UNCOVERED
+from dtr.present.leaves import Finding
+from dtr.present.rules import caution, deciding_groups, why_no_rule
 from dtr.regime.regime import Regime
-from dtr.regime.rule import Rule, Why
+from dtr.regime.rule import Advice, Rule
 from dtr.tables.names import tidy
 
-FEWEST_SIMILAR = 5
+NO_DECISION = "Usual care. Such patients had no choice of treatment at this step."
+SHOWN_VALUES = 3  # in a timeline
 
 
 @dataclass(frozen=True)
@@ -25,12 +29,15 @@ class Explanation:
     headline: str
     confident: bool = False
     details: tuple[str, ...] = ()
-    leaf: int | None = None  # the node to highlight
+    end: int | str | None = None  # what to highlight in the drawing
+    finding: Finding | None = None  # of the patient's group
 
 
-def typed_history(regime: Regime, step: int, answers: dict[int, float | str | None]) -> Floats:
+def typed_history(
+    regime: Regime, rule: Rule, step: int, answers: dict[int, float | str | None]
+) -> Floats:
     """A history from values given by feature, encoded and filled as a table's would be."""
-    features = regime.features(step)
+    features, schema = rule.features, regime.schema
     x = np.full(len(features), np.nan)
     for lag in {feature.lag for feature in features}:
         places = [j for j, feature in enumerate(features) if feature.lag == lag]
@@ -42,113 +49,172 @@ def typed_history(regime: Regime, step: int, answers: dict[int, float | str | No
             if (v := answers.get(j)) is not None
         }
         x[places] = encode_block([features[j].variable for j in places], block, 1)[0]
+    for j, feature in enumerate(features):
+        if feature.role == "step":
+            x[j] = step
+        elif feature.role == "last" and np.isnan(x[j]):
+            x[j] = schema.n_options
+        elif min(step, schema.n_steps) in unmeasured_steps(schema, rule, feature):
+            x[j] = np.nan
     return x
 
 
-def explain(regime: Regime, step: int, x: Floats, unchecked: int = 0) -> Explanation:
+def recorded_history(regime: Regime, one: Histories, step: int) -> tuple[Rule, Floats] | None:
+    """The rule that this one patient meets at a step, and their history for it."""
+    return next(((rule, x[0]) for rule, _, x, _ in regime.advise(one, step) if len(x)), None)
+
+
+def explain(regime: Regime, rule: Rule, step: int, x: Floats, unchecked: int = 0) -> Explanation:
     """`x` is one history. `unchecked` counts inputs of the support check that nobody answered."""
-    rule, schema, row = regime.rules[step - 1], regime.schema, x[None, :]
-    names = [words.feature_name(feature, schema) for feature in regime.features(step)]
-    advice = rule.advise(row)
-    why = Why(advice.why[0])
-    if why == Why.NO_RULE:
-        return Explanation(why_no_rule(regime, step))
-    if why == Why.UNSEEN_CATEGORY:
-        which = words.listed(
-            [names[j] for j in rule.inputs if rule.categorical[j] and x[j] == UNSEEN]
+    advice, notes = rule.advise(x[None, :]), []
+    if step > regime.n_steps:
+        seen = words.count(regime.n_steps, regime.schema.step_name)
+        notes.append(f"The records go no further than {seen}. The rule is untested this late.")
+    if unchecked:
+        notes.append(
+            f"The usual-care check has assumed typical values for {words.count(unchecked, 'input')} "
+            "that you have not given, so this could still change."
         )
-        return Explanation(f"Usual care. No training patient had this patient's {which}.")
-    if why == Why.MISSING:
-        which = words.listed([names[j] for j in rule.required if np.isnan(x[j])])
-        return Explanation(f"Usual care. The rule needs {which}, which is not recorded.")
+    found = _not_covered(regime, rule, x, advice) or _covered(regime, rule, x, advice)
+    if found.confident and notes:
+        found = replace(found, headline=f"Provisional: {found.headline}", confident=False)
+    return replace(found, details=(*notes, *found.details))
+
+
+def _not_covered(regime: Regime, rule: Rule, x: Floats, advice: Advice) -> Explanation | None:
+    schema, why = regime.schema, Why(advice.why[0])
+    names = [words.feature_name(feature, schema) for feature in rule.features]
+    if why == Why.NO_RULE:
+        return Explanation(why_no_rule(regime, rule))
+    if why == Why.UNSEEN_CATEGORY:
+        unseen = [names[j] for j in rule.inputs if rule.categorical[j] and x[j] == UNSEEN]
+        text = f"No training patient had this patient's {words.listed(unseen)}."
+    elif why == Why.MISSING:
+        gaps = [names[j] for j in rule.required if np.isnan(x[j])]
+        text = f"The rule needs {words.listed(gaps)}, which is not recorded."
+    elif why == Why.UNSUPPORTED:
+        text = _unsupported(schema, rule, rule.known(x[None, :]), int(advice.leaning[0]))
+    else:
+        return None
+    drawn = rule.tree and rule.readable().advise(x[None, :]).why[0] >= Why.UNSUPPORTED
+    return Explanation(f"Usual care. {text}", end=UNCOVERED if drawn else None)
+
+
+def _unsupported(schema: Schema, rule: Rule, x: Floats, best: int) -> str:
+    support, options = rule.support, rule.decision.options
+    assert support is not None
+    if support.open_options(x).any():
+        name = words.option_name(schema, options[best])
+        return f"Too few similar patients had {name}, the option that looks best."
+    closed = coverage.closed_states(rule)
+    if closed and support.state is not None and x[0, support.state] in closed.levels:
+        return f"The records seldom show a change when {closed.text(schema)}."
+    usually = words.option_name(schema, options[int(support.log_odds(x)[0].argmax())])
+    return (
+        f"Nearly all similar patients got {usually}, so the data cannot say what the alternative "
+        "would have done."
+    )
+
+
+def _covered(regime: Regime, rule: Rule, x: Floats, advice: Advice) -> Explanation:
+    schema, why, row = regime.schema, Why(advice.why[0]), x[None, :]
+    tree, known = rule_tree(regime, rule), rule.known(row)[:, : rule.n_read]
+    end = int(tree.model.leaf_of(known)[0]) if tree else None
     if outside := [
-        f"{names[j]} is {x[j]:.6g}; in training it was {rule.low[j]:.6g} to {rule.high[j]:.6g}."
+        f"{words.feature_name(rule.features[j], schema)} is {x[j]:.6g}; in training it was "
+        f"{rule.low[j]:.6g} to {rule.high[j]:.6g}."
         for j in np.flatnonzero(rule.outside(row)[0])
+        if rule.features[j].role != "step"
     ]:
         return Explanation("No advice: the data do not cover this patient.", details=tuple(outside))
-    tree = step_tree(regime, step)
-    leaf = int(tree.model.leaf_of(rule.known(row))[0]) if tree else None
-    pending = (
-        f"The usual-care check has assumed typical values for {words.count(unchecked, 'input')} "
-        "that you have not given, so this could still change.",
-    ) * (unchecked > 0)
-    if why == Why.UNSUPPORTED:
-        assert rule.propensity is not None
-        usually = words.arm_in_sentence(
-            schema, int(rule.propensity.predict(rule.known(row))[0] > 0)
-        )
-        return Explanation(
-            f"Usual care. Nearly all similar patients got {usually}, so the data cannot say what "
-            "the alternative would have done.",
-            details=pending,
-        )
-    treat = bool(advice.treat[0])
-    effect, evidence = _evidence(regime, rule, float(advice.benefit[0]), leaf)
-    details = [*pending, evidence, _nearest_change(regime, step, x, treat)]
-    if tree and rule.summary and treat != (tree.model.effect[leaf] > rule.min_benefit):
-        details.append(
-            "For this patient the summary tree disagrees with the model, whose advice is given."
-        )
-    agrees = effect is not None and effect.clear and (effect.value > rule.min_benefit) == treat
-    action, doubt = schema.actions[treat], None if treat else caution(regime, step)
-    if doubt:
-        details.insert(0, doubt)
-    if unchecked:
-        headline = f"Provisional: {action}."
-    elif not agrees:
-        headline = f"Leans towards: {action}. The evidence is not clear."
-    elif doubt:
-        headline = f"Leans towards: {action}. The records may mislead here."
-    else:
-        return Explanation(f"{action}.", True, tuple(details), leaf)
-    return Explanation(headline, False, tuple(details), leaf)
+    if why == Why.GAP and tree and end is not None:
+        name = words.feature_name(tree.sides(end)[0].feature, schema)
+        return Explanation(f"Usual care. The rule needs {name}, which is not recorded.", end=end)
+    found, evidence = _evidence(schema, rule, known, advice, end)
+    details = [evidence, _nearest_change(schema, rule, x, advice)]
+    theirs = rule.readable().advise(row).choice if rule.summary else advice.choice
+    if not np.array_equal(theirs, advice.choice, equal_nan=True):
+        details.append("For this patient the summary tree differs from the model, which is followed.")
+    headline, confident = f"Usual care: {leaves.REASONS.get(why)}.", False
+    if why == Why.ADVISED:
+        option = rule.decision.options[advice.leaning[0]]
+        action, doubt = schema.actions[option], caution(regime, rule) if option == 0 else None
+        details = [doubt, *details] if doubt else details
+        if rule.gate.confidence < 0.95 and not _agrees(schema, rule, found, option):
+            headline = f"Leans towards: {action}. The evidence is not clear."
+        elif doubt:
+            headline = f"Leans towards: {action}. The records may mislead here."
+        else:
+            headline, confident = f"{action}.", True
+    return Explanation(headline, confident, tuple(details), end, found)
+
+
+def _agrees(schema: Schema, rule: Rule, found: Finding, option: int) -> bool:
+    """Whether the 95% interval is wholly on the advice's side."""
+    benefit = found.effect.times(schema.outcome.sign)
+    if schema.n_options > 2:
+        return benefit.lower > rule.gate.bar
+    return bool(benefit.lower > rule.gate.cost[1] if option else benefit.upper < rule.gate.cost[1])
 
 
 def _evidence(
-    regime: Regime, rule: Rule, benefit: float, leaf: int | None
-) -> tuple[Estimate | None, str]:
-    """The benefit in the patient's leaf or group. One patient's own estimate gets no interval."""
-    schema, sign = regime.schema, regime.schema.outcome.sign
-    own = f"The model puts the effect at {words.quantity(sign * benefit, schema.outcome)}."
-    if rule.groups is not None:
-        k = int(np.searchsorted(rule.groups.edges, benefit))
-        found = Estimate.around(rule.groups.effect[k], rule.groups.error[k])
-        among = f"{own} Among patients with a similar estimate"
-    elif rule.tree is not None and rule.summary is None and leaf is not None:
-        found = Estimate.around(rule.tree.effect[leaf], rule.tree.error[leaf])
-        among = "In this patient's group" + ("" if rule.tree.honest else " (a descriptive figure)")
-    else:
-        return None, f"{own} This method gives no interval for it."
-    return found, f"{among}: {words.effect_sentence(found.times(sign), schema)}"
+    schema: Schema, rule: Rule, x: Floats, advice: Advice, end: int | None
+) -> tuple[Finding, str]:
+    """What the patient's group shows. Only a linear rule has an interval for one patient."""
+    options, sign, two_arms = rule.decision.options, schema.outcome.sign, schema.n_options == 2
+    best = int(advice.leaning[0])
+    own = sign * float(advice.effects[0, 1] if two_arms else advice.advantage[0])
+    if isinstance(rule.model, LinearModel):
+        option, share = (1, rule.model.mix[0]) if two_arms else (best, 1.0)
+        error = np.sqrt(sum(s.predict(x)[0] ** 2 for s in rule.model.spread(option))) / share
+        effect = Estimate.around(own, error if rule.model.critical else np.inf)
+        found, among = Finding(options[best], effect, {}, {}, ()), "By the formula"
+        return found, f"{among}: {leaves.finding_sentence(found, schema)}"
+    groups = deciding_groups(rule)
+    assert groups is not None
+    among, row = "In this patient's group", end or 0
+    if rule.ranking is not None:
+        row = int(rule.ranking.group_of(advice.effects, rule.gate)[0])
+        among = (
+            f"The model puts the effect at {words.quantity(own, schema.outcome)}. Among patients "
+            "with a similar estimate"
+        )
+    found = leaves.finding(schema, options, groups, row)
+    return found, f"{among}: {leaves.finding_sentence(found, schema)}"
 
 
-def _nearest_change(regime: Regime, step: int, x: Floats, treat: bool) -> str:
-    """The smallest move in one value, as a share of its range, that reverses the advice."""
-    rule, features = regime.rules[step - 1], regime.features(step)
-    exact = rule.tree is not None and rule.summary is None
-    options: list[tuple[float, int, float, str]] = []
+def _nearest_change(schema: Schema, rule: Rule, x: Floats, advice: Advice) -> str:
+    """The smallest move in one value, as a share of its range, that changes the advice."""
+    about = "" if rule.tree is not None and rule.summary is None else "about "
+    moves: list[tuple[float, int, float, str]] = []
     for j in rule.used[~np.isnan(x[rule.used])]:
-        levels = features[j].variable.levels
-        options += [(2.0, j, k, level) for k, level in enumerate(levels) if k != x[j]]
-        if not levels and rule.low[j] < rule.high[j]:
-            for cut in _cuts(rule, j):
-                side, value = (
-                    ("at least", cut) if cut > x[j] else ("below", np.nextafter(cut, -np.inf))
-                )
-                distance = abs(cut - x[j]) / (rule.high[j] - rule.low[j])
-                about = "" if exact else "about "
-                options.append((distance, j, value, f"{side} {about}{words.threshold(cut)}"))
-    options.sort(key=lambda option: option[0])
-    trials = np.tile(x, (len(options), 1))
-    for trial, (_, j, value, _) in zip(trials, options, strict=True):
+        levels, unit = rule.features[j].variable.levels, words.name_and_unit(rule.features[j], schema)[1]
+        moves += [(2.0, j, k, level) for k, level in enumerate(levels) if k != x[j]]
+        for cut in _cuts(rule, j) if not levels and rule.low[j] < rule.high[j] else ():
+            side, value = ("at least", cut) if cut > x[j] else ("below", np.nextafter(cut, -np.inf))
+            distance = abs(cut - x[j]) / (rule.high[j] - rule.low[j])
+            moves.append((distance, j, value, f"{side} {about}{words.threshold(cut)}{unit}"))
+    moves.sort(key=lambda move: move[0])
+    trials = np.tile(x, (len(moves), 1))
+    for trial, (_, j, value, _) in zip(trials, moves, strict=True):
         trial[j] = value
-    assert rule.model is not None
-    if not options or not (flips := (rule.model.predict(trials) > rule.min_benefit) != treat).any():
-        return "No change in any one value would reverse the advice."
-    _, j, _, phrase = options[int(flips.argmax())]
-    now = features[j].variable.levels[int(x[j])] if rule.categorical[j] else f"{x[j]:.6g}"
-    name = words.feature_name(features[j], regime.schema)
-    return f"The advice would be reversed if {name} were {phrase}; it is {now}."
+    found = rule.advise(trials)
+    choices = np.nan_to_num(found.choice, nan=-1)
+    changed = (choices != np.nan_to_num(advice.choice[0], nan=-1)) & (found.why < Why.UNSUPPORTED)
+    if not changed.any():
+        return "No change in any one value would lead to other advice."
+    (_, j, _, phrase), choice = moves[int(changed.argmax())], int(choices[changed.argmax()])
+    other = leaves.action(schema, None if choice < 0 else rule.decision.options[choice])
+    name, unit = words.name_and_unit(rule.features[j], schema)
+    now = _value_text(rule, j, x[j]) + unit
+    return f"The advice would be “{other}” if {name} were {phrase}; it is {now}."
+
+
+def _value_text(rule: Rule, column: int, value: float) -> str:
+    if np.isnan(value):
+        return "not recorded"
+    levels = rule.features[column].variable.levels
+    return (levels[int(value)] if value != UNSEEN else "new") if levels else f"{value:.6g}"
 
 
 def _cuts(rule: Rule, column: int) -> list[float]:
@@ -158,26 +224,43 @@ def _cuts(rule: Rule, column: int) -> list[float]:
     return [float(edge) for edge in edges[np.isfinite(edges)]]
 
 
-def similar_patients(regime: Regime, cohort: Cohort, step: int, leaf: int) -> pd.DataFrame:
-    """Those in the same leaf whose decision could have gone either way, as they were observed."""
-    rule, histories, outcome = regime.rules[step - 1], cohort.histories, cohort.schema.outcome
-    assert rule.tree is not None
-    x = histories.at(step, regime.settings.history)
-    alike = (rule.tree.leaf_of(x) == leaf) & cohort.followed
-    alike &= rule.readable().advise(x).why == Why.ADVISED
-    rows = []
-    for arm, name in enumerate(cohort.schema.treatment.levels):
-        values = cohort.outcome[alike & (histories.treatments[:, step - 1] == arm)]
-        mean = "Too few to say"
-        if len(values) >= FEWEST_SIMILAR:
-            found = mean_of(values, np.ones(len(values)), widen=1.0)
-            mean = words.amount(found.within(0, 1) if outcome.binary else found, outcome)
-        rows.append((name, f"{len(values):,}", mean))
-    return pd.DataFrame(rows, columns=["Arm", "Patients", f"Mean {words.outcome_name(outcome)}"])
+def outcome_table(schema: Schema, found: Finding) -> pd.DataFrame:
+    """The group's adjusted outcome under each option."""
+    outcome = schema.outcome
+    shown = {k: words.shown(estimate, outcome) for k, estimate in found.outcomes.items()}
+    places = words.common_decimals(shown.values())
+    title = words.axis_title(f"Adjusted {words.outcome_name(outcome)}", outcome)
+    return pd.DataFrame(
+        {
+            "Treatment": schema.treatment.levels[k],
+            "Similar patients who had it": f"{found.counts[k]:,}",
+            f"{title}, with 95% interval": words.brief(estimate, places=places),
+        }
+        for k, estimate in shown.items()
+    )
 
 
-def path_sentence(tree: StepTree, node: int, rule: Rule) -> str:
-    leaf = next(leaf for leaf in tree.leaves() if leaf.node == node)
+def timeline(regime: Regime, one: Histories) -> pd.DataFrame:
+    """For one patient, a row a step: what the rule read, what was done and what is advised."""
+    schema, rows = regime.schema, []
+    advice = regime.advice_table(one)
+    for step, advised in zip(advice["step"].tolist(), advice["recommendation"], strict=True):
+        given, values = one.treatments[0, step - 1], []
+        if met := recorded_history(regime, one, step):
+            rule, x = met
+            for j in rule.readable().used[:SHOWN_VALUES] if rule.tree else ():
+                name, unit = words.name_and_unit(rule.features[j], schema)
+                values.append(f"{name} {_value_text(rule, j, x[j])}{unit * (not np.isnan(x[j]))}")
+        done = "No decision on record" if np.isnan(given) else schema.treatment.levels[int(given)]
+        rows.append((words.step_name(schema, step), ", ".join(values), done, advised))
+    return pd.DataFrame(rows, columns=["When", "Values", "What was done", "What is advised"])
+
+
+def path_sentence(tree: RuleTree, end: int | str, rule: Rule) -> str:
+    leaf = tree.ends.get(end) if isinstance(end, int) else None
+    if leaf is None:
+        return "This patient stops at the first box."
+    where = f"is in group {leaf.number}" if leaf.number else "stops at a question"
     which = " of the summary tree" if rule.summary else ""
     because = f", because {tree.describe(leaf.conditions)}" if leaf.conditions else ""
-    return f"This patient is in group {leaf.number}{which}{because}."
+    return f"This patient {where}{which}{because}."

@@ -6,54 +6,59 @@ import streamlit as st
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
+from dtr.cohort.histories import Histories
 from dtr.cohort.schema import Feature
 from dtr.errors import DataError
-from dtr.export.sheets import to_csv
+from dtr.export.sheets import recommendations, to_csv
 from dtr.present import words
+from dtr.present.conditions import unmeasured_steps
 from dtr.present.markup import markdown
 from dtr.present.patient import typed_history
 from dtr.present.rules import overall_caution
 from dtr.regime.regime import Regime
+from dtr.regime.rule import Rule
 from dtr.tables.cells import cell_text
+from dtr.tables.names import tidy
 from dtr.ui import uploads, widgets
 from dtr.ui.reading import latest, table_from
 from dtr.ui.results import View
 from dtr.ui.state import workspace
 
-LISTED_IDS = 2000
 
-
-def picked(regime: Regime, cohort: Cohort, step: int) -> Floats | None:
-    histories = cohort.histories
+def picked(cohort: Cohort) -> Histories | None:
+    """The patient with exactly the id given. A list that filters as one types can pick another."""
     key = f"patient {workspace().turn}"
-    ids = [cell_text(value) for value in histories.ids.tolist()]
-    chosen = st.selectbox(
-        "Patient id",
-        ids[:LISTED_IDS],
-        key=key,
-        accept_new_options=len(ids) > LISTED_IDS,
-        filter_mode="prefix",
-        help="Pick one, or type any id.",
-        width=300,
-        persist_state="session",
-    )
-    if chosen not in ids:
-        widgets.refuse(f"No patient has the id '{chosen}'. Check how it is written in the file.")
+    ids = [cell_text(value) for value in cohort.histories.ids.tolist()]
+    given = st.session_state.setdefault(key, workspace().choices.get(key, ids[0]))
+    row = next((ids.index(text) for text in (given, tidy(given)) if text in ids), None)
+
+    def move(by: int) -> None:
+        st.session_state[key] = ids[0 if row is None else (row + by) % len(ids)]
+
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        workspace().choices[key] = st.text_input("Patient id", key=key, width=260)
+        st.button("Previous patient", on_click=move, args=(-1,))
+        st.button("Next patient", on_click=move, args=(1,))
+    if row is None:
+        widgets.refuse(f"No patient has the id '{given}'. Check how it is written in the file.")
         return None
-    row = ids.index(chosen)
-    if not histories.present[row, step - 1]:
-        st.info("This patient has no record at this step. Choose another step.")
-        return None
-    given = histories.treatments[row, step - 1]
-    arm = "no decision" if np.isnan(given) else regime.schema.treatment.levels[int(given)]
-    widgets.quiet(f"On record for patient {chosen} at this step: {arm}.")
-    return histories.at(step, regime.settings.history, np.array([row]))[0]
+    return cohort.histories.take(np.array([row]))
 
 
-def _ask(regime: Regime, step: int, columns: list[int]) -> dict[int, float | str | None]:
+def decision(regime: Regime) -> tuple[Rule, int]:
+    """The rule and step for a patient who is typed in. A shared rule takes any step."""
+    rule = regime.rules[widgets.decision_picker(regime.schema, [r.decision for r in regime.rules])]
+    if rule.decision.step is not None:
+        return rule, rule.decision.step
+    label = markdown(words.feature_name(regime.schema.step_number, regime.schema))
+    key = f"typed step {workspace().turn}"
+    return rule, st.number_input(label, 1, key=key, width=260, persist_state="session")
+
+
+def _ask(regime: Regime, rule: Rule, columns: list[int]) -> dict[int, float | str | None]:
     def field(feature: Feature) -> float | str | None:
         label = markdown(words.feature_name(feature, regime.schema))
-        key = f"typed {workspace().turn} {step} {feature.key}"
+        key = f"typed {workspace().turn} {rule.decision.step} {feature.key}"
         if levels := feature.variable.levels:
             free = not feature.is_treatment
             return st.selectbox(
@@ -67,7 +72,7 @@ def _ask(regime: Regime, step: int, columns: list[int]) -> dict[int, float | str
             )
         return st.number_input(label, value=None, format="%g", key=key, persist_state="session")
 
-    features, answers = regime.features(step), {}
+    features, answers = rule.features, {}
     for first in range(0, len(columns), 4):
         for place, j in zip(
             st.columns(4, vertical_alignment="bottom"), columns[first:], strict=False
@@ -77,15 +82,21 @@ def _ask(regime: Regime, step: int, columns: list[int]) -> dict[int, float | str
     return answers
 
 
-def typed(regime: Regime, step: int) -> tuple[Floats | None, int]:
+def typed(regime: Regime, rule: Rule, step: int) -> tuple[Floats | None, int]:
     """The history, once the rule has what it needs, and how many check inputs are unanswered."""
-    rule = regime.rules[step - 1]
-    used, others = rule.used.tolist(), np.setdiff1d(rule.inputs, rule.used).tolist()
-    answers = _ask(regime, step, used)
+    asked = [
+        j
+        for j in rule.inputs.tolist()
+        if rule.features[j].role != "step"
+        and min(step, regime.n_steps) not in unmeasured_steps(regime.schema, rule, rule.features[j])
+    ]
+    used = [j for j in asked if j in rule.used or rule.features[j].role == "last"]
+    others = [j for j in asked if j not in used]
+    answers = _ask(regime, rule, used)
     if others:
         with st.expander(f"For the usual-care check: {len(others)} more"):
-            widgets.quiet("These say whether patients like this one were ever in both arms.")
-            answers |= _ask(regime, step, others)
+            widgets.quiet("These say whether patients like this one ever got the other treatment.")
+            answers |= _ask(regime, rule, others)
     blank = [j for j, answer in answers.items() if answer is None]
     if blank and st.checkbox(
         "The blank values were not recorded", key=f"blank {workspace().turn} {step}"
@@ -94,7 +105,7 @@ def typed(regime: Regime, step: int) -> tuple[Floats | None, int]:
     if any(j in blank for j in used):
         st.info("Enter the values above to see the advice.")
         return None, 0
-    return typed_history(regime, step, answers), len(blank)
+    return typed_history(regime, rule, step, answers), len(blank)
 
 
 def score_file(view: View, regime: Regime) -> None:
@@ -109,7 +120,7 @@ def score_file(view: View, regime: Regime) -> None:
 
     def score() -> tuple[list[str], pd.DataFrame]:
         notes = list(table.attrs["notes"])
-        return notes, regime.advice_table(regime.read(table, notes))
+        return notes, recommendations(regime, regime.read(table, notes))
 
     scored = latest("scored", key, score)
     if isinstance(scored, DataError):

@@ -4,8 +4,9 @@ from typing import Any
 
 import streamlit as st
 
+from dtr.cohort.options import option_values
 from dtr.cohort.schema import Schema
-from dtr.present import words
+from dtr.present import rules, words
 from dtr.present.markup import markdown
 from dtr.regime.methods import METHODS
 from dtr.regime.settings import Settings
@@ -14,6 +15,7 @@ from dtr.ui.state import Source, sticky, workspace
 
 MAIN_METHODS = tuple(name for name, method in METHODS.items() if method.main)
 OTHER = "other"
+CONFIDENCES = (0.0, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99)
 
 
 def draw(source: Source) -> Settings:
@@ -21,10 +23,8 @@ def draw(source: Source) -> Settings:
         st.markdown(f"**{markdown(source.title)}**")
         if source.saved:
             settings = source.saved.settings
-            widgets.quiet(
-                f"A saved regime: {words.method_name(settings.method)}, minimum leaf size "
-                f"{settings.min_leaf}. To change its settings, load the training data."
-            )
+            about = rules.provenance(source.saved).replace("Learned by", "A saved regime")
+            widgets.quiet(about, "To change its settings, load the training data.")
         else:
             assert source.cohort is not None
             cohort = source.cohort
@@ -41,15 +41,23 @@ def _settings(schema: Schema) -> Settings:
     names = {method: words.method_name(method) for method in MAIN_METHODS} | {
         OTHER: "Advanced: another method"
     }
-    method = sticky(
-        st.radio, "Method", "method", default.method, options=list(names), format_func=names.get
-    )
+    about = "\n\n".join(f"**{names[name]}.** {METHODS[name].about}" for name in MAIN_METHODS)
+    choices = {"options": list(names), "format_func": names.get, "help": about}
+    method = sticky(st.radio, "Method", "method", default.method, **choices)
     with st.container():
         if method == OTHER:
             others = [name for name in METHODS if name not in MAIN_METHODS]
             options = {"options": others, "format_func": words.method_name}
             method = sticky(st.selectbox, "Another method", "other method", others[0], **options)
-        widgets.quiet(METHODS[method].about)
+            widgets.quiet(METHODS[method].about)
+        shared = can_share(schema) and sticky(
+            st.toggle,
+            "One rule for all steps",
+            "shared",
+            False,
+            help="One protocol (start if, stop if) that pools the evidence of every step, in "
+            "place of a separate rule for each.",
+        )
     min_leaf = sticky(
         st.slider,
         "Minimum leaf size",
@@ -60,12 +68,55 @@ def _settings(schema: Schema) -> Settings:
         help="The fewest treated patients, and the fewest untreated, in any group. Larger gives "
         "simpler and steadier rules.",
     )
+    confidence = sticky(
+        st.select_slider,
+        "Confidence needed for advice",
+        "confidence",
+        default.evidence,
+        options=CONFIDENCES,
+        format_func=lambda level: f"{level * 100:g}%",
+        help="A group is advised only if its interval, at this level, is wholly on one side. "
+        "Everyone else keeps usual care. At 0% any estimate counts, however noisy.",
+    )
     # Not an expander, whose widgets the browser would build on every page even while it is shut.
     shown = sticky(st.toggle, "Advanced", "advanced", False)
     advanced = _advanced(schema, default, shown)
     if not shown and (changed := sum(v != getattr(default, k) for k, v in advanced.items())):
         widgets.quiet(f"{words.count(changed, 'advanced setting')} changed.")
-    return Settings(method=method, min_leaf=min_leaf, **advanced)
+    return Settings(
+        method=method, min_leaf=min_leaf, confidence=confidence, shared=shared, **advanced
+    )
+
+
+def can_share(schema: Schema) -> bool:
+    return schema.n_steps > 1 and not schema.options_by
+
+
+def choose_shared() -> None:
+    """For a button's callback, which runs before the sidebar is drawn."""
+    st.session_state["shared"] = workspace().choices["shared"] = True
+
+
+def _never_advise(schema: Schema, shown: bool) -> tuple[Any, ...]:
+    key, names = f"never_advise {workspace().turn}", schema.treatment.levels
+
+    def pick(label: str, value: list[int], **options: Any) -> list[int]:
+        return st.multiselect(label, default=value, **options)
+
+    chosen = sticky(
+        pick if shown else None,
+        "Never advise",
+        key,
+        [],
+        options=words.in_order(schema, range(len(names))),
+        format_func=names.__getitem__,
+        max_selections=len(names) - 1,
+        select_all=False,
+        placeholder="Nothing is ruled out",
+        help="Where the data favour this, the answer is usual care. Choose the untreated arm to "
+        "make sure that nobody is told to withhold the treatment.",
+    )
+    return tuple(option_values(schema)[option] for option in sorted(chosen))
 
 
 def _advanced(schema: Schema, default: Settings, shown: bool) -> dict[str, Any]:
@@ -85,7 +136,7 @@ def _advanced(schema: Schema, default: Settings, shown: bool) -> dict[str, Any]:
     )
     support = (
         "Patients whose chance of either arm (their propensity) is below this are left to usual "
-        "care. At 0 everyone is advised, even where the data say nothing."
+        "care. At 0 that check is off, even where the data say nothing."
     )
     looks_back = "How many steps a rule may look back, the current one included."
     weighting = (
@@ -94,6 +145,7 @@ def _advanced(schema: Schema, default: Settings, shown: bool) -> dict[str, Any]:
     )
     return (
         {"min_benefit": benefit / (100 if schema.outcome.binary else 1)}
+        | {"never_advise": _never_advise(schema, shown)}
         | ask(
             st.slider,
             "Support threshold",
