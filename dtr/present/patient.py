@@ -134,7 +134,9 @@ def _covered(regime: Regime, rule: Rule, x: Floats, advice: Advice) -> Explanati
     details = [evidence, _nearest_change(schema, rule, x, advice)]
     theirs = rule.readable().advise(row).choice if rule.summary else advice.choice
     if not np.array_equal(theirs, advice.choice, equal_nan=True):
-        details.append("For this patient the summary tree differs from the model, which is followed.")
+        details.append(
+            "For this patient the summary tree differs from the model, which is followed."
+        )
     headline, confident = f"Usual care: {leaves.REASONS.get(why)}.", False
     if why == Why.ADVISED:
         option = rule.decision.options[advice.leaning[0]]
@@ -188,7 +190,10 @@ def _nearest_change(schema: Schema, rule: Rule, x: Floats, advice: Advice) -> st
     about = "" if rule.tree is not None and rule.summary is None else "about "
     moves: list[tuple[float, int, float, str]] = []
     for j in rule.used[~np.isnan(x[rule.used])]:
-        levels, unit = rule.features[j].variable.levels, words.name_and_unit(rule.features[j], schema)[1]
+        levels, unit = (
+            rule.features[j].variable.levels,
+            words.name_and_unit(rule.features[j], schema)[1],
+        )
         moves += [(2.0, j, k, level) for k, level in enumerate(levels) if k != x[j]]
         for cut in _cuts(rule, j) if not levels and rule.low[j] < rule.high[j] else ():
             side, value = ("at least", cut) if cut > x[j] else ("below", np.nextafter(cut, -np.inf))

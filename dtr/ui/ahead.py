@@ -1,0 +1,56 @@
+"""What is worked out in the background while the user reads the rules.
+
+Each job has the name, and gives the result, that Compare or Drivers will ask for.
+"""
+
+from functools import partial
+
+import streamlit as st
+
+from dtr.evaluation.analysis import Analysis
+from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.holdout import HeldOut
+from dtr.evaluation.importance import Importance
+from dtr.regime.recursion import Fit
+from dtr.ui import verdict, widgets
+from dtr.ui.jobs import Job
+from dtr.ui.results import View
+from dtr.work import Work
+
+POLL = 0.5  # seconds
+WAITING = "Working out whether these rules would beat observed care…"
+
+
+def compared(analysis: Analysis, work: Work) -> tuple[Comparison, HeldOut]:
+    return analysis.comparison(work, fixed=True), analysis.held_out(work)
+
+
+def tested(analysis: Analysis, index: int, work: Work) -> tuple[Importance | None, Fit]:
+    return analysis.importance(work.part(0, 0.8), index), analysis.fit(work.part(0.8, 1))
+
+
+def show_verdict(view: View) -> None:
+    """The verdict once it is there. Until then neither the page nor a slider waits for it."""
+    analysis = view.analysis
+    key = ("comparison", view.settings)
+    job = view.source.jobs.start(key, partial(compared, analysis), ahead=True)
+    if job.succeeded:
+        verdict.show(job.result[0], analysis.cohort.schema)
+    elif job.error or job.cancel.is_set():
+        widgets.box(
+            "neutral", "There is no verdict yet.", job.error or "Compare can start it again."
+        )
+    else:
+        _await(job)
+
+
+@st.fragment(run_every=POLL)
+def _await(job: Job) -> None:
+    if job.finished.is_set():
+        st.rerun()
+    st.container(border=True).markdown(WAITING)
+
+
+def prepare_drivers(view: View, index: int) -> None:
+    view.prepare("forest", view.analysis.forest)
+    view.prepare(("importance", index), partial(tested, view.analysis, index))
