@@ -7,18 +7,23 @@ import jinja2
 from markupsafe import Markup
 
 from dtr.cohort.cohort import Cohort
+from dtr.cohort.schema import Schema
 from dtr.evaluation.analysis import Analysis
-from dtr.evaluation.checks import Checks
+from dtr.evaluation.checks import Checks, Overlap
 from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.curves import Curves
 from dtr.export.document import summary_note
+from dtr.export.methods_text import methods_paragraph
 from dtr.files import ASSETS
-from dtr.present import checks, comparison, drawing, drivers, rules, words
+from dtr.present import checks, comparison, drawing, drivers, fixed, rules, sentences, words
 from dtr.present import cohort as cohort_view
 from dtr.present.charts import Chart
-from dtr.present.conditions import step_tree
+from dtr.present.check_charts import picture
+from dtr.present.conditions import rule_tree
 from dtr.present.markup import html_table
+from dtr.present.overview import overview, overview_html
 from dtr.present.svg import svg
-from dtr.regime.methods import METHODS
+from dtr.regime.recursion import Fit, with_memo
 from dtr.regime.regime import Regime
 from dtr.version import VERSION
 from dtr.work import Work
@@ -32,55 +37,32 @@ class Evidence:
 
     cohort: Cohort
     comparison: Comparison
-    checks: Checks
+    fit: Fit
     forest: Regime
+    curves: Curves | None
 
 
 def gather_evidence(analysis: Analysis, work: Work) -> Evidence:
-    return Evidence(
-        analysis.cohort,
-        analysis.comparison(work.part(0, 0.65), fixed=True),
-        analysis.checks(work.part(0.65, 0.7)),
-        analysis.forest(work.part(0.7, 1)).regime,
-    )
+    work = with_memo(work)
+    result, fit = analysis.comparison(work.part(0, 0.6), fixed=True), analysis.fit(work)
+    forest = analysis.forest(work.part(0.6, 0.85)).regime
+    timed = result.comparable and analysis.cohort.follow_up is not None
+    curves = analysis.curves(work.part(0.85, 1)) if timed else None
+    return Evidence(analysis.cohort, result, fit, forest, curves)
 
 
-def methods_paragraph(regime: Regime, evidence: Evidence | None) -> str:
-    settings, schema = regime.settings, regime.schema
-    method = METHODS[settings.method]
-    learner = method.technical or method.title
-    size = f" from {evidence.cohort.n_patients:,} patients" if evidence else ""
-    text = [
-        f"We learned a dynamic treatment regime for {schema.treatment.label} over "
-        f"{words.count(regime.n_steps, 'decision point')}{size}, to "
-        f"{'raise' if schema.outcome.higher_is_better else 'lower'} "
-        f"{words.outcome_name(schema.outcome)}, by backward recursion (Blümlein, Persson and "
-        f"Feuerriegel, 2022) in dtr {VERSION}. At each point the treatment effect was estimated "
-        f"with {learner}, from baseline covariates and {words.count(settings.history, 'step')} of "
-        "history. Propensities came from penalised logistic regression."
-    ]
-    if method.technical:
-        text.append(
-            f"Outcome models were cross-fitted, weights were {settings.weighting} weights, and "
-            f"the minimum leaf size was {settings.min_leaf} patients in each arm."
-        )
-    if settings.min_benefit:
-        needed = words.quantity(settings.min_benefit, schema.outcome)
-        text.append(f"Treatment was advised only above a benefit of {needed}.")
-    if limit := settings.min_propensity:
-        text.append(
-            f"Decisions with a propensity outside {limit:g} to {1 - limit:g} were left to "
-            "usual care."
-        )
-    if evidence:
-        if not evidence.cohort.followed.all():
-            text.append("Loss to follow-up was handled by inverse probability weighting.")
-        text.append(
-            "The gain over observed care was estimated by five-fold cross-fitting with a stepwise "
-            "doubly robust estimator, its standard error multiplied by √2 because the folds share "
-            "training data."
-        )
-    return " ".join([*text, "The analysis assumes no unmeasured confounding."])
+def question(schema: Schema) -> str:
+    names = [words.option_name(schema, k) for k in words.in_order(schema, range(schema.n_options))]
+    choice = f"which of {words.listed(names, 'or')} should each patient get"
+    if len(names) == 2:
+        choice = f"who should get {names[1]} rather than {names[0]}"
+    when = f"at each of {words.count(schema.n_steps, 'step')}, " * (schema.n_steps > 1)
+    aim = "raise" if schema.outcome.higher_is_better else "lower"
+    return words.capital(f"{when}{choice}, to {aim} {words.outcome_name(schema.outcome)}?")
+
+
+def _first_compared(checked: Checks) -> Overlap | None:
+    return next((found for found in checked.overlap if found.supported), None)
 
 
 def _for_print(chart: Chart) -> dict[str, object]:
@@ -100,16 +82,26 @@ def render_report(regime: Regime, evidence: Evidence | None) -> str:
     environment.filters["table"] = lambda table: Markup(html_table(table))
     environment.filters["svg"] = lambda tree: Markup(svg(tree))
     environment.filters["printable"] = _for_print
+    # A saved regime may come from a release that learned other rules from the same data.
+    same = evidence and overview(evidence.fit.regime) == overview(regime)
+    rows = overview(regime, evidence.fit.traces if evidence and same else None)
     return environment.get_template("report.html").render(
         regime=regime,
         schema=regime.schema,
         evidence=evidence,
         version=VERSION,
         summary_note=summary_note(regime),
-        methods=methods_paragraph(regime, evidence),
+        methods=methods_paragraph(regime, evidence.cohort if evidence else None),
+        question=question(regime.schema),
+        relearned=evidence and not same,
+        overview=Markup(overview_html(rows, regime.schema)),
+        compared=_first_compared(evidence.comparison.checks) if evidence else None,
         layout=json.dumps(json.loads(regime.layout.to_json()), ensure_ascii=False),
         plotly=Markup(get_plotlyjs() if evidence else ""),
-        step_tree=step_tree,
+        rule_tree=rule_tree,
+        sentences=sentences,
+        picture=picture,
+        fixed=fixed,
         words=words,
         rules=rules,
         comparison=comparison,
