@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    module = "dtr.cli.app" if args.command == "app" else "dtr.cli.commands"
+    module = f"dtr.cli.{args.command if args.command in ('app', 'compare') else 'commands'}"
     try:
         getattr(import_module(module), args.command)(args)
     except DataError as error:

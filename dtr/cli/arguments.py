@@ -7,8 +7,12 @@ from dtr.cli.layout_flags import add_layout, add_reading
 from dtr.version import VERSION
 
 EXPORTS = (
-    "sentences", "csv", "xlsx", "json", "schema", "sql", "python", "dot", "svg", "report",
+    "sentences", "card", "csv", "xlsx", "json", "schema", "sql", "python", "dot", "svg", "report",
     "recommendations", "inputs",
+)  # fmt: skip
+# The methods' own module loads the learners, which would keep `dtr --help` waiting.
+METHOD_NAMES = (
+    "ct", "cf", "guided", "boosted", "econml", "qlearning", "dwols", "gestimation", "cart", "knn",
 )  # fmt: skip
 _NAMES: dict[str, Any] = {"action": "append", "metavar": "A,B"}
 _SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
@@ -25,10 +29,10 @@ def _at_least(least: int) -> Any:
 
 def _settings(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("settings").add_argument
-    add(
-        "--method",
-        help="ct (default), cf, guided, boosted, econml, qlearning, dwols, gestimation, cart, knn",
-    )
+    add("--method", help=f"{', '.join(METHOD_NAMES)} (ct)")
+    add("--shared", **_SWITCH, help="learn one rule for all steps")
+    add("--confidence", type=float, metavar="P", help="evidence needed for advice (0.95)")
+    add("--never-advise", **_NAMES, help="treatment values that are never advised")
     add("--min-leaf", type=int, metavar="N", help="patients of each arm in a leaf (10)")
     add("--min-propensity", type=float, metavar="P", help="usual care where an arm is rarer (0.1)")
     add("--history", type=int, metavar="N", help="steps looked back, the current included (3)")
@@ -82,7 +86,15 @@ def build_parser() -> argparse.ArgumentParser:
     compare = command("compare", "estimate the gain over observed care")
     add_layout(compare)
     _settings(compare)
-    compare.add_argument("--fixed", action="store_true", help="add always and never treating")
+    compare.add_argument(
+        "--fixed",
+        action="store_true",
+        help="add each fixed choice, or a trial's regimes, to the JSON",
+    )
+    compare.add_argument("--curves", action="store_true", help="add survival curves")
+    compare.add_argument(
+        "--sharing", action="store_true", help="set one rule for all steps against a rule a step"
+    )
     compare.add_argument("--checks", action="store_true", help="add the checks")
     compare.add_argument("--drivers", action="store_true", help="add what the benefit depends on")
     compare.add_argument("--json", action="store_true", help="print JSON")

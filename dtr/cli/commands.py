@@ -1,13 +1,13 @@
-"""Each command but `app`, as a function of its parsed flags."""
+"""Each command but `app` and `compare`, as a function of its parsed flags."""
 
 import argparse
 import json
 import sys
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from dtr.cli import inputs
+from dtr.cli.compare import MEMO_BYTES
 from dtr.cli.output import deliver, progress, say, show, tell
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.histories import Histories
@@ -18,18 +18,16 @@ from dtr.evaluation.study import Plan, run_study
 from dtr.export import sheets
 from dtr.export.formats import FORMATS, picture, to_sentences
 from dtr.export.report import gather_evidence, render_report
-from dtr.present import checks, comparison, drivers, words
 from dtr.present import cohort as cohort_view
 from dtr.present import study as study_view
+from dtr.present import words
 from dtr.present.rules import overall_caution
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.storage.regimes import load, why_unsaveable
 from dtr.tables.names import quoted
-from dtr.work import Memo, Work
-
-_MEMO_BYTES = 2**31
+from dtr.work import Memo
 
 
 def simulate(args: argparse.Namespace) -> None:
@@ -55,10 +53,9 @@ def check(args: argparse.Namespace) -> None:
 
 
 def fit(args: argparse.Namespace) -> None:
-    settings = Settings(**inputs.given(args, Settings))
-    if args.out and (reason := why_unsaveable(settings.method)):
+    if args.out and (reason := why_unsaveable(Settings(**inputs.given(args, Settings)).method)):
         raise DataError(reason)
-    cohort = inputs.cohort_of(args)
+    cohort, settings = inputs.cohort_and_settings(args)
     with progress(args.threads) as work:
         regime = Analysis(cohort, settings).fit(work).regime
     if args.out:
@@ -71,65 +68,16 @@ def _patients(args: argparse.Namespace, regime: Regime) -> Histories:
     notes = list(table.attrs["notes"])
     histories = regime.read(table, notes)
     notes += [words.SIMULATED] * regime.simulated
-    tell("Note", dict.fromkeys(filter(None, [*notes, overall_caution(regime), words.NOTICE])))
+    tell(
+        "Note",
+        dict.fromkeys(filter(None, [*notes, overall_caution(regime), words.notice(regime.schema)])),
+    )
     return histories
 
 
 def recommend(args: argparse.Namespace) -> None:
     regime = load(args.regime)
     deliver(sheets.to_csv(regime.advice_table(_patients(args, regime))), args.out)
-
-
-def compare(args: argparse.Namespace) -> None:
-    settings = Settings(**inputs.given(args, Settings))
-    analysis = Analysis(inputs.cohort_of(args), settings)
-    schema, sections = analysis.cohort.schema, dict[str, Any]()
-    with progress(args.threads) as work:
-        work = replace(work, memo=Memo(_MEMO_BYTES))
-        result = analysis.comparison(work, fixed=args.fixed)
-        if args.checks:
-            found = analysis.checks(work)
-            findings = checks.findings(found, result, schema, settings)
-            sections["checks"] = asdict(found) | {
-                "findings": {k: asdict(f) for k, f in findings.items()}
-            }
-        if args.drivers:
-            sections["drivers"] = _drivers(analysis, work)
-    if args.json:
-        print(json.dumps(asdict(result) | sections | {"notice": words.NOTICE}, indent=2))
-        return
-    say(
-        comparison.verdict(result, schema),
-        *result.warnings,
-        comparison.against_fixed(result, schema),
-    )
-    if result.reason is None:
-        show(comparison.outcome_chart(result, schema).table)
-        show(comparison.cross_checks(result, schema))
-        show(comparison.gain_by_step(result, schema).table)
-    show(comparison.differences(result, schema).table)
-    for question, finding in sections.get("checks", {}).get("findings", {}).items():
-        say("", question, finding["verdict"], f"Next: {finding['next_step']}")
-    for step in sections.get("drivers", []):
-        shares = ", ".join(f"{name} {s:.0%}" for name, s in list(step["split_shares"].items())[:5])
-        say("", f"{words.step_name(schema, step['step'])}: {step['finding']}", f"Splits: {shares}")
-    say("", words.NOTICE)
-
-
-def _drivers(analysis: Analysis, work: Work) -> list[dict[str, Any]]:
-    forest = analysis.forest(work).regime
-    return [
-        {
-            "step": step,
-            "finding": drivers.lead(found, forest, step),
-            "split_shares": shares,
-            "held_out": {name: asdict(value) for name, value in found.by_variable.items()},
-            "noise": found.noise,
-            "variation": asdict(found.variation),
-        }
-        for step, shares in enumerate(drivers.split_shares(forest, together=True), 1)
-        if (found := analysis.importance(work, step))
-    ]
 
 
 def export(args: argparse.Namespace) -> None:
@@ -149,7 +97,7 @@ def export(args: argparse.Namespace) -> None:
     elif args.format == "inputs":
         content = sheets.to_csv(sheets.input_table(regime, _patients(args, regime)))
     else:
-        content = sheets.to_csv(regime.advice_table(_patients(args, regime)))
+        content = sheets.to_csv(sheets.recommendations(regime, _patients(args, regime)))
     deliver(content, args.out)
 
 
@@ -162,7 +110,7 @@ def _report(regime: Regime, cohort: Cohort | None) -> bytes:
             "leave out --data for a report of the rules alone."
         )
     with progress() as work:
-        work = replace(work, memo=Memo(_MEMO_BYTES))
+        work = replace(work, memo=Memo(MEMO_BYTES, 10_000))
         evidence = gather_evidence(Analysis(cohort, regime.settings), work)
     return render_report(regime, evidence).encode()
 

@@ -3,7 +3,7 @@
 import argparse
 import re
 from collections.abc import Collection
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
@@ -13,7 +13,9 @@ from dtr.cohort.cohort import Cohort, build_cohort
 from dtr.cohort.guess import guess_roles
 from dtr.cohort.join import join_patients
 from dtr.cohort.layout import FreeDays, Layout, Long, Survival, Wide
+from dtr.cohort.options import option_values
 from dtr.errors import DataError
+from dtr.regime.settings import Settings
 from dtr.storage.layouts import layout_from_json
 from dtr.tables.limits import Limits
 from dtr.tables.reader import read_bytes, read_quietly
@@ -152,3 +154,10 @@ def cohort_of(args: argparse.Namespace, layout: Layout | None = None) -> Cohort:
     if args.command != "check":  # which prints them as its result
         tell("Possible leak", [flag.message for flag in cohort.flags])
     return cohort
+
+
+def cohort_and_settings(args: argparse.Namespace) -> tuple[Cohort, Settings]:
+    settings = Settings(**given(args, Settings))  # refused before the file is read
+    cohort = cohort_of(args)
+    names = [*cohort.schema.treatment.levels, *map(str, option_values(cohort.schema))]
+    return cohort, replace(settings, never_advise=split(args.never_advise or [], names))

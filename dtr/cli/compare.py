@@ -1,0 +1,134 @@
+"""`dtr compare`: the verdict and whatever else was asked for, as text or as JSON."""
+
+import argparse
+import json
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from dtr.cli import inputs
+from dtr.cli.output import progress, say, show
+from dtr.cohort.schema import Schema
+from dtr.evaluation.analysis import Analysis, Sharing
+from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.curves import Curves
+from dtr.evaluation.fixed import Key
+from dtr.present import checks, comparison, drivers, fixed, words
+from dtr.work import Memo, Work
+
+MEMO_BYTES = 2**31
+
+
+@dataclass(frozen=True)
+class Found:
+    result: Comparison
+    findings: list[checks.Finding] | None
+    drivers: list[dict[str, Any]] | None
+    curves: Curves | None
+    sharing: Sharing | None
+
+
+def compare(args: argparse.Namespace) -> None:
+    analysis = Analysis(*inputs.cohort_and_settings(args))
+    schema = analysis.cohort.schema
+    with progress(args.threads) as work:
+        work = replace(work, memo=Memo(MEMO_BYTES, 10_000))
+        # These two may be refused, which is best done before the rest is computed.
+        curves = analysis.curves(work) if args.curves else None
+        sharing = analysis.sharing(work) if args.sharing else None
+        result = analysis.comparison(work, fixed=args.fixed or not args.json)
+        findings = list(checks.findings(result, schema, analysis.settings).values())
+        driving = _drivers(analysis, work) if args.drivers else None
+    found = Found(result, findings if args.checks else None, driving, curves, sharing)
+    if args.json:
+        print(json.dumps(_document(found, schema), indent=2))
+    else:
+        _print(found, schema)
+
+
+def comparison_document(result: Comparison, schema: Schema) -> dict[str, Any]:
+    """A comparison's public fields, for JSON."""
+    document = asdict(result, dict_factory=lambda pairs: {k: v for k, v in pairs if k != "plan"})
+    del document["checks"], document["comparable"]
+    if result.fixed is not None:
+        document["fixed"] = {
+            _key(key): {"name": fixed.plan_name(other.plan, schema), **document["fixed"][key]}
+            for key, other in result.fixed.items()
+        }
+    return document | {"tone": result.tone, "cautions": result.cautions}
+
+
+def print_comparison(result: Comparison, schema: Schema, learned: bool = True) -> None:
+    verdict = [comparison.verdict(result, schema, learned), *comparison.reservations(result)]
+    average = fixed.contrast(result, schema)
+    say(*([average, *verdict] if schema.randomised else [*verdict, average]))
+    say(fixed.against_fixed(result, schema))
+    if result.comparable:
+        show(comparison.outcome_chart(result, schema).table)
+        say(fixed.scope(result, schema))
+    if result.reason is None and result.advised:
+        show(comparison.cross_checks(result, schema, learned))
+        if schema.n_steps > 1:
+            show(comparison.gain_by_step(result, schema).table)
+    show(comparison.differences(result, schema).table)
+
+
+def _key(key: Key) -> str:
+    return " > ".join(map(str, key)) if isinstance(key, tuple) else str(key)
+
+
+def _document(found: Found, schema: Schema) -> dict[str, Any]:
+    document, checked = comparison_document(found.result, schema), found.result.checks
+    if found.findings is not None:
+        figures = {k: v for k, v in asdict(checked).items() if k in (*checked.levels, "levels")}
+        document["checks"] = figures | {"findings": {f.question: asdict(f) for f in found.findings}}
+    if found.drivers is not None:
+        document["drivers"] = found.drivers
+    if found.curves:
+        curves = document["curves"] = asdict(found.curves)
+        curves["fixed"] = {_key(key): curve for key, curve in curves["fixed"].items()}
+    if found.sharing:
+        document["sharing"] = {
+            "shared": comparison_document(found.sharing.shared, schema),
+            "by_step": comparison_document(found.sharing.by_step, schema),
+            "advantage": asdict(found.sharing.advantage),
+        }
+    return document | {"notice": words.notice(schema)}
+
+
+def _print(found: Found, schema: Schema) -> None:
+    print_comparison(found.result, schema)
+    if found.curves:
+        chart = comparison.survival_chart(found.curves, found.result, schema)
+        show(chart.table, chart.description)
+    if found.sharing:
+        show(
+            fixed.sharing_table(found.sharing, schema),
+            fixed.sharing_sentence(found.sharing, schema),
+        )
+    for finding in found.findings or ():
+        say("", finding.question, finding.verdict, f"Next: {finding.next_step}")
+    for one in found.drivers or ():
+        shares = ", ".join(f"{name} {s:.0%}" for name, s in list(one["split_shares"].items())[:5])
+        say("", f"{one['decision']}: {one['finding']}", f"Splits: {shares}")
+    say("", words.notice(schema))
+
+
+def _drivers(analysis: Analysis, work: Work) -> list[dict[str, Any]]:
+    forest, rules = analysis.forest(work).regime, analysis.fit(work)
+    return [
+        {
+            "step": forest.rules[k].decision.step,
+            "decision": words.decision_name(forest.schema, forest.rules[k].decision),
+            "finding": " ".join(
+                filter(
+                    None, [drivers.lead(found, forest, k), drivers.beside_rules(found, rules, k)]
+                )
+            ),
+            "split_shares": shares,
+            "held_out": {name: asdict(value) for name, value in found.by_variable.items()},
+            "noise": found.noise,
+            "variation": asdict(found.variation),
+        }
+        for k, shares in enumerate(drivers.split_shares(forest, together=True))
+        if (found := analysis.importance(work, k))
+    ]
