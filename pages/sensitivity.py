@@ -4,63 +4,133 @@ from functools import partial
 
 import streamlit as st
 
-from dtr.evaluation.sensitivity import stability, sweep, variations
-from dtr.present import sweeps, words
+from dtr.evaluation import sensitivity
+from dtr.evaluation.supply import SHARES, Supply, Tier, limited_supply, tiers
+from dtr.present import supply, sweeps, words
+from dtr.present.conditions import rule_tree
+from dtr.present.markup import markdown
+from dtr.present.sweeps import Sweep
+from dtr.regime.stages import Stages
 from dtr.ui import results, shell, widgets
-from dtr.ui.state import sticky
+from dtr.ui.state import sticky, workspace
+from dtr.work import Work
 
 RESAMPLES = 20
 
 shell.enter("Does it hold if I change the settings?")
 view = results.open_view()
-cohort, settings = view.analysis.cohort, view.settings
-schema = cohort.schema
+analysis, settings = view.analysis, view.settings
+cohort, schema = analysis.cohort, analysis.cohort.schema
 
-name = sticky(
-    st.selectbox,
-    "Setting to vary",
-    "varied",
-    "min_leaf",
-    options=list(sweeps.SETTINGS),
-    format_func=sweeps.SETTINGS.get,
-    width=300,
-)
-variants = variations(cohort, settings, name)
-with st.container():
-    if view.asked(("sweep", name), f"Try {words.count(len(variants), 'value')}"):
-        produce = partial(sweep, cohort, settings, variants, view.source.scenario)
-        points = view.arriving(("sweep", name), "Sweeping", produce)
-        widgets.warn(sweeps.CHERRY_PICKING)
-        if points:
-            charts = sweeps.sweep_charts(points, name, getattr(settings, name), schema)
-            places = st.columns(2, gap="large")
-            for k, chart in enumerate(charts):
-                with places[k % 2]:
-                    widgets.chart(chart, f"sweep {k}", "none")
-            widgets.quiet(
-                "Bands are 95% intervals. Changes are counted from the current setting.",
-                sweeps.REGRET if view.source.scenario else "",
-            )
-            widgets.table(charts[0].table)
+
+@st.fragment
+def card(sweep: Sweep, measure: str) -> None:
+    """Its slider reads the curve and changes no setting, so no work is begun or cancelled."""
+    at = sticky(
+        st.select_slider,
+        f"**{markdown(sweep.title)}**",
+        f"sweep {workspace().turn} {sweep.title} {sweep.values} {sweep.current}",
+        sweep.current,
+        options=sweep.values,
+        format_func=words.threshold,
+        help=sweep.about,
+    )
+    widgets.chart(sweep.chart(at, measure), f"sweep {sweep.title}", "none")
+    widgets.text(sweep.readings.get(at, "This value is still being worked out."))
+    widgets.quiet(sweep.holds)
+
+
+def curves(names: tuple[str, ...], hidden: bool) -> None:
+    variants = sensitivity.variations(cohort, settings, names)
+    produce = partial(sensitivity.sweep, cohort, settings, variants, view.source.scenario)
+    top = st.container()
+    with st.container():
+        points = view.arriving(("sweep", names), "Filling in the curves", produce)
+    if not points:
+        return
+    found = [sweeps.setting_sweep(points, name, cohort) for name in names]
+    with top:
+        widgets.box("neutral", sweeps.summary(points, len(variants)))
+    if hidden and (extra := sweeps.confounding_sweep(points[0].comparison, schema)):
+        found.append(extra)
+    measures = list(found[0].measures)
+    options = {"options": measures, "horizontal": True, "format_func": markdown}
+    measure = sticky(st.radio, "The curves show", f"measure {measures}", measures[0], **options)
+    for first in range(0, len(found), 2):
+        for place, sweep in zip(st.columns(2, gap="large"), found[first:], strict=False):
+            with place:
+                card(sweep, measure)
+    widgets.quiet(
+        "Bands are 95% intervals. These sliders only read the curves: to use a value, set it in "
+        "the sidebar.",
+        sweeps.CHERRY_PICKING,
+        sweeps.REGRET if points[0].score else "",
+    )
+    with st.expander("As tables", type="compact"):
+        for sweep in found:
+            widgets.table(sweep.table)
+
+
+def rationed(option: int, work: Work) -> tuple[Supply, list[list[Tier]]]:
+    found = limited_supply(analysis.held_out(work.part(0, 0.4)), option, work.part(0.4, 1))
+    stages = Stages(cohort, settings, work)
+    return found, [list(tiers(rule, stages, option)) for rule in analysis.fit(work).regime.rules]
+
+
+def supplies() -> None:
+    option = 1
+    if schema.n_options > 2:
+        options = words.in_order(schema, range(schema.n_options))
+        shown = {"options": options, "format_func": schema.treatment.levels.__getitem__}
+        key = f"scarce {workspace().turn}"
+        option = sticky(st.selectbox, "The scarce option", key, options[0], width=300, **shown)
+    result = view.need("comparison for supply", "Comparing", analysis.comparison)
+    if result.reason:
+        widgets.box("caution", "The data cannot tell whom to treat first.", result.reason)
+        return
+    regime = view.regime()
+    found, order = view.need(("supply", option), "Ranking patients", partial(rationed, option))
+    if not found.eligible:
+        widgets.text("Too few patients had this option for it to be compared with another.")
+        return
+    shares = {"options": SHARES[1:], "format_func": "{:.0%}".format}
+    share = sticky(st.select_slider, "Share that can be treated", "supply", 0.2, **shares)
+    widgets.box("neutral", *supply.reading(found, share, schema))
+    widgets.chart(supply.supply_chart(found, share, schema), "supply curve")
+    widgets.quiet(supply.scope(found, schema))
+    widgets.heading("Whom to treat first")
+    index = widgets.decision_picker(schema, [rule.decision for rule in regime.rules])
+    if order[index]:
+        tree = rule_tree(regime, regime.rules[index])
+        widgets.table(supply.queue(order[index], share, tree, schema))
     else:
-        widgets.quiet("Each value is learned and compared afresh. Results appear as they arrive.")
+        widgets.text("The data support no ranking at this step, which keeps usual care.")
 
-widgets.heading("Would other patients give the same rules?")
-widgets.quiet(
-    f"The rules are learned again {RESAMPLES} times, each from a random two thirds of the patients."
-)
-with st.container():
-    found = None
-    if view.asked("stability", "Resample the patients"):
-        found = view.maybe(
-            "stability", "Resampling", partial(stability, cohort, settings, RESAMPLES)
-        )
-    if found:
-        st.subheader("How often each variable is used", anchor=False)
+
+def resampled() -> None:
+    widgets.quiet(
+        f"The rules are learned again {RESAMPLES} times, each from a random two thirds of the "
+        "patients."
+    )
+    resample = partial(sensitivity.stability, cohort, settings, RESAMPLES)
+    if found := view.maybe("stability", "Resampling", resample):
+        widgets.heading("How often each variable is used")
         if any(found.splits.values()):
             widgets.chart(sweeps.splits_chart(found, schema), "splits")
         else:
             widgets.text("No resample gave a rule that uses any variable.")
-        st.subheader("How stable each patient's advice is", anchor=False)
+        widgets.heading("How stable each patient's advice is")
         widgets.chart(sweeps.agreement_chart(found, schema), "agreement")
+
+
+main, more = sensitivity.settings_to_vary(cohort, settings)
+sections = {
+    "Settings": partial(curves, main, not schema.randomised),
+    "Depth and history": partial(curves, more, False),
+    "Limited supply": supplies,
+    "Other patients": resampled,
+}
+section = widgets.section_picker("sensitivity", list(sections))
+with st.container():
+    sections[section]()
 view.footer()

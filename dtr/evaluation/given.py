@@ -9,6 +9,7 @@ import numpy as np
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.errors import DataError
+from dtr.evaluation.analysis import Analysis
 from dtr.evaluation.comparison import Comparison, summarise
 from dtr.evaluation.estimators import Terms
 from dtr.evaluation.evaluator import Evaluator
@@ -81,7 +82,7 @@ def evaluate(
     applied = apply(policy, cohort)
     rival = None if against is None else apply(against, cohort)
     work = with_memo(Work(progress, cancel, threads))
-    return judge(cohort, settings or settings_for(policy), applied, work, rival)[0]
+    return judge(cohort, settings or settings_for(policy), applied, work, rival)
 
 
 def settings_for(policy: Protocol | Regime) -> Settings:
@@ -138,8 +139,8 @@ def terms_of(evaluator: Evaluator, choices: Floats) -> Terms:
 
 def judge(
     cohort: Cohort, settings: Settings, applied: Applied, work: Work, rival: Applied | None = None
-) -> tuple[Evaluation, Floats]:
-    """The result, and each patient's term of the gain. `work` must have a memo."""
+) -> Evaluation:
+    """`work` must have a memo."""
     evaluator = evaluator_for(cohort, settings, work.part(0, 0.85))
     choices = evaluator.admitted(applied.choices)
     terms, wanted = terms_of(evaluator, choices), ~np.isnan(applied.choices)
@@ -163,14 +164,21 @@ def judge(
         notes += [f"On the policy that it is set against: {note}" for note in rival.notes]
     verdict = "cannot tell" if reason else result.verdict
     result = replace(result, warnings=tuple(notes), reason=reason, verdict=verdict)
-    own = Evaluation(
+    return Evaluation(
         **vars(result),
         overridden=overridden,
         flattered=applied.flattered,
         shifts=applied.shifts,
         advantage=advantage,
     )
-    return own, terms.gains
+
+
+def over_learned(analysis: Analysis, applied: Applied, work: Work) -> Estimate:
+    """The advantage over learning rules from this cohort, which are judged on held-out patients."""
+    held_out = analysis.held_out(work)
+    evaluator = held_out.evaluator
+    gains = evaluator.judge(evaluator.admitted(applied.choices)).gains
+    return mean_gain(evaluator, gains - held_out.terms.gains, learned=True)
 
 
 def _pooled(evaluator: Evaluator, choices: Floats, work: Work) -> float:

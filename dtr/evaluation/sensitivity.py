@@ -68,6 +68,13 @@ def _spread(task: Callable[[T, Work], R], items: Sequence[T], work: Work, noun: 
             yield result
 
 
+def settings_to_vary(cohort: Cohort, current: Settings) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The main ones and the others, of those that bear on this analysis."""
+    support = () if cohort.schema.randomised else ("min_propensity",)
+    history = () if current.shared or cohort.n_steps == 1 else ("history",)
+    return ("min_leaf", "confidence", "min_benefit", *support), ("max_depth", *history)
+
+
 def value_of(settings: Settings, name: str) -> float:
     return float(settings.evidence if name == "confidence" else getattr(settings, name))
 
@@ -89,7 +96,9 @@ def grid(cohort: Cohort, current: Settings, name: str) -> list[float]:
 def varied(current: Settings, name: str, value: float) -> Settings:
     if value == value_of(current, name):
         return current
-    change: dict[str, Any] = {name: type(getattr(Settings(confidence=0.5), name))(value)}
+    change: dict[str, Any] = {name: int(value) if value % 1 == 0 else value}
+    if name == "min_propensity" and not current.min_propensity:
+        change["confidence"] = current.evidence  # whose default would otherwise change with it
     return replace(current, **change)
 
 

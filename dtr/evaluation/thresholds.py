@@ -7,12 +7,11 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.cohort.schema import Feature
 from dtr.evaluation.fixed import mean_gain
 from dtr.evaluation.given import choices_of, evaluator_for, terms_of
 from dtr.evaluation.intervals import Estimate
 from dtr.regime.bound_protocol import BoundProtocol, bind
-from dtr.regime.criteria import Term, term_of
+from dtr.regime.criteria import Term, reads_clock, term_of
 from dtr.regime.protocol import ORDERINGS, Place, Protocol
 from dtr.regime.settings import Settings
 from dtr.work import Work
@@ -28,10 +27,6 @@ class Threshold:
     term: Term
     value: float
     places: tuple[Place, ...]
-
-    @property
-    def feature(self) -> Feature:
-        return self.term.feature
 
     def set_to(self, protocol: Protocol, value: float) -> Protocol:
         return protocol.moved(dict.fromkeys(self.places, int(value) if value % 1 == 0 else value))
@@ -86,10 +81,7 @@ def round_values(values: Floats, most: int = MOST_POINTS) -> list[float]:
 
 def grid_for(threshold: Threshold, protocol: Protocol, cohort: Cohort) -> tuple[float, ...]:
     values, (rule, place) = recorded(threshold.term, cohort), threshold.places[0]
-    if (
-        threshold.feature.role == "step"
-        and protocol.conditions(rule)[place].column.lower() != "step"
-    ):
+    if reads_clock(threshold.term, protocol.conditions(rule)[place].column):
         values = np.array(cohort.schema.reading.times, float)
     return tuple(sorted({threshold.value, *round_values(values)}))
 

@@ -1,24 +1,36 @@
 """Results across settings, methods and resamples, as charts."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
+from dtr.cohort.cohort import Cohort
 from dtr.cohort.schema import Schema
+from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.doubts import verdict_of
 from dtr.evaluation.intervals import Estimate
-from dtr.evaluation.sensitivity import Point, Stability
+from dtr.evaluation.sensitivity import Point, Stability, confounded, grid, value_of, varied
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart, Row
 from dtr.regime.methods import METHODS
 
 SETTINGS = {
-    "min_leaf": "Minimum leaf size",
-    "max_depth": "Tree depth",
-    "history": "Steps of history",
-    "min_benefit": "Required benefit",
-    "min_propensity": "Support threshold",
+    "min_leaf": ("Leaf size", "The fewest patients of each arm in any group."),
+    "confidence": ("Evidence needed (%)", "The confidence needed before a rule gives advice."),
+    "min_benefit": ("Least benefit", "The benefit that treatment must bring to be advised."),
+    "min_propensity": ("Support (%)", "Where an arm is rarer than this, usual care is kept."),
+    "max_depth": ("Depth of the tree", "The most questions on the way to any advice."),
+    "history": ("Steps looked back", "How many steps a rule may read, the current one included."),
 }
+HIDDEN = (
+    "How far something unrecorded shifts the outcome between the arms, always so as to produce "
+    "the result that was found."
+)
+CHANGED = "Decisions that change (%)"
+STEADY = 0.1  # of decisions may change, and the advice still be said to hold
 REGRET = (
     "Regret is the benefit lost against an oracle, and accuracy the share of decisions that match "
     "it. Both count the decisions left to usual care: set the support threshold to 0 to compare "
@@ -28,6 +40,24 @@ CHERRY_PICKING = (
     "Picking whichever looks best makes its gain look better than it is. Choose beforehand, or "
     "confirm the choice on new patients."
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """What a slider and its curve show. Values are in the slider's own units."""
+
+    title: str
+    about: str
+    values: tuple[float, ...]
+    current: float
+    measures: dict[str, dict[float, Estimate]]  # the gain first; at the values worked out so far
+    readings: dict[float, str]
+    holds: str
+    table: pd.DataFrame
+
+    def chart(self, at: float, measure: str) -> Chart:
+        measure = measure if measure in self.measures else next(iter(self.measures))
+        return curve_chart(self.measures[measure], at, self.title, measure)
 
 
 def _measures(point: Point, schema: Schema) -> dict[str, Estimate]:
@@ -49,33 +79,109 @@ def _table(points: Sequence[Point], first: dict[str, list[str]], schema: Schema)
     return pd.concat([pd.DataFrame(first), pd.DataFrame(rows)], axis=1)
 
 
-def sweep_charts(
-    points: Sequence[Point], setting: str, current: float, schema: Schema
-) -> list[Chart]:
-    """The gain, the decisions that change and, for a simulation, regret and accuracy."""
-    points = sorted(points, key=lambda point: getattr(point.settings, setting))
-    scale = 100 if setting == "min_benefit" and schema.outcome.binary else 1
-    x, name = [scale * getattr(point.settings, setting) for point in points], SETTINGS[setting]
-    table = _table(points, {name: [f"{value:g}" for value in x]}, schema)
-    measures = [_measures(point, schema) for point in points]
-    curves = [(title, [found[title] for found in measures]) for title in measures[0]]
-    curves.insert(
-        1, ("Decisions that change (%)", [Estimate(*[100 * p.changed] * 3) for p in points])
+def curve_chart(points: dict[float, Estimate], at: float, name: str, title: str) -> Chart:
+    """A curve on its band, with a dotted line where the slider stands."""
+    x, values = list(points), list(points.values())
+    drawn = charts.figure(
+        charts.band(x, values, colours.REGIME),
+        210,
+        xaxis=charts.axis(),
+        yaxis=charts.axis(title, rangemode="normal" if "Accuracy" in title else "tozero"),
+        shapes=[charts.upright(at, dash="dot")],
     )
-    return [
-        Chart(
-            charts.figure(
-                charts.band(x, values, colours.REGIME),
-                240,
-                xaxis=charts.axis(f"{name} (dotted: current)"),
-                yaxis=charts.axis(title, rangemode="normal" if "Accuracy" in title else "tozero"),
-                shapes=[charts.upright(scale * current, dash="dot")],
-            ),
-            table,
-            f"{title} against {name.lower()}",
+    places = words.common_decimals(values)
+    cells = [words.brief(value, places=places) for value in values]
+    table = pd.DataFrame({name: map(words.threshold, x), title: cells})
+    return Chart(drawn, table, f"{title}, against: {name}")
+
+
+def _gain_text(gain: Estimate, verdict: str, schema: Schema) -> str:
+    if verdict == "cannot tell":
+        return "The data cannot tell."
+    if gain.lower == gain.upper == 0:
+        return "The rules change nothing."
+    return f"{words.capital(verdict)}: a gain of {words.amount(gain, schema.outcome)}."
+
+
+def setting_sweep(points: Sequence[Point], name: str, cohort: Cohort) -> Sweep:
+    """The first of the points is that of the current settings. Others may be still to come."""
+    schema, current = cohort.schema, points[0].settings
+    percent = name in ("confidence", "min_propensity") or (
+        name == "min_benefit" and schema.outcome.binary
+    )
+
+    def shown(value: float) -> float:
+        return round(100 * value, 10) if percent else value
+
+    title, about = SETTINGS[name]
+    title = words.axis_title(title, schema.outcome) if name == "min_benefit" else title
+    arrived, values = {p.settings: p for p in points}, sorted(grid(cohort, current, name))
+    tried = {shown(value): arrived.get(varied(current, name, value)) for value in values}
+    own = {x: point for x, point in tried.items() if point}
+    measures: dict[str, dict[float, Estimate]] = {}
+    for x, point in own.items():
+        changed = {CHANGED: Estimate(*[round(100 * point.changed, 1)] * 3)}
+        for measure, value in (_measures(point, schema) | changed).items():
+            measures.setdefault(measure, {})[x] = value
+    readings = {
+        x: _gain_text(p.comparison.estimate, p.comparison.verdict, schema)
+        + (" Your setting." if p is points[0] else f" {p.changed:.0%} of decisions change.")
+        for x, p in own.items()
+    }
+    table = _table(list(own.values()), {title: [*map(words.threshold, own)]}, schema)
+    now = shown(value_of(current, name))
+    holds = _holds(own, now) if len(own) == len(tried) else ""
+    return Sweep(title, about, tuple(tried), now, measures, readings, holds, table)
+
+
+def _holds(points: dict[float, Point], current: float) -> str:
+    """Over what range the verdict and the advice stay as they are."""
+    x, verdict = list(points), points[current].comparison.verdict
+
+    def span(most_changed: float) -> str:
+        def alike(value: float) -> bool:
+            point = points[value]
+            return point.comparison.verdict == verdict and point.changed <= most_changed
+
+        at = x.index(current)
+        low, high = (words.threshold([*takewhile(alike, s)][-1]) for s in (x[at::-1], x[at:]))
+        return f"only at {low}" if low == high else f"from {low} to {high}"
+
+    if span(1) == span(STEADY):
+        return f"The verdict, and 9 in 10 decisions, hold {span(1)}."
+    return f"The verdict holds {span(1)}, and 9 in 10 decisions {span(STEADY)}."
+
+
+def summary(points: Sequence[Point], planned: int) -> str:
+    verdict = points[0].comparison.verdict
+    same = sum(point.comparison.verdict == verdict for point in points)
+    if len(points) < planned:
+        return f"With your settings, the verdict is “{verdict}”. Others are being tried."
+    share = f"all {planned}" if same == planned else f"{same} of the {planned}"
+    return (
+        f"The verdict is “{verdict}” under {share} settings tried. At most "
+        f"{max(point.changed for point in points):.0%} of decisions change from yours."
+    )
+
+
+def confounding_sweep(result: Comparison, schema: Schema) -> Sweep | None:
+    """None where there is no estimate for a hidden factor to explain."""
+    hidden, outcome = result.checks.confounding, schema.outcome
+    if result.reason or not hidden.changed or result.lower == result.upper:
+        return None
+    found = {round(b * 100, 10) if outcome.binary else b: g for b, g in confounded(result).items()}
+    readings = {b: _gain_text(gain, verdict_of(gain), schema) for b, gain in found.items()}
+    holds = "The gain is unclear even with nothing hidden."
+    if result.estimate.clear:
+        doubt = min(abs(result.lower), abs(result.upper)) / hidden.changed
+        holds = (
+            f"The verdict holds up to {words.quantity(doubt, outcome)}. What was recorded shifts "
+            f"the arms by {words.quantity(hidden.measured, outcome)}."
         )
-        for title, values in curves
-    ]
+    title, gain = (words.axis_title(lead, outcome) for lead in ("Hidden confounding", "Gain"))
+    gains = {b: words.shown(value, outcome) for b, value in found.items()}
+    table = curve_chart(gains, 0, title, gain).table
+    return Sweep(title, HIDDEN, tuple(found), 0.0, {gain: gains}, readings, holds, table)
 
 
 def methods_chart(points: Sequence[Point], schema: Schema) -> Chart:

@@ -100,6 +100,11 @@ def _columns(schema: Schema, layout: Layout) -> dict[str, Term]:
     return terms | {"step": Term(schema.step_number)}
 
 
+def reads_clock(term: Term, column: str) -> bool:
+    """Whether the steps are named by the table's time column, and not by their numbers."""
+    return term.feature.role == "step" and not find_column(["step"], column)
+
+
 def _clock(schema: Schema) -> list[float]:
     """Each step's time, where all patients share times that are numbers."""
     times = [_number(time) for time in schema.reading.times]
@@ -120,7 +125,7 @@ def criterion_of(condition: Condition, schema: Schema, layout: Layout, where: st
     term = term_of(condition.column, schema, layout, where)
     feature, gap = term.feature, None in condition.values or None
     if feature.role == "step":
-        return Criterion(term, _steps(condition, schema, where))
+        return Criterion(term, _steps(condition, term, schema, where))
     if not feature.variable.levels:
         return Criterion(term, _spans(condition, where), gap)
     if not feature.is_treatment:
@@ -164,11 +169,11 @@ def _spans(condition: Condition, where: str) -> Spans:
     return tuple(spans)
 
 
-def _steps(condition: Condition, schema: Schema, where: str) -> Spans:
+def _steps(condition: Condition, term: Term, schema: Schema, where: str) -> Spans:
     """Whole steps, so that `step <= 2` reads as below 3. The last stands for any later one."""
     spans, found = _spans(condition, where), list[tuple[float, float]]()
-    by_number = find_column(["step"], condition.column)
-    for step, time in enumerate(schema.steps if by_number else _clock(schema), 1):
+    times = _clock(schema) if reads_clock(term, condition.column) else schema.steps
+    for step, time in enumerate(times, 1):
         if reach := [high for low, high in spans if low <= time < high]:
             first = found.pop()[0] if found and found[-1][1] == step else step
             endless = step == schema.n_steps and max(reach) == math.inf
