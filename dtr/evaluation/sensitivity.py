@@ -4,17 +4,20 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import chain, zip_longest
 from typing import Any, TypeVar
 
 import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.evaluation.comparison import Comparison, summarise
-from dtr.evaluation.holdout import hold_out
+from dtr.cohort.decisions import Decision
+from dtr.evaluation.analysis import Analysis
+from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.intervals import Estimate
 from dtr.evaluation.runner import Workers, as_finished
-from dtr.evaluation.study import LEAF_SIZES
-from dtr.regime.recursion import learn
+from dtr.evaluation.thresholds import round_values
+from dtr.regime.recursion import learn, with_memo
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.simulation.scenario import Scenario
@@ -22,7 +25,7 @@ from dtr.simulation.truth import Score, score_afresh
 from dtr.work import Work
 
 RESAMPLE_SHARE = 2 / 3  # drawn without replacement: a duplicate would sit in both honest halves
-USUAL_CARE = 2
+USUAL_CARE = -1
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -38,39 +41,71 @@ class Point:
 @dataclass(frozen=True, eq=False)
 class Stability:
     resamples: int
-    splits: tuple[dict[str, float], ...]  # by step: the share of resamples that split on a variable
+    splits: dict[Decision, dict[str, float]]  # the share of resamples whose rule uses a variable
     agreement: Floats  # patients by steps: the share that repeat the current advice; NaN if none
 
 
 def advice_matrix(regime: Regime, cohort: Cohort) -> Floats:
-    """Patients by steps: 0, 1 or USUAL_CARE, and NaN where the patient had no decision."""
-    advice = [regime.advise(cohort.histories, step).treat for step in cohort.schema.steps]
+    """Patients by steps: an option or USUAL_CARE, and NaN where the patient had no decision."""
+    advice = [regime.choose(cohort.histories, step) for step in cohort.schema.steps]
     coded = np.nan_to_num(np.column_stack(advice), nan=USUAL_CARE)
     return np.where(np.isnan(cohort.histories.treatments), np.nan, coded)
 
 
 def _spread(task: Callable[[T, Work], R], items: Sequence[T], work: Work, noun: str) -> Iterator[R]:
-    alone = replace(work, progress=None, threads=1)
-    work.report(0.0, f"0 of {len(items)} {noun}")
+    done = 0
+    # Reporting is also where work done ahead of need gives way to other work.
+    alone = replace(work, progress=lambda *_: report(), threads=1)
+
+    def report() -> None:
+        work.report(done / max(len(items), 1), f"{done} of {len(items)} {noun}")
+
     workers = Workers(work.threads, threads=True)
     with closing(as_finished(lambda item: task(item, alone), items, workers)) as results:
-        for done, (_, result) in enumerate(results, 1):
-            work.report(done / len(items), f"{done} of {len(items)} {noun}")
+        for _, result in results:
+            done += 1
+            report()
             yield result
 
 
-def variations(cohort: Cohort, current: Settings, name: str) -> list[Settings]:
-    """The current settings, and others that differ from them in one."""
+def settings_to_vary(cohort: Cohort, current: Settings) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The main ones and the others, of those that bear on this analysis."""
+    support = () if cohort.schema.randomised else ("min_propensity",)
+    history = () if current.shared or cohort.n_steps == 1 else ("history",)
+    return ("min_leaf", "confidence", "min_benefit", *support), ("max_depth", *history)
+
+
+def value_of(settings: Settings, name: str) -> float:
+    return float(settings.evidence if name == "confidence" else getattr(settings, name))
+
+
+def grid(cohort: Cohort, current: Settings, name: str) -> list[float]:
+    """The values at which a setting is tried: the current one, the extremes, then those between."""
     spread = float(np.nanstd(cohort.outcome))
-    grids: dict[str, Sequence[Any]] = {
-        "min_leaf": LEAF_SIZES,
-        "max_depth": range(1, 7),
+    grids: dict[str, Sequence[float]] = {
+        "min_leaf": (200, 5, 50, 20, 100, 10),
+        "confidence": (0, 0.99, 0.8, 0.95, 0.5, 0.9),
+        "min_benefit": [float(f"{share * spread:.1g}") for share in (0.5, 0, 0.1, 0.2, 0.03)],
+        "min_propensity": (0.2, 0.02, 0.05, 0.15, 0.1),
+        "max_depth": (1, 6, 2, 3, 4, 5),
         "history": range(1, min(cohort.n_steps, 5) + 1),
-        "min_benefit": [float(f"{share * spread:.1g}") for share in (0, 0.03, 0.1, 0.2, 0.5)],
-        "min_propensity": (0.0, 0.02, 0.05, 0.1, 0.15, 0.2),
     }
-    values = dict.fromkeys([getattr(current, name), *grids[name]])
-    return [replace(current, **{name: value}) for value in values]
+    return list(dict.fromkeys([value_of(current, name), *map(float, grids[name])]))
+
+
+def varied(current: Settings, name: str, value: float) -> Settings:
+    if value == value_of(current, name):
+        return current
+    change: dict[str, Any] = {name: int(value) if value % 1 == 0 else value}
+    if name == "min_propensity" and not current.min_propensity:
+        change["confidence"] = current.evidence  # whose default would otherwise change with it
+    return replace(current, **change)
+
+
+def variations(cohort: Cohort, current: Settings, names: Sequence[str]) -> list[Settings]:
+    """The current settings, and others that differ in one of these: all curves coarse first."""
+    curves = [[varied(current, name, v) for v in grid(cohort, current, name)] for name in names]
+    return list(dict.fromkeys(filter(None, chain(*zip_longest(*curves)))))
 
 
 def sweep(
@@ -81,39 +116,57 @@ def sweep(
     work: Work,
 ) -> Iterator[Point]:
     """A point for each of the variants, as each finishes."""
-    reference = advice_matrix(learn(cohort, current, replace(work, progress=None)).regime, cohort)
+    work = with_memo(work)
+    reference = advice_matrix(Analysis(cohort, current).fit(work.part(0, 0)).regime, cohort)
     decided = ~np.isnan(reference)
 
     def point(settings: Settings, work: Work) -> Point:
-        regime = learn(cohort, settings, work).regime
-        return Point(
-            settings,
-            summarise(hold_out(cohort, settings, work)),
-            float(np.mean(advice_matrix(regime, cohort)[decided] != reference[decided])),
-            score_afresh(regime, scenario) if scenario else None,
-        )
+        analysis = Analysis(cohort, settings)
+        comparison, regime = analysis.comparison(work), analysis.fit(work).regime
+        changed = float(np.mean(advice_matrix(regime, cohort)[decided] != reference[decided]))
+        score = score_afresh(regime, scenario) if scenario and scenario.has_oracle else None
+        return Point(settings, comparison, changed, score)
 
-    return _spread(point, variants, work, "settings tried")
+    # The current point comes first and alone: all the others share its nuisance models.
+    if current in variants:
+        yield point(current, work.part(0, 0))
+    yield from _spread(point, [s for s in variants if s != current], work, "settings tried")
+
+
+def confounded(result: Comparison) -> dict[float, Estimate]:
+    """The gain, were something unrecorded to shift the outcome between the arms by each of some
+    amounts, always so as to produce what was found. Nothing is refitted."""
+    gain, hidden = result.estimate, result.checks.confounding
+    reach = 1.25 * max(abs(gain.value), gain.upper - gain.value) / (hidden.changed or 1.0)
+    shifts = round_values(np.linspace(0, reach, 99), 16)
+    away = hidden.changed * (1 if gain.value >= 0 else -1)
+    return {
+        b: Estimate(*(x - b * away for x in vars(gain).values())) for b in sorted({0.0, *shifts})
+    }
 
 
 def stability(cohort: Cohort, settings: Settings, resamples: int, work: Work) -> Stability:
-    reference = advice_matrix(learn(cohort, settings, replace(work, progress=None)).regime, cohort)
+    work = with_memo(work)
+    current = Analysis(cohort, settings).fit(work.part(0, 0)).regime
+    reference = advice_matrix(current, cohort)
 
     def resample(k: int, work: Work) -> tuple[list[set[str]], Floats]:
         order = np.random.default_rng([settings.seed, 6, k]).permutation(cohort.n_patients)
         drawn = order < RESAMPLE_SHARE * cohort.n_patients
-        regime = learn(cohort, replace(settings, seed=k), work, drawn).regime
+        regime = learn(cohort, settings, work, drawn).regime
         used = [
-            {regime.features(step)[j].variable.label for j in rule.readable().used}
-            for step, rule in enumerate(regime.rules, 1)
+            {rule.features[j].variable.label for j in rule.readable().used} for rule in regime.rules
         ]
         return used, advice_matrix(regime, cohort) == reference
 
-    counts: list[Counter[str]] = [Counter() for _ in cohort.schema.steps]
+    counts: list[Counter[str]] = [Counter() for _ in current.rules]
     agreed = np.where(np.isnan(reference), np.nan, 0.0)
     for used, same in _spread(resample, range(resamples), work, "resamples"):
         agreed += same
         for count, names in zip(counts, used, strict=True):
             count.update(names)
-    splits = tuple({name: count[name] / resamples for name in sorted(count)} for count in counts)
+    splits = {
+        rule.decision: {name: count[name] / resamples for name in sorted(count)}
+        for rule, count in zip(current.rules, counts, strict=True)
+    }
     return Stability(resamples, splits, agreed / resamples)

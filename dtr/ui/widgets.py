@@ -2,16 +2,17 @@
 
 import hashlib
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 import pandas as pd
 import streamlit as st
 
+from dtr.cohort.decisions import Decision
 from dtr.cohort.schema import Schema
 from dtr.present import drawing, words
 from dtr.present.charts import Chart
-from dtr.present.conditions import StepTree
+from dtr.present.conditions import RuleTree
 from dtr.present.markup import html_table, markdown
 from dtr.ui.state import sticky, workspace
 
@@ -67,10 +68,13 @@ def chart(drawn: Chart, key: str, table_as: Literal["folded", "open", "none"] = 
             table(drawn.table)
 
 
-def tree(shown: StepTree, highlight: int | None = None) -> None:
-    with st.container(horizontal_alignment="center"):
-        alt = "The treatment tree. The same rules are given in words beside it."
-        st.graphviz_chart(drawing.dot(shown, highlight), alt=alt)
+def tree(shown: RuleTree, highlight: int | str | None = None) -> None:
+    """Branches with one advice are folded until the user opens them, or a path is to be shown."""
+    place, folded = st.container(horizontal_alignment="center"), False
+    if highlight is None and drawing.folds(shown):
+        folded = not sticky(st.toggle, "Open the folded branches", "open branches", False)
+    alt = "The treatment tree. The same rules are given in words beside it."
+    place.graphviz_chart(drawing.dot(shown, highlight, folded=folded), alt=alt)
 
 
 def step_picker(schema: Schema) -> int:
@@ -86,6 +90,18 @@ def step_picker(schema: Schema) -> int:
         st.markdown(f"**{label}**", width="content")
         options = {"options": list(schema.steps), "required": True, "label_visibility": "collapsed"}
         return int(sticky(st.segmented_control, label, key, 1, **options))
+
+
+def decision_picker(schema: Schema, decisions: Sequence[Decision]) -> int:
+    """A place in `decisions`. The choice is shared by all pages."""
+    if len(decisions) == 1:
+        return 0
+    if [decision.step for decision in decisions] == list(schema.steps):
+        return step_picker(schema) - 1
+    names = [words.decision_name(schema, decision) for decision in decisions]
+    options = {"options": range(len(names)), "format_func": names.__getitem__, "width": 520}
+    key = f"decision {workspace().turn} of {len(names)}"
+    return int(sticky(st.selectbox, "Decision", key, 0, **options))
 
 
 def section_picker(page: str, sections: list[str]) -> str:
