@@ -101,7 +101,7 @@ def as_release_1(table: pd.DataFrame) -> pd.DataFrame:
             column = old.iloc[:, k].astype(object)
             # In lower case they are categories again, and categories match whatever their case.
             old.isetitem(k, column.mask(errors, column.astype(str).str.lower()).array)
-    old.attrs = {**table.attrs, "reread": {}, "as_release_1": True}
+    old.attrs = {**table.attrs, "reread": {}, "value_codes": {}, "as_release_1": True}
     return old
 
 

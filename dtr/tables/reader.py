@@ -60,7 +60,7 @@ def read_quietly(
         del text
         table = typed_table(names, columns, decimal, "." if delimiter == "," else None, notes)
     elif kind == "workbook":
-        names, columns, shown = read_workbook(content, sheet, limits, notes)
+        names, columns, shown = read_workbook(content, sheet, decimal, limits, notes)
         table = typed_table(names, columns, decimal, ".", notes, shown)
     elif kind == "parquet":
         table = tidy_table(read_parquet(content, limits), limits, notes)

@@ -13,11 +13,11 @@ from dtr.arrays import Array
 from dtr.errors import DataError
 from dtr.tables import xls, xlsb, xlsx
 from dtr.tables.cell_formats import PERCENT, Formatted, as_shown
-from dtr.tables.cells import MISSING, cell_text
+from dtr.tables.cells import MISSING, Cells, Decimal, cell_text, read_numbers
 from dtr.tables.damage import damage_reported
 from dtr.tables.header import LOOK_AHEAD, find_header
 from dtr.tables.limits import Limits
-from dtr.tables.names import find_column, quoted
+from dtr.tables.names import find_column, looks_like_id, quoted
 
 _DAY_ZERO = datetime.datetime(1899, 12, 31)
 
@@ -43,7 +43,7 @@ def open_workbook(content: bytes, limits: Limits) -> Any:
 
 
 def read_workbook(
-    content: bytes, sheet: str | None, limits: Limits, notes: list[str]
+    content: bytes, sheet: str | None, decimal: Decimal | None, limits: Limits, notes: list[str]
 ) -> tuple[list[str], list[pd.Series], dict[int, Shown]]:
     """The names, the stored values as text, and by position the columns that show otherwise."""
     with damage_reported("an Excel workbook"):
@@ -65,6 +65,7 @@ def read_workbook(
     body, top, left = cells[header + 1 :], loaded.start[0] + header + 1, loaded.start[1]
     stored = [_text(column) for column in body.T]
     rules = _apply_formats(body, [(r - top, c - left, how) for r, c, how in formatted])
+    notes += _bare_fractions(body, rules, names)
     ranges = [
         (r - top, c - left, last_r - top, last_c - left) for (r, c), (last_r, last_c) in merged
     ]
@@ -73,6 +74,9 @@ def read_workbook(
     for k, column in enumerate(body.T):
         if (spans := _durations(column)) is not None:
             shown[k] = Shown(spans, "elapsed")
+        elif decimal != "." and k not in shown and _maybe_thousands(names[k], column, stored[k]):
+            typed = Cells.of(names[k], stored[k])
+            shown[k] = Shown(pd.Series(typed.spread(read_numbers(typed, decimal).values)), "same")
     return names, stored, shown
 
 
@@ -106,6 +110,19 @@ def _apply_formats(body: Array, formatted: Formatted) -> dict[int, str]:
     return rules
 
 
+def _bare_fractions(body: Array, rules: dict[int, str], names: list[str]) -> list[str]:
+    """A cell that has lost its percent format shows 0.94 beside 94%."""
+    found = []
+    for k in (k for k, rule in rules.items() if rule == "percent"):
+        if bare := [value for value in body[:, k] if type(value) is float and 0 < value < 1]:
+            found.append(
+                f"{quoted([names[k]])} holds percentages, but {len(bare):,} cells such as "
+                f"{bare[0]:g} are not formatted as one, and are read as they stand. If that means "
+                f"{100 * bare[0]:g}%, give the whole column the percent format."
+            )
+    return found
+
+
 def _fill_merged(
     body: Array, ranges: list[tuple[int, int, int, int]], names: list[str], notes: list[str]
 ) -> list[int]:
@@ -126,6 +143,16 @@ def _fill_merged(
             "another, and take its value."
         )
     return changed
+
+
+def _maybe_thousands(name: str, column: Array, text: pd.Series) -> bool:
+    """Whether each point is in a cell that was typed as text, such as 1.234 for 1234."""
+    pointed = text.str.contains(".", regex=False).to_numpy()
+    return (
+        bool(pointed.any() and text.str.fullmatch(r"(-?[1-9]\d{0,2}(\.\d{3})?|0)?").all())
+        and all(isinstance(value, str) for value in column[pointed])
+        and not looks_like_id(name)
+    )
 
 
 def _durations(column: Array) -> pd.Series | None:

@@ -46,6 +46,11 @@ def test_a_percent_cell_is_the_number_shown(write, shown):
     )
 
 
+def test_a_fraction_among_percentages_is_reported():
+    with pytest.warns(dtr.DataWarning, match="1 cells such as 0.93 are not formatted"):
+        dtr.read_table(by_openpyxl([["id", "spo2"], [1, (0.94, "0%")], [2, 0.93]]))
+
+
 def test_only_the_cells_that_changed_are_undone_however_the_table_is_rearranged():
     cells = [(0.94, "0%"), 94, "94%", (0.5, "0%"), None]
     table = dtr.read_table(by_openpyxl([["id", "spo2"], *enumerate(cells)]))
@@ -152,6 +157,17 @@ def test_a_spreadsheet_error_is_missing(error, form):
     np.testing.assert_array_equal(table["x"], [2.5, np.nan, 4])
     assert table["ward"].isna().tolist() == [False, True, False]
     assert as_release_1(table)["ward"].tolist() == ["A", error.lower(), "B"]
+
+
+@WRITERS
+def test_a_point_in_a_text_cell_may_mark_thousands(write):
+    content = write([["id", "count", "dose"], [1, "1.250", 1.125], [2, 980, 2.375]])
+    with pytest.raises(dtr.DataError, match=r"'count' has '1\.250' in row 1.*decimal mark"):
+        dtr.read_table(content)
+    assert dtr.read_table(content, decimal=".").values[0].tolist() == [1, 1.25, 1.125]
+    table = dtr.read_table(content, decimal=",")
+    assert table.values[0].tolist() == [1, 1250, 1.125]
+    assert as_release_1(table)["count"].tolist() == [1.25, 980]
 
 
 def test_an_error_cell_in_a_workbook_is_missing():

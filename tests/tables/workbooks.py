@@ -26,10 +26,11 @@ def by_xlsxwriter(rows, merged=()):
     file = io.BytesIO()
     with xlsxwriter.Workbook(file) as book:
         sheet = book.add_worksheet()
+        style = functools.cache(lambda shown: book.add_format({"num_format": shown}))
         for r, c, last_r, last_c in merged:
             sheet.merge_range(r + 2, c + 1, last_r + 2, last_c + 1, "")
         for r, c, value, shown in placed(rows):
-            sheet.write(r, c, value, book.add_format({"num_format": shown}))
+            sheet.write(r, c, value, style(shown))
     return file.getvalue()
 
 
