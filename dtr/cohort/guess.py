@@ -107,6 +107,9 @@ def _numbers_patients(sample: _Sample, name: str) -> bool:
     column = sample.table[name].dropna()
     if len(column) < len(sample.table) or named.names_time(name) or sample.distinct[name] < 3:
         return False
+    runs = int((sample.codes[name].diff() != 0).sum())
+    if sample.distinct[name] not in (runs, len(column)):  # a patient's rows would be together
+        return False
     if not sample.numeric(name):
         return bool(
             column.astype(str).str.fullmatch(r"[A-Za-z_ -]*\d[\w-]*").all()
@@ -122,7 +125,12 @@ def _time(sample: _Sample, columns: list[str], id_: str) -> str | None:
     row = sample.codes.groupby(id_).cumcount()
 
     def counts_rows(name: str) -> bool:
-        return sample.numeric(name) and repeats > 20 and (sample.table[name] - row).nunique() == 1
+        return (
+            sample.numeric(name)
+            and sample.distinct[name] > 2
+            and repeats > 20
+            and (sample.table[name] - row).nunique() == 1
+        )
 
     times = [
         name
@@ -132,7 +140,7 @@ def _time(sample: _Sample, columns: list[str], id_: str) -> str | None:
         and sample.codes[name].notna().mean() > 0.6
         and sample.codes.duplicated([id_, name]).sum() <= 0.1 * repeats
     ]
-    return min(times, key=lambda name: sample.distinct[name], default=None)
+    return min(times, key=lambda n: (not named.names_time(n), sample.distinct[n]), default=None)
 
 
 def _treatments(sample: _Sample, columns: list[str], id_: str | None) -> list[str]:
@@ -151,7 +159,9 @@ def _switches(sample: _Sample, name: str, id_: str) -> bool:
     """Yes or no, and unlike an event, not just on a patient's last row."""
     if sample.distinct[name] != 2 or named.status_rank(name) or named.outcome_rank(name):
         return False
-    return bool(sample.codes[name][sample.codes.duplicated(id_, keep="last")].nunique() == 2)
+    before_last = sample.codes[name][sample.codes.duplicated(id_, keep="last")]
+    changing = sample.codes[name].groupby(sample.codes[id_]).nunique() > 1
+    return bool(before_last.nunique() == 2 and changing.sum() >= 10)  # more than a few slips
 
 
 def _outcome(

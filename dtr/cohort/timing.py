@@ -71,11 +71,12 @@ def read_times(
         return Times(cells, cells.spread(np.array(spans, float)), clock=True)
     if (keys := visit_order(cells.texts)) is not None:
         return Times(cells, cells.spread(keys))
-    kinds = [dated, np.isfinite(numbers.values), [span is not None for span in spans]]
-    fitting = max([*kinds, orderable(cells.texts)], key=lambda kind: cells.counts()[kind].sum())
+    timed = [span is not None for span in spans]
+    kinds = np.array([dated, np.isfinite(numbers.values), timed, orderable(cells.texts)])
+    commonest = kinds[np.argmax(kinds @ cells.counts())]
     raise DataError(
         f"The order of the times in {quoted([name])} cannot be worked out from values such as "
-        f"{cells.example(~np.array(fitting))}. Use numbers, dates, or numbered labels such as "
+        f"{cells.example(~commonest)}. Use numbers, dates, or numbered labels such as "
         "'Visit 1', or list the labels from first to last as the order of the times (time_order)."
     )
 

@@ -139,7 +139,8 @@ def _marks(table: pd.DataFrame, key: list[str], name: str) -> Array:
 
 def _identifying(table: pd.DataFrame) -> list[str]:
     """The first columns that together tell the rows apart."""
-    key, groups, most = [], np.zeros(len(table), np.int64), 0
+    key: list[str] = []
+    groups, most = np.zeros(len(table), np.int64), 0
     for name in table.columns:
         codes = pd.factorize(table[name])[0] + 1
         groups, distinct = pd.factorize(groups * (len(table) + 1) + codes)

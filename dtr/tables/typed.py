@@ -40,7 +40,8 @@ def typed_table(
     for column in columns:
         marks |= decimal_marks(Cells.of("", column[:_EVIDENCE_ROWS]).texts)
     usual = decimal or (marks.pop() if len(marks) == 1 else otherwise)
-    points, changes = shown is not None or usual == ".", {}
+    points = shown is not None or usual == "."
+    changes: dict[int, Reread] = {}
     for k, name in enumerate(names):
         stored, seen = columns[k], (shown or {}).get(k)
         column = stored if seen is None else seen.column[keep]

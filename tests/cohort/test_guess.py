@@ -81,6 +81,12 @@ def test_roles_are_guessed_only_where_the_table_shows_them(columns, visits, expe
     assert ",".join(roles(made_up(columns, visits))) == expected
 
 
+def test_a_slip_in_a_fixed_column_does_not_make_it_a_treatment():
+    table = made_up("id:id day:visit sex:fixed", 3)
+    table.loc[0, "sex"] = 1 - table["sex"][0]
+    assert roles(table) == ("id", "day", "", "")
+
+
 def test_the_direction_is_guessed_from_the_name():
     for name in [
         "los_icu",
