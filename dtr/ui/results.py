@@ -11,7 +11,7 @@ from dtr.present import words
 from dtr.present.markup import markdown
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
-from dtr.ui import navigation, sidebar, widgets
+from dtr.ui import navigation, sidebar, warm_up, widgets
 from dtr.ui.jobs import Job
 from dtr.ui.state import Source, workspace
 from dtr.work import Work
@@ -129,8 +129,9 @@ class View:
 
 @st.fragment(run_every=POLL)
 def _progress(job: Job, label: str, key: str, parts_shown: int) -> None:
+    doing = warm_up.COMPILING if warm_up.compiling() else job.message
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.progress(job.share, markdown(f"{label}. {job.message}"))
+        st.progress(job.share, markdown(f"{label}. {doing}"))
         if st.button("Cancel", key=key):
             job.cancel.set()
     if job.cancel.is_set() or job.finished.wait(POLL * 0.8) or len(job.parts) > parts_shown:

@@ -1,16 +1,55 @@
-"""Load the library and compile its kernels while the Start page is being read."""
+"""Load the library and compile its kernels while the Start page is being read.
+
+`python -m dtr.ui.warm_up` compiles them beforehand, as `make` does when it installs.
+"""
 
 import threading
+import time
 from functools import cache
 from importlib import import_module
 
-_importing = threading.Lock()
+COMPILING = (
+    "This is the first start, so the program is compiling its calculations for this computer. "
+    "That takes up to a minute, and happens only once."
+)
+_importing, _imported = threading.Lock(), threading.Event()
+_compiler = {"depth": 0.0, "ended": -float("inf")}  # numba compiles on one thread at a time
 
 
 def import_library() -> None:
     """One thread at a time: two that import the same packages can see them half loaded."""
     with _importing:
-        import_module("dtr.export.report")
+        if not _imported.is_set():
+            import_module("dtr.export.report")
+            _watch_compiler()
+            _imported.set()
+
+
+def wait_for_library() -> None:
+    """As `import_library`, on a page, which says what it is waiting for."""
+    if not _imported.is_set():
+        import streamlit as st
+
+        with st.spinner("Loading the program. This takes a few seconds after it is started."):
+            import_library()
+
+
+def compiling() -> bool:
+    """Loading a kernel from the cache does not count, and a pause between two kernels does."""
+    return _compiler["depth"] > 0 or time.monotonic() - _compiler["ended"] < 1
+
+
+def _watch_compiler() -> None:
+    from numba.core import event
+
+    class Watcher(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            _compiler["depth"] += 1
+
+        def on_end(self, _: object) -> None:
+            _compiler.update(depth=_compiler["depth"] - 1, ended=time.monotonic())
+
+    event.register("numba:compile", Watcher())
 
 
 def _compile() -> None:
@@ -28,3 +67,8 @@ def start() -> None:
     timer = threading.Timer(0.5, _compile)  # the browser is still fetching the page's scripts
     timer.daemon = True
     timer.start()
+
+
+if __name__ == "__main__":
+    print(COMPILING, flush=True)
+    _compile()
