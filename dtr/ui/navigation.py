@@ -17,8 +17,8 @@ def page(name: str) -> StreamlitPage:
     )
 
 
-def declare() -> StreamlitPage:
+def declare(menu: bool = True) -> StreamlitPage:
     """Draw the menu, and return the page that is asked for."""
     st.session_state["routed"] = True
     pages = {section: [page(name) for name in names] for section, names in SECTIONS.items()}
-    return st.navigation(pages, position="top")
+    return st.navigation(pages, position="top" if menu else "hidden")

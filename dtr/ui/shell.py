@@ -3,13 +3,15 @@
 import streamlit as st
 
 from dtr.files import ASSETS
-from dtr.ui import navigation, privacy, warm_up
+from dtr.ui import navigation, privacy, tabs, warm_up
 from dtr.ui.priority import LINE
+from dtr.ui.state import workspace
 
 
 def run() -> None:
     privacy.keep_uploads_in_memory()
-    current = navigation.declare()
+    # No menu until then: the tab's answer would undo a click on it.
+    current = navigation.declare(menu=tabs.settled())
     icon = (ASSETS / "icon.svg").read_text(encoding="utf-8")
     st.set_page_config(
         page_title=f"{current.title} · Treatment regimes", page_icon=icon, layout="wide"
@@ -17,8 +19,9 @@ def run() -> None:
     st.logo(icon)
     for styles in ("tables.css", "dashboard.css"):
         st.html(ASSETS / styles)
+    tabs.attend(current.title)
     if current.url_path:
-        warm_up.import_library()
+        warm_up.wait_for_library()
     try:
         with LINE.urgent():
             current.run()
@@ -37,3 +40,7 @@ def enter(title: str) -> None:
         navigation.declare()
         st.rerun()
     st.title(title, anchor=False)
+    held = workspace()
+    if held.notice:
+        st.error(held.notice, icon=":material/error:")
+        held.notice = None

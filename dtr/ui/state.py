@@ -1,4 +1,4 @@
-"""What one user has open. It lives in their browser tab's state, and nowhere else."""
+"""What one user has open. It lives in memory, for one browser tab: see `tabs`."""
 
 from __future__ import annotations
 
@@ -48,11 +48,14 @@ class Workspace:
     latest: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # see `reading.latest`
     choices: dict[str, Any] = field(default_factory=dict)  # see `sticky`
     turn: int = 0  # counts changes of source, to reset the widgets that depend on it
+    suggested: tuple[str, ...] = ()  # choices that came with the source, and go with it
+    notice: str | None = None  # why data were refused or dropped; the next page shows it
 
     def use(self, title: str | None, **what: Any) -> None:
         """Work on something else, or with no title on nothing. All earlier results are dropped."""
         if self.source:
-            self.source.jobs.follow(None)
+            self.source.jobs.drop_results()
+        self.suggest({})
         self.source, self.turn = None, self.turn + 1
         self.files.pop("new patients", None)
         if title is not None:
@@ -60,6 +63,20 @@ class Workspace:
 
             self.source = Source(title, Jobs(), **what)
         gc.collect()
+
+    def suggest(self, choices: dict[str, Any]) -> None:
+        """Make these choices for the user, and take back those made for the last source."""
+        for key in (*self.suggested, *choices):
+            self.choices.pop(key, None)
+            st.session_state.pop(key, None)
+        self.choices |= choices
+        self.suggested = tuple(choices)
+
+    def empty(self, notice: str | None = None) -> None:
+        """In place, so that the data go whoever still holds the workspace. Safe on any thread."""
+        if self.source:
+            self.source.jobs.drop_results()
+        vars(self).update(vars(Workspace(turn=self.turn + 1, notice=notice)))
 
 
 def workspace() -> Workspace:
@@ -90,10 +107,8 @@ def sticky(
 
 
 def clear() -> None:
-    turn = workspace().turn
-    workspace().use(None)
+    workspace().empty()
     privacy.forget_uploads()
-    for key in list(st.session_state):
+    for key in set(st.session_state) - {"workspace"}:
         del st.session_state[key]
-    st.session_state["workspace"] = Workspace(turn=turn + 1)
     gc.collect()

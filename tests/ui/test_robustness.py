@@ -102,7 +102,7 @@ def test_awkward_orders_never_leave_a_stale_result(visit, tmp_path):
     assert user.page.evaluate("window.mismatches") == []
 
     user.page.reload()
-    assert "There are no data yet" in user.text()
+    user.sees(f"Causal tree (DTR-CT), minimum leaf size {last}.")
 
 
 def test_data_stay_with_their_user_and_off_the_disk_until_cleared(visit, server, tmp_path):
