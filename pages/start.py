@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from dtr.ui import shell, uploads
+from dtr.ui import examples, shell, uploads
 from dtr.ui.state import workspace
 
 shell.enter("Whom should we treat, at each step of care?")
@@ -12,22 +12,18 @@ st.markdown(
     "This is a research tool: it does not replace clinical judgement."
 )
 
-examples, own = st.columns([2, 1], gap="large")
-with examples:
+simulated, own = st.columns([3, 1], gap="medium")
+with simulated:
     st.header("Try a simulated example", anchor=False)
-    cards = list(uploads.EXAMPLES.items())
-    for first in range(0, len(cards), 2):
-        for card, (name, (title, about)) in zip(
-            st.columns(2, border=True), cards[first:], strict=False
-        ):
-            if card.button(
-                f"**{title}**",
-                icon=":material/arrow_forward:",
-                icon_position="right",
-                width="stretch",
-            ):
-                uploads.open_example(name)
-            card.markdown(about)
+    for question, offered in examples.QUESTIONS.items():
+        with st.container(gap="xsmall"):
+            st.markdown(f"**{question}**")
+            for place, example in zip(st.columns(3, gap="xsmall"), offered, strict=False):
+                label = f"**{example.title}**  \n{example.about}"
+                if place.button(
+                    label, key=f"example {example.scenario}", width="stretch", wrap=True
+                ):
+                    examples.open_example(example)
 with own:
     st.header("Use your own records", anchor=False)
     uploads.records_box("A table of patients over time")
@@ -35,9 +31,7 @@ with own:
         "They are held in memory, on the computer that runs this dashboard, and never saved."
     )
     uploads.regime_box()
-
-source, records = workspace().source, workspace().files.get("records")
-with st.sidebar:
+    source, records = workspace().source, workspace().files.get("records")
     if in_use := source.title if source else records and records.name:
         st.text(f"In use: {in_use}")
     uploads.clear_button()

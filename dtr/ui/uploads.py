@@ -1,37 +1,10 @@
-"""Boxes that take a file, and the examples: the ways to begin."""
+"""Boxes that take a file, and the button that forgets them all."""
 
 import streamlit as st
 
 from dtr.errors import DataError
-from dtr.ui import navigation, privacy, state, warm_up
+from dtr.ui import memory, navigation, privacy, state, tabs, warm_up
 from dtr.ui.state import Upload, workspace
-
-EXAMPLES = {
-    "ventilation": (
-        "Ventilation in intensive care",
-        "Whom to ventilate in each of the first ten hours, to shorten the stay.",
-    ),
-    "vasopressors": (
-        "Vasopressors in intensive care",
-        "Who should get vasopressors in each of the first ten hours, to shorten the stay.",
-    ),
-    "mortality": (
-        "A yes/no outcome",
-        "Whom to ventilate in each of the first three hours, to prevent deaths.",
-    ),
-    "no-effect": (
-        "A treatment that does nothing",
-        "Sicker patients are treated more often, but treatment changes nothing.",
-    ),
-    "linear": (
-        "The paper's scenario 1",
-        "Three decisions, with effects that are linear in the patient's history.",
-    ),
-    "nonlinear": (
-        "The paper's scenario 2",
-        "Three decisions, with curved effects and a few extreme outcomes.",
-    ),
-}
 
 
 def take_file(label: str, purpose: str, hint: str | None = None) -> Upload | None:
@@ -40,19 +13,13 @@ def take_file(label: str, purpose: str, hint: str | None = None) -> Upload | Non
     file = st.file_uploader(label, key=f"{purpose} {workspace().turn} {round_}", help=hint)
     if file is None:
         return None
-    upload = workspace().files[purpose] = Upload.of(file.name, file.getvalue())
     st.session_state[f"{purpose} round"] = round_ + 1
     privacy.forget_uploads()
+    if not tabs.room_for(file.size):
+        workspace().notice = memory.no_room(f"a file of {file.size / memory.MEGABYTE:,.1f} MB")
+        st.rerun()
+    upload = workspace().files[purpose] = Upload.of(file.name, file.getvalue())
     return upload
-
-
-def open_example(name: str) -> None:
-    warm_up.import_library()
-    from dtr.simulation.catalogue import SCENARIOS
-
-    scenario = SCENARIOS[name]
-    workspace().use(EXAMPLES[name][0], cohort=scenario.simulate().cohort(), scenario=scenario)
-    st.switch_page(navigation.page("rules"))
 
 
 def records_box(label: str) -> None:
@@ -66,7 +33,7 @@ def records_box(label: str) -> None:
 
 def regime_box() -> None:
     if upload := take_file("Or open a saved regime", "regime", "A .dtr file from the Export page."):
-        warm_up.import_library()
+        warm_up.wait_for_library()
         from dtr.present.markup import markdown
         from dtr.storage.regimes import load
 

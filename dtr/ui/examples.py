@@ -1,0 +1,57 @@
+"""The simulated examples, by the question that each one answers."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import streamlit as st
+
+from dtr.ui import navigation, warm_up
+from dtr.ui.state import workspace
+
+
+@dataclass(frozen=True)
+class Example:
+    scenario: str
+    title: str
+    about: str
+    choices: dict[str, Any] = field(default_factory=dict)  # the sidebar's, where not the default
+
+
+# fmt: off
+QUESTIONS = {
+    "Whom should we treat, and when?": (
+        Example("ventilation", "Ventilation in intensive care",
+                "Hour by hour, to shorten the stay."),
+        Example("vasopressors", "Vasopressors in intensive care",
+                "The same, guided by blood pressure."),
+        Example("when-to-start", "When to start a drug",
+                "One rule for all visits, as kidneys fail.", {"shared": True}),
+    ),
+    "Would more patients survive?": (
+        Example("mortality", "A yes/no outcome", "Whom to ventilate, to prevent deaths."),
+        Example("cancer", "Survival with cancer", "Whom to give intensive chemotherapy."),
+    ),
+    "Which of several treatments?": (
+        Example("three-drugs", "Three drugs for blood pressure",
+                "A blood test tells which works best."),
+        Example("two-stage-trial", "A two-stage trial in depression",
+                "Non-responders are randomised again."),
+    ),
+    "Can I trust the method?": (
+        Example("no-effect", "A treatment that does nothing",
+                "It goes to the sicker, so it looks harmful."),
+        Example("linear", "The paper's scenario 1", "Three decisions, with linear effects."),
+        Example("nonlinear", "The paper's scenario 2", "Curved effects and extreme outcomes."),
+    ),
+}
+# fmt: on
+
+
+def open_example(example: Example) -> None:
+    warm_up.wait_for_library()
+    from dtr.simulation.catalogue import SCENARIOS
+
+    scenario, held = SCENARIOS[example.scenario], workspace()
+    held.use(example.title, cohort=scenario.simulate().cohort(), scenario=scenario)
+    held.suggest(example.choices)
+    st.switch_page(navigation.page("rules"))
