@@ -1,0 +1,33 @@
+"""The dashboard, in a server that answers SIGUSR1 by counting the patient data in its memory.
+
+The count collects no garbage, so whatever it no longer finds was freed by the dashboard itself.
+"""
+
+import gc
+import json
+import signal
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+from dtr.cli import main
+
+HOLDERS = ("Upload", "UploadedFileRec", "Cohort", "Regime", "Job", "MemoryFile", "DataFrame")
+WORDING_ROWS = 20  # the program has a few small tables of its own
+
+
+def count(*_):
+    found = Counter(
+        kind
+        for thing in gc.get_objects()
+        if (kind := type(thing).__name__) != "DataFrame" or len(thing) > WORDING_ROWS
+    )
+    draft = Path(tempfile.gettempdir()) / "counting"
+    draft.write_text(json.dumps({name: found[name] for name in HOLDERS if found[name]}))
+    draft.rename(draft.with_name("count"))
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGUSR1, count)
+    main(["app", "--no-browser", "--port", sys.argv[1]])
