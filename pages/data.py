@@ -8,8 +8,8 @@ from dtr.errors import DataError
 from dtr.files import ASSETS
 from dtr.present import words
 from dtr.present.markup import markdown
-from dtr.tables.cells import cell_text
-from dtr.ui import cohort_review, navigation, reading, roles, shell, uploads, widgets
+from dtr.ui import cohort_review, navigation, reading, shell, uploads, widgets
+from dtr.ui.form import Unanswered, in_the_pages_words
 from dtr.ui.state import Upload, workspace
 
 shell.enter("Did it understand the data?")
@@ -33,12 +33,8 @@ def review(upload: Upload) -> None:
         return
     table, form = cohort_review.with_extras(table)
     with preview:
-        widgets.quiet(f"{upload.name}: {len(table):,} rows, {table.shape[1]:,} columns.")
-        first = table.head(50).astype(object).map(cell_text)
-        st.dataframe(first, height=166, row_height=26, hide_index=True, alt="The file's first rows")
-
-    widgets.heading("What the columns mean")
-    cohort = cohort_review.reviewed_cohort(table, roles.layout_form(table, form), form)
+        cohort_review.preview(table, upload.name)
+    cohort = cohort_review.cohort_from(table, form)
 
     widgets.heading("What was understood")
     cohort_review.summary(cohort)
@@ -67,13 +63,16 @@ def review(upload: Upload) -> None:
 
 
 example = source.cohort if source and source.scenario else None
-if example:
+if source and example:
     widgets.text(words.SIMULATED)
+    cohort_review.example_preview(source)
     cohort_review.summary(example)
 if upload and (example is None or st.toggle(markdown(f"Go back to {upload.name}"))):
     try:
         review(upload)
+    except Unanswered as question:
+        st.info(markdown(in_the_pages_words(str(question))))
     except DataError as error:
-        widgets.refuse(str(error))
+        widgets.refuse(in_the_pages_words(str(error)))
 elif example is None:
     st.info("Upload your records in the sidebar, or pick an example on the Start page.")

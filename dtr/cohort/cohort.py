@@ -80,6 +80,7 @@ class Cohort:
             flag
             for flag in find_flags(self.schema, self.histories, self.outcome)
             if not kept & {folded(name) for name in (flag.variable, *self.sources[flag.variable])}
+            and (flag.variable, flag.kind) != (self.schema.options_by, "treatment")
         )
 
     @cached_property

@@ -31,20 +31,24 @@ class BetterEndpoint:
     status: str
 
     @property
-    def message(self) -> str:
+    def trouble(self) -> str:
         outcome, status = quoted([self.outcome]), quoted([self.status])
         if self.kind == "free_days":
             return (
                 f"The outcome {outcome} looks like a length of stay, and {status} records deaths. "
-                "An early death then counts as a success. Use days alive and out of care instead "
-                "(FreeDays, or --free-days)."
+                "An early death then counts as a success."
             )
         return (
             f"The outcome {outcome} looks like a follow-up time that is censored, with its status "
             f"in {status}. Read as a plain number, a short follow-up counts as an early event, "
-            "which can reverse a treatment's effect. Use a survival outcome instead (Survival, or "
-            "--status and --horizon)."
+            "which can reverse a treatment's effect."
         )
+
+    @property
+    def message(self) -> str:
+        if self.kind == "free_days":
+            return f"{self.trouble} Count free days instead (FreeDays, or --free-days)."
+        return f"{self.trouble} Use survival instead (Survival, or --status and --horizon)."
 
 
 def better_endpoint(

@@ -51,7 +51,7 @@ def propose_horizon(time: Floats, event: Bools, unit: str = "") -> float:
     latest = float(latest if 0 < latest < np.inf else times[np.isfinite(times)].max(initial=1) or 1)
     scale = 10.0 ** np.floor(np.log10(latest))
     usual = _ROUND.get(unit or ("days" if latest > 365 else ""), ())
-    found = [h for h in usual if latest / 2.1 < h <= latest]
+    found = [float(h) for h in usual if latest / 2.1 < h <= latest]
     found = found or [float(f"{k * scale:.3g}") for k in (1, 2, 3, 5, 8) if k * scale <= latest]
     horizon = float(max(found, default=latest))
     return horizon if (event & (time < horizon)).any() else latest

@@ -210,7 +210,7 @@ def _nearest_steps(rows: TimedRows, grid: Floats, notes: list[str]) -> Ints:
             f"{between:,} rows have times that the training data did not. Each counts as the step "
             "under way, or as the next if that is taken."
         )
-    return pd.Series(step - rank).groupby(rows.patient).cummax().to_numpy(np.int64) + rank
+    return np.asarray(pd.Series(step - rank).groupby(rows.patient).cummax() + rank, np.int64)
 
 
 def _count_steps(step: Ints, coded: Floats, layout: Long, limits: Limits, notes: list[str]) -> int:

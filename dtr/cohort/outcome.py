@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Floats, Ints
+from dtr.arrays import Array, Floats, Ints
 from dtr.cohort.codes import DEATHS, NO, YES, bare, canonical, label_codes, named, without_unknown
 from dtr.cohort.columns import HUGE, finite, is_number
 from dtr.cohort.layout import FreeDays, Layout, Survival, Value
@@ -26,7 +26,7 @@ _BACKWARDS = re.compile(r"cens|cnsr|alive|survived|survivor|living")
 class Rows:
     """Rows of the table in order of patient, and within a patient in order of time."""
 
-    ids: np.ndarray
+    ids: Array
     source: Ints  # the row of the table
     patient: Ints
 
@@ -208,6 +208,18 @@ def _guess_event(cells: Cells, keys: set[str], codes: dict[str, str], notes: lis
             "the event. If it is not, say which value is."
         )
     return event
+
+
+def likely_events(table: pd.DataFrame, status: str) -> list[str]:
+    """The values of a status that seem to be the event; none if that is unsure."""
+    cells = without_unknown(Cells.of(status, table[status]), [])
+    try:
+        event = _guess_event(
+            cells, set(map(canonical, cells.texts)), label_codes(table, status), []
+        )
+    except DataError:
+        return []
+    return [text for text in cells.texts if canonical(text) in event]
 
 
 def free_days(table: pd.DataFrame, rows: Rows, layout: Layout, notes: list[str]) -> Floats:

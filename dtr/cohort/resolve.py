@@ -128,10 +128,9 @@ def _roles(layout: Layout) -> list[tuple[str, str]]:
         listed += {*layout.adjust_only, layout.options_by or ""} - {*listed, ""}
         roles += [(name, _COVARIATE) for name in listed]
         roles += [(layout.id, "the patient id")] if layout.id else []
-    design = {layout.cluster: "the cluster", layout.weight: "the weight"}
-    roles = [(name, role) for name, role in roles if role != _COVARIATE or name not in design]
-    roles += [(layout.cluster, "the cluster")] if layout.cluster not in (None, layout.id) else []  # type: ignore[list-item]
-    return roles + ([(layout.weight, "the weight")] if layout.weight else [])
+    design = [(layout.cluster, "the cluster"), (layout.weight, "the weight")]
+    roles = [(name, role) for name, role in roles if role != _COVARIATE or name not in dict(design)]
+    return roles + [(name, role) for name, role in design if name and name != layout.id]
 
 
 def _check_roles(layout: Layout, table: pd.DataFrame) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Bools, Floats
+from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.clock import Visits, on_one_clock
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.horizon import check_horizon
@@ -30,7 +30,7 @@ def read_follow_up(
 ) -> Followed:
     survival, patient = layout.outcome, visits.patient
     assert isinstance(survival, Survival)
-    status, closing = _final_status(read_status(table, layout, notes)[visits.source], visits)
+    status, closing = final_status(read_status(table, layout, notes)[visits.source], visits)
     time, at, unit = on_one_clock(table, visits, closing, status > 0, layout, notes)
     unknown = np.isnan(time)
     if unknown.all():
@@ -62,7 +62,7 @@ def read_follow_up(
     return Followed(time, event, at, ~ended & ~beyond, unit)
 
 
-def _final_status(status: Floats, visits: Visits) -> tuple[Floats, np.ndarray]:
+def final_status(status: Floats, visits: Visits) -> tuple[Floats, Ints]:
     """Each patient's status, and the visit that closes their follow-up.
 
     A status that changes is a flag on the row where the event happened. One that never does is

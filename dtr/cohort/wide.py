@@ -213,7 +213,9 @@ def _tie_breakers(
 ) -> list[Array]:
     """What else tells patients apart, the weightiest last."""
     design = [table[name].astype(str) for name in (layout.cluster, layout.weight) if name]
-    found = [pd.util.hash_pandas_object(column, index=False).to_numpy() for column in design]
+    found: list[Array] = [
+        pd.util.hash_pandas_object(column, index=False).to_numpy() for column in design
+    ]
     if follow_up:
         found += [*follow_up.step_times.T, follow_up.event, follow_up.time]
     return [*found, outcome]

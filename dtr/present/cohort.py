@@ -5,19 +5,59 @@ import pandas as pd
 
 from dtr.cohort.cohort import Cohort
 from dtr.present import words
+from dtr.tables.names import quoted
 
 
 def headline(cohort: Cohort) -> str:
-    outcome = cohort.schema.outcome
+    outcome, options = cohort.schema.outcome, cohort.schema.n_options
+    until = "" if outcome.horizon is None else f" up to {outcome.horizon:,.6g} {outcome.unit}"
     return (
         f"{words.count(cohort.n_patients, 'patient')}, {words.count(cohort.n_steps, 'step')}. "
-        f"Treatment: {cohort.schema.treatment.label}. Outcome: {words.outcome_name(outcome)}, "
+        f"Treatment: {cohort.schema.treatment.label}{f', with {options} options' * (options > 2)}. "
+        f"Outcome: {outcome.label + until.rstrip() if until else words.outcome_name(outcome)}, "
         f"where {'higher' if outcome.higher_is_better else 'lower'} is better."
+    )
+
+
+def options_sentence(counts: dict[tuple[str, ...], int], noun: str) -> str:
+    """Which values are which arm, with how often each is in the table."""
+    shown = [f"{quoted(values, 4)} ({words.count(n, noun)})" for values, n in counts.items()]
+    if len(shown) == 2:
+        return f"Treated means {shown[1]}, and untreated means {shown[0]}."
+    return f"{len(shown)} options are compared: {words.listed(shown)}."
+
+
+def direction_sentence(cohort: Cohort) -> str:
+    """What counts as doing well, in the cohort's own numbers."""
+    outcome, values = cohort.schema.outcome, cohort.outcome[cohort.followed]
+    higher, among = outcome.higher_is_better, words.count(len(values), "patient")
+    if cohort.follow_up is not None:
+        events = cohort.follow_up.event & (cohort.follow_up.time <= (outcome.horizon or 0))
+        return (
+            f"The {words.count(int(events.sum()), 'event')} up to the horizon count as "
+            f"{'bad: the rules aim to delay' if higher else 'good: the rules aim to hasten'} them."
+        )
+    if outcome.binary:
+        event = f"{outcome.label} = {'1 or yes' if outcome.event == '1' else outcome.event}"
+        return (
+            f"{values.sum():,.0f} of {among} have {event}. That counts as "
+            f"{'good: the rules aim for more' if higher else 'bad: the rules aim for fewer'}."
+        )
+    low, middle, high = (
+        f"{value:,.4g}" if abs(value) < 1e4 else f"{value:,.0f}"
+        for value in np.quantile(values, [0, 0.5, 1])
+    )
+    best, worst = (high, low) if higher else (low, high)
+    return (
+        f"Among {among}, the median of {outcome.label} is {middle}{outcome.unit and ' '}"
+        f"{outcome.unit}. {'Higher' if higher else 'Lower'} is better: the best result is {best}, "
+        f"and the worst is {worst}."
     )
 
 
 def flow(cohort: Cohort) -> pd.DataFrame:
     decided = ~np.isnan(cohort.histories.treatments).all(axis=1)
+    lost = "Censored before the horizon" if cohort.follow_up else "With no outcome"
     rows = [
         ("Rows read", cohort.rows_read),
         (
@@ -30,21 +70,24 @@ def flow(cohort: Cohort) -> pd.DataFrame:
             "With an outcome but no decision: kept under usual care",
             (cohort.followed & ~decided).sum(),
         ),
-        ("With no outcome: others are weighted to stand in", (~cohort.followed).sum()),
+        (f"{lost}: others are weighted to stand in", (~cohort.followed).sum()),
     ]
     return pd.DataFrame([(name, f"{n:,}") for name, n in rows if n], columns=["What", "Number"])
 
 
 def steps(cohort: Cohort) -> pd.DataFrame:
-    histories, rows = cohort.histories, []
+    histories, levels, rows = cohort.histories, cohort.schema.treatment.levels, []
+    options = {k: f"Given {name}" for k, name in enumerate(levels)}
+    options = options if len(levels) > 2 else {1: "Treated"}
     for step in cohort.schema.steps:
         present, treatment = histories.present[:, step - 1], histories.treatments[:, step - 1]
-        decided, treated = int((~np.isnan(treatment)).sum()), int((treatment == 1).sum())
+        decided = int((~np.isnan(treatment)).sum())
+        counts = {heading: int((treatment == option).sum()) for option, heading in options.items()}
         rows.append(
             {
                 "Step": words.step_name(cohort.schema, step),
                 "Decisions": f"{decided:,}",
-                "Treated": f"{treated:,} ({treated / max(decided, 1):.0%})",
+                **{name: f"{n:,} ({n / max(decided, 1):.0%})" for name, n in counts.items()},
                 "Treatment blank": f"{present.sum() - decided:,}",
                 "Not seen": f"{(~present).sum():,}",
             }
@@ -78,7 +121,7 @@ def variables(cohort: Cohort) -> pd.DataFrame:
         rows.append(
             {
                 "Variable": variable.label,
-                "Known": when,
+                "Known": when + ", only adjusted for" * variable.adjust_only,
                 "Values": found,
                 "Missing": f"{np.isnan(values).mean():.0%}",
             }

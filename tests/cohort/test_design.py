@@ -188,21 +188,36 @@ FLAGS = {
     "--status s --horizon 5 --measure survival --competing 2 --censored 0,9 --event 1,3 "
     "--start b --step-times 0,d": {
         "outcome": dtr.Survival(
-            "score", "s", 5, "survival", competing="2", censored=["0", "9"], start="b", step_times=[0, "d"]
+            "score",
+            "s",
+            5,
+            "survival",
+            competing="2",
+            censored=["0", "9"],
+            start="b",
+            step_times=[0, "d"],
         ),
         "event": ["1", "3"],
     },
-    "--status s --free-days --event Expired": {"outcome": dtr.FreeDays("score", "s"), "event": "Expired"},
+    "--status s --free-days --event Expired": {
+        "outcome": dtr.FreeDays("score", "s"),
+        "event": "Expired",
+    },
     "--adjust-only a,b --cluster c --weight w --randomised --options-by r --dropouts lost": {
-        "adjust_only": ["a", "b"], "cluster": "c", "weight": "w", "randomised": True,
-        "options_by": "r", "dropouts": "lost",
+        "adjust_only": ["a", "b"],
+        "cluster": "c",
+        "weight": "w",
+        "randomised": True,
+        "options_by": "r",
+        "dropouts": "lost",
     },
     "--missing-codes m=9,99 --missing-codes n=-1 --merge h=x,y --time-order b,a": {
-        "missing_codes": {"m": ["9", "99"], "n": ["-1"]}, "merge": {"h": ["x", "y"]},
+        "missing_codes": {"m": ["9", "99"], "n": ["-1"]},
+        "merge": {"h": ["x", "y"]},
         "time_order": ["b", "a"],
     },
     "--dose-bands 0,2.5": {"dose_bands": [0, 2.5]},
-}  # fmt: skip
+}
 
 
 def from_flags(flags):

@@ -115,7 +115,7 @@ def test_respelling_and_shuffling_change_no_code_even_among_equals(id_):
 
     first, second = cohort(["a", "b", "c"], 0), cohort(["Z", "x", "M"], 1)
     assert first.digest == second.digest
-    assert [dict(a="Z", b="x", c="M")[v] for v in given(first)] == given(second)
+    assert [{"a": "Z", "b": "x", "c": "M"}[v] for v in given(first)] == given(second)
 
 
 def test_each_wide_column_may_have_options_of_its_own():
