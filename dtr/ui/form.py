@@ -64,9 +64,10 @@ class Form:
         if start is not None and start not in shown:
             start = find_column(list(map(str, shown)), str(start))
         if start is None or guessed is None or name == "id":
-            shown = {None: "(none)"} | shown
-        index, options = list(shown).index(start), self.options(name, hint)
-        return st.selectbox(label, list(shown), index, shown.__getitem__, **options)
+            shown = {"": "(none)"} | shown  # not None, with which Escape would clear the box
+        index, options = list(shown).index("" if start is None else start), self.options(name, hint)
+        chosen = st.selectbox(label, list(shown), index, shown.__getitem__, **options)
+        return None if chosen == "" else chosen
 
     def some(
         self,
@@ -99,7 +100,7 @@ class Form:
         return st.checkbox(label, start, **self.options(name, hint))
 
     def radio(self, label: str, name: str, choices: Mapping[str, str], start: str) -> str:
-        index, options = list(choices).index(start), self.options(name)
+        index, options = list(choices).index("" if start is None else start), self.options(name)
         return st.radio(
             label, list(choices), index, choices.__getitem__, horizontal=True, **options
         )
