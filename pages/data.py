@@ -18,7 +18,7 @@ source, upload = workspace().source, workspace().files.get("records")
 with st.sidebar:
     uploads.records_box("Upload another file" if upload else "Upload your records")
     st.markdown("Not sure of the shape? Start from a template.")
-    for shape in ("long", "wide"):
+    for shape in ("long", "wide", "survival"):
         template = ASSETS / f"template_{shape}.csv"
         widgets.download(
             f"{shape.capitalize()} template", template.name, shape, template.read_bytes

@@ -81,7 +81,9 @@ def on_one_clock(
             "follow-up starts. Correct it, or if it is a code for unknown, declare it in "
             "missing_codes."
         )
-    return end.round(9) if at[visits.first].any() else end, visits.since_first(at).round(9), unit
+    if at[visits.first].any():  # so that what was equal before the subtraction still is
+        return end.round(9), visits.since_first(at).round(9), unit
+    return end, at, unit
 
 
 def _moments(
@@ -234,7 +236,7 @@ def _implied_times(
         return _inferred(visits, end, complete, survival, notes)
     if own and unit and own != unit:
         notes.append(f"The times in {quoted([name])} are turned from {own} into {unit}.")
-        return at * DAYS_IN[own] / DAYS_IN[unit]
+        return (at * DAYS_IN[own] / DAYS_IN[unit]).round(9)
     if times.clock and not unit:
         notes.append(f"The follow-up time {quoted([survival.time])} is taken to be in days.")
     elif not times.clock and survival.start is None and times.keys[visits.first].any():

@@ -165,8 +165,8 @@ def _look_at_other_columns(
     others = [] if layout.cluster else [name for name in table.columns if name not in taken]
     possible = possible_clusters(table, others, parsed.rows, parsed.records.treatments)
     notes += [
-        f"{quoted([found.column])} {found.reason}. Name it as the cluster, or the intervals will "
-        "be too narrow."
+        f"{quoted([found.column])} {found.reason}. If it is a site or a person, name it as the "
+        "cluster, or the intervals will be too narrow."
         for found in possible
         if found.pressing
     ]

@@ -16,9 +16,10 @@ from dtr.tables.names import quoted, words_of
 _STAY = re.compile(
     r"\b(los|stay|(icu|hosp|hospital)los|(icu|hospital|hosp|vent\w*) (days|hours))\b"
 )
+_SPAN = r"(days?|weeks?|months?|years?|yrs|duration|follow ?up|fu|fup|stop|end|exit)"
 _TIME = re.compile(
-    r"time|surv|follow|\b(fu|fup|os|pfs|dfs|rfs|efs|tte|days?|weeks?|months?|years?|yrs|duration|"
-    r"aval|stop|end|exit)\b"
+    rf"time\b|^time|surv(?!ey)|\b(os|pfs|dfs|rfs|efs|tte|aval)\b|"
+    rf"^({_SPAN}|of|in|obs|last|t)( ({_SPAN}|of|in|obs|last))*$|\b{_SPAN} (to|until|alive)\b"
 )
 _DEATH = re.compile(r"death|dead|died|mort|expire|deceased|\bdth\b")
 _STATUS = re.compile(r"status|event|cens|cnsr|relaps|recur|progress|fail|delta|alive")

@@ -10,6 +10,7 @@ import pandas as pd
 from dtr.arrays import Array, Floats, Ints
 from dtr.cohort.codes import DEATHS, NO, YES, bare, canonical, label_codes, named, without_unknown
 from dtr.cohort.columns import HUGE, finite, is_number
+from dtr.cohort.horizon import DAYS_IN, unit_in
 from dtr.cohort.layout import FreeDays, Layout, Survival, Value
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, number_text, read_numbers
@@ -158,7 +159,8 @@ def read_status(table: pd.DataFrame, layout: Layout, notes: list[str]) -> Floats
         event = rest if censored and len(rest) == 1 else _guess_event(cells, rest, codes, notes)
     elif spellings and event and event <= YES:
         event = rest & YES
-    if not event:
+    all_lived = isinstance(outcome, FreeDays) and keys and set(keys) <= _NO_EVENT
+    if not event and not all_lived:
         raise DataError(
             f"There are no events: {quoted([cells.name])} has "
             f"{f'only {quoted(sorted(cells.texts))}' if keys else 'no values'}"
@@ -228,6 +230,9 @@ def free_days(table: pd.DataFrame, rows: Rows, layout: Layout, notes: list[str])
     assert isinstance(outcome, FreeDays)
     stays = read_length(table, outcome.stay, "the stay", notes)
     refuse_negative(outcome.stay, stays, "The stay")
+    if (unit := unit_in(outcome.stay)) not in ("", "days", unit_in(layout.unit)):
+        notes.append(f"The stay {quoted([outcome.stay])} is turned from {unit} into days.")
+        stays = stays * DAYS_IN[unit]
     remedy = "Give each patient's whole stay."
     stay = rows.one_value(f"The stay {quoted([outcome.stay])}", stays, remedy)
     status = pd.Series(read_status(table, layout, notes)[rows.source])

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from dtr.cohort.describe import describe
-from dtr.cohort.horizon import unit_in
 from dtr.cohort.layout import FreeDays, Layout, Long, Survival
 from dtr.cohort.parsed import Parsed
 from dtr.cohort.schema import Outcome, Schema, Variable
@@ -42,7 +41,7 @@ def _outcome(parsed: Parsed, layout: Layout, labels: dict[str, str], notes: list
     if isinstance(outcome, FreeDays):
         if not higher:
             notes.append("More free days are always better, so higher_is_better is set aside.")
-        unit = layout.unit or unit_in(outcome.stay) or "days"
+        unit = layout.unit or "days"
         return Outcome("free days", unit, True, None, "free_days", outcome.horizon)
     if isinstance(outcome, Survival):
         label, event = ("survival time", None) if outcome.measure == "mean" else ("survival", "1")

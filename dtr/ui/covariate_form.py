@@ -37,8 +37,8 @@ def ask_sampling(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
         for found in () if cluster else possible[:3]:
             with offer:
                 (widgets.warn if found.pressing else widgets.text)(
-                    f"'{found.column}' {found.reason}. Choose it as the cluster, or the intervals "
-                    "may be too narrow."
+                    f"'{found.column}' {found.reason}. If it is a site or a person, choose it as "
+                    "the cluster, or the intervals may be too narrow."
                 )
     return {"cluster": cluster, "weight": weight}
 

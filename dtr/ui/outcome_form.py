@@ -12,7 +12,7 @@ from dtr.cohort.codes import canonical
 from dtr.cohort.columns import is_number
 from dtr.cohort.endpoints import better_endpoint
 from dtr.cohort.first_look import changes_within_patients, observed_follow_up
-from dtr.cohort.horizon import propose_horizon, unit_in
+from dtr.cohort.horizon import propose_horizon
 from dtr.cohort.layout import FreeDays, Survival
 from dtr.cohort.outcome import likely_events, read_outcome
 from dtr.errors import DataError
@@ -124,10 +124,10 @@ def _free_days(
     values, likely = _status_values(table, status)
     with places[0]:
         deaths = form.some("Died means", "event", values, likely)
-    with places[2]:
-        unit = _unit(form, unit_in(answers["outcome"]) or "days")
     with places[1]:
-        horizon = _horizon(form, 28.0 * (24 if unit == "hours" else 1))
+        horizon = _horizon(form, 28)
+    with places[2]:
+        unit = _unit(form, "days")
     if not deaths:
         raise Unanswered("Say above which values mean that the patient died.")
     return {"outcome": FreeDays(answers["outcome"], status, horizon), "event": deaths, "unit": unit}

@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import dtr
 from dtr.cohort.guess import guess_roles
 from dtr.export.formats import FORMATS
-from tests.samples import LONG, long_table, wide_table
+from tests.samples import LONG, WIDE, long_table, wide_table
 
 ODD = st.one_of(
     st.sampled_from(
@@ -97,6 +97,50 @@ def test_any_wide_table(table, options):
     steps = [["lactate_1", "platelets_1"], ["lactate_2", "platelets_2"]]
     layout = dtr.Wide(["drug_1", "drug_2"], steps, ["age", "therapy"], outcome="score", **options)
     goes_all_the_way(table, layout)
+
+
+def with_study_columns(make):
+    def made(n, seed):
+        table = make(n, seed)
+        k = table["patient"].astype(int)
+        return table.assign(days=k * 7 % 23 + 0.5, died=k % 2, ward=k % 4, w=1 + k % 3, entry=0)
+
+    return made
+
+
+STUDY_OPTIONS = {
+    "cluster": st.just("ward"),
+    "weight": st.just("w"),
+    "options_by": st.just("therapy"),
+    "adjust_only": st.just("age"),
+    "event": st.sampled_from([1, [0, 1], "yes"]),
+    "missing_codes": st.sampled_from([{"died": [0]}, {"days": [0.5]}]),
+    "merge": st.just({"given": [1]}),
+    "dose_bands": st.just([0]),
+}
+STUDY_OUTCOMES = [
+    dtr.FreeDays("days", "died"),
+    dtr.Survival("days", "died", 10),
+    dtr.Survival("days", "died", 10, "survival", competing=0, start="entry"),
+    dtr.Survival("days", "died", 10, step_times=["entry", 3]),
+    dtr.Survival("visit", "died", 2),
+]
+
+
+@settings(max_examples=300)
+@given(st.data(), st.booleans(), st.fixed_dictionaries({}, optional=STUDY_OPTIONS))
+def test_any_study_is_read_or_refused(data, long, options):
+    table = data.draw(damaged(with_study_columns(long_table if long else wide_table)))
+    with contextlib.suppress(dtr.DataError):
+        outcome = data.draw(st.sampled_from(STUDY_OUTCOMES))
+        layout = replace(LONG if long else WIDE, outcome=outcome, **options)
+        cohort = dtr.Cohort.from_table(table, layout)
+        known = cohort.outcome[cohort.followed]
+        assert 0 <= known.min() <= known.max() <= outcome.horizon
+        if follow_up := cohort.follow_up:
+            assert (np.isnan(follow_up.step_times) != cohort.histories.present).all()
+            decided = ~np.isnan(cohort.histories.treatments)
+            assert (follow_up.step_times < follow_up.time[:, None])[decided].all()
 
 
 @settings(max_examples=250)

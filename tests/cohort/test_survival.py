@@ -188,6 +188,8 @@ def test_free_days_are_the_horizon_less_the_stay_and_none_for_the_dead():
     layout = dtr.Wide(["a"], [[]], outcome=dtr.FreeDays("los", "fate", horizon=28), id="id")
     np.testing.assert_array_equal(build_cohort(table, layout).outcome, [25, 0, 0, np.nan, 22])
     assert build_cohort(table, replace(layout, event=["expired", "hospice"])).outcome[4] == 0
+    in_hours = replace(layout, outcome=dtr.FreeDays("icu_hours", "fate"))
+    assert build_cohort(table.assign(icu_hours=table["los"] * 24), in_hours).outcome[0] == 25
 
 
 def test_a_plain_outcome_that_is_censored_or_cut_short_by_death_is_warned_of():
@@ -198,7 +200,8 @@ def test_a_plain_outcome_that_is_censored_or_cut_short_by_death_is_warned_of():
     stays = visits().rename(columns={"time": "icu_los", "status": "fate"})
     stays["fate"] = stays["fate"].map({0: "Home", 1: "Deceased"})
     assert "'fate' records deaths" in notes(stays, "icu_los", ignore="fate")
-    assert notes(visits().rename(columns={"time": "score"}), "score") == ""
+    for name in ("score", "score_day_90", "followup_weight"):
+        assert notes(visits().rename(columns={"time": name}), name) == ""
 
 
 @pytest.mark.parametrize(
