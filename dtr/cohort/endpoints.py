@@ -16,9 +16,10 @@ from dtr.tables.names import quoted, words_of
 _STAY = re.compile(
     r"\b(los|stay|(icu|hosp|hospital)los|(icu|hospital|hosp|vent\w*) (days|hours))\b"
 )
+_SPAN = r"(days?|weeks?|months?|years?|yrs|duration|follow ?up|fu|fup|stop|end|exit)"
 _TIME = re.compile(
-    r"time|surv|follow|\b(fu|fup|os|pfs|dfs|rfs|efs|tte|days?|weeks?|months?|years?|yrs|duration|"
-    r"aval|stop|end|exit)\b"
+    rf"time\b|^time|surv(?!ey)|\b(os|pfs|dfs|rfs|efs|tte|aval)\b|"
+    rf"^({_SPAN}|of|in|obs|last|t)( ({_SPAN}|of|in|obs|last))*$|\b{_SPAN} (to|until|alive)\b"
 )
 _DEATH = re.compile(r"death|dead|died|mort|expire|deceased|\bdth\b")
 _STATUS = re.compile(r"status|event|cens|cnsr|relaps|recur|progress|fail|delta|alive")
@@ -31,20 +32,24 @@ class BetterEndpoint:
     status: str
 
     @property
-    def message(self) -> str:
+    def trouble(self) -> str:
         outcome, status = quoted([self.outcome]), quoted([self.status])
         if self.kind == "free_days":
             return (
                 f"The outcome {outcome} looks like a length of stay, and {status} records deaths. "
-                "An early death then counts as a success. Use days alive and out of care instead "
-                "(FreeDays, or --free-days)."
+                "An early death then counts as a success."
             )
         return (
             f"The outcome {outcome} looks like a follow-up time that is censored, with its status "
             f"in {status}. Read as a plain number, a short follow-up counts as an early event, "
-            "which can reverse a treatment's effect. Use a survival outcome instead (Survival, or "
-            "--status and --horizon)."
+            "which can reverse a treatment's effect."
         )
+
+    @property
+    def message(self) -> str:
+        if self.kind == "free_days":
+            return f"{self.trouble} Count free days instead (FreeDays, or --free-days)."
+        return f"{self.trouble} Use survival instead (Survival, or --status and --horizon)."
 
 
 def better_endpoint(

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Floats, Ints
+from dtr.arrays import Array, Floats, Ints
 from dtr.cohort.codes import DEATHS, NO, YES, bare, canonical, label_codes, named, without_unknown
 from dtr.cohort.columns import HUGE, finite, is_number
+from dtr.cohort.horizon import DAYS_IN, unit_in
 from dtr.cohort.layout import FreeDays, Layout, Survival, Value
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, number_text, read_numbers
@@ -26,7 +27,7 @@ _BACKWARDS = re.compile(r"cens|cnsr|alive|survived|survivor|living")
 class Rows:
     """Rows of the table in order of patient, and within a patient in order of time."""
 
-    ids: np.ndarray
+    ids: Array
     source: Ints  # the row of the table
     patient: Ints
 
@@ -158,7 +159,8 @@ def read_status(table: pd.DataFrame, layout: Layout, notes: list[str]) -> Floats
         event = rest if censored and len(rest) == 1 else _guess_event(cells, rest, codes, notes)
     elif spellings and event and event <= YES:
         event = rest & YES
-    if not event:
+    all_lived = isinstance(outcome, FreeDays) and keys and set(keys) <= _NO_EVENT
+    if not event and not all_lived:
         raise DataError(
             f"There are no events: {quoted([cells.name])} has "
             f"{f'only {quoted(sorted(cells.texts))}' if keys else 'no values'}"
@@ -210,12 +212,27 @@ def _guess_event(cells: Cells, keys: set[str], codes: dict[str, str], notes: lis
     return event
 
 
+def likely_events(table: pd.DataFrame, status: str) -> list[str]:
+    """The values of a status that seem to be the event; none if that is unsure."""
+    cells = without_unknown(Cells.of(status, table[status]), [])
+    try:
+        event = _guess_event(
+            cells, set(map(canonical, cells.texts)), label_codes(table, status), []
+        )
+    except DataError:
+        return []
+    return [text for text in cells.texts if canonical(text) in event]
+
+
 def free_days(table: pd.DataFrame, rows: Rows, layout: Layout, notes: list[str]) -> Floats:
     """Each patient's horizon less their stay, and 0 for those who died."""
     outcome = layout.outcome
     assert isinstance(outcome, FreeDays)
     stays = read_length(table, outcome.stay, "the stay", notes)
     refuse_negative(outcome.stay, stays, "The stay")
+    if (unit := unit_in(outcome.stay)) not in ("", "days", unit_in(layout.unit)):
+        notes.append(f"The stay {quoted([outcome.stay])} is turned from {unit} into days.")
+        stays = stays * DAYS_IN[unit]
     remedy = "Give each patient's whole stay."
     stay = rows.one_value(f"The stay {quoted([outcome.stay])}", stays, remedy)
     status = pd.Series(read_status(table, layout, notes)[rows.source])
