@@ -12,7 +12,7 @@ from dtr.learners.problem import Problem
 from dtr.learners.residuals import Residuals
 from dtr.learners.sample import winsorise
 
-TREES = 75
+TREES = 100
 LEAF = 12  # large enough to average the noise of a small study away
 TRUSTED = 3.5  # the z of a teacher's calibration at which it is half believed
 

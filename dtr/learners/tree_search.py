@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import ndtr
 
 from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.learners.compiled import kernel
@@ -21,7 +22,7 @@ from dtr.learners.trees import Tree
 Random: TypeAlias = np.random.Generator | None
 WORTH_A_LEAF = 0.002  # of the benefit at stake: less, and a card's extra rule is not worth reading
 POOLED = 6.0  # the most that a split must explain besides, for giving up a clear overall effect
-DETAIL = 0.05  # how much telling effects apart counts for a causal tree, beside deciding well
+DETAIL = 0.02  # how much telling effects apart counts for a causal tree, beside deciding well
 
 
 @dataclass(frozen=True)
@@ -59,12 +60,20 @@ def find_shape(
     u = np.zeros(len(sample))
     u[shaping] = winsorise(problem.residuals.u[shaping])
     raw = replace(problem.residuals, u=u)
+    critical = gate.critical()
     price = WORTH_A_LEAF * float(weight @ stake) * (search.max_leaves is not None)
     detail = 0.0 if search.max_leaves else DETAIL / (net[shaping].std() or 1.0)
 
     def worth(rows: Array) -> float:
-        sums = by_effect[rows, : 1 + sample.n_options].sum(axis=0)
-        return float(sums[1:].max() + detail * (sums[1:] ** 2).sum() / (sums[0] or 1.0))
+        """What the teacher expects of a leaf's advice, given that the other half must settle it."""
+        rows = rows[shaping[rows]]
+        total, *sums = by_effect[rows, : 1 + sample.n_options].sum(axis=0).tolist()
+        gain, power = max(sums), 1.0
+        if search.chance is not None and gain > 0:
+            weights = np.eye(len(sums))[sums.index(gain)] - 1 / len(sums)
+            z = gain / total / (raw.effects(rows).contrast(weights)[1] + 1e-100)
+            power = ndtr(z - critical) - ndtr(-z - critical)
+        return float(gain * power + detail * np.square(sums).sum() / (total or 1.0))
 
     def variant(stats: Floats, columns: Ints, random: Random = None) -> tuple[float, _Node]:
         root = _Node(np.flatnonzero(shaping | filling).astype(np.uint32))
