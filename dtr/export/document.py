@@ -252,8 +252,8 @@ def answer(leaf: Document) -> Any:
 
 
 def leaf_comment(leaf: Document) -> str:
-    group = [f"group {leaf['group']}"] if leaf["group"] else []
-    return ": ".join(group + [leaf["reason"]] if "reason" in leaf else group)
+    parts = (leaf["group"] and f"group {leaf['group']}", leaf.get("reason"))
+    return ": ".join(filter(None, parts))
 
 
 def instructions(document: Document) -> list[str]:

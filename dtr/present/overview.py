@@ -17,7 +17,7 @@ from dtr.regime.rule import Rule
 
 MANY_STEPS = 3
 LITTLE_ADVICE = 0.25  # of the decisions that the records cover
-LONGEST_LINE = 170  # characters
+LONGEST_LINE, BAR_LETTERS = 170, 40  # characters
 
 
 @dataclass(frozen=True)
@@ -92,21 +92,25 @@ def suggests_sharing(regime: Regime, rows: Sequence[Glance]) -> bool:
 def _swatch(schema: Schema, option: int | None) -> str:
     pale = colours.pale_option_colour(schema, option)
     edge = colours.option_colour(schema, option)
-    return f"background:{pale};color:{colours.INK};box-shadow:inset 0 -4px {edge}"
+    return (
+        f"background:{pale};color:{colours.INK};box-shadow:inset 0 -4px {edge};font-size:0.85em;"
+        "font-weight:400;white-space:nowrap;print-color-adjust:exact"
+    )
 
 
 def _bar(row: Glance, schema: Schema) -> str:
     names = {k: f"{leaves.action(schema, k)} {words.percent(v)}" for k, v in row.shares.items()}
-    parts = "".join(
-        f'<span title="{html.escape(names[option])}" style="width:{share:.1%};overflow:hidden;'
-        f'white-space:nowrap;text-align:center;{_swatch(schema, option)}">'
-        f"{html.escape(names[option]) if share * 36 > len(names[option]) else f'{share:.0%}' * (share > 0.11)}"
-        "</span>"
-        for option, share in row.shares.items()
-    )
+    parts = ""
+    for option, share in row.shares.items():
+        fitting = (names[option], words.percent(share), "")
+        label = next(text for text in fitting if len(text) <= share * BAR_LETTERS)
+        parts += (
+            f'<span title="{html.escape(names[option])}" style="width:{share:.1%};overflow:hidden;'
+            f'text-align:center;{_swatch(schema, option)}">{html.escape(label)}</span>'
+        )
     return (
         f'<div role="img" aria-label="{html.escape(", ".join(names.values()) or "Not known")}" '
-        f'style="display:flex;font-size:0.85em;line-height:1.7;print-color-adjust:exact">{parts}</div>'
+        f'style="display:flex;line-height:1.7">{parts}</div>'
     )
 
 
@@ -134,8 +138,8 @@ def overview_html(rows: Sequence[Glance], schema: Schema, chosen: int | None = N
         )
     shown = words.in_order(schema, {k for row in rows for k in row.shares if k is not None})
     key = " ".join(
-        f'<span style="font-weight:400;font-size:0.85em;padding:0 0.3em 3px;white-space:nowrap;'
-        f'print-color-adjust:exact;{_swatch(schema, k)}">{html.escape(leaves.action(schema, k))}</span>'
+        f'<span style="padding:0 0.3em 3px;{_swatch(schema, k)}">'
+        f"{html.escape(leaves.action(schema, k))}</span>"
         for k in (*shown, None)
     )
     return (

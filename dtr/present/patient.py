@@ -72,8 +72,8 @@ def explain(regime: Regime, rule: Rule, step: int, x: Floats, unchecked: int = 0
         notes.append(f"The records go no further than {seen}. The rule is untested this late.")
     if unchecked:
         notes.append(
-            f"The usual-care check has assumed typical values for {words.count(unchecked, 'input')} "
-            "that you have not given, so this could still change."
+            "The usual-care check has assumed typical values for "
+            f"{words.count(unchecked, 'input')} not given, so this could still change."
         )
     found = _not_covered(regime, rule, x, advice) or _covered(regime, rule, x, advice)
     if found.confident and notes:

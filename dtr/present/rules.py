@@ -119,10 +119,8 @@ def deciding_groups(rule: Rule) -> Groups | None:
 def patients_to_settle(regime: Regime, rule: Rule) -> str | None:
     """For a rule that advises nobody: roughly how large a study would have to be."""
     if rule.model is None:
-        second = int(np.sort(rule.supported_counts)[-2])
-        if not second:
-            return None
-        return f"A rule could first be tried with {_more(rule, 2 * regime.settings.min_leaf / second)}."
+        second, needed = int(np.sort(rule.supported_counts)[-2]), 2 * regime.settings.min_leaf
+        return f"A rule could be tried with {_more(rule, needed / second)}." if second else None
     groups = deciding_groups(rule)
     if not rule.gate.confidence or (groups and (groups.why == Why.NEVER_ADVISED).any()):
         return None

@@ -1,124 +1,176 @@
 """Each exported form, applied as someone outside the project would apply it."""
 
-import html
-import re
+import math
 import sqlite3
 
 import duckdb
 import pandas as pd
 
 
-def decisions(table, layout, n_steps):
+def decisions(table, layout, n_steps, shared=False):
     """A long table as the exports want it, built with plain pandas: a row, plus its lags."""
     table = table.sort_values([layout.id, layout.time], ignore_index=True)
     values = table.drop(columns=[layout.id, layout.time, layout.outcome])
     lags = [
         values.groupby(table[layout.id]).shift(k).add_suffix(f"_lag{k}") for k in range(1, n_steps)
     ]
-    return pd.concat([table[layout.time].rename("step"), values, *lags], axis=1)
+    frame = pd.concat([table[layout.time].rename("step"), values, *lags], axis=1)
+    if shared and n_steps > 1:  # the latest treatment on record
+        key = f"{layout.treatment}_lag1"
+        frame[key] = frame[key].groupby(table[layout.id]).ffill()
+    return frame
 
 
 def records(frame):
     return frame.astype(object).where(frame.notna(), None).to_dict("records")
 
 
+def advised(regime, table):
+    """What `recommend` says, as the exports should say it."""
+    found = regime.recommend(table)
+    return [row.get("option", row["treat"]) for row in records(found)]
+
+
 def by_python(source, frame):
     module = {}
     exec(source, module)
-    return [module["recommend"](row["step"], row) for row in records(frame)]
+    return [module["recommend"](row["step"], row) for row in frame.to_dict("records")]
+
+
+def _last_column(cursor):
+    kind = bool if cursor.description[-1][0] == "dtr_treat" else lambda option: option
+    return [None if row[-1] is None else kind(row[-1]) for row in cursor.fetchall()]
 
 
 def by_sqlite(query, frame):
     connection = sqlite3.connect(":memory:")
     frame.to_sql("decisions", connection, index=False)
-    found = [None if row[-1] is None else bool(row[-1]) for row in connection.execute(query)]
-    connection.close()
-    return found
+    try:
+        return _last_column(connection.execute(query))
+    finally:
+        connection.close()
 
 
 def by_duckdb(query, frame):
-    with duckdb.connect() as connection:
+    with duckdb.connect(config={"threads": 1}) as connection:
         connection.register("decisions", frame)
-        return [
-            None if r[-1] is None else bool(r[-1]) for r in connection.execute(query).fetchall()
-        ]
+        return _last_column(connection.execute(query))
 
 
 def by_json(document, frame):
-    """As the schema's description says."""
+    """As the schema's descriptions say."""
 
-    def holds(test, value):
-        if value is None:
-            return test["missing"]
-        if "below" in test:
-            return value < test["below"]
-        return value in test["in"] if "in" in test else value not in test["not_in"]
-
-    def total(score, x):
-        def worth(term):
-            value = x[term["input"]]
-            return (
-                holds(term["test"], value)
-                if "test" in term
-                else term["if_missing"]
-                if value is None
-                else value
-            )
-
-        return score["constant"] + sum(term["weight"] * worth(term) for term in score["terms"])
-
-    def advise(x):
-        step = document["steps"][x["step"] - 1]
-        if "usual_care" in step:
-            return None
-        inputs = {entry["key"]: entry for entry in step["inputs"]}
-
-        def filled(key):
-            fill = inputs[key].get("fill")
-            if x[key] is not None or not fill:
-                return x[key]
-            return fill["constant"] + sum(b * filled(other) for other, b in fill["terms"].items())
-
-        x = {key: filled(key) for key in inputs}
-        for key, entry in inputs.items():
-            closed = "levels" in entry and not entry["accepts_others"]
-            if entry["required"] if x[key] is None else closed and x[key] not in entry["levels"]:
-                return None
-        if "support" in step and abs(total(step["support"]["score"], x)) > step["support"]["limit"]:
-            return None
-        if "linear" in step:
-            return total(step["linear"]["score"], x) > step["linear"]["above"]
-        node = step["tree"]
-        while "treat" not in node:
-            node = node["yes" if holds(node["test"], x[node["input"]]) else "no"]
-        return node["treat"]
+    def advise(row):
+        for step in document["steps"]:
+            if step["step"] in (None, row["step"]) and "usual_care" not in step:
+                x = _read(document, step, row)
+                groups = step.get("applies_to", [[]])
+                if x is not None and any(all(_holds(c, x) for c in group) for group in groups):
+                    return _follow(step, x)
+        return None
 
     return [advise(row) for row in records(frame)]
 
 
-def by_drawing(dot, values):
-    """Follow the printed labels alone. `values` has each feature under its printed name."""
+def _value(document, entry, raw):
+    """Raises ValueError for what is unmatched."""
+    text = " ".join(("" if raw is None else str(raw)).split())
+    if text in document["missing_texts"] or text.lower() in entry.get("unknown", ()):
+        return entry.get("if_missing")
+    if "spellings" not in entry:
+        return float(text) if math.isfinite(float(text)) else None
+    if "bands" in entry:
+        bands = entry["bands"]
+        return next(b["level"] for b in bands if b["up_to"] is None or float(text) <= b["up_to"])
+    if text.lower() in entry["spellings"] or entry["accepts_others"]:
+        return entry["spellings"].get(text.lower(), "other")
+    raise ValueError(text)
 
-    def text(label):
-        return " ".join(html.unescape(re.sub("<[^>]*>", " ", label)).split())
 
-    nodes = {n: text(label) for n, label in re.findall(r"\t(n\d+) \[label=<(.*)> color", dot)}
-    edges = [
-        (a, b, text(t)) for a, b, t in re.findall(r"(n\d+) -> (n\d+) \[label=<(.*)> color", dot)
-    ]
-    node = "n0"
-    while nodes[node].endswith("?"):
-        name, asked = re.fullmatch(r"(.*) (?:is|was) (.*)\?", nodes[node]).groups()
-        value = values[name]
-        if asked == "not recorded":
-            answer = "yes" if value is None else "no"
-        elif value is None:
-            answer = "not recorded"
-        elif asked.startswith("below "):
-            answer = "yes" if value < float(asked[6:]) else "no"
-        else:
-            listed = re.split(", | or ", asked.removeprefix("anything but "))
-            among = asked == "recorded" or (value in listed) != asked.startswith("anything but ")
-            answer = "yes" if among else "no"
-        (node,) = (b for a, b, label in edges if a == node and answer in label.split(", or "))
-    return re.match(r"\d+\. (Treat|Do not treat)", nodes[node])[1] == "Treat"
+def _read(document, step, row):
+    inputs = {entry["key"]: entry for entry in step["inputs"]}
+
+    def filled(key):
+        entry = inputs[key]
+        if min(row["step"], document["steps_seen"]) in entry.get("ignored_at", ()):
+            return None
+        value, fill = _value(document, entry, row[key]), entry.get("fill")
+        if value is not None or not fill:
+            return value
+        return fill["constant"] + sum(b * filled(other) for other, b in fill["terms"].items())
+
+    try:
+        x = {key: filled(key) for key in inputs}
+    except ValueError:
+        return None
+    return None if any(e["required"] and x[key] is None for key, e in inputs.items()) else x
+
+
+def _holds(asked, x):
+    test, value = asked["test"], x[asked["input"]]
+    if value is None:
+        return test["missing"]
+    if "below" in test:
+        return value < test["below"]
+    return value in test["in"] if "in" in test else value not in test["not_in"]
+
+
+def _terms(score, x):
+    def worth(term):
+        value = x[term["input"]]
+        return _holds(term, x) if "test" in term else term["if_missing"] if value is None else value
+
+    return [1, *map(worth, score["terms"])]
+
+
+def _total(score, x):
+    weights = [score["constant"], *(term["weight"] for term in score["terms"])]
+    return math.fsum(w * t for w, t in zip(weights, _terms(score, x), strict=True))
+
+
+def _clear(margin, part, x):
+    terms = _terms(part["score"], x)
+    rows = (sum(w * t for w, t in zip(r, terms, strict=True)) for r in part.get("spread", ()))
+    return "spread" not in part or margin > math.hypot(*rows)
+
+
+def _row(check, x):
+    if "after" not in check:
+        return check
+    return next((row for row in check["after"] if row["level"] == x[check["input"]]), None)
+
+
+def _supported(support, x):
+    if "limit" in support:
+        return abs(_total(support["score"], x)) <= support["limit"]
+    row = _row(support, x)
+    return row and (
+        "score" not in support or row["low"] <= _total(support["score"], x) <= row["high"]
+    )
+
+
+def _open(check, x):
+    odds = [math.exp(_total(score, x)) for score in check["scores"]]
+    odds = [1, *(odds or [1] * (len(check["options"]) - 1))]
+    least = (_row(check, x) or {"least": []})["least"]
+    triples = zip(check["options"], odds, least, strict=False)
+    found = [k for k, own, chance in triples if chance is not None and own / sum(odds) >= chance]
+    return found if len(found) > 1 else []
+
+
+def _follow(step, x):
+    if "support" in step and not _supported(step["support"], x):
+        return None
+    if linear := step.get("linear"):
+        margin = _total(linear["score"], x) - linear["above"]
+        treat = margin > 0
+        return treat if _clear(abs(margin), linear, x) and treat != linear.get("never") else None
+    if "best" in step:
+        best = max(step["best"], key=lambda part: _total(part["score"], x))
+        answer = best["option"] if _clear(_total(best["score"], x), best, x) else None
+    else:
+        node = step["tree"]
+        while "group" not in node:
+            node = node["yes" if _holds(node, x) else "no"]
+        answer = node.get("treat", node.get("option"))
+    return answer if "open" not in step or answer in _open(step["open"], x) else None
