@@ -17,7 +17,7 @@ from playwright.sync_api import Browser, Locator, Page, expect, sync_playwright
 
 ROOT = Path(__file__).parent.parent
 PAGES = ("start", "data", "rules", "drivers", "compare", "export")
-MENU_PAGES = ("checks", "patient", "sensitivity", "methods")
+MENU_PAGES = ("checks", "protocol", "patient", "sensitivity", "methods")
 PATIENCE = 180_000  # milliseconds: the first fit on a new machine compiles the kernels
 expect.set_options(timeout=PATIENCE)
 

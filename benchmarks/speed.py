@@ -13,7 +13,7 @@ from pathlib import Path
 from dtr.learners.borrowed import econml_forest
 
 import dtr
-from benchmarks import live
+from benchmarks import live, live_sliders
 from benchmarks.live import Row
 from dtr.evaluation.study import machine
 from dtr.learners.forest import grow_forest
@@ -117,6 +117,7 @@ PARTS = {
     "help": help_text,
     "launch": live.launch,
     "sliders": live.sliders,
+    "protocol": live_sliders.sliders,
     "crowd": live.crowd,
 }
 

@@ -23,7 +23,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    module = f"dtr.cli.{args.command if args.command in ('app', 'compare') else 'commands'}"
+    module = (
+        f"dtr.cli.{args.command if args.command in ('app', 'compare', 'evaluate') else 'commands'}"
+    )
     try:
         getattr(import_module(module), args.command)(args)
     except DataError as error:

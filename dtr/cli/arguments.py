@@ -99,6 +99,16 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument("--drivers", action="store_true", help="add what the benefit depends on")
     compare.add_argument("--json", action="store_true", help="print JSON")
 
+    evaluate = command("evaluate", "judge a protocol, or a regime from elsewhere, on a file")
+    evaluate.add_argument("policy", help="a protocol's JSON file, or a saved regime")
+    add_layout(evaluate)
+    _settings(evaluate)
+    add = evaluate.add_argument
+    add("--against", metavar="FILE", help="another policy, for the paired advantage")
+    add("--match", action="append", metavar="THEIRS=OURS", help="a variable's name in this file")
+    add("--out", metavar="FILE", help="save the protocol as a regime, to export or apply")
+    add("--json", action="store_true", help="print JSON")
+
     export = command("export", "write a saved regime in another form")
     export.add_argument("regime")
     export.add_argument(

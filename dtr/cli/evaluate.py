@@ -56,8 +56,8 @@ def _cohort(args: argparse.Namespace, policy: Protocol | Regime) -> Cohort:
         return inputs.cohort_of(args)
     if stray := sorted(inputs.given(args, type(policy.layout))):
         raise DataError(
-            f"--{stray[0].replace('_', '-')} needs the rest of the layout too. Give --layout or all "
-            "the columns' roles; or none, to read the file as the regime's own data were read."
+            f"--{stray[0].replace('_', '-')} needs the rest of the layout too. Give --layout or "
+            "all the columns' roles; or none, to read the file as the regime's own data were read."
         )
     return inputs.cohort_of(args, policy.layout)
 

@@ -36,7 +36,8 @@ def supply_chart(supply: Supply, share: float, schema: Schema) -> Chart:
 def reading(supply: Supply, share: float, schema: Schema) -> tuple[str, str]:
     k, outcome = SHARES.index(share), schema.outcome
     gain, lead = supply.ranked[k], supply.advantage[k]
-    whom = f"Giving {words.option_name(schema, supply.option)} to the {share:.0%} who are predicted to benefit most"
+    name = words.option_name(schema, supply.option)
+    whom = f"Giving {name} to the {share:.0%} who are predicted to benefit most"
     verb = "gains" if gain.lower > 0 else "loses" if gain.clear else "makes no clear difference:"
     size = words.amount(gain.times(-1) if gain.upper < 0 else gain, outcome, not gain.clear)
     first = f"{whom} {verb} {size}, compared with giving it to none."
@@ -52,8 +53,8 @@ def reading(supply: Supply, share: float, schema: Schema) -> tuple[str, str]:
 def scope(supply: Supply, schema: Schema) -> str:
     rest = " The others among them get the best other option." if schema.n_options > 2 else ""
     return (
-        f"Shares are of the patients who could have gone either way at each step ({supply.eligible:.0%} "
-        "of all decisions), as they were recorded; everyone else keeps usual care. Each patient "
+        "Shares are of the recorded patients who could have gone either way at each step "
+        f"({supply.eligible:.0%} of all decisions); everyone else keeps usual care. Each patient "
         f"is ranked by rules learned without them.{rest}"
     )
 

@@ -7,7 +7,7 @@ from dtr.files import APP_HOME
 
 SECTIONS = {
     "": ("start", "data", "rules", "drivers", "compare", "export"),
-    "Look closer": ("checks", "patient", "sensitivity", "methods"),
+    "Look closer": ("checks", "protocol", "patient", "sensitivity", "methods"),
 }
 
 

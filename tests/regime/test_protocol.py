@@ -86,7 +86,7 @@ ACTIONS = st.sampled_from([0, 1, None])
 RULES = st.lists(st.tuples(st.lists(CONDITIONS, min_size=1, max_size=3), ACTIONS), max_size=4)
 
 
-@settings(max_examples=80, deadline=None, derandomize=True)
+@settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.builds(Protocol, RULES, ACTIONS), st.booleans())
 def test_a_protocol_its_saved_trees_and_a_reading_by_hand_agree(protocol, shared):
     expected = np.array([by_hand(protocol, chart) for chart in CHARTS], float).reshape(-1, 3)

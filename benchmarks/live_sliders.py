@@ -1,0 +1,122 @@
+"""How quickly the sliders of Protocol, Compare and Sensitivity answer, measured in Chromium."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+
+from playwright.sync_api import Locator
+
+from benchmarks.browser import User, chromium, serve
+from benchmarks.live import Row
+
+_STOPWATCH = """() => {
+    addEventListener('pointerup', () => { window.released = performance.now(); }, true);
+    window.shown = text => new Promise(resolve => {
+        const main = () => document.querySelector('[data-testid=stMain]');
+        const read = () => main().querySelector(text)?.textContent;
+        const before = read();
+        const watch = new MutationObserver(() => {
+            if (read() === before || !read()) return;
+            watch.disconnect();
+            resolve((performance.now() - window.released) / 1000);
+        });
+        watch.observe(document.body, {childList: true, characterData: true, subtree: true});
+    });
+}"""
+
+
+def add_rule(user: User, conditions: list[tuple[str, str, object]], action: str) -> None:
+    """Fill in the open editor. A condition is a variable's name, a test and a number."""
+    for number, (variable, test, value) in enumerate(conditions, 1):
+        if number > 1:
+            user.press("Add a condition")
+            user.settle()
+        user.choose(f"{'If' if number == 1 else 'And'} (condition {number})", variable)
+        user.choose(f"Test (condition {number})", test)
+        user.enter(f"Value (condition {number})", value)
+    user.choose("Then", action)
+    user.press("Save the rule")
+    user.settle()
+
+
+def slider(user: User, label: str) -> Locator:
+    return user.main.get_by_test_id("stSlider").filter(has_text=label).first
+
+
+def hold(user: User, label: str, share: float) -> None:
+    """Drag a slider on the page to this share of its length, and keep hold of it."""
+    slider(user, label).scroll_into_view_if_needed()
+    track = slider(user, label).bounding_box()
+    thumb = slider(user, label).get_by_test_id("stSliderThumbValue").locator("..").bounding_box()
+    assert track and thumb
+    level = thumb["y"] + thumb["height"] / 2
+    user.page.mouse.move(thumb["x"] + thumb["width"] / 2, level)
+    user.page.mouse.down()
+    user.page.mouse.move(track["x"] + 6 + (track["width"] - 12) * share, level, steps=2)
+
+
+def _until_changed(user: User, selector: str) -> float:
+    """From letting go of the mouse to a new text in the first such element."""
+    user.page.evaluate("selector => { window.taken = window.shown(selector); }", selector)
+    user.page.mouse.up()
+    taken = float(user.page.evaluate("window.taken"))
+    user.settle()
+    return taken
+
+
+def _moves(user: User, label: str, selector: str, shares: tuple[float, ...]) -> list[float]:
+    times = []
+    for share in shares:
+        hold(user, label, share)
+        times.append(_until_changed(user, selector))
+    return times
+
+
+def _sensitivity(user: User) -> Iterator[Row]:
+    start = time.perf_counter()
+    user.link("sensitivity").click()
+    user.sees("The verdict holds up to")
+    yield Row("Sensitivity: the first whole curve", time.perf_counter() - start, "s", most=4)
+    user.sees("settings tried. At most")
+    yield Row("Sensitivity: all the curves", time.perf_counter() - start, "s", most=30)
+    user.settle()
+    reading = "[data-testid=stColumn] [data-testid=stMarkdown]"
+    times = _moves(user, "Leaf size", reading, (1, 0.2, 0.8, 0.2, 1))
+    yield Row.of_times("Sensitivity: a move along a finished curve", times, 0.3)
+
+
+def _compare(user: User) -> Iterator[Row]:
+    user.go("compare")
+    times, marked = [], 0
+    for value in (25, 14, 35, 17, 45):
+        user.drag_leaf_size(value)
+        user.page.mouse.up()
+        start, stale = time.perf_counter(), user.main.get_by_text("Out of date")
+        user.page.wait_for_timeout(200)
+        user.page.wait_for_selector("[data-test-script-state=notRunning]")
+        marked += stale.count() > 0 or not user.main.get_by_test_id("stProgress").count()
+        stale.wait_for(state="hidden")
+        user.page.wait_for_selector("[data-test-script-state=notRunning]")
+        times.append(time.perf_counter() - start)
+        user.settle()
+    yield Row.of_times("Compare: the leaf-size slider", times, 3)
+    yield Row("Compare: moves done or marked as out of date meanwhile", marked, "of 5", least=5)
+
+
+def _protocol(user: User) -> Iterator[Row]:
+    user.go("protocol")
+    add_rule(user, [("x1", "is above", 0)], "Treat")
+    user.choose("Everyone else", "Do not treat")
+    verdict = "[data-testid=stMarkdownContainer] strong"
+    move = partial(_moves, user, "Rule 1", verdict)
+    yield Row.of_times("Protocol: a threshold's slider", move((0.2, 0.7, 0.35, 0.9, 0.1)), 0.5)
+
+
+def sliders() -> Iterator[Row]:
+    """On 5,000 patients by 3 steps."""
+    with serve() as server, chromium() as browser:
+        user = User(browser, server)
+        user.example("The paper's scenario 1")
+        user.page.evaluate(_STOPWATCH)
+        for part in (_sensitivity, _compare, _protocol):
+            yield from part(user)
