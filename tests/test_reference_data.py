@@ -8,7 +8,7 @@ import pytest
 import dtr
 from dtr.evaluation.estimators import Decisions, estimate
 from dtr.present.rules import coefficients
-from tests.samples import REFERENCE_LAYOUTS, REFERENCE_SIZES, reference_cohort
+from tests.samples import REFERENCE_LAYOUTS, REFERENCE_SIZES, STUDY_LAYOUTS, reference_cohort
 
 
 @pytest.mark.parametrize("name", REFERENCE_LAYOUTS)
@@ -18,7 +18,7 @@ def test_every_file_loads_fits_and_compares(reference, name):
     for method in ("ct", "cf"):
         advice = dtr.fit(cohort, dtr.Settings(method=method, trees=50)).recommend(table)
         assert advice["id"].nunique() == cohort.n_patients
-        assert advice["treat"].notna().any()
+        assert advice["effect"].notna().any()
     result = dtr.compare(cohort)
     assert result.lower <= result.gain <= result.upper
     assert (result.verdict == "cannot tell") == bool(result.reason)
@@ -32,7 +32,19 @@ def test_real_icu_records_support_rules_only_in_the_first_two_hours(reference):
     assert not cohort.schema.variables["age"].levels
     assert "740 entries such as '> 89'" in cohort.notes[0]
     assert [rule.model is not None for rule in dtr.fit(cohort).rules] == [True] * 2 + [False] * 8
-    assert any("mostly from withholding" in text for text in dtr.compare(cohort).warnings)
+
+
+@pytest.mark.parametrize("confidence", [0.95, 0])
+def test_never_advising_against_ventilation_removes_the_gain_from_withholding(
+    reference, confidence
+):
+    table, cohort = reference_cohort(reference, "eicu_hourly")
+    free, barred = (dtr.Settings(confidence=confidence, never_advise=v) for v in ([], [0]))
+    result = dtr.compare(cohort, free)
+    assert result.tone == "caution" and "mostly from withholding" in " ".join(result.warnings)
+    result = dtr.compare(cohort, barred)
+    assert result.verdict != "better" and not any(step.withheld for step in result.differences)
+    assert dtr.fit(cohort, barred).recommend(table)["treat"].dropna().all()
 
 
 def test_framingham_leaks_are_flagged_and_late_values_stay_late(reference):
@@ -71,10 +83,12 @@ def test_responders_keep_their_missing_value(reference):
 def test_linear_methods_match_dtrreg(reference, method, second, first, tolerance):
     _, cohort = reference_cohort(reference, "two_stage")
     regime = dtr.fit(cohort, dtr.Settings(method=method, min_propensity=0))
-    found = dict(coefficients(regime, 2))
+    found = dict(coefficients(regime, regime.rules[1]))
     names = ("Constant", "X one step earlier", "Care one step earlier: Treatment", "X")
     assert [found[name].value for name in names] == pytest.approx(second, abs=tolerance)
-    assert [e.value for _, e in coefficients(regime, 1)] == pytest.approx(first, abs=tolerance)
+    assert [e.value for _, e in coefficients(regime, regime.rules[0])] == pytest.approx(
+        first, abs=tolerance
+    )
 
 
 def test_the_forest_agrees_with_the_truth_with_grf_and_with_econml(reference):
@@ -95,20 +109,109 @@ def test_the_forest_agrees_with_the_truth_with_grf_and_with_econml(reference):
 def test_saturated_models_give_the_trials_fixed_regime_means(reference, regime, mean):
     table = dtr.read_table(reference / "codiacs.csv")
     histories, arms = [np.zeros(len(table)), 2 * table["A1"] + table["O2"]], ["A1", "A2"]
-    steps = [
-        Decisions(
-            table.index.to_numpy(),
-            table[arm].to_numpy(float),
-            np.full(len(table), float(advice)),
-            table[arm].groupby(history).transform("mean").to_numpy(),
-        )
-        for history, arm, advice in zip(histories, arms, regime, strict=True)
-    ]
+    outcome, steps = table["Y"].to_numpy(float), []
+    for step, (history, arm, advice) in enumerate(zip(histories, arms, regime, strict=True), 1):
+        chance, ones = table[arm].groupby(history).transform("mean"), np.ones(len(table))
+        given, propensity = table[arm].to_numpy(int), np.column_stack([1 - chance, chance])
+        rows = table.index.to_numpy()
+        steps.append(Decisions(step, rows, given, advice * ones, propensity, outcome, ones))
 
     def cell_means(index, y):
         cells = (table.assign(y=y)["y"].where(table[arms[index]] == arm) for arm in (0, 1))
         untreated, treated = (cell.groupby(histories[index]).transform("mean") for cell in cells)
-        return np.column_stack([untreated, treated - untreated])
+        return np.column_stack([untreated, treated])
 
-    terms = estimate(table["Y"].to_numpy(float), steps, cell_means)
-    assert terms.sequential.mean() == pytest.approx(mean, abs=0.005)
+    terms = estimate((len(table), 2), steps, cell_means)
+    assert (outcome + terms.sequential).mean() == pytest.approx(mean, abs=0.005)
+
+
+def compared(reference, name, without=None, outcome=None, **changes):
+    """A study with its fixed regimes. `without` leaves one arm out; `outcome` alters the outcome."""
+    table, layout = dtr.read_table(reference / f"{name}.csv"), STUDY_LAYOUTS[name]
+    if without:
+        table = table[table[layout.treatments[0]] != without]
+    if outcome:
+        changes["outcome"] = replace(layout.outcome, **outcome)
+    return dtr.compare(dtr.Cohort.from_table(table, replace(layout, **changes)), fixed=True)
+
+
+def error(estimate):
+    return (estimate.upper - estimate.lower) / 3.92
+
+
+def within_an_error(estimate, published):
+    return abs(estimate.value - published) <= error(estimate)
+
+
+@pytest.mark.parametrize(("name", "published"), [("nhefs", 3.44), ("indo_rct", -0.078)])
+def test_the_contrast_is_the_published_effect(reference, name, published):
+    contrast = compared(reference, name).contrast
+    assert within_an_error(contrast, published) and contrast.clear
+
+
+@pytest.mark.parametrize(("cluster", "published"), [("school", 2.65), (None, 1.55)])
+def test_clustering_by_school_widens_the_contrast(reference, cluster, published):
+    result = compared(
+        reference, "star_kindergarten", "regular+aide", treated="small", cluster=cluster
+    )
+    assert error(result.contrast) == pytest.approx(published, rel=0.1)
+    assert within_an_error(result.contrast, 7.73)
+
+
+@pytest.mark.parametrize(
+    ("name", "measure", "everyone", "arms"),
+    [
+        ("colon_death", "mean", 1370.2, {"Obs": 1339.07, "Lev": 1322.95, "Lev+5FU": 1450.51}),
+        ("colon_death", "survival", 0.5644, {"Obs": 0.5257, "Lev": 0.5354, "Lev+5FU": 0.6340}),
+        ("pbcseq", "mean", 1551.66, {0: 1527.98, 1: 1574.62}),
+        ("pbcseq", "survival", 0.7117, {0: 0.7031, 1: 0.7198}),
+        ("rotterdam", "mean", 1617.86, {}),
+        ("rotterdam", "survival", 0.7435, {}),
+    ],
+)
+def test_survival_is_kaplan_and_meiers(reference, name, measure, everyone, arms):
+    result = compared(reference, name, outcome={"measure": measure})
+    assert within_an_error(result.observed, everyone)
+    assert all(within_an_error(result.fixed[arm].outcome, mean) for arm, mean in arms.items())
+    if len(arms) == 2:
+        assert within_an_error(result.contrast, arms[1] - arms[0])
+
+
+def test_the_colon_trial_puts_the_combination_first_and_never_advises_levamisole_alone(reference):
+    means = {
+        arm: found.outcome.value for arm, found in compared(reference, "colon_death").fixed.items()
+    }
+    assert max(means, key=means.get) == "Lev+5FU"
+    assert within_an_error(
+        compared(reference, "colon_death", "Lev", treated="Lev+5FU").contrast, 111.44
+    )
+    table, cohort = reference_cohort(reference, "colon_death")
+    assert set(dtr.fit(cohort).recommend(table)["option"].dropna()) == {"Lev+5FU"}
+
+
+def test_hormone_therapy_gains_what_a_causal_survival_forest_finds(reference):
+    assert compared(reference, "rotterdam").contrast.value == pytest.approx(94, abs=57)
+
+
+def test_antiretroviral_therapy_is_not_found_harmful(reference):
+    table, cohort = reference_cohort(reference, "haartdat")
+    settings = dtr.Settings(shared=True)
+    assert dtr.compare(cohort, settings).contrast.upper > 0
+    assert dtr.fit(cohort, settings).recommend(table)["treat"].dropna().all()
+
+
+def test_small_classes_come_first(reference):
+    found = compared(reference, "star_kindergarten").fixed
+    published = {"regular": 483.20, "regular+aide": 482.80, "small": 490.93}
+    assert all(within_an_error(found[arm].outcome, mean) for arm, mean in published.items())
+    assert [arm for arm in found if found[arm].gain.lower > 0] == ["small"]
+
+
+@pytest.mark.parametrize(
+    ("months", "published"),
+    [(12, [0.407, 0.437, 0.439, 0.487]), (24, [0.218, 0.194, 0.231, 0.254])],
+)
+def test_the_leukaemia_trial_gives_its_four_embedded_regimes(reference, months, published):
+    found = compared(reference, "calgb8923", outcome={"horizon": months}).fixed
+    assert sorted(found) == [(f"induction {a}", f"consolidation {b}") for a in "AB" for b in "AB"]
+    assert [found[key].outcome.value for key in sorted(found)] == pytest.approx(published, abs=0.03)

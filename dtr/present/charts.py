@@ -85,7 +85,9 @@ def gain_row(label: str, gain: Estimate) -> Row:
     return Row(label, gain, colour if gain.clear else colours.USUAL_CARE, not gain.clear)
 
 
-def interval_chart(rows: Sequence[Row], title: str, heading: str, reference: float = 0.0) -> Chart:
+def interval_chart(
+    rows: Sequence[Row], title: str, heading: str, reference: float = 0.0, places: int | None = None
+) -> Chart:
     """A dot and its 95% interval on each line."""
     traces = []
     for colour, hollow in dict.fromkeys((row.colour, row.hollow) for row in rows):
@@ -117,7 +119,7 @@ def interval_chart(rows: Sequence[Row], title: str, heading: str, reference: flo
         yaxis=rows_axis(labels),
         shapes=[upright(reference)],
     )
-    places = words.common_decimals(row.estimate for row in rows)
+    places = words.common_decimals(row.estimate for row in rows) if places is None else places
     values = [words.brief(row.estimate, places=places) for row in rows]
     return Chart(
         drawn, pd.DataFrame({heading: labels, f"{title}, with 95% interval": values}), title

@@ -28,7 +28,7 @@ def picture(
         )
         balance = next(own, None)
         return balance_chart(balance, schema, settings) if balance and balance.gaps else None
-    if name == "leftover" and result.advised and result.comparable:
+    if name == "leftover" and checks.leftover.value and result.advised and result.comparable:
         return leftover_chart(result, schema)
     if name == "calibration" and len(checks.calibration.groups) > 1:
         return calibration_chart(checks, schema)

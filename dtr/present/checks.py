@@ -131,6 +131,8 @@ def _leftover(result: Comparison, schema: Schema) -> tuple[str, str]:
     level = result.checks.levels["leftover"]
     if level == "unknown":
         return "The rules give no advice, so there is no gain to distort.", "Nothing."
+    if level == "fine" and not result.checks.leftover.value:
+        return "A second model looked for what the first missed, and found nothing.", "Nothing."
     size = words.amount(result.checks.leftover.times(-1), schema.outcome, signed=True)
     found = f"A second model looked for what the first missed. It shifts the gain by {size}"
     if level == "caution":

@@ -1,5 +1,7 @@
 """The comparison with observed care, as sentences and charts."""
 
+from itertools import compress
+
 import pandas as pd
 
 from dtr.cohort.schema import PLAIN_ARMS, Schema
@@ -83,7 +85,8 @@ def cross_checks(result: Comparison, schema: Schema, learned: bool = True) -> pd
             "Optimistic: it is positive even when treatment does nothing.",
         ),
     ]
-    return pd.DataFrame(rows[: 2 + learned], columns=["Estimate", "Gain", "Remark"])
+    applies = (True, schema.n_steps > 1, learned)  # with one step the first two are the same
+    return pd.DataFrame(compress(rows, applies), columns=["Estimate", "Gain", "Remark"])
 
 
 def outcome_chart(result: Comparison, schema: Schema) -> Chart:
@@ -100,7 +103,7 @@ def outcome_chart(result: Comparison, schema: Schema) -> Chart:
         name, colour = fixed.plan_name(other.plan, schema), fixed.plan_colour(other.plan, schema)
         rows.append(Row(name, words.shown(other.outcome, outcome), colour, not other.gain.clear))
         gains.append(other.gain)
-    places = words.common_decimals(row.estimate for row in rows)
+    places = words.common_decimals(row.estimate for row in rows[1:] or rows)
 
     def cells(differences: list[Estimate | None]) -> list[str]:
         return [
@@ -111,7 +114,7 @@ def outcome_chart(result: Comparison, schema: Schema) -> Chart:
     title = words.axis_title(words.capital(mean + words.outcome_name(outcome)), outcome)
     direction = "higher" if outcome.higher_is_better else "lower"
     chart = charts.interval_chart(
-        rows, f"{title}; {direction} is better", "Regime", rows[0].estimate.value
+        rows, f"{title}; {direction} is better", "Regime", rows[0].estimate.value, places
     )
     table = chart.table.set_axis(["Regime", f"{title}, with 95% interval"], axis=1)
     table["Gain over observed care"] = cells(gains)

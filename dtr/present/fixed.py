@@ -19,8 +19,9 @@ def plan_name(plan: Plan, schema: Schema) -> str:
     """Such as "Always treat", or "Therapy; then Switch (response is no)"."""
     names = [schema.treatment.levels[option] for option in plan.options]
     if not plan.decisions:
-        plain = schema.treatment.levels == PLAIN_ARMS
-        return ("Never treat", "Always treat")[plan.options[0]] if plain else f"Always {names[0]}"
+        if schema.treatment.levels == PLAIN_ARMS:
+            return ("Never treat", "Always treat")[plan.options[0]]
+        return f"{names[0]} {'throughout' if schema.n_steps > 1 else 'for everyone'}"
     text, step = "", plan.decisions[0].step
     for name, decision in zip(names, plan.decisions, strict=True):
         who = words.decision_patients(schema, decision)
@@ -44,8 +45,10 @@ def in_order(result: Comparison, schema: Schema) -> dict[Key, FixedRegime]:
 def contrast(result: Comparison, schema: Schema) -> str | None:
     """The average effect, which a reader of trials looks for first, with its own reservations."""
     found, share = result.contrast, result.checks.extrapolated
-    if found is None or not result.comparable:
+    if not result.comparable:
         return None
+    if found is None:
+        return _best_fixed(result, schema)
     text = [_average(found, result, schema)]
     if share > EXTREME_SHARE:
         text.append(
@@ -56,6 +59,26 @@ def contrast(result: Comparison, schema: Schema) -> str | None:
     if harmful and not any(WITHHOLDING in warning for warning in result.warnings):
         text.append(WITHHOLDING)
     return " ".join(text)
+
+
+def _best_fixed(result: Comparison, schema: Schema) -> str | None:
+    """What stands in for the contrast where there are more than two options."""
+    if not result.fixed:
+        return None
+    name, best = _best(result.fixed, schema)
+    if best.gain.lower <= 0:
+        return "No fixed regime is clearly better than observed care."
+    return (
+        f"Of {len(result.fixed)} fixed regimes, {name} looks best: it beats observed care by "
+        f"{words.amount(best.gain, schema.outcome)}. Picking the best flatters it a little."
+    )
+
+
+def _best(regimes: dict[Key, FixedRegime], schema: Schema) -> tuple[str, FixedRegime]:
+    best = max(regimes.values(), key=lambda found: found.gain.value)
+    name = plan_name(best.plan, schema)
+    plain = {"Always treat": "always treating", "Never treat": "never treating"}
+    return plain.get(name, f"“{name}”"), best
 
 
 def _average(found: Estimate, result: Comparison, schema: Schema) -> str:
@@ -74,20 +97,9 @@ def _average(found: Estimate, result: Comparison, schema: Schema) -> str:
 
 
 def against_fixed(result: Comparison, schema: Schema) -> str | None:
-    if not result.fixed or result.verdict == "cannot tell":
+    if not result.fixed or not result.advised or result.verdict == "cannot tell":
         return None
-    best = max(result.fixed.values(), key=lambda found: found.gain.value)
-    name = plan_name(best.plan, schema)
-    name = {"Always treat": "always treating", "Never treat": "never treating"}.get(
-        name, f"“{name}”"
-    )
-    if not result.advised:
-        if best.gain.lower <= 0:
-            return "No fixed regime is clearly better than observed care either."
-        if result.contrast and not schema.randomised:
-            return None  # the contrast says as much, with the cautions that records need
-        gain = words.amount(best.gain, schema.outcome)
-        return f"The rules advise nothing, but the best-looking fixed regime, {name}, gains {gain}."
+    name, best = _best(result.fixed, schema)
     if best.advantage.lower == best.advantage.upper == 0:
         return f"Personalising does no better than {name}: the rules amount to just that."
     margin = words.amount(best.advantage, schema.outcome)

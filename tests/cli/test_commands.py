@@ -12,7 +12,9 @@ import pytest
 
 import dtr
 from dtr.cli import main
-from dtr.cli.arguments import EXPORTS
+from dtr.cli.arguments import EXPORTS, METHOD_NAMES
+from dtr.export.formats import FORMATS
+from dtr.regime.methods import METHODS
 from tests.samples import LONG, advice, long_table, wide_table
 
 ROLES = "--id patient --time visit --treatment drug --outcome score"
@@ -46,8 +48,44 @@ def test_compare_prints_the_librarys_result_as_json(run):
     )
     expected = dtr.compare(dtr.Cohort.from_table(long_table(), LONG))
     assert (found["gain"], found["verdict"]) == (expected.gain, "better")
-    assert found["always"]["advantage"]["lower"] > 0 and len(found["checks"]["findings"]) == 4
+    assert found["always"]["advantage"]["lower"] > 0 and len(found["checks"]["findings"]) == 5
     assert "depends on lactate" in found["drivers"][1]["finding"]
+
+
+def test_help_lists_every_method_and_every_export():
+    assert tuple(METHODS) == METHOD_NAMES and set(FORMATS) < set(EXPORTS)
+
+
+def test_the_new_settings_reach_the_regime(run):
+    run(f"fit long.csv {ROLES} --shared --confidence 0.8 --never-advise 0 --out r.dtr")
+    regime = dtr.load("r.dtr")
+    assert (regime.settings.shared, regime.settings.confidence) == (True, 0.8)
+    assert set(regime.recommend(long_table())["treat"].dropna()) == {True}
+
+
+def test_compare_prints_the_contrast_the_fixed_choices_and_both_kinds_of_rules(run):
+    printed = run(f"compare long.csv {ROLES} --sharing --checks").out
+    for text in (
+        "On average",
+        "| Always treat",
+        "| One for all steps",
+        "Was all that was recorded",
+    ):
+        assert text in printed
+
+
+@pytest.mark.parametrize(
+    ("scenario", "flag"), [("two-stage-trial", "--drivers"), ("cancer", "--curves")]
+)
+def test_trials_and_survival_come_as_text_and_as_strict_json(run, scenario, flag):
+    run(f"simulate {scenario} --patients 800 --out s.csv --save-layout s.json")
+    line = f"compare s.csv --layout s.json --trees 20 --fixed --checks {flag}"
+    found, text = json.loads(run(f"{line} --json").out, parse_constant=pytest.fail), run(line).out
+    assert all(f"| {regime['name']}" in text for regime in found["fixed"].values())
+    if scenario == "cancer":
+        assert set(found["curves"]["fixed"]) == set(found["fixed"]) and "Still followed" in text
+    else:
+        assert "Therapy > Switch" in found["fixed"] and "confounding" not in found["checks"]
 
 
 def test_wide_flags_and_a_saved_layout_read_the_same_cohort(run):
@@ -89,6 +127,9 @@ def test_every_export_is_written(run):
         (f"fit long.csv {ROLES} --min-leaf 0", "min_leaf must be"),
         (f"fit long.csv {ROLES} --method knn --out r.dtr", "cannot be saved"),
         (f"fit long.csv {ROLES} --out absent/r.dtr", "Cannot write"),
+        (f"fit long.csv {ROLES} --confidence 95", "confidence must be"),
+        (f"fit long.csv {ROLES} --never-advise aspirin", "which the data do not have"),
+        (f"compare long.csv {ROLES} --curves", "need a time to an event"),
         ("recommend long.csv long.csv", "not a saved regime"),
         ("simulate sepsis", "Choose from 'ventilation'"),
         ("study --methods magic", "method must be one of"),

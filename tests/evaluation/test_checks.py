@@ -1,18 +1,14 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import dtr
-from benchmarks.claims import one_step, rare_modifier
-from benchmarks.cohorts import averages
 from dtr.evaluation.analysis import Analysis
 from dtr.evaluation.importance import benefit_by_feature
-from dtr.evaluation.sensitivity import stability, sweep, variations
 from dtr.learners.logistic import expit
 from dtr.present import checks, drivers
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Memo, Work
+from tests.evaluation.cohorts import one_step
 
 WORK = Work(memo=Memo(2**28))
 
@@ -37,15 +33,71 @@ def test_weighting_removes_a_real_imbalance_and_calibration_finds_real_variation
         for g in found.calibration.groups
     )
     assert sum(found.overlap[0].treated) + sum(found.overlap[0].untreated) == 5000
-    said = checks.findings(found, subject.comparison(WORK), subject.cohort.schema, subject.settings)
-    assert [finding.level for finding in said.values()][:3] == ["fine"] * 3
+    assert list(found.levels.values()) == ["fine"] * 4 + [found.levels["confounding"]]
 
 
-def test_a_wrong_support_model_is_caught_by_overlap_and_by_balance():
+def test_a_wrong_support_model_is_caught_and_turns_the_verdict_amber():
     subject = analysis(lambda x: np.where(np.abs(x[:, 0] - 0.4) < 0.7, 7, -1), lambda x: x[:, 1])
-    found = subject.checks(WORK)
-    assert "more flexible model" in checks.overlap_finding(found).verdict
-    assert checks.balance_finding(found, subject.cohort.schema, subject.settings).level == "caution"
+    result = subject.comparison(WORK)
+    said = checks.findings(result, subject.cohort.schema, subject.settings)
+    assert "more flexible model" in said["overlap"].verdict
+    assert said["balance"].level == "caution"
+    assert (result.verdict, result.tone) == ("better", "caution")
+
+
+def test_many_comparisons_do_not_add_up_to_a_false_imbalance():
+    cohort = SCENARIOS["no-effect"].simulate(1500).cohort()
+    found = dtr.check(cohort)
+    assert sum(len(balance.gaps) for balance in found.judged) > 100
+    assert found.levels["balance"] == "fine"
+
+
+def test_each_of_three_options_is_checked_and_the_marker_drives_the_benefit():
+    random = np.random.default_rng(0)
+    x = random.normal(size=(3000, 3))
+    given = (np.outer(x[:, 0], [-0.6, 0, 0.6]) + random.gumbel(size=(3000, 3))).argmax(axis=1)
+    outcome = x[:, 0] + (given == 2) * 2 * np.sign(x[:, 1]) + random.normal(size=3000)
+    cohort, settings = one_step(x, np.array(list("PQR"))[given], outcome), dtr.Settings(trees=50)
+    found = dtr.check(cohort, settings)
+    assert [sum(o.treated) for o in found.overlap] == sorted(np.bincount(given), reverse=True)
+    assert max(abs(b.gaps[0].before) for b in found.balance) > 0.5
+    assert (found.levels["balance"], found.levels["calibration"]) == ("fine", "fine")
+    table = dtr.drivers(cohort, settings).set_index("variable")
+    assert table["importance"].idxmax() == "vb" and table["lower"]["vb"] > 0
+
+
+def test_copies_of_a_patient_add_no_evidence_once_they_are_a_cluster():
+    random = np.random.default_rng(0)
+    x, treated = random.normal(size=(500, 3)), random.random(500) < 0.5
+    outcome = treated * 1.5 * np.sign(x[:, 1]) + random.normal(size=500)
+    rows, settings = np.repeat(np.arange(500), 5), dtr.Settings(trees=50)
+    once = one_step(x, treated, outcome)
+    copied = one_step(x[rows], treated[rows], outcome[rows], clusters=rows)
+
+    def widths(cohort):
+        slope = dtr.check(cohort, settings).calibration.variation.slope
+        driver = dtr.drivers(cohort, settings).set_index("variable").loc["vb"]
+        return [slope.upper - slope.lower, (driver.upper - driver.lower) / driver.importance]
+
+    assert widths(copied) == pytest.approx(widths(once), rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("name", "shared", "steps"),
+    [("when-to-start", True, [None]), ("two-stage-trial", False, [1, 2])],
+)
+def test_checks_and_drivers_follow_the_decisions(name, shared, steps):
+    cohort = SCENARIOS[name].simulate(800).cohort()
+    settings = dtr.Settings(shared=shared, trees=30)
+    assert [found.step for found in dtr.check(cohort, settings).balance] == steps
+    table = dtr.drivers(cohort, settings)
+    assert table["step"].unique().tolist() == steps and table["p_value"].min() < 0.01
+
+
+def test_drivers_say_why_the_rules_give_one_advice_though_the_benefit_varies():
+    subject = analysis(lambda x: 0 * x[:, 0], lambda x: 3 + np.sign(x[:, 1]), n=2000)
+    said = drivers.beside_rules(subject.importance(WORK, 0), subject.fit(WORK), 0)
+    assert "advise only one option" in said
 
 
 def test_the_gap_that_would_erase_the_gain_is_the_one_that_made_it():
@@ -57,11 +109,11 @@ def test_the_gap_that_would_erase_the_gain_is_the_one_that_made_it():
 def test_a_constant_effect_is_seldom_taken_to_vary():
     subjects = [analysis(lambda x: x[:, 0], lambda x: 1, n=1000, seed=seed) for seed in range(12)]
     assert sum(s.checks(WORK).calibration.variation.found for s in subjects) <= 1
-    found = [s.importance(WORK, 1) for s in subjects]
+    found = [s.importance(WORK, 0) for s in subjects]
     assert sum(f.variation.found for f in found) <= 1
     quiet = next(k for k, f in enumerate(found) if not f.variation.found)
-    said = drivers.lead(found[quiet], subjects[quiet].forest(WORK).regime, 1)
-    assert said.startswith("There is no evidence that the effect varies")
+    said = drivers.lead(found[quiet], subjects[quiet].forest(WORK).regime, 0)
+    assert said.startswith("The forest finds no clear evidence")
 
 
 def test_the_calibration_slope_matches_econmls():
@@ -69,11 +121,11 @@ def test_the_calibration_slope_matches_econmls():
 
     subject = analysis(lambda x: x[:, 0], lambda x: x[:, 1])
     held_out = subject.held_out(WORK)
-    scored = ~np.isnan(held_out.terms.benefit[:, 0])
+    scored, scores = held_out.evaluator.supported[:, 0], held_out.terms.scores[0]
     tester = DRTester(model_regression=None, model_propensity=None, cate=None)
     tester.dr_val_, tester.cate_preds_val_ = (
-        held_out.terms.benefit[scored],
-        held_out.benefit[scored],
+        np.diff(scores)[scored],
+        held_out.effects[scored, 0, 1:],
     )
     tester.treatments, tester.n_treat = np.array([0, 1]), 1
     slope = subject.checks(WORK).calibration.variation.slope.value
@@ -81,37 +133,24 @@ def test_the_calibration_slope_matches_econmls():
 
 
 def test_held_out_importance_ranks_a_rare_binary_modifier_first():
-    assert averages([rare_modifier(seed) for seed in range(5)])["held out first"] == 1
+    for seed in range(3):
+        random = np.random.default_rng(seed)
+        x, treated = random.normal(size=(3000, 6)), random.random(3000) < 0.5
+        x[:, 5] = random.random(3000) < 0.1
+        cohort = one_step(x, treated, treated * 1.5 * x[:, 5] + random.normal(size=3000))
+        table = dtr.drivers(cohort, dtr.Settings(trees=20)).set_index("variable")
+        assert table["importance"].idxmax() == "vf"
 
 
 def test_the_library_gives_the_pages_figures():
     subject = analysis(lambda x: x[:, 0], lambda x: x[:, 1])
     assert dtr.check(subject.cohort, subject.settings) == subject.checks(WORK)
     table = dtr.drivers(subject.cohort, subject.settings).set_index("variable")
-    assert table["importance"]["vb"] == subject.importance(WORK, 1).by_variable["vb"].value
+    assert table["importance"]["vb"] == subject.importance(WORK, 0).by_variable["vb"].value
     assert table["split_share"].idxmax() == "vb" and table["p_value"].max() < 0.001
 
 
 def test_the_benefit_by_a_variable_follows_the_truth():
     subject = analysis(lambda x: x[:, 0], lambda x: np.where(x[:, 1] > 0, 2, -1))
-    slices = benefit_by_feature(subject.cohort, subject.forest(WORK), 1, 1, WORK)
+    slices = benefit_by_feature(subject.cohort, subject.forest(WORK), 0, 1, WORK)
     assert (slices[0].measured.value, slices[-1].measured.value) == pytest.approx((-1, 2), abs=0.3)
-
-
-def test_a_sweep_gives_what_separate_runs_give():
-    scenario, settings = SCENARIOS["linear"], dtr.Settings()
-    cohort = scenario.simulate(1500).cohort()
-    variants = variations(cohort, settings, "min_propensity")[:3]
-    points = {p.settings: p for p in sweep(cohort, settings, variants, scenario, Work(threads=2))}
-    unrestricted = points[replace(settings, min_propensity=0)]
-    assert unrestricted.comparison == dtr.compare(cohort, unrestricted.settings)
-    assert points[settings].changed == 0 and unrestricted.changed > 0.5
-    assert unrestricted.score.regret < points[settings].score.regret
-
-
-def test_resampling_tells_a_real_split_from_a_chance_one():
-    cohort = analysis(lambda x: 0 * x[:, 0], lambda x: 2 * np.sign(x[:, 1]), n=2000).cohort
-    found, again = (stability(cohort, dtr.Settings(), 10, Work(threads=t)) for t in (1, 2))
-    assert found.splits == again.splits
-    assert found.splits[0].pop("vb") == 1 and all(share < 0.6 for share in found.splits[0].values())
-    assert np.mean(found.agreement >= 0.9) > 0.9

@@ -1,0 +1,125 @@
+"""What a comparison says, and when it declines to."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import dtr
+from dtr.evaluation import checks
+from dtr.evaluation.analysis import Analysis
+from dtr.evaluation.comparison import summarise_learned
+from dtr.evaluation.intervals import Estimate
+from dtr.export.report import gather_evidence, render_report
+from dtr.present.comparison import reservations, verdict
+from dtr.simulation.catalogue import SCENARIOS
+from dtr.work import Memo, Work
+from tests.evaluation.cohorts import one_step
+
+
+def trial(n, outcome, share=0.5, **layout):
+    random = np.random.default_rng(0)
+    x, a = random.normal(size=(n, 2)), random.random(n) < share
+    return one_step(x, a, outcome(x[:, 0], a, random), **layout)
+
+
+def helps(by):
+    return lambda x, a, random: by * a + random.normal(size=len(x))
+
+
+def test_rules_that_advise_nothing_claim_nothing():
+    cohort = trial(1000, helps(0))
+    result = dtr.compare(cohort)
+    assert (result.verdict, result.tone, result.advised) == ("no clear difference", "neutral", 0)
+    assert result.effective_decisions > 900
+    said = verdict(result, cohort.schema)
+    assert "change nothing" in said and "interval" not in said
+
+
+@pytest.mark.parametrize(
+    ("n", "outcome", "layout", "reason"),
+    [
+        (70, helps(9), {}, "Too few decisions"),
+        (70, helps(9), {"randomised": True}, "The trial has 70 decisions"),
+        (2000, lambda x, a, random: np.arange(2000) < 9, {}, "All but 9 patients had the same"),
+        (800, helps(1), {"clusters": np.arange(800) % 8}, "only 8 clusters"),
+        (800, lambda x, a, random: (np.arange(1, 801), np.arange(800) < 12, 99), {}, "Only 12"),
+    ],
+)
+def test_the_data_cannot_always_tell(n, outcome, layout, reason):
+    result = dtr.compare(trial(n, outcome, **layout))
+    assert (result.verdict, result.tone) == ("cannot tell", "unknown")
+    assert reason in result.reason
+
+
+def test_one_wild_outcome_cannot_settle_the_verdict():
+    cohort = trial(
+        2000, lambda x, a, random: helps(1)(x, a, random) + 3000 * (np.arange(2000) == 0)
+    )
+    assert "5 patients carry" in dtr.compare(cohort, dtr.Settings(confidence=0)).reason
+
+
+def test_the_verdict_never_outruns_the_final_rules_nor_ignores_them():
+    cohort, work = trial(1000, helps(1)), Work(memo=Memo(2**28))
+    advising, silent = (Analysis(cohort, dtr.Settings(never_advise=v)) for v in ([], [1]))
+    assert advising.comparison(work).tone == "good"
+    untested = summarise_learned(silent.held_out(work), advising.fit(work), work)
+    unkept = summarise_learned(advising.held_out(work), silent.fit(work), work)
+    assert untested.verdict == unkept.verdict == "cannot tell"
+    assert "could not be tested" in untested.reason and "give no advice" in unkept.reason
+
+
+@pytest.mark.parametrize(
+    ("share", "expected"),
+    [(0.02, ("better", "good")), (0.3, ("better", "caution")), (0.95, ("cannot tell", "unknown"))],
+)
+def test_what_is_left_over_tempers_or_removes_a_gain(monkeypatch, share, expected):
+    cohort = trial(1000, helps(1))
+    bias = Estimate.around(share * dtr.compare(cohort).gain, 0.001)
+    monkeypatch.setattr(checks, "leftover", lambda *_: bias)
+    result = dtr.compare(cohort)
+    assert (result.verdict, result.tone) == expected
+    said = " ".join([verdict(result, cohort.schema), *reservations(result)])
+    assert ("adjustment is incomplete" in said) == (result.tone != "good")
+
+
+def test_a_trial_of_one_to_eleven_gets_an_answer_and_no_talk_of_confounding():
+    cohort = trial(360, helps(-1.5), share=11 / 12, randomised=True)
+    evidence = gather_evidence(Analysis(cohort, dtr.Settings(trees=20)), Work())
+    result = evidence.comparison
+    assert (result.verdict, result.tone) == ("better", "good")
+    assert result.contrast.lower < -1.5 < result.contrast.upper < 0
+    text = render_report(evidence.fit.regime, evidence).split("<main>")[1].split("To repeat")[0]
+    talk = r"confound|overlap(?! weights)|withh[oe]ld|unrecorded|hidden factor"
+    assert re.findall(talk, text, re.IGNORECASE) == []
+
+
+def test_gain_is_positive_for_better_whichever_way_the_outcome_points():
+    table, layout = SCENARIOS["linear"].simulate(2000).table(), SCENARIOS["linear"].layout
+    up = dtr.Cohort.from_table(table, layout)
+    down = dtr.Cohort.from_table(
+        table.assign(Y=-table["Y"]), replace(layout, higher_is_better=False)
+    )
+    higher, lower = dtr.compare(up), dtr.compare(down)
+    assert (lower.gain, lower.learned.value) == (higher.gain, -higher.learned.value)
+    assert lower.contrast == higher.contrast.times(-1)
+    assert "Following these rules would lower Y" in verdict(lower, down.schema)
+
+
+@pytest.mark.parametrize("method", ["ct", "qlearning"])
+def test_no_risk_lies_outside_0_to_1(method):
+    cohort = trial(600, lambda x, a, random: ~a ^ (np.arange(600) < 2))
+    result = dtr.compare(cohort, dtr.Settings(method=method), fixed=True)
+    risks = (result.observed, result.learned, result.always.outcome, result.never.outcome)
+    assert all(0 <= e.lower <= e.upper <= 1 for e in risks)
+    differences = (result.contrast, result.always.advantage, result.estimate)
+    assert all(-1 <= e.lower <= e.upper <= 1 for e in differences)
+    assert result.contrast.lower == -1
+
+
+@pytest.mark.parametrize(("threshold", "warned"), [(0, True), (0.2, False)])
+def test_without_the_support_check_the_result_warns_of_overlap(threshold, warned):
+    cohort = SCENARIOS["linear"].simulate(3000).cohort()
+    result = dtr.compare(cohort, dtr.Settings(min_propensity=threshold))
+    assert any("Poor overlap" in text for text in result.warnings) == warned
