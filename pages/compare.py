@@ -4,24 +4,18 @@ from functools import partial
 
 import streamlit as st
 
-from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.holdout import HeldOut
 from dtr.present import comparison, fixed, rules
 from dtr.present.paths import paths_chart
-from dtr.ui import navigation, results, shell, verdict, widgets
-from dtr.work import Work
+from dtr.ui import ahead, navigation, results, shell, verdict, widgets
 
 shell.enter("Would this beat what we do now?")
 view = results.open_view()
 analysis = view.analysis
 schema = analysis.cohort.schema
 
-
-def compared(work: Work) -> tuple[Comparison, HeldOut]:
-    return analysis.comparison(work, fixed=True), analysis.held_out(work)
-
-
-(result, held_out), stale = view.latest("comparison", "Comparing", compared)
+(result, held_out), stale = view.latest(
+    "comparison", "Comparing", partial(ahead.compared, analysis)
+)
 average = fixed.contrast(result, schema)
 with st.container():
     if average and schema.randomised:

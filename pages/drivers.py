@@ -6,7 +6,7 @@ import streamlit as st
 
 from dtr.evaluation.importance import Importance, benefit_by_feature
 from dtr.present import drivers, rules, words
-from dtr.ui import results, shell, widgets
+from dtr.ui import ahead, results, shell, widgets
 from dtr.ui.state import sticky
 
 RANKINGS, ONE_VARIABLE, ALL_STEPS = "Which variables", "Benefit by one variable", "All steps"
@@ -20,9 +20,7 @@ regime = forest.regime
 index = widgets.decision_picker(schema, [rule.decision for rule in regime.rules])
 rule = regime.rules[index]
 found, learned = view.need(
-    ("importance", index),
-    "Testing the variables",
-    lambda work: (analysis.importance(work.part(0, 0.8), index), analysis.fit(work.part(0.8, 1))),
+    ("importance", index), "Testing the variables", partial(ahead.tested, analysis, index)
 )
 
 

@@ -45,7 +45,7 @@ def compare(args: argparse.Namespace) -> None:
         _print(found, schema)
 
 
-def comparison_document(result: Comparison, schema: Schema) -> dict[str, Any]:
+def _fields(result: Comparison, schema: Schema) -> dict[str, Any]:
     """A comparison's public fields, for JSON."""
     document = asdict(result, dict_factory=lambda pairs: {k: v for k, v in pairs if k != "plan"})
     del document["checks"], document["comparable"]
@@ -57,8 +57,8 @@ def comparison_document(result: Comparison, schema: Schema) -> dict[str, Any]:
     return document | {"tone": result.tone, "cautions": result.cautions}
 
 
-def print_comparison(result: Comparison, schema: Schema, learned: bool = True) -> None:
-    verdict = [comparison.verdict(result, schema, learned), *comparison.reservations(result)]
+def _print_comparison(result: Comparison, schema: Schema) -> None:
+    verdict = [comparison.verdict(result, schema), *comparison.reservations(result)]
     average = fixed.contrast(result, schema)
     say(*([average, *verdict] if schema.randomised else [*verdict, average]))
     say(fixed.against_fixed(result, schema))
@@ -66,7 +66,7 @@ def print_comparison(result: Comparison, schema: Schema, learned: bool = True) -
         show(comparison.outcome_chart(result, schema).table)
         say(fixed.scope(result, schema))
     if result.reason is None and result.advised:
-        show(comparison.cross_checks(result, schema, learned))
+        show(comparison.cross_checks(result, schema))
         if schema.n_steps > 1:
             show(comparison.gain_by_step(result, schema).table)
     show(comparison.differences(result, schema).table)
@@ -77,7 +77,7 @@ def _key(key: Key) -> str:
 
 
 def _document(found: Found, schema: Schema) -> dict[str, Any]:
-    document, checked = comparison_document(found.result, schema), found.result.checks
+    document, checked = _fields(found.result, schema), found.result.checks
     if found.findings is not None:
         figures = {k: v for k, v in asdict(checked).items() if k in (*checked.levels, "levels")}
         document["checks"] = figures | {"findings": {f.question: asdict(f) for f in found.findings}}
@@ -88,15 +88,15 @@ def _document(found: Found, schema: Schema) -> dict[str, Any]:
         curves["fixed"] = {_key(key): curve for key, curve in curves["fixed"].items()}
     if found.sharing:
         document["sharing"] = {
-            "shared": comparison_document(found.sharing.shared, schema),
-            "by_step": comparison_document(found.sharing.by_step, schema),
+            "shared": _fields(found.sharing.shared, schema),
+            "by_step": _fields(found.sharing.by_step, schema),
             "advantage": asdict(found.sharing.advantage),
         }
     return document | {"notice": words.notice(schema)}
 
 
 def _print(found: Found, schema: Schema) -> None:
-    print_comparison(found.result, schema)
+    _print_comparison(found.result, schema)
     if found.curves:
         chart = comparison.survival_chart(found.curves, found.result, schema)
         show(chart.table, chart.description)

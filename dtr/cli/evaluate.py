@@ -8,6 +8,7 @@ from typing import Any
 from dtr.cli import inputs
 from dtr.cli.output import progress, say, show
 from dtr.cohort.cohort import Cohort
+from dtr.cohort.schema import Schema
 from dtr.errors import DataError
 from dtr.evaluation import given
 from dtr.present import comparison, protocols, words
@@ -37,7 +38,7 @@ def evaluate(args: argparse.Namespace) -> None:
         if args.out and isinstance(policy, Protocol):
             as_regime(policy, cohort, settings, replace(work, progress=None)).save(args.out)
     if args.json:
-        print(json.dumps(_document(result), indent=2))
+        print(json.dumps(_document(result, cohort.schema), indent=2))
     else:
         _describe(result, policy, cohort, args.against)
 
@@ -62,7 +63,7 @@ def _cohort(args: argparse.Namespace, policy: Protocol | Regime) -> Cohort:
     return inputs.cohort_of(args, policy.layout)
 
 
-def _document(result: given.Evaluation) -> dict[str, Any]:
+def _document(result: given.Evaluation, schema: Schema) -> dict[str, Any]:
     names = ("gain", "lower", "upper", "verdict", "reason", "warnings", "patients", "advised")
     found = {name: getattr(result, name) for name in (*names, "overridden", "flattered")}
     estimates = {"observed": result.observed, "outcome": result.learned}
@@ -71,7 +72,7 @@ def _document(result: given.Evaluation) -> dict[str, Any]:
         **{name: vars(estimate) for name, estimate in estimates.items()},
         "by_step": [vars(estimate) for estimate in result.by_step],
         "cautions": result.cautions,
-        "notice": words.NOTICE,
+        "notice": words.notice(schema),
     }
 
 
@@ -91,4 +92,4 @@ def _describe(
     if isinstance(policy, Regime) and result.shifts:
         table = protocols.shift_chart(result.shifts, policy.schema).table
         show(table, protocols.shift_sentence(result.shifts))
-    say("", words.NOTICE)
+    say("", words.notice(schema))

@@ -12,7 +12,6 @@ from dtr.evaluation import doubts
 from dtr.evaluation.calibration import calibrate
 from dtr.evaluation.checks import Checks, Name, run_checks
 from dtr.evaluation.doubts import MIN_EFFECTIVE, Verdict
-from dtr.evaluation.doubts import WITHHOLDING as WITHHOLDING
 from dtr.evaluation.estimators import Terms
 from dtr.evaluation.evaluator import Evaluator
 from dtr.evaluation.fixed import (

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from dtr.evaluation.comparison import WITHHOLDING
+from dtr.evaluation.doubts import WITHHOLDING
 from dtr.evaluation.intervals import Estimate
 from dtr.learners.evidence import Z95, Groups, Why
 from dtr.learners.linear import LinearModel

@@ -145,7 +145,7 @@ def test_the_real_icu_file_runs_through_fit_and_compare(run, reference):
         f"{reference / 'eicu_hourly.csv'} --id stay_id --time hour --treatment vent "
         "--outcome los_icu --lower-is-better --ignore unitdischargestatus"
     )
-    assert run(f"fit {flags}").out.count("Usual care.") == 8
+    assert run(f"fit {flags}").out.count("\nUsual care.") == 8
     assert "observed care" in run(f"compare {flags} --method cf --trees 50").out
 
 

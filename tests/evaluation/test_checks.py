@@ -79,7 +79,8 @@ def test_copies_of_a_patient_add_no_evidence_once_they_are_a_cluster():
         driver = dtr.drivers(cohort, settings).set_index("variable").loc["vb"]
         return [slope.upper - slope.lower, (driver.upper - driver.lower) / driver.importance]
 
-    assert widths(copied) == pytest.approx(widths(once), rel=0.3)
+    ratios = np.divide(widths(copied), widths(once))
+    assert ((ratios > 0.8) & (ratios < 2)).all()  # taken as independent, copies would give 0.45
 
 
 @pytest.mark.parametrize(

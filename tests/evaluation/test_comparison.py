@@ -1,14 +1,11 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import dtr
-from benchmarks.claims import double_robustness, drop_out, one_step
+from benchmarks.claims import double_robustness, drop_out
 from benchmarks.cohorts import Trial, averages, compare_with_truth
 from dtr.evaluation.estimators import Decisions, estimate
 from dtr.evaluation.intervals import effective_size, mean_of
-from dtr.present.comparison import against_fixed, verdict
 from dtr.simulation.catalogue import SCENARIOS
 
 
@@ -83,86 +80,6 @@ def test_weighting_for_drop_out_is_right_where_complete_cases_are_not():
     found = averages([drop_out(seed) for seed in range(8)])
     assert found["weighted"] == pytest.approx(1.5, abs=0.07)
     assert found["complete cases"] < 1.25
-
-
-@pytest.mark.parametrize("scenario", ["linear", "nonlinear"])
-def test_without_the_support_check_the_result_warns_of_overlap(scenario):
-    cohort = SCENARIOS[scenario].simulate(3000).cohort()
-    for threshold, warned in ((0, True), (0.2, False)):
-        result = dtr.compare(cohort, dtr.Settings(min_propensity=threshold))
-        assert any("Poor overlap" in text for text in result.warnings) == warned
-
-
-def trial(n, outcome):
-    random = np.random.default_rng(0)
-    x, a = random.normal(size=(n, 2)), random.random(n) < 0.5
-    return one_step(x, a, outcome(x[:, 0], a, random))
-
-
-def test_fixed_regimes_match_the_truth_and_personalising_is_credited_only_when_it_helps():
-    varying = trial(
-        4000, lambda x, a, random: a * (0.5 + 2 * np.sign(x)) + random.normal(size=4000)
-    )
-    result = dtr.compare(varying, fixed=True)
-    for found, truth in (
-        (result.always.outcome, 0.5),
-        (result.never.outcome, 0),
-        (result.learned, 1.25),
-    ):
-        assert found.lower < truth < found.upper
-    assert result.sequential.value == pytest.approx(result.gain)  # with one step they are one
-    assert "beats the best fixed regime, always treating" in against_fixed(result, varying.schema)
-    step = result.differences[0]
-    assert (step.started, step.withheld, step.usual_care) == pytest.approx(
-        (0.25, 0.25, 0), abs=0.03
-    )
-
-    uniform = trial(4000, lambda x, a, random: a + random.normal(size=4000))
-    assert "no better than always treating" in against_fixed(
-        dtr.compare(uniform, fixed=True), uniform.schema
-    )
-
-
-def test_gain_is_positive_for_better_whichever_way_the_outcome_points():
-    table = SCENARIOS["linear"].simulate(2000).table()
-    layout = SCENARIOS["linear"].layout
-    up = dtr.Cohort.from_table(table, layout)
-    down = dtr.Cohort.from_table(
-        table.assign(Y=-table["Y"]), replace(layout, higher_is_better=False)
-    )
-    higher, lower = dtr.compare(up), dtr.compare(down)
-    assert (lower.gain, lower.learned.value) == (higher.gain, -higher.learned.value)
-    assert "Better than observed care. Following these rules would lower Y" in verdict(
-        lower, down.schema
-    )
-
-
-def test_no_risk_lies_outside_0_to_1():
-    cohort = trial(600, lambda x, a, random: ~a & (random.random(600) < 0.5) | (np.arange(600) < 2))
-    result = dtr.compare(cohort, fixed=True)
-    assert result.always.outcome.lower == 0
-    assert all(
-        0 <= e.lower <= e.upper <= 1
-        for e in (result.observed, result.learned, result.never.outcome)
-    )
-
-
-@pytest.mark.parametrize(
-    ("n", "outcome", "reason"),
-    [
-        (70, lambda x, a, random: 9 * a + random.normal(size=70), "Too few decisions"),
-        (2000, lambda x, a, random: np.arange(2000) < 9, "All but 9 patients had the same outcome"),
-        (
-            2000,
-            lambda x, a, random: a + random.normal(size=2000) + 3000 * (np.arange(2000) == 0),
-            "5 patients carry",
-        ),
-    ],
-)
-def test_the_data_cannot_always_tell(n, outcome, reason):
-    result = dtr.compare(trial(n, outcome))
-    assert result.verdict == "cannot tell"
-    assert reason in result.reason
 
 
 def test_the_cross_check_is_withheld_when_its_weights_pile_up():

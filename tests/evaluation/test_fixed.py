@@ -85,7 +85,7 @@ def test_a_trial_embeds_only_the_regimes_that_its_design_allows():
 
 
 def test_one_rule_for_all_steps_is_set_against_a_rule_a_step():
-    cohort = SCENARIOS["when-to-start"].simulate(2000).cohort()
+    cohort = SCENARIOS["ventilation"].simulate(1500).cohort()
     found = Analysis(cohort, dtr.Settings()).sharing(Work())
     assert found.advantage.value == pytest.approx(found.shared.gain - found.by_step.gain)
     assert found.advantage.lower > 0

@@ -85,7 +85,7 @@ def test_what_is_left_over_tempers_or_removes_a_gain(monkeypatch, share, expecte
 
 
 def test_a_trial_of_one_to_eleven_gets_an_answer_and_no_talk_of_confounding():
-    cohort = trial(360, helps(-1.5), share=11 / 12, randomised=True)
+    cohort = trial(600, helps(-1.5), share=11 / 12, randomised=True)
     evidence = gather_evidence(Analysis(cohort, dtr.Settings(trees=20)), Work())
     result = evidence.comparison
     assert (result.verdict, result.tone) == ("better", "good")

@@ -67,7 +67,7 @@ def test_real_icu_records_from_upload_to_download(visit, reference, tmp_path):
         user.sees(f"Learned by: {method}")
     assert "same advice for" in user.text()
     user.go("drivers")
-    user.sees("no evidence that the effect varies")
+    user.sees("no clear evidence that the effect varies")
     user.go("compare")
     user.sees(re.compile(r"observed care.* days \(95% interval"))
     user.go("export")

@@ -182,7 +182,7 @@ def test_axe_finds_nothing_serious_and_every_chart_has_a_table(visit, scheme):
                     serious[name, found["id"]] = [node["html"][:150] for node in found["nodes"]]
             charts = user.main.get_by_test_id("stPlotlyChart")
             assert user.main.locator("table.dtr").count() >= charts.count()
-    assert [seen.count(name) for name in ("drivers", "compare", "checks")] == [3, 4, 4]
+    assert [seen.count(name) for name in ("drivers", "compare", "checks")] == [3, 5, 5]
     assert serious == {}
 
 
