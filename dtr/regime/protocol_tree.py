@@ -179,17 +179,18 @@ def _problem(rule: Rule, stages: Stages, later: Floats) -> Problem:
     left, lever = outcome - (expected * chance).sum(axis=1), (nuisance.given - chance)[:, 1:]
     residuals = Residuals(left, np.ascontiguousarray(lever), sample.weight, sample.cluster)
     supported, settings = stages.support(rule.decision)[1].any(axis=1), stages.settings
-    sizes = (settings.min_leaf, settings.max_depth, settings.trees, settings.seed)
     return Problem(
-        sample,
-        outcome,
-        chance,
-        residuals,
-        sample.x[:, :0],
-        supported,
-        rule.gate,
-        *sizes,
-        stages.work,
+        sample=sample,
+        outcome=outcome,
+        propensity=chance,
+        residuals=residuals,
+        adjustment=sample.x[:, :0],
+        supported=supported,
+        held=supported,  # nothing is shaped, so everyone counts
+        hints=np.empty(0, np.int64),
+        gate=rule.gate,
+        work=stages.work,
+        **{name: getattr(settings, name) for name in ("min_leaf", "max_depth", "trees", "seed")},
     )
 
 

@@ -38,7 +38,7 @@ def test_protocols_and_a_regime_from_elsewhere_are_judged_near_their_truth(scena
     for name in {key.split("/")[0] for key in found if key.endswith("/truth")}:
         width = found[f"{name}/upper"] - found[f"{name}/lower"]
         assert abs(found[f"{name}/value"] - found[f"{name}/truth"]) < 0.75 * width
-    assert found["harmful/worse"] and found["good/lower"] > 0
+    assert found["harmful/upper"] < 0 < found["good/lower"]
     assert abs(found.get("peak", 94) - 94) <= 1
 
 

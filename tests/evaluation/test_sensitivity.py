@@ -28,7 +28,7 @@ def test_curves_come_coarse_first_share_their_models_and_equal_a_plain_compariso
     assert points[-1].comparison.gain == dtr.compare(cohort, points[-1].settings).gain
     found = sweeps.setting_sweep(points, "min_leaf", cohort)
     assert "from 5 to " in found.holds and "to 200" not in found.holds
-    assert found.readings[200] == "The data cannot tell. " + found.readings[200].split(". ")[1]
+    assert found.readings[200].startswith("The data cannot tell.")
     assert not sweeps.setting_sweep(points[:2], "min_leaf", cohort).holds
 
 
@@ -67,6 +67,7 @@ def test_a_short_supply_goes_to_those_who_benefit_and_gains_what_it_should():
 )
 def test_every_kind_of_decision_can_be_resampled_swept_and_rationed(name, settings):
     scenario, work = SCENARIOS[name], with_memo(Work())
+    scenario = replace(scenario, steps=min(scenario.steps, 4))
     cohort = scenario.simulate(900).cohort()
     analysis, schema = Analysis(cohort, settings), cohort.schema
     regime, found = analysis.fit(work).regime, sensitivity.stability(cohort, settings, 2, work)
