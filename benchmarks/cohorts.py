@@ -1,4 +1,4 @@
-"""Measure verdicts and intervals against the truth, over many simulated cohorts."""
+"""Measure advice, verdicts and intervals against the truth, one simulated cohort at a time."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,47 +6,104 @@ from typing import Any
 import numpy as np
 
 from dtr import Settings
-from dtr.evaluation.comparison import summarise
+from dtr.evaluation.comparison import summarise_learned
 from dtr.evaluation.holdout import hold_out
-from dtr.simulation.catalogue import SCENARIOS
+from dtr.learners.evidence import Why
+from dtr.regime.recursion import Fit, learn, with_memo
+from dtr.simulation.battery import HARD_CASES
+from dtr.simulation.catalogue import SCENARIOS, TEST_SCENARIOS
+from dtr.simulation.sampling import SAMPLING_CASES
+from dtr.simulation.scenario import Scenario
 from dtr.simulation.truth import run_forward
 from dtr.work import Work
+
+TREES = 100
+FORWARD_ROWS = 20_000  # patients times steps, in a run forward
+CASES = HARD_CASES | SAMPLING_CASES
 
 
 @dataclass(frozen=True)
 class Trial:
+    """One cohort, and the analyses that share its nuisance models.
+
+    An analysis is a method's name and then any of: "ungated", "shared", "unrestricted", and
+    "compare" to add the held-out verdict.
+    """
+
     scenario: str
-    steps: int
-    patients: int
-    method: str
-    trees: int = 100
-    min_propensity: float = 0.1
+    analyses: tuple[str, ...]
+    patients: int | None = None
+    steps: int | None = None
+    with_effect: bool = False  # for a hard case or a sampling case
     seed: int = 0
 
+    @property
+    def story(self) -> Scenario:
+        if case := CASES.get(self.scenario):
+            return case.scenario(case.effect * self.with_effect)
+        scenario = (SCENARIOS | TEST_SCENARIOS)[self.scenario]
+        return replace(scenario, steps=self.steps or scenario.steps)
 
-def compare_with_truth(trial: Trial) -> dict[str, Any]:
-    """The truth is the mean gain of the five folds' regimes, each run forward on new patients."""
-    scenario = replace(SCENARIOS[trial.scenario], steps=trial.steps)
-    settings = Settings(
-        method=trial.method, trees=trial.trees, min_propensity=trial.min_propensity, seed=trial.seed
-    )
+    def settings(self, analysis: str) -> Settings:
+        method, *words = analysis.split()
+        return Settings(
+            method=method,
+            trees=TREES,
+            seed=self.seed,
+            shared="shared" in words,
+            confidence=0 if "ungated" in words else None,
+            min_propensity=0 if "unrestricted" in words else 0.1,
+            **getattr(CASES.get(self.scenario), "settings", {}),
+        )
+
+
+def perform(trial: Trial) -> dict[str, Any]:
+    """Figures by analysis. A comparison's truth is the mean gain of the five folds' regimes."""
+    scenario, work, found = trial.story, with_memo(Work(threads=1)), {}
     cohort = scenario.simulate(trial.patients, trial.seed).cohort()
-    held_out = hold_out(cohort, settings, Work(threads=1))
-    result, truth = summarise(held_out), 0.0
-    if trial.scenario != "no-effect":
-        regimes = [fold.regime for fold in held_out.folds]
-        truth = run_forward(scenario, regimes, 24_000 // trial.steps, trial.seed).gain
-    return {
-        "truth": truth,
-        "gain": result.gain,
-        "width": (result.upper - result.lower) / 2,
-        "covered": result.lower <= truth <= result.upper,
-        "better": result.verdict == "better",
-        "cannot tell": result.verdict == "cannot tell",
-        "reward": result.in_sample_reward,
-        "warned": any(text.startswith("Poor overlap") for text in result.warnings),
-    }
+
+    def truth(regimes: list[Any]) -> float:
+        patients = FORWARD_ROWS // scenario.steps * (2 if len(regimes) == 1 else 1)
+        return run_forward(scenario, regimes, patients, trial.seed).gain if scenario.best else 0.0
+
+    for analysis in trial.analyses:
+        settings = trial.settings(analysis)
+        fit = learn(cohort, settings, work, shown=False)
+        figures = _advice(fit)
+        if "compare" in analysis:
+            held_out = hold_out(cohort, settings, work)
+            result, tested = summarise_learned(held_out, fit, work), truth(list(held_out.regimes))
+            figures |= {
+                "tested": tested,
+                "gain": result.gain,
+                "width": (result.upper - result.lower) / 2,
+                "covered": result.lower <= tested <= result.upper,
+                "better": result.verdict == "better",
+                "green": result.tone == "good",
+                "cannot tell": result.verdict == "cannot tell",
+                "observed": result.observed.value,
+                "reward": result.in_sample_reward,
+                "warned": any(text.startswith("Poor overlap") for text in result.warnings),
+            }
+        found[analysis] = figures | {"truth": truth([fit.regime])}
+    return found
+
+
+def _advice(fit: Fit) -> dict[str, Any]:
+    rule = fit.regime.rules[0]
+    advised = np.concatenate([trace.advice.why == Why.ADVISED for trace in fit.traces])
+    found: dict[str, Any] = {"advised": float(advised.mean()), "first": "", "threshold": 0.0}
+    if rule.tree is not None and len(rule.tree.tree.splits):
+        tree, column = rule.tree.tree, rule.tree.tree.column[0]
+        found["first"] = rule.features[column].key
+        if not rule.categorical[column] and tree.mask[0] > 1:
+            found["threshold"] = rule.tree.bins.edges[column][int(tree.mask[0]).bit_length() - 2]
+        found["reads step"] = any(rule.features[j].role == "step" for j in rule.used)
+    if rule.support is not None and rule.support.state is not None:
+        found["may stop"] = bool(rule.support.least[1, 0] < np.inf)
+    return found
 
 
 def averages(results: list[dict[str, Any]]) -> dict[str, float]:
-    return {name: float(np.mean([result[name] for result in results])) for name in results[0]}
+    numbers = (name for name, value in results[0].items() if not isinstance(value, str))
+    return {name: float(np.mean([result.get(name, 0) for result in results])) for name in numbers}

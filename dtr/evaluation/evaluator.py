@@ -52,11 +52,10 @@ class Evaluator:
 
     @classmethod
     def of(cls, cohort: Cohort, settings: Settings, work: Work) -> "Evaluator":
-        stages, slices = Stages(cohort, settings, with_memo(work)), []
+        stages = Stages(cohort, settings, with_memo(work))
         with serial_blas():
-            for done, decision in enumerate(stages.decisions):
-                work.report(done / len(stages.decisions), "Adjusting for all that was recorded")
-                slices += _slices(stages, decision)
+            stages.adjust()
+            slices = [part for decision in stages.decisions for part in _slices(stages, decision)]
             return cls(cohort, settings, stages.outcomes, stages.fold, tuple(slices))
 
     @property

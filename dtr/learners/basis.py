@@ -10,6 +10,7 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.learners.design import VALUE, find_design
+from dtr.learners.logistic import expit, fit_logistic
 from dtr.learners.polynomial import TERM_LIMIT
 from dtr.learners.ridge import ROWS_A_TERM, forward_selection
 from dtr.learners.shapes import Pursuit, Shape, column, within
@@ -50,7 +51,7 @@ def find_basis(x: Floats, levels: Ints, targets: Floats, known: int = 0) -> Basi
     design = find_design(x, levels)
     terms = np.clip(design.standardised(x), -TERM_LIMIT, TERM_LIMIT).astype(np.float32)
     terms -= terms.mean(axis=0)
-    targets = targets - targets.mean(axis=0)
+    raw, targets = targets, targets - targets.mean(axis=0)
     targets = (targets / np.maximum(targets.std(axis=0), 1e-100)).astype(np.float32)
     both = np.hstack([terms, targets])
     gram, p = (both.T @ both).astype(float), terms.shape[1]
@@ -71,7 +72,14 @@ def find_basis(x: Floats, levels: Ints, targets: Floats, known: int = 0) -> Basi
 
     numbers = np.flatnonzero(design.kind == VALUE)
     ranked = np.argsort(-strength[design.column], kind="stable")
-    pursuit = Pursuit(x, terms[:, strength[design.column] > 0], targets, known)
+    kept = terms[:, strength[design.column] > 0]
+    # A yes/no target bends along any strong line. That is no shape: a logistic model has it.
+    for k in np.flatnonzero(
+        np.isin(raw[:, :known], (0, 1)).all(axis=0) & targets.any(axis=0)[:known]
+    ):
+        intercept, slopes = fit_logistic(kept, raw[:, k], np.ones(len(x)))
+        targets[:, k] = raw[:, k] - expit(intercept + kept @ slopes)
+    pursuit = Pursuit(x, kept, targets, known)
     pursuit.cuts([column(design.column[k]) for k in numbers])
     strongest = [k for k in ranked if design.kind[k] == VALUE][:PAIRED]
     pursuit.pairs([(design.column[k], term(k)) for k in strongest])

@@ -12,7 +12,8 @@ from dtr.learners.problem import Problem
 from dtr.learners.residuals import Residuals
 from dtr.learners.sample import winsorise
 
-TREES = 100
+FEWEST_TREES, MOST_TREES = 30, 100
+EFFORT = 130_000  # trees times rows: a large study needs fewer trees to show the way
 LEAF = 12  # large enough to average the noise of a small study away
 TRUSTED = 3.5  # the z of a teacher's calibration at which it is half believed
 
@@ -27,7 +28,9 @@ def forest_teacher(problem: Problem) -> Lesson:
     """A small forest; and as far as that finds a signal, a boosted model for the finer detail."""
     sample = problem.sample
     min_leaf = int(np.clip(sample.counts().min() // 10, 5, LEAF))
-    trees = TREES * min(sample.n_options - 1, 2)
+    trees = int(np.clip(EFFORT // len(sample), FEWEST_TREES, MOST_TREES)) * min(
+        sample.n_options - 1, 2
+    )
     effect = grow_forest(sample, problem.residuals, min_leaf, trees, problem.seed, problem.work)[1]
     doubt = _doubt(problem.residuals, effect)
     if doubt < 0.5 and not problem.gate.confidence:  # under a gate, fine detail gets no advice

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.learners.compiled import kernel
 from dtr.learners.problem import Problem
-from dtr.learners.residuals import Residuals
+from dtr.learners.residuals import Effects, Residuals
 from dtr.learners.sample import winsorise
 from dtr.learners.splitting import fill_histogram
 from dtr.learners.trees import Tree
@@ -39,6 +39,11 @@ class _Node:
     column: int = -1
     mask: int = 0
     children: tuple["_Node", ...] = ()
+    measured: Effects | None = None
+
+    def effects(self, raw: Residuals, shaping: Bools) -> Effects:
+        self.measured = self.measured or raw.effects(self.rows[shaping[self.rows]])
+        return self.measured
 
 
 def find_shape(
@@ -182,9 +187,8 @@ def _drop_chance_splits(
     """
     if not node.children:
         return 0.0
-    first, second = (raw.effects(child.rows[shaping[child.rows]]) for child in node.children)
+    whole, first, second = (part.effects(raw, shaping) for part in (node, *node.children))
     surplus = _wald(first.value - second.value, first.covariance + second.covariance) - chance
-    whole = raw.effects(node.rows[shaping[node.rows]])
     surplus -= min(_wald(whole.value, whole.covariance), pooled)
     surplus += sum(
         _drop_chance_splits(child, raw, shaping, chance, pooled) for child in node.children
@@ -195,6 +199,8 @@ def _drop_chance_splits(
 
 
 def _wald(effects: Floats, covariance: Floats) -> float:
+    if len(effects) == 2:
+        return float(effects[1] ** 2 / (covariance[1, 1] + 1e-200))
     spread = covariance[1:, 1:] + np.eye(len(effects) - 1) * (1e-12 * np.trace(covariance) + 1e-200)
     return float(effects[1:] @ np.linalg.solve(spread, effects[1:]))
 

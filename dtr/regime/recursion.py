@@ -90,17 +90,20 @@ def learn(
     Rules that will not be `shown` get no summary tree and no portraits. The nuisance models and
     the support check are the whole cohort's: neither says anything about an effect.
     """
-    stages = Stages(cohort, settings, with_memo(work))
+    work = with_memo(work)
+    stages = Stages(cohort, settings, work)
     among = np.ones(cohort.n_patients, bool) if patients is None else patients
     # What the later rules add to each patient's outcome, times the weight of reaching them.
     later = np.zeros(cohort.n_patients)
     rules, traces, span = [], [], np.ptp(cohort.schema.outcome.bounds)
     with serial_blas():
+        if patients is None:
+            replace(stages, work=work.part(0, 0.6)).adjust()
         outcomes, decisions = stages.outcomes, stages.decisions
         held, split_on = stages.parts(2, among) == 1, set[Feature]()
         for done, decision in enumerate(reversed(decisions)):
             which = f"step {decision.step} of {cohort.n_steps}" if decision.step else "one rule"
-            work.report(done / len(decisions), f"Learning {which}")
+            work.report(0.6 + 0.4 * done / len(decisions), f"Learning {which}")
             stage = stages.stage(decision)
             rows = np.flatnonzero(among[stage.patients])
             who, reach = stage.patients[rows], outcomes.reach[stage.cells][rows]

@@ -1,5 +1,6 @@
 """A cohort cut into its decisions, each with the models that do not depend on any rule."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -105,6 +106,20 @@ class Stages:
             return fit_nuisance(sample, outcome, fold, known, basis, self.work)
 
         return self.work.reuse(self._key("nuisance", decision, self.settings.seed), fit)
+
+    def adjust(self) -> None:
+        """Fit the nuisance models of every decision that needs them, side by side."""
+        decisions, done, lock = self.decisions, [0], threading.Lock()
+        _ = self.fold  # once, before the threads would each ask for it
+
+        def one(decision: Decision) -> None:
+            if self.comparable(decision).any():
+                self.nuisance(decision)
+            with lock:
+                done[0] += 1
+                self.work.report(done[0] / len(decisions), "Adjusting for all that was recorded")
+
+        self.work.map(one, decisions[::-1])
 
     def support(self, decision: Decision) -> tuple[Support | None, Bools]:
         """The check, and for each row the options that it leaves open."""
