@@ -114,7 +114,8 @@ class Evaluator:
                 marks.append(before == np.arange(1, self.cohort.schema.n_options))
             varied = np.hstack(marks)
             varied = varied[:, varied.any(axis=0) & ~varied.all(axis=0)]
-            return nuisance.refitted(pseudo, varied - varied.mean(axis=0))
+            own = steps[index].outcome
+            return nuisance.refitted(own, pseudo - own, varied - varied.mean(axis=0))
 
         with serial_blas():
             return estimate((len(choices), choices.shape[1]), steps, regress)

@@ -46,41 +46,46 @@ class Nuisance:
     def given(self) -> Floats:
         return np.eye(self.propensity.shape[1])[self.treatment]
 
-    def refitted(self, outcome: Floats, marks: Floats | None = None) -> Floats:
-        """What to expect of another outcome, such as the one under new rules at later steps.
+    def refitted(self, outcome: Floats, later: Floats, marks: Floats | None = None) -> Floats:
+        """What to expect of the outcome once new rules at later steps have added `later` to it.
 
         A quick regression on top of `expected`, so that the costly models serve every rule. The
         effects may differ along `marks`, such as who is advised what.
         """
-        n, n_options = self.expected.shape
-        centred = self.expected - self.expected.mean()
-        centred /= centred.std() or 1.0
-        marks = np.empty((n, 0)) if marks is None else marks
-        common = np.column_stack([np.ones(n), marks])
-        base = np.column_stack([common, self.terms, self.propensity[:, 1:], centred[:, 0]])
-        modifiers = np.column_stack([common, self.terms[:, : 2 * MODIFIERS // n_options]])
-        blips = [
-            np.column_stack([modifiers, centred[:, k] - centred[:, 0]]) for k in range(1, n_options)
-        ]
-        left = winsorise(outcome) - (self.expected * self.given).sum(axis=1)
-        scale = left.std() or 1.0
-        levers = (self.given - self.given.mean(axis=0)).T[1:]
+        base, blips = self._regressors(marks)
+        shares, total = self.given.mean(axis=0)[1:], outcome + later
+        left = winsorise(total) - (self.expected * self.given).sum(axis=1)
+        # Beside the outcome's noise, a quiet `later` would be shrunk away. It is then fitted alone.
+        quiet = 0 < later.var() < left.var() / 2
+        targets = np.column_stack([left - later, later] if quiet else [left])
+        scale, levers = left.std() or 1.0, (self.given[:, 1:] - shares).T
         parts = (blip * lever[:, None] for blip, lever in zip(blips, levers, strict=True))
-        rows = np.column_stack([base, *parts, left / scale])
+        rows = np.column_stack([base, *parts, targets / scale])
         rows *= np.sqrt(self.weight / self.weight.mean())[:, None]
         folds = [np.flatnonzero(self.fold == k) for k in np.unique(self.fold)]
         grams = [(own := rows[fold]).T @ own for fold in folds]
         found, whole, width = self.expected.copy(), sum(grams), base.shape[1]
+        p = rows.shape[1] - targets.shape[1]
+        picks = [np.ix_(*[np.append(np.arange(p), k)] * 2) for k in range(p, rows.shape[1])]
         for fold, gram in zip(folds, grams, strict=True) if len(folds) > 1 else ():
-            beta = scale * adaptive_ridge(whole - gram, n - len(fold))
+            fits = [adaptive_ridge((whole - gram)[pick], len(rows) - len(fold)) for pick in picks]
+            beta = scale * np.sum(fits, axis=0)
             slopes = beta[width:].reshape(len(blips), -1)
             effects = np.column_stack([b[fold] @ s for b, s in zip(blips, slopes, strict=True)])
-            level = base[fold] @ beta[:width] - effects @ self.given.mean(axis=0)[1:]
-            found[fold] += level[:, None]
+            found[fold] += (base[fold] @ beta[:width] - effects @ shares)[:, None]
             found[fold, 1:] += effects
-        return np.clip(
-            found, min(outcome.min(), self.expected.min()), max(outcome.max(), self.expected.max())
-        )
+        seen = np.append(total, self.expected)
+        return np.clip(found, seen.min(), seen.max())
+
+    def _regressors(self, marks: Floats | None) -> tuple[Floats, list[Floats]]:
+        """For the outcome under the usual mix, and for each later option's effect."""
+        n, n_options = self.expected.shape
+        centred = (self.expected - self.expected.mean()) / (self.expected.std() or 1.0)
+        common = np.ones((n, 1)) if marks is None else np.column_stack([np.ones(n), marks])
+        base = np.column_stack([common, self.terms, self.propensity[:, 1:], centred[:, 0]])
+        modifiers = np.column_stack([common, self.terms[:, : 2 * MODIFIERS // n_options]])
+        effects = (centred[:, 1:] - centred[:, :1]).T
+        return base, [np.column_stack([modifiers, effect]) for effect in effects]
 
 
 def fine_sample(x: Floats, basis: Basis, like: Sample) -> Sample:

@@ -200,7 +200,7 @@ def _problem(stages: Stages, own: _Rows, supported: Bools, gate: Gate) -> Proble
     if len(rows) < len(whole):
         whole, nuisance = whole.take(rows), nuisance.take(rows)
     outcome = stages.outcomes.value[stage.cells][rows] + later
-    expected = nuisance.refitted(outcome) if later.any() else nuisance.expected
+    expected = nuisance.refitted(outcome - later, later) if later.any() else nuisance.expected
     propensity, weight = nuisance.propensity, whole.weight
     if settings.weighting == "inverse":
         bounded = np.clip(propensity, INVERSE_BOUND, 1 - INVERSE_BOUND)
