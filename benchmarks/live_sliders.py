@@ -4,9 +4,8 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
-from playwright.sync_api import Locator
-
 from benchmarks.browser import User, chromium, serve
+from benchmarks.gestures import add_rule, hold
 from benchmarks.live import Row
 
 _STOPWATCH = """() => {
@@ -23,36 +22,6 @@ _STOPWATCH = """() => {
         watch.observe(document.body, {childList: true, characterData: true, subtree: true});
     });
 }"""
-
-
-def add_rule(user: User, conditions: list[tuple[str, str, object]], action: str) -> None:
-    """Fill in the open editor. A condition is a variable's name, a test and a number."""
-    for number, (variable, test, value) in enumerate(conditions, 1):
-        if number > 1:
-            user.press("Add a condition")
-            user.settle()
-        user.choose(f"{'If' if number == 1 else 'And'} (condition {number})", variable)
-        user.choose(f"Test (condition {number})", test)
-        user.enter(f"Value (condition {number})", value)
-    user.choose("Then", action)
-    user.press("Save the rule")
-    user.settle()
-
-
-def slider(user: User, label: str) -> Locator:
-    return user.main.get_by_test_id("stSlider").filter(has_text=label).first
-
-
-def hold(user: User, label: str, share: float) -> None:
-    """Drag a slider on the page to this share of its length, and keep hold of it."""
-    slider(user, label).scroll_into_view_if_needed()
-    track = slider(user, label).bounding_box()
-    thumb = slider(user, label).get_by_test_id("stSliderThumbValue").locator("..").bounding_box()
-    assert track and thumb
-    level = thumb["y"] + thumb["height"] / 2
-    user.page.mouse.move(thumb["x"] + thumb["width"] / 2, level)
-    user.page.mouse.down()
-    user.page.mouse.move(track["x"] + 6 + (track["width"] - 12) * share, level, steps=2)
 
 
 def _until_changed(user: User, selector: str) -> float:

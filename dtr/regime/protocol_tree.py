@@ -11,7 +11,7 @@ from dtr.cohort.schema import Schema, level_counts
 from dtr.errors import DataError
 from dtr.learners.binning import MAX_CODES, Bins
 from dtr.learners.causal_tree import TreeModel
-from dtr.learners.evidence import Groups, Why
+from dtr.learners.evidence import Gate, Groups, Why
 from dtr.learners.problem import Problem
 from dtr.learners.residuals import Residuals
 from dtr.learners.trees import Tree
@@ -64,12 +64,15 @@ def as_regime(protocol: Protocol, cohort: Cohort, settings: Settings, work: Work
                 own = steps.get(rule.decision.step) or steps[1]
                 model = _model(own, rule, stages, later)
                 model = replace(model, honest=not protocol.tuned_on, tuned_on=protocol.tuned_on)
-                rule = replace(rule, model=model, needs_value=np.zeros_like(rule.needs_value))
+                gate = Gate(0.0, 0 * rule.gate.cost, 0.0, rule.gate.allowed)
+                needs_value = np.zeros_like(rule.needs_value)
+                rule = replace(rule, model=model, gate=gate, needs_value=needs_value)
                 later = later + _added(rule, stages)
             rules.append(rule)
     # Not the cohort's own digest, by which a report would take this for the learned regime.
     digest = hashlib.sha256(repr((protocol, cohort.digest)).encode()).hexdigest()
-    return replace(frame, rules=tuple(reversed(rules)), digest=digest)
+    ungated = replace(settings, confidence=0.0, min_benefit=0.0)
+    return replace(frame, settings=ungated, rules=tuple(reversed(rules)), digest=digest)
 
 
 def _check_shareable(clauses: tuple[Clause, ...], schema: Schema) -> None:

@@ -1,7 +1,7 @@
 """Protocols, validation elsewhere and the live curves, in a real browser."""
 
 import dtr
-from benchmarks.live_sliders import add_rule, hold, slider
+from benchmarks.gestures import add_rule, hold, slider
 from dtr.cohort.cohort import build_cohort
 from dtr.present import comparison
 from dtr.storage.protocols import protocol_from_json
