@@ -12,8 +12,8 @@ PICTURES = {
     "overlap": "Either way",
     "balance": "Alike",
     "leftover": "Adjusted",
-    "calibration": "Predictions",
-    "confounding": "Unrecorded",
+    "calibration": "Predicted",
+    "confounding": "Hidden",
 }
 
 shell.enter("Can I trust it?")

@@ -19,7 +19,7 @@ from dtr.regime.recursion import Fit, learn, with_memo
 from dtr.regime.settings import Settings
 from dtr.simulation.scenario import Scenario
 from dtr.simulation.truth import Score, Truth, run_forward, score_afresh
-from dtr.work import Progress, Work
+from dtr.work import Progress, Work, serial_blas
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,8 @@ class Analysis:
 
         def compute() -> tuple[Importance | None]:
             forest = self.forest(work.part(0, 0.6))
-            return (held_out_importance(self.cohort, forest, index, work.part(0.6, 1)),)
+            with serial_blas():
+                return (held_out_importance(self.cohort, forest, index, work.part(0.6, 1)),)
 
         work = with_memo(work)
         return work.reuse(self.key("importance", index), compute)[0]

@@ -1,5 +1,6 @@
 """Why the data cannot tell, and what to bear in mind where they can."""
 
+import math
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -121,13 +122,16 @@ def too_fragile(evaluator: Evaluator, gains: Floats, learned: bool, checks: Chec
     if influence[most].sum() > influence.sum() / 2 and verdict_of(gain) != verdict_of(
         mean_of(gains, weight, evaluator.cohort.cluster, learned)
     ):
-        more = (
-            "add patients" if evaluator.cohort.schema.randomised else "raise the support threshold"
-        )
+        schema = evaluator.cohort.schema
+        remedy = "Add patients" + ", or raise the support threshold" * (not schema.randomised)
+        if math.isinf(schema.outcome.bounds[1]):
+            remedy = (
+                "Look for errors among the most extreme outcomes, or cap the outcome at a "
+                f"clinically sensible value. {remedy}"
+            )
         return (
             f"{INFLUENTIAL} patients carry most of the uncertainty, and without them the verdict "
-            "would change. Look for errors among the most extreme outcomes, cap the outcome at a "
-            f"clinically sensible value, or {more}."
+            f"would change. {remedy}."
         )
     return None
 

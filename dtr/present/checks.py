@@ -67,7 +67,7 @@ def findings(result: Comparison, schema: Schema, settings: Settings) -> dict[Nam
         "overlap": lambda: _overlap(result.checks),
         "balance": lambda: _balance(result.checks, schema, settings),
         "leftover": lambda: _leftover(result, schema),
-        "calibration": lambda: _calibration(result.checks, settings),
+        "calibration": lambda: _calibration(result.checks),
         "confounding": lambda: _confounding(result, schema),
     }
     asked = QUESTIONS | ({"balance": "Are the arms alike?"} if schema.randomised else {})
@@ -140,12 +140,12 @@ def _leftover(result: Comparison, schema: Schema) -> tuple[str, str]:
     return f"{found}: too little, or too unsure, to change the verdict.", "Nothing."
 
 
-def _calibration(checks: Checks, settings: Settings) -> tuple[str, str]:
+def _calibration(checks: Checks) -> tuple[str, str]:
     variation, level = checks.calibration.variation, checks.levels["calibration"]
-    model, alike = words.method_name(settings.method), "Nothing. The advice does not rest on it."
+    model, alike = "the model behind the rules", "Nothing. The advice does not rest on it."
     if variation.slope is None:
         return (
-            f"{model} predicts no difference between patients, so there is none to test.",
+            f"{words.capital(model)} predicts no difference between patients, so there is none to test.",
             "See Drivers, where a forest looks for weaker patterns.",
         )
     chance = "p < 0.001" if variation.p_value < 0.001 else f"p = {variation.p_value:.3f}"

@@ -163,7 +163,8 @@ def slices_chart(
         traces,
         320,
         xaxis=charts.named_axis(labels, 12) | {"title": {"text": charts.plain(name)}},
-        yaxis=charts.axis(title, zerolinecolor=colours.USUAL_CARE, zerolinewidth=2),
+        yaxis=charts.axis(title, zerolinecolor=colours.USUAL_CARE, zerolinewidth=2)
+        | {"title": {"text": charts.plain(title, 36)}},
     )
     table = pd.DataFrame(
         {

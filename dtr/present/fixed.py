@@ -89,7 +89,7 @@ def _average(found: Estimate, result: Comparison, schema: Schema) -> str:
     lead = f"On average, {treated}{when} against {untreated}{who}"
     if not found.clear:
         size = words.amount(found, outcome, signed=True)
-        return f"{lead}: no clear difference in {words.outcome_name(outcome)}, {size}."
+        return f"{lead}: no clear difference in {words.outcome_name(outcome)}, estimated at {size}."
     if change := survival_change(found, outcome):
         return f"{lead}: {change}."
     side, clear = ("higher", found) if found.value > 0 else ("lower", found.times(-1))

@@ -3,13 +3,22 @@
 import re
 
 
+def remove(user, *chosen):
+    for name in chosen:
+        user.main.get_by_role("button", name=f"Remove {name}").first.click()
+        user.settle()
+
+
 def test_a_registry_goes_from_upload_to_survival_curves_and_a_report(
     visit, browser, reference, tmp_path
 ):
     user = visit()
     user.load(reference / "rotterdam.csv")
-    user.choose("Treatment", "hormon")
+    remove(user, "chemo")
+    user.choose("Treatments, in order", "hormon")
+    remove(user, "rtime", "recur")  # both come after treatment
     user.enter("Horizon", 1826)
+    assert "2,982 patients, 1 step" in user.text()
     user.learn()
     user.go("compare")
     user.sees("Bands are 95% intervals")
