@@ -69,7 +69,7 @@ def by_one_variable(found: Importance) -> None:
 if found is None:
     has_rule = rule.model is not None
     reason = (
-        "Nothing is recorded before this step." if has_rule else rules.why_no_rule(regime, index)
+        "Nothing is recorded before this step." if has_rule else rules.why_no_rule(regime, rule)
     )
     widgets.box("neutral", f"{words.decision_name(schema, rule.decision)}. {reason}")
 else:

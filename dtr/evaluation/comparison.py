@@ -139,9 +139,9 @@ def summarise_learned(held_out: HeldOut, final: Fit, work: Work, fixed: bool = F
 
 def _unsettled(result: Comparison, reason: str) -> Comparison:
     """With no gain claimed, there is none for a hidden factor to put in doubt."""
-    levels = result.checks.levels | {
-        name: "unknown" for name in result.cautions if name == "confounding"
-    }
+    levels = dict(result.checks.levels)
+    if "confounding" in levels:
+        levels["confounding"] = "unknown"
     checks = replace(result.checks, levels=levels)
     return replace(result, verdict="cannot tell", reason=reason, checks=checks)
 

@@ -34,10 +34,8 @@ def survival_curves(evaluator: Evaluator, choices: Floats, learned: bool, work: 
         for done, time in enumerate(times):
             work.report(done / len(times), "Following the patients through time")
             values = _without_event(evaluator, time)
-            observed, gains = (
-                first_values(cohort, values),
-                [np.zeros(len(values))] * (len(fixed) + 2),
-            )
+            observed = first_values(cohort, values)
+            gains: list[Floats] = [np.zeros(len(values))] * (len(fixed) + 2)
             if np.ptp(values) > 1e-9:
                 # At the horizon this may be the outcome itself, and must then match the comparison.
                 own = outcome.kind == "survival" and done == TIMES

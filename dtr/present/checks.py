@@ -145,7 +145,7 @@ def _calibration(checks: Checks) -> tuple[str, str]:
     model, alike = "the model behind the rules", "Nothing. The advice does not rest on it."
     if variation.slope is None:
         return (
-            f"{words.capital(model)} predicts no difference between patients, so there is none to test.",
+            "The rules' model predicts no difference between patients, so there is none to test.",
             "See Drivers, where a forest looks for weaker patterns.",
         )
     chance = "p < 0.001" if variation.p_value < 0.001 else f"p = {variation.p_value:.3f}"
