@@ -27,9 +27,14 @@ way = sticky(
 )
 
 
-def advise(rule: Rule, step: int, history: Floats, unchecked: int = 0) -> None:
-    found, tree = patient.explain(regime, rule, step, history, unchecked), rule_tree(regime, rule)
+def advise(rule: Rule, step: int, history: Floats, unchecked: int = 0) -> patient.Explanation:
+    found = patient.explain(regime, rule, step, history, unchecked)
     widgets.box("good" if found.confident else "neutral", found.headline, *found.details)
+    return found
+
+
+def show_grounds(rule: Rule, found: patient.Explanation) -> None:
+    tree = rule_tree(regime, rule)
     if found.finding and found.finding.outcomes:
         widgets.heading("How similar patients would fare")
         widgets.table(patient.outcome_table(regime.schema, found.finding))
@@ -41,14 +46,17 @@ def advise(rule: Rule, step: int, history: Floats, unchecked: int = 0) -> None:
 
 
 def show_recorded(one: Histories) -> None:
-    widgets.table(patient.timeline(regime, one))
     step = widgets.step_picker(regime.schema)
+    met = patient.recorded_history(regime, one, step)
+    found = advise(met[0], step, met[1]) if met else None
     if not one.present[0, step - 1]:
         st.info("This patient has no record at this step. Choose another step.")
-    elif met := patient.recorded_history(regime, one, step):
-        advise(met[0], step, met[1])
-    else:
+    elif not met:
         widgets.box("neutral", patient.NO_DECISION)
+    widgets.heading("What was done, and what is advised")
+    widgets.table(patient.timeline(regime, one))
+    if met and found:
+        show_grounds(met[0], found)
 
 
 with st.container():
@@ -58,7 +66,7 @@ with st.container():
         rule, step = patient_input.decision(regime)
         history, unchecked = patient_input.typed(regime, rule, step)
         if history is not None:
-            advise(rule, step, history, unchecked)
+            show_grounds(rule, advise(rule, step, history, unchecked))
     elif cohort and (one := patient_input.picked(cohort)):
         show_recorded(one)
 view.footer()

@@ -1,5 +1,7 @@
 """Whom should we treat, at each step?"""
 
+from contextlib import nullcontext
+
 import streamlit as st
 
 from dtr.present import coverage, leaves, overview, rules, words
@@ -34,18 +36,18 @@ with st.container():
         with st.container(horizontal=True, vertical_alignment="center"):
             st.button("Try one rule for all steps", on_click=sidebar.choose_shared, type="primary")
             widgets.text("Each step alone has little evidence. One rule can pool them.")
-    index = widgets.decision_picker(schema, [rule.decision for rule in regime.rules])
-glance.html(overview.overview_html(rows, schema, index))
-rule = regime.rules[index]
-tree = rule_tree(regime, rule)
-
-with st.container():
-    silent = bool(rows[index].shares) and not rows[index].advised
-    settle = rules.patients_to_settle(regime, rule) if silent else None
-    lead = f"{words.decision_name(schema, rule.decision)}. {rules.lead(regime, rule)}"
-    st.markdown(f"**{markdown(lead)}** {markdown(settle or '')}")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        with st.container(width="content") if len(regime.rules) > 1 else nullcontext():
+            index = widgets.decision_picker(schema, [rule.decision for rule in regime.rules])
+        rule = regime.rules[index]
+        lead = f"{words.decision_name(schema, rule.decision)}. {rules.lead(regime, rule)}"
+        st.markdown(f"**{markdown(lead)}**", width="content")
+    if rows[index].shares and not rows[index].advised:
+        widgets.text(rules.patients_to_settle(regime, rule) or "")
     if caution := rules.caution(regime, rule):
         widgets.warn(caution)
+glance.html(overview.overview_html(rows, schema, index))
+tree = rule_tree(regime, rule)
 
 with st.container():
     if tree:

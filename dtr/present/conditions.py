@@ -141,6 +141,11 @@ class RuleTree:
             for child, side in zip(children, self.sides(node), strict=True):
                 yield from self.paths(child, narrowed(above, side))
 
+    def _children_first(self, node: int) -> Iterator[int]:
+        for child in self.children(node):
+            yield from self._children_first(child)
+        yield node
+
     def _has_gaps(self, node: int, path: Path) -> bool:
         """Whether anyone can end at this question."""
         feature = self.sides(node)[0].feature
@@ -153,7 +158,8 @@ class RuleTree:
     def ends(self) -> dict[int, Leaf]:
         """Every place where a patient can end, by node."""
         groups, found, number = self.model.groups, {}, 0
-        for node, path in self.paths():
+        paths = dict(self.paths())
+        for node, path in ((node, paths[node]) for node in self._children_first(0)):
             gap = bool(self.children(node))
             if gap and not self._has_gaps(node, path):
                 continue
@@ -187,7 +193,7 @@ class RuleTree:
                 found.append(_branch(node, path, ends))
             elif node in self.ends and (gap := self.ends[node]).number:
                 found.append(Branch(node, gap.conditions, (gap,)))
-        return found
+        return sorted(found, key=lambda branch: branch.leaves[0].number or 0)
 
     def describe(self, conditions: Path) -> str:
         return ", and ".join(condition.text(self.schema) for condition in conditions)

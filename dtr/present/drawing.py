@@ -160,6 +160,10 @@ def dot(
     with graph.subgraph(graph_attr={"rank": "same"}) as ends:  # so that no other column is wide
         for name in sorted({box.name for box in drawn} - {box.parent for box in drawn}):
             ends.node(name)
+    if drawn[0].name == CHECK and len(drawn) > 3:  # above the first question, to save a column
+        with graph.subgraph(graph_attr={"rank": "same"}) as first:
+            first.node(CHECK)
+            first.node("n0")
     return str(graph.source)
 
 

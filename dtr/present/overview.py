@@ -110,7 +110,7 @@ def _bar(row: Glance, schema: Schema) -> str:
         )
     return (
         f'<div role="img" aria-label="{html.escape(", ".join(names.values()) or "Not known")}" '
-        f'style="display:flex;line-height:1.7">{parts}</div>'
+        f'style="display:flex;line-height:1.6">{parts}</div>'
     )
 
 
@@ -127,7 +127,7 @@ def overview_html(rows: Sequence[Glance], schema: Schema, chosen: int | None = N
             runs[-1].append(k)
         else:
             runs.append([k])
-    body, cell = "", 'style="padding-block:0.1em"'
+    body, cell = "", 'style="padding-block:0.05em;line-height:1.35;vertical-align:middle"'
     for run in runs:
         row = rows[run[0]]
         name = row.name if len(run) == 1 else f"{row.name} to {run[-1] + 1}"

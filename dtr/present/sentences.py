@@ -116,8 +116,9 @@ def _moves(tree: RuleTree, branch: Branch) -> Iterator[tuple[str, str]]:
 
 
 def advice_line(tree: RuleTree) -> str:
-    """Only the advice that is given, in one line. Empty if there is none."""
+    """The advice that is given, in one line; of a shared rule, its changes. Empty if none."""
     given = [sentence for sentence in sentences(tree) if sentence.option is not None]
+    given = [sentence for sentence in given if sentence.action != KEEP] or given
     parts = []
     for action in dict.fromkeys(sentence.action for sentence in given):
         each = [s.after or s.before.removesuffix(": ") for s in given if s.action == action]

@@ -180,9 +180,10 @@ def threshold(value: float) -> str:
 
 
 def common_decimals(estimates: Iterable[Estimate]) -> int:
-    """One precision for several estimates of one quantity: what the narrowest interval warrants."""
+    """One precision for several estimates of one quantity: what a typical interval warrants."""
     found = [e for e in estimates if 0 < e.upper - e.lower < math.inf]
-    places = max((decimals((e.upper - e.lower) * 0.7) for e in found), default=2)
+    each = sorted(decimals((e.upper - e.lower) * 0.7) for e in found) or [2]
+    places = max(each[(len(each) - 1) // 2], each[-1] - 1)
     for _ in range(2):  # an end that rounds to zero would hide which side it is on
         places += any(end and not round(end, places) for e in found for end in (e.lower, e.upper))
     return places
