@@ -12,6 +12,8 @@ def main() -> None:
     with serve() as server, chromium() as browser:
         user = User(browser, server)
         user.example("Ventilation in")
+        user.sees("observed care.")
+        user.settle()
         user.page.mouse.move(0, 0)
         user.page.screenshot(path=ROOT / "docs/rules.png")
 

@@ -33,7 +33,8 @@ class _Unmatched(Exception):
 
 def _text(value):
     text = "".join(chr(ord(c) - 0xFEE0) if "\uff01" <= c <= "\uff5e" else c for c in str(value))
-    return " ".join(text.translate({0: None, 0x200B: None, 0xFEFF: None}).split())
+    text = text.translate({0: None, 0x200B: None, 0xFEFF: None, 9: " ", 0xA0: " ", 0x202F: " "})
+    return " ".join(filter(None, text.split(" "))).strip()
 
 
 def _value(raw, how):

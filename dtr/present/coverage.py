@@ -58,13 +58,19 @@ def _portrait(portrait: Portrait, rule: Rule, schema: Schema) -> str:
     return f"{text}: mostly where {trait.text(schema)}."
 
 
+def _repeats(portrait: Portrait, rule: Rule, closed: Condition) -> bool:
+    same = portrait.column is not None and rule.features[portrait.column] == closed.feature
+    return same and closed.levels >= set(portrait.levels)
+
+
 def reasons(rule: Rule, schema: Schema) -> list[str]:
     """Each way of not being covered. Empty if the rule covers everyone."""
     found = []
     if closed := closed_states(rule):
         found.append(f"Always if {closed.text(schema)}: the records seldom show a change then.")
     if checks_support(rule):
-        said = [_portrait(portrait, rule, schema) for portrait in rule.portraits[:PORTRAITS]]
+        fresh = [p for p in rule.portraits if not (closed and _repeats(p, rule, closed))]
+        said = [_portrait(portrait, rule, schema) for portrait in fresh[:PORTRAITS]]
         found += said or ["If nearly all similar patients got the same treatment."]
         found += [RARE_OPTION] * (len(rule.decision.options) > 2)
     if needed := [words.feature_name(rule.features[j], schema) for j in rule.required]:

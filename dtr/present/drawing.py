@@ -1,6 +1,7 @@
 """A rule's tree as labelled boxes, and those boxes as DOT."""
 
 import html
+import math
 import textwrap
 import zlib
 from dataclasses import dataclass, replace
@@ -11,7 +12,8 @@ from dtr.present import colours, coverage, leaves, words
 from dtr.present.conditions import Branch, Leaf, RuleTree
 from dtr.present.leaves import USUAL_CARE, Findings
 
-QUESTION_WIDTH, LEAF_WIDTH = 20, 58  # characters
+QUESTION_WIDTH, LEAF_WIDTH = 20, 52  # characters
+NARROW_QUESTION, LARGE = 15, 8  # a tree with more leaves is set tighter, to fit a screen
 UNFOLDED = 4  # a tree of no more leaves is always drawn whole
 CHECK, UNCOVERED = "check", "uncovered"  # the names of the first two boxes
 GAP_NOTE = "Missing: usual care"
@@ -41,6 +43,7 @@ def folds(tree: RuleTree) -> dict[int, Branch]:
 def boxes(tree: RuleTree, highlight: int | str | None = None, folded: bool = False) -> list[Box]:
     """Parents first. `highlight` is the node at which a patient ends, or UNCOVERED."""
     findings, closed, found = Findings.of(tree), folds(tree) if folded else {}, list[Box]()
+    width = NARROW_QUESTION if findings.groups > LARGE else QUESTION_WIDTH
 
     def add(node: int, parent: str | None, answer: str) -> None:
         name, end = f"n{node}", tree.ends.get(node)
@@ -51,9 +54,7 @@ def boxes(tree: RuleTree, highlight: int | str | None = None, folded: bool = Fal
             box = _leaf_box(findings, end)
         else:
             question = replace(tree.sides(node)[0], missing=False).text(tree.schema, True) + "?"
-            box = Box(
-                name, wrap(question, QUESTION_WIDTH), (GAP_NOTE,) * bool(end and not end.number)
-            )
+            box = Box(name, wrap(question, width), (GAP_NOTE,) * bool(end and not end.number))
         found.append(replace(box, chosen=chosen, parent=parent, answer=answer))
         if node in closed or not tree.children(node):
             return
@@ -84,7 +85,7 @@ def wrap(text: str, width: int) -> tuple[str, ...]:
 def _end_box(name: str, findings: Findings, option: int | None, lines: list[str]) -> Box:
     return Box(
         name,
-        wrap(lines[0], LEAF_WIDTH - 8),
+        wrap(lines[0], LEAF_WIDTH),
         tuple(part for line in lines[1:] for part in wrap(line, LEAF_WIDTH)),
         colours.pale_option_colour(findings.schema, option),
         colours.option_colour(findings.schema, option),
@@ -113,12 +114,13 @@ def _leaf_box(findings: Findings, leaf: Leaf) -> Box:
         lines = [*findings.options(leaf), findings.rivals(leaf)]
     else:
         unit = "per 100" if schema.outcome.binary else schema.outcome.unit
-        size = findings.effect(leaf).replace(" (", f" {unit} (" if unit else " (", 1)
-        lines = [f"Effect {size}", findings.counts(leaf)]
-        if len(findings.by_node) > 2 * UNFOLDED:  # a line less, so that a large tree fits a screen
-            lines = [f"{size}; {findings.counts(leaf)}"]
-        if leaf.option is not None and not effect.clear and effect.lower > -float("inf"):
+        value, _, interval = findings.effect(leaf).partition(" ")
+        size, counts = f"{value} {unit}".strip(), findings.counts(leaf)
+        lines = [f"Effect {size} {interval}", counts]
+        if leaf.option is not None and not effect.clear and math.isfinite(effect.lower):
             heading += " (no clear difference)"
+        if findings.groups > LARGE:
+            heading, lines = f"{heading} · {size}", [f"{interval}; {counts}"]
     return _end_box(
         f"{'gap' if leaf.gap else 'n'}{leaf.node}", findings, leaf.option, [heading, *lines]
     )

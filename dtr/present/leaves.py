@@ -15,7 +15,7 @@ from dtr.present.conditions import Leaf, RuleTree
 USUAL_CARE = "Usual care"
 REASONS = {
     Why.NO_EVIDENCE: "no clear evidence",
-    Why.NEVER_ADVISED: "the better option is never advised",
+    Why.NEVER_ADVISED: "the data favour a ruled-out option",
     Why.GAP: "a value is missing",
 }
 
@@ -60,13 +60,14 @@ class Findings:
     schema: Schema
     by_node: dict[int, Finding]
     places: int
+    groups: int  # how many are numbered
 
     @classmethod
     def of(cls, tree: RuleTree) -> "Findings":
         schema, options = tree.schema, tree.rule.decision.options
         found = {node: finding(schema, options, tree.model.groups, node) for node in tree.ends}
         effects = (words.shown(found[leaf.node].effect, schema.outcome) for leaf in tree.leaves())
-        return cls(schema, found, words.common_decimals(effects))
+        return cls(schema, found, words.common_decimals(effects), len(tree.leaves()))
 
     def brief(self, estimate: Estimate, signed: bool = False) -> str:
         return words.brief(words.shown(estimate, self.schema.outcome), signed, self.places)
@@ -115,7 +116,7 @@ def advice(schema: Schema, leaf: Leaf) -> str:
 
 def effect_title(schema: Schema) -> str:
     which = words.option_name(schema, 1) if schema.n_options == 2 else "the best option"
-    against = "" if schema.n_options == 2 else ", against usual care"
+    against = "" if schema.n_options == 2 else ", against the usual mix"
     title = f"Effect of {which} on {words.outcome_name(schema.outcome)}{against}"
     return words.axis_title(title, schema.outcome)
 

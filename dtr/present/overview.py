@@ -15,6 +15,7 @@ from dtr.regime.recursion import Trace
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 
+DOUBT = "Caution: this may only reflect who was sicker."
 MANY_STEPS = 3
 LITTLE_ADVICE = 0.25  # of the decisions that the records cover
 LONGEST_LINE, BAR_LETTERS = 170, 40  # characters
@@ -75,6 +76,7 @@ def _line(regime: Regime, rule: Rule, shares: dict[int | None, float]) -> str:
     if not line:
         return "The model advises some patients, but no simple rule says whom."
     line = rules.lead(regime, rule) if len(line) > LONGEST_LINE and tree.children(0) else line
+    line += f" {DOUBT}" if rules.caution(regime, rule) else ""
     return f"Roughly: {line}" if rule.summary else line
 
 
@@ -143,7 +145,7 @@ def overview_html(rows: Sequence[Glance], schema: Schema, chosen: int | None = N
         for k in (*shown, None)
     )
     return (
-        '<table class="dtr"><thead><tr><th scope="col" style="min-width:7.5em">When</th>'
+        '<table class="dtr"><thead><tr><th scope="col" style="width:14%">When</th>'
         '<th scope="col">Advice, where the records cover the patient</th>'
         f'<th scope="col" style="width:34%">Who gets {key}</th></tr></thead>'
         f"<tbody>{body}</tbody></table>"

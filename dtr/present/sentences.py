@@ -109,7 +109,7 @@ def _moves(tree: RuleTree, branch: Branch) -> Iterator[tuple[str, str]]:
         verbs = {START: {0, none_yet}, KEEP: {1}} if option else {STOP: {1}, KEEP: {0, none_yet}}
     for verb, meant in verbs.items():
         states = {k for k in meant & asked.levels if option in coverage.possible_options(rule, k)}
-        implied = states == meant and verb != KEEP
+        implied = states == meant and verb != KEEP and bool(rest)
         after = () if implied else (Condition(last, False, levels=frozenset(states)),)
         if states:
             yield verb, _who(tree, branch, (*rest, *after))
@@ -134,6 +134,7 @@ def key_to_verbs(tree: RuleTree) -> str:
         return ""
     text = "Latest care is the last treatment on record, or none yet at the first decision."
     if schema.n_options == 2:
+        text += " Such a patient counts as not on it."
         off, on = (words.option_name(schema, arm) for arm in (0, 1))
         text = f"Start: give {on} to a patient who is not on it. Stop: change to {off}. {text}"
     return f"{text} The records had {words.count(schema.n_steps, schema.step_name)} at most."

@@ -140,7 +140,7 @@ def outcome_name(outcome: Outcome) -> str:
     """With its horizon, if it has one: "survival at 5 years"."""
     if outcome.horizon is not None:
         span = f"{outcome.horizon:,.6g} {outcome.unit}" if outcome.unit else ""
-        link = "at" if outcome.kind == "survival" else "up to"
+        link = "at" if outcome.kind == "survival" else "within"
         return f"{outcome.label} {link} {span or f'time {outcome.horizon:,.6g}'}"
     return outcome.label if outcome.event in (None, "1") else f"{outcome.label} = {outcome.event}"
 
@@ -231,7 +231,7 @@ def effect_sentence(
 ) -> str:
     """`effect` is `option` minus `other`, or with None for that, minus the usual mix of options."""
     outcome, name = schema.outcome, outcome_name(schema.outcome)
-    against = "usual care" if other is None else option_name(schema, other)
+    against = "the usual mix" if other is None else option_name(schema, other)
     if not effect.clear:
         lead = "No clear difference" if math.isfinite(effect.lower) else "Estimated difference"
         return (

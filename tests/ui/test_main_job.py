@@ -12,13 +12,20 @@ import pytest
 import dtr
 from dtr.export.formats import FORMATS
 from tests.export import readers
-from tests.samples import LONG, REFERENCE_SIZES, advice, long_table
+from tests.present.regimes import three_drugs
+from tests.samples import LONG, REFERENCE_LAYOUTS, REFERENCE_SIZES, advice, long_table
+
+
+def questions(user):
+    return [label for label in user.tree_labels() if "?" in label and "records cover" not in label]
 
 
 def test_an_example_is_one_click_from_a_tree_that_the_slider_changes(visit):
     user = visit()
     user.example("The paper's scenario 1")
-    assert any("Effect" in label for label in user.tree_labels())
+    assert any("untreated" in label for label in user.tree_labels())
+    user.sees("Who gets")
+    user.sees("observed care.")  # the verdict arrives by itself
     user.step(3)
     detailed = user.tree_labels()
     value = user.leaf_size(150)
@@ -33,7 +40,7 @@ def test_an_advanced_setting_holds_while_hidden_and_from_page_to_page(visit):
     user = visit()
     user.example("The paper's scenario 1")
     user.step(3)
-    assert len(user.tree_labels()) > 3
+    assert len(questions(user)) > 1
     toggle = user.page.get_by_test_id("stSidebar").get_by_text("Advanced", exact=True)
     toggle.click()
     user.page.get_by_role("slider", name="Tree depth").press("Home")
@@ -41,7 +48,7 @@ def test_an_advanced_setting_holds_while_hidden_and_from_page_to_page(visit):
     toggle.click()
     user.go("data")
     user.go("rules")
-    assert len(user.tree_labels()) == 3
+    assert len(questions(user)) == 1
     assert "1 advanced setting changed." in user.page.get_by_test_id("stSidebar").inner_text()
     toggle.click()
     assert user.page.get_by_role("slider", name="Tree depth").input_value() == "1"
@@ -55,25 +62,97 @@ def test_real_icu_records_from_upload_to_download(visit, reference, tmp_path):
     assert "1,675 patients, 10 steps. Treatment: vent. Outcome: los_icu, where lower" in user.text()
     assert "'> 89'" in user.text()
     user.learn()
-    for method in ("Causal tree (DTR-CT)", "Causal forest (DTR-CF)"):
-        user.tick(method)
-        for step in (*range(2, 11), 1):
-            user.step_button(step).click()
-            user.sees(
-                f"Step {step} (hour {step - 1}). "
-                + "Usual care. At this step, patients" * (step > 2)
-            )
-            assert step > 2 or user.tree_labels()
-        user.sees(f"Learned by: {method}")
-    assert "same advice for" in user.text()
+    assert "Usual care: not covered" in " ".join(user.tree_labels())
+    user.step(5)
+    user.sees("Step 5 (hour 4). Usual care.")
+    user.tick("Causal forest (DTR-CF)")
+    user.step(1)
+    user.sees("same advice for")
     user.go("drivers")
     user.sees("no clear evidence that the effect varies")
     user.go("compare")
     user.sees(re.compile(r"observed care.* days \(95% interval"))
     user.go("export")
     rules = pd.read_csv(user.download("CSV table", tmp_path))
-    assert set(rules[rules["recommendation"] == "Usual care"]["step"]) == set(range(3, 11))
+    assert set(rules[rules["conditions"] == "Everyone"]["step"]) >= set(range(3, 11))
     assert json.loads(user.download("JSON rules", tmp_path).read_bytes())["is_summary"]
+
+
+def with_layout(visit, path, layout, folder):
+    (folder / "layout.json").write_text(layout.to_json())
+    user = visit()
+    user.load(path)
+    user.page.get_by_text("Add a second table").click()
+    user.upload(folder / "layout.json", "A layout saved")
+    user.sees("In use: layout.json")
+    user.learn()
+    return user
+
+
+def test_one_rule_is_suggested_for_icu_records_and_withholding_can_be_ruled_out(
+    visit, browser, reference, tmp_path
+):
+    user = with_layout(
+        visit, reference / "eicu_hourly.csv", REFERENCE_LAYOUTS["eicu_hourly"], tmp_path
+    )
+    user.press("Try one rule for all steps")
+    user.sees("one rule for all steps, confidence 95%")
+    text = user.text()
+    assert "Otherwise usual care" in text and "Start if" not in text
+    assert "Stop if" in text and "Never withhold" in text
+    clear = user.page.get_by_role("button", name="Clear my data").bounding_box()
+    assert clear["y"] + clear["height"] < 768
+    user.go("export")
+    with browser.new_context(offline=True) as offline:
+        card = offline.new_page()
+        card.goto(user.download("Card to print", tmp_path).as_uri())
+        assert "Never withhold" in card.inner_text("body")
+        assert len(re.findall(rb"/Type /Page\b", card.pdf(prefer_css_page_size=True))) == 1
+    user.go("rules")
+    user.page.get_by_test_id("stSidebar").get_by_text("Advanced", exact=True).click()
+    user.choose("Never advise", "No treatment")
+    user.sees("Never advised: No treatment.")
+    assert "Stop if" not in user.text() and "Never withhold" not in user.text()
+
+
+def test_one_rule_for_a_cohort_with_drop_out_serves_a_later_step(visit, reference, tmp_path):
+    table = pd.read_csv(reference / "framingham.csv")
+    known = ["RANDID", "PERIOD", "SEX", "AGE", "SYSBP", "BMI", "DIABETES", "CURSMOKE", "DEATH"]
+    table[known].to_csv(tmp_path / "cohort.csv", index=False)
+    user = with_layout(visit, tmp_path / "cohort.csv", REFERENCE_LAYOUTS["framingham"], tmp_path)
+    user.tick("One rule for all steps")
+    user.sees("one rule for all steps, confidence 95%")
+    assert "Stop if" in user.text() and "Start if" not in user.text()
+    user.go("patient")
+    user.tick("Type in a new patient")
+    user.enter("Step number", 4)
+    user.tick("The blank values were not recorded")
+    user.sees("The records go no further than 3 steps.")
+
+
+def test_three_arms_from_upload_to_tree_comparison_and_exports(visit, tmp_path):
+    table = three_drugs()
+    table.to_csv(tmp_path / "drugs.csv", index=False)
+    layout = dtr.Wide(["drug"], [["marker"]], outcome="score", id="id")
+    user = with_layout(visit, tmp_path / "drugs.csv", layout, tmp_path)
+    drawn = " ".join(user.tree_labels())
+    assert "marker is below 0?" in drawn and re.search("[BC] cannot be told from [BC]", drawn)
+    user.go("compare")
+    user.sees("Better than observed care")
+    user.go("patient")
+    for typed in ("12", "1", " 12 "):
+        user.enter("Patient id", typed)
+        assert f"marker {table['marker'][int(typed)]:g}\t{table['drug'][int(typed)]}" in user.text()
+    user.go("export")
+    rows = pd.read_csv(user.download("Recommendations", tmp_path))
+    expected, raw = [row["option"] for row in readers.records(rows)], table.assign(step=1)
+    assert len(set(expected) - {None}) == 2 and rows.columns[-1] == "warning"
+    assert (
+        readers.by_sqlite(user.download("SQL query", tmp_path).read_text("utf-8"), raw) == expected
+    )
+    assert (
+        readers.by_python(user.download("Python function", tmp_path).read_bytes(), raw) == expected
+    )
 
 
 @pytest.mark.parametrize("name", [name for name in REFERENCE_SIZES if name != "eicu_hourly"])

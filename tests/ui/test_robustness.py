@@ -95,14 +95,14 @@ def test_awkward_orders_never_leave_a_stale_result(visit, tmp_path):
     user.tick("Causal tree")
     last = [user.leaf_size(value) for value in (120, 30, 180, 60, 90)][-1]
     user.link("compare").click()
-    user.sees(f"Causal tree (DTR-CT), minimum leaf size {last}.")
+    user.sees(f"Causal tree (DTR-CT), confidence 95%, minimum leaf size {last}.")
     assert_no_error(user)
     assert user.page.get_by_test_id("stSliderThumbValue").first.inner_text() == str(last)
     assert user.page.get_by_role("radio", name="Causal tree").is_checked()
     assert user.page.evaluate("window.mismatches") == []
 
     user.page.reload()
-    user.sees(f"Causal tree (DTR-CT), minimum leaf size {last}.")
+    user.sees(f"Causal tree (DTR-CT), confidence 95%, minimum leaf size {last}.")
 
 
 def test_data_stay_with_their_user_and_off_the_disk_until_cleared(visit, server, tmp_path):
