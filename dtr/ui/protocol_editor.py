@@ -38,8 +38,8 @@ def rules(draft: Draft, cohort: Cohort) -> None:
         if draft.editing is not None:
             _editor(draft, draft.editing, cohort)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        label, key = "Everyone else" if count else "Everyone", f"otherwise {draft.revision}"
-        shown = _action(label, key, draft.current.otherwise, cohort)
+        key = f"otherwise {draft.revision}"
+        shown = _action("Everyone else", key, draft.current.otherwise, cohort)
         if _option(shown, cohort) != _option(draft.current.otherwise, cohort):
             editing = draft.editing
             draft.write(replace(draft.current, otherwise=shown))
@@ -103,7 +103,7 @@ def _save(
 ) -> str:
     """Redraws the page, unless the rule cannot be read; then, why not."""
     if unfinished := [c.column for c in conditions if c.value in ("", ())]:
-        return f"Give a value for {unfinished[0]}, or clear that condition's variable."
+        return f"Give a value for {unfinished[0]}, or choose no variable there."
     try:
         for condition in Protocol([(conditions, action)]).conditions(0):
             criterion_of(condition, cohort.schema, cohort.layout, f"Rule {place + 1}")
@@ -135,15 +135,11 @@ def _variables(cohort: Cohort, also: Condition | None) -> dict[str, str]:
 
 def _condition(number: int, key: str, start: Condition | None, cohort: Cohort) -> Condition | None:
     """None while no variable is chosen. A value that is still to be given is empty."""
-    names = _variables(cohort, start)
+    names = {"": "(no variable)"} | _variables(cohort, start)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        if start and f"{key} column" not in st.session_state:  # so that it can still be cleared
-            st.session_state[f"{key} column"] = start.column
         label = f"{'If' if number == 1 else 'And'} (condition {number})"
-        column = st.selectbox(
-            label, names, None, names.__getitem__, f"{key} column", placeholder="Choose a variable"
-        )
-        if column is None:
+        first = [*names].index(start.column if start else "")
+        if not (column := st.selectbox(label, names, first, names.__getitem__, f"{key} column")):
             return None
         term = term_of(column, cohort.schema, cohort.layout, "A rule")
         start, key = start if start and start.column == column else None, f"{key} {column}"
