@@ -109,15 +109,16 @@ def _moves(tree: RuleTree, branch: Branch) -> Iterator[tuple[str, str]]:
         verbs = {START: {0, none_yet}, KEEP: {1}} if option else {STOP: {1}, KEEP: {0, none_yet}}
     for verb, meant in verbs.items():
         states = {k for k in meant & asked.levels if option in coverage.possible_options(rule, k)}
-        implied = states == meant and verb != KEEP
+        implied = states == meant and verb != KEEP and bool(rest)
         after = () if implied else (Condition(last, False, levels=frozenset(states)),)
         if states:
             yield verb, _who(tree, branch, (*rest, *after))
 
 
 def advice_line(tree: RuleTree) -> str:
-    """Only the advice that is given, in one line. Empty if there is none."""
+    """The advice that is given, in one line; of a shared rule, its changes. Empty if none."""
     given = [sentence for sentence in sentences(tree) if sentence.option is not None]
+    given = [sentence for sentence in given if sentence.action != KEEP] or given
     parts = []
     for action in dict.fromkeys(sentence.action for sentence in given):
         each = [s.after or s.before.removesuffix(": ") for s in given if s.action == action]
@@ -133,6 +134,7 @@ def key_to_verbs(tree: RuleTree) -> str:
         return ""
     text = "Latest care is the last treatment on record, or none yet at the first decision."
     if schema.n_options == 2:
+        text += " Such a patient counts as not on it."
         off, on = (words.option_name(schema, arm) for arm in (0, 1))
         text = f"Start: give {on} to a patient who is not on it. Stop: change to {off}. {text}"
     return f"{text} The records had {words.count(schema.n_steps, schema.step_name)} at most."

@@ -140,7 +140,7 @@ def outcome_name(outcome: Outcome) -> str:
     """With its horizon, if it has one: "survival at 5 years"."""
     if outcome.horizon is not None:
         span = f"{outcome.horizon:,.6g} {outcome.unit}" if outcome.unit else ""
-        link = "at" if outcome.kind == "survival" else "up to"
+        link = "at" if outcome.kind == "survival" else "within"
         return f"{outcome.label} {link} {span or f'time {outcome.horizon:,.6g}'}"
     return outcome.label if outcome.event in (None, "1") else f"{outcome.label} = {outcome.event}"
 
@@ -180,9 +180,10 @@ def threshold(value: float) -> str:
 
 
 def common_decimals(estimates: Iterable[Estimate]) -> int:
-    """One precision for several estimates of one quantity: what the narrowest interval warrants."""
+    """One precision for several estimates of one quantity: what a typical interval warrants."""
     found = [e for e in estimates if 0 < e.upper - e.lower < math.inf]
-    places = max((decimals((e.upper - e.lower) * 0.7) for e in found), default=2)
+    each = sorted(decimals((e.upper - e.lower) * 0.7) for e in found) or [2]
+    places = max(each[(len(each) - 1) // 2], each[-1] - 1)
     for _ in range(2):  # an end that rounds to zero would hide which side it is on
         places += any(end and not round(end, places) for e in found for end in (e.lower, e.upper))
     return places
@@ -230,7 +231,7 @@ def effect_sentence(
 ) -> str:
     """`effect` is `option` minus `other`, or with None for that, minus the usual mix of options."""
     outcome, name = schema.outcome, outcome_name(schema.outcome)
-    against = "usual care" if other is None else option_name(schema, other)
+    against = "the usual mix" if other is None else option_name(schema, other)
     if not effect.clear:
         lead = "No clear difference" if math.isfinite(effect.lower) else "Estimated difference"
         return (
