@@ -17,6 +17,7 @@ from dtr.cohort.histories import Histories, Records, encode
 from dtr.cohort.layout import Layout, Long, Wide, outcome_columns
 from dtr.cohort.leaks import Flag, find_flags
 from dtr.cohort.long import parse_long, parse_new_long
+from dtr.cohort.other_endpoints import endpoint_flags
 from dtr.cohort.parsed import Expected, Parsed, carry_forward, delay
 from dtr.cohort.resolve import resolve, resolve_for_new_patients
 from dtr.cohort.sampling import PossibleCluster, possible_clusters, read_clusters, read_weights
@@ -76,9 +77,12 @@ class Cohort:
     def flags(self) -> tuple[Flag, ...]:
         """Variables that look like leaks, other than those that the layout says to keep."""
         kept = {folded(name) for name in self.layout.keep}
+        found = find_flags(self.schema, self.histories, self.outcome)
+        if self.follow_up:
+            found += endpoint_flags(self.schema, self.histories, self.follow_up)
         return tuple(
             flag
-            for flag in find_flags(self.schema, self.histories, self.outcome)
+            for flag in {flag.variable: flag for flag in found}.values()
             if not kept & {folded(name) for name in (flag.variable, *self.sources[flag.variable])}
             and (flag.variable, flag.kind) != (self.schema.options_by, "treatment")
         )

@@ -10,11 +10,11 @@ from dtr.present import charts, colours
 MOST_POINTS = 400
 
 
-def follow_up_sentence(observed: Observed, horizon: float, unit: str) -> str:
+def follow_up_sentence(observed: Observed, horizon: float) -> str:
     failed = observed.event & (observed.time <= horizon)
     reached = (observed.time >= horizon) & ~failed
     return (
-        f"By {horizon:,.6g}{unit and ' '}{unit}, {failed.sum():,} of {len(failed):,} patients had "
+        f"By the horizon, {failed.sum():,} of {len(failed):,} patients had "
         f"the event, {reached.sum():,} are known not to have, and {(~failed & ~reached).sum():,} "
         "were no longer followed."
     )

@@ -73,21 +73,25 @@ def _unit(form: Form, guessed: str = "") -> str:
 
 def _plain(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
     name, found, places = answers["outcome"], Answers(), st.columns(4)
+    values = values_in(table, [name], "outcome")
     with places[0]:
         hint = "For a yes/no outcome such as death, lower means that fewer events are better."
-        choices, higher = {True: "Higher", False: "Lower"}, not guess.lower_is_better(name)
+        choices = {True: "Higher", False: "Lower"}
+        # An event is as often bad as good, so there the name alone must say.
+        higher = False if guess.lower_is_better(name) else True if len(values) > 2 else None
         found["higher_is_better"] = form.one(
             "A better outcome is", "higher_is_better", choices, higher, hint
         )
     with places[1]:
         found["unit"] = _unit(form)
-    values = values_in(table, [name], "outcome")
     in_words = not is_number(table[name]) and not all(re.match(r"[-<>]?\.?\d", v) for v in values)
     few = len(values) <= MOST_STATUSES and (in_words or form.saved.get("event"))
     if values != ["0", "1"] and (len(values) == 2 or few):
         with places[2]:
             events = form.some("The event to count", "event", values)
         found["event"] = events if len(values) > 2 and events else next(iter(events), None)
+    if found["higher_is_better"] is None:
+        raise Unanswered("Say above whether more of this outcome is better (higher), or fewer.")
     layout = layout_from(answers | found)
     worked_out("outcome", table, layout, lambda: read_outcome(table, name, layout, []))
     return found | (_repeated(table, answers, form) if "time" in answers else {})
@@ -167,7 +171,7 @@ def _survival(
             "A better outcome is", "higher_is_better", choices, True
         )
     survival = replace(survival, horizon=horizon, measure=measure)
-    widgets.text(kaplan_meier.follow_up_sentence(observed, horizon, found["unit"]))
+    widgets.text(kaplan_meier.follow_up_sentence(observed, horizon))
     widgets.chart(kaplan_meier.follow_up_chart(observed, horizon, found["unit"]), "follow-up")
     return found | {"outcome": survival}
 

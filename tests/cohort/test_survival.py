@@ -176,6 +176,12 @@ def test_a_status_named_for_censoring_is_not_guessed():
     ).all()
 
 
+def test_another_endpoints_time_and_status_are_flagged():
+    table = visits().assign(back=lambda t: t["id"] % 2, sex=lambda t: t["id"] % 3 == 0)
+    table["until"] = table["time"] / (1 + table["back"] * (1 + table["id"] % 7))
+    assert {flag.variable for flag in cohort_of(table).flags} == {"back", "until"}
+
+
 def test_the_proposed_horizon_is_round_and_can_be_borne():
     horizon = propose_horizon(TIME, DIED, "days")
     assert horizon == 90

@@ -119,6 +119,14 @@ def test_labels_codes_and_a_changing_outcome_are_asked_about_in_turn(visit, tmp_
     )
 
 
+def test_the_direction_of_an_unnamed_event_is_asked_and_put_in_a_sentence(visit, tmp_path):
+    table = long_table().drop(columns="score").assign(outcome=lambda t: (t.index < 60) * 1)
+    user = opened(visit, table, tmp_path)
+    assert "whether more of this outcome is better" in user.text()
+    user.choose("A better outcome is", "Lower")
+    assert "30 of 400 patients have outcome = 1 or yes. That counts as bad" in user.text()
+
+
 def test_an_examples_rows_are_shown(visit):
     title = "The paper's scenario 1"
     user = visit()

@@ -82,6 +82,7 @@ def test_every_reference_file_loads_and_fits(visit, reference, name):
     user.load(reference / f"{name}.csv")
     if name == "framingham":
         user.choose("Treatment", "CURSMOKE")
+        user.choose("Outcome", "DEATH")
         assert "'TIMEDTH' all but gives away the outcome" in user.text()
         assert "'CIGPDAY' all but gives away the treatment" in user.text()
     if name == "bmi":
