@@ -121,7 +121,7 @@ def test_saturated_models_give_the_trials_fixed_regime_means(reference, regime, 
         untreated, treated = (cell.groupby(histories[index]).transform("mean") for cell in cells)
         return np.column_stack([untreated, treated])
 
-    terms = estimate((len(table), 2), steps, cell_means)
+    terms = estimate(np.ones(len(table)), 2, steps, cell_means)
     assert (outcome + terms.sequential).mean() == pytest.approx(mean, abs=0.005)
 
 

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
+from dtr.evaluation.intervals import effective_size
+
+MIN_SEQUENTIAL = 100  # effective patients behind the product of weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +39,23 @@ class Terms:
 
 
 def estimate(
-    shape: tuple[int, int], steps: Sequence[Decisions], regress: Callable[[int, Floats], Floats]
+    weight: Floats,
+    n_steps: int,
+    steps: Sequence[Decisions],
+    regress: Callable[[int, Floats], Floats],
 ) -> Terms:
-    """Work backwards through the steps. `shape` is patients by steps.
+    """Work backwards through the steps. `weight` has an entry for each patient.
 
     `regress(index, y)` fits Q to the pseudo-outcomes y of those decisions' patients, and gives a
     column for each option. With d the advice and g its propensity, a step's gain is
     Q(d) - Q(A) + (1{A = d} / g - 1) (y - Q(A)).
     """
-    modelled, sequential, weight = np.zeros(shape[0]), np.zeros(shape[0]), np.ones(shape[0])
-    stepwise, scores = np.zeros(shape), {}
+    modelled, sequential, product = (
+        np.zeros(len(weight)),
+        np.zeros(len(weight)),
+        np.ones(len(weight)),
+    )
+    (stepwise, increments), scores = np.zeros((2, len(weight), n_steps)), {}
     for index, step in reversed(list(enumerate(steps))):
         advised = np.flatnonzero(~np.isnan(step.advice))
         if len(advised) == 0:
@@ -60,7 +70,27 @@ def estimate(
         change = expected[advised, d] - expected[advised, a]
         stepwise[rows, step.step - 1] = reach * (change + (inverse - 1) * residual[advised])
         modelled[rows] += reach * change
-        ahead = expected[advised, d] - outcome
-        sequential[rows] = reach * ahead + inverse * (sequential[rows] - reach * ahead)
-        weight[rows] *= inverse
-    return Terms(stepwise, sequential, weight, scores)
+        ahead = reach * (expected[advised, d] - outcome)
+        increments[rows, step.step - 1] = (inverse - 1) * (sequential[rows] - ahead)
+        sequential[rows] += increments[rows, step.step - 1]
+        product[rows] *= inverse
+    share = _sequential_share(stepwise.sum(axis=1), sequential, product, weight)
+    return Terms(stepwise + share * (increments - stepwise), sequential, product, scores)
+
+
+def _sequential_share(
+    stepwise: Floats, sequential: Floats, product: Floats, weight: Floats
+) -> float:
+    """How far to move from the stepwise estimate to the sequential: as far as lowers the variance.
+
+    The stepwise one takes the later steps' Q on trust. Where a treatment changes who gets later
+    advice, as when a drug is started once, Q's errors then add up over the steps. That is also
+    where the sequential one is the steadier, since few of its weights multiply.
+    """
+    sound = abs(np.average(product, weights=weight) - 1) < 0.25
+    if not sound or effective_size(product * weight) < MIN_SEQUENTIAL:
+        return 0.0
+    own, gap = (
+        weight * (x - np.average(x, weights=weight)) for x in (stepwise, sequential - stepwise)
+    )
+    return float(np.clip(-(own @ gap) / (gap @ gap + 1e-100), 0, 1))

@@ -118,7 +118,7 @@ class Evaluator:
             return nuisance.refitted(own, pseudo - own, varied - varied.mean(axis=0))
 
         with serial_blas():
-            return estimate((len(choices), choices.shape[1]), steps, regress)
+            return estimate(self.weight, choices.shape[1], steps, regress)
 
     def mean(self, values: Floats, learned: bool = False) -> Estimate:
         """Of one term for each patient. `learned`: the rule behind them came from these data."""
