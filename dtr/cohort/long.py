@@ -182,11 +182,12 @@ def _new_steps(
 ) -> tuple[Ints, int]:
     """Each row's step, and the number of steps that get advice."""
     reading, n_steps = expected.schema.reading, expected.schema.n_steps
-    if expected.open_ended and reading.timing == "shared":
+    open_ended = expected.open_ended and n_steps > 1  # a single decision is not made again
+    if open_ended and reading.timing == "shared":
         step = _nearest_steps(rows, np.array(reading.keys), notes)
     else:
         step = assign_steps(rows.times, rows.patient, layout, reading)
-    further = (step >= n_steps) & (step < FURTHEST_STEP) & expected.open_ended
+    further = (step >= n_steps) & (step < FURTHEST_STEP) & open_ended
     if further.any():
         notes.append(
             f"{further.sum():,} rows come after step {n_steps}, the last in the training data. "
