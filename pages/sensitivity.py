@@ -6,7 +6,7 @@ import streamlit as st
 
 from dtr.evaluation import sensitivity
 from dtr.evaluation.supply import SHARES, Supply, Tier, limited_supply, tiers
-from dtr.present import supply, sweeps, words
+from dtr.present import comparison, supply, sweeps, words
 from dtr.present.conditions import rule_tree
 from dtr.present.markup import markdown
 from dtr.present.sweeps import Sweep
@@ -38,6 +38,7 @@ def card(sweep: Sweep, measure: str) -> None:
     widgets.chart(sweep.chart(at, measure), f"sweep {sweep.title}", "none")
     widgets.text(sweep.readings.get(at, "This value is still being worked out."))
     widgets.quiet(sweep.holds)
+    st.space("small")
 
 
 def curves(names: tuple[str, ...], hidden: bool) -> None:
@@ -50,7 +51,9 @@ def curves(names: tuple[str, ...], hidden: bool) -> None:
         return
     found = [sweeps.setting_sweep(points, name, cohort) for name in names]
     with top:
-        widgets.box("neutral", sweeps.summary(points, len(variants)))
+        doubts = comparison.reservations(points[0].comparison)
+        tone: widgets.Tone = "caution" if doubts else "neutral"
+        widgets.box(tone, sweeps.summary(points, len(variants)), *doubts)
     if hidden and (extra := sweeps.confounding_sweep(points[0].comparison, schema)):
         found.append(extra)
     measures = list(found[0].measures)
@@ -95,7 +98,8 @@ def supplies() -> None:
         return
     shares = {"options": SHARES[1:], "format_func": "{:.0%}".format}
     share = sticky(st.select_slider, "Share that can be treated", "supply", 0.2, **shares)
-    widgets.box("neutral", *supply.reading(found, share, schema))
+    doubts = comparison.reservations(result)
+    widgets.box("caution" if doubts else "neutral", *supply.reading(found, share, schema), *doubts)
     widgets.chart(supply.supply_chart(found, share, schema), "supply curve")
     widgets.quiet(supply.scope(found, schema))
     widgets.heading("Whom to treat first")

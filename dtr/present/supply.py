@@ -25,7 +25,7 @@ def supply_chart(supply: Supply, share: float, schema: Schema) -> Chart:
     title = words.axis_title("Gain over treating none", outcome)
     drawn = charts.figure(
         traces,
-        300,
+        340,
         xaxis=charts.axis("Share treated (%)"),
         yaxis=charts.axis(title),
         shapes=[charts.upright(100 * share, dash="dot")],

@@ -57,7 +57,7 @@ class Sweep:
 
     def chart(self, at: float, measure: str) -> Chart:
         measure = measure if measure in self.measures else next(iter(self.measures))
-        return curve_chart(self.measures[measure], at, self.title, measure)
+        return curve_chart(self.measures[measure], at, self.title, measure, self.values)
 
 
 def _measures(point: Point, schema: Schema) -> dict[str, Estimate]:
@@ -79,15 +79,21 @@ def _table(points: Sequence[Point], first: dict[str, list[str]], schema: Schema)
     return pd.concat([pd.DataFrame(first), pd.DataFrame(rows)], axis=1)
 
 
-def curve_chart(points: dict[float, Estimate], at: float, name: str, title: str) -> Chart:
-    """A curve on its band, with a dotted line where the slider stands."""
-    x, values = list(points), list(points.values())
+def curve_chart(
+    points: dict[float, Estimate], at: float, name: str, title: str, stops: Sequence[float] = ()
+) -> Chart:
+    """A curve on its band, with a dotted line where the slider stands. Its `stops` are evenly
+    spaced, as they are on the slider above it."""
+    x, values, stops = list(points), list(points.values()), list(stops or points)
+    every = 1 + len(stops) // 10
+    labels = [words.threshold(stop) if k % every == 0 else "" for k, stop in enumerate(stops)]
     drawn = charts.figure(
-        charts.band(x, values, colours.REGIME),
-        210,
-        xaxis=charts.axis(),
+        charts.band([stops.index(value) for value in x], values, colours.REGIME),
+        200,
+        xaxis=charts.named_axis(labels, range=[-0.2, len(stops) - 0.8], tickangle=0)
+        | {"title": None},
         yaxis=charts.axis(title, rangemode="normal" if "Accuracy" in title else "tozero"),
-        shapes=[charts.upright(at, dash="dot")],
+        shapes=[charts.upright(stops.index(at), dash="dot")],
     )
     places = words.common_decimals(values)
     cells = [words.brief(value, places=places) for value in values]
@@ -125,7 +131,7 @@ def setting_sweep(points: Sequence[Point], name: str, cohort: Cohort) -> Sweep:
             measures.setdefault(measure, {})[x] = value
     readings = {
         x: _gain_text(p.comparison.estimate, p.comparison.verdict, schema)
-        + (" Your setting." if p is points[0] else f" {p.changed:.0%} of decisions change.")
+        + ("" if p is points[0] else f" {p.changed:.0%} of decisions change.")
         for x, p in own.items()
     }
     table = _table(list(own.values()), {title: [*map(words.threshold, own)]}, schema)
@@ -148,8 +154,8 @@ def _holds(points: dict[float, Point], current: float) -> str:
         return f"only at {low}" if low == high else f"from {low} to {high}"
 
     if span(1) == span(STEADY):
-        return f"The verdict, and 9 in 10 decisions, hold {span(1)}."
-    return f"The verdict holds {span(1)}, and 9 in 10 decisions {span(STEADY)}."
+        return f"The verdict holds, and nine decisions in ten stay the same, {span(1)}."
+    return f"The verdict holds {span(1)}. Nine decisions in ten stay the same {span(STEADY)}."
 
 
 def summary(points: Sequence[Point], planned: int) -> str:

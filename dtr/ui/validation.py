@@ -31,7 +31,7 @@ def show(view: View) -> None:
     widgets.heading(f"Does {upload.name} work here?")
     top, columns = st.container(), _matched(regime, cohort, upload.digest)
     name = (upload.digest, tuple(columns.items()))
-    key = (name, workspace().turn)
+    key = (name, cohort.digest, cohort.layout)
     applied = reading.latest(f"{PURPOSE} applied", key, lambda: apply(regime, cohort, columns))
     with top:
         if isinstance(applied, DataError):
