@@ -11,8 +11,7 @@ from dtr.evaluation.estimators import Decisions, estimate
 from dtr.evaluation.importance import held_out_importance, split_importances
 from dtr.evaluation.intervals import Estimate
 from dtr.learners.logistic import expit
-from dtr.present.conditions import step_tree
-from dtr.regime.recursion import learn
+from dtr.regime.recursion import learn, with_memo
 from dtr.work import Work
 
 
@@ -22,33 +21,41 @@ def one_step(x: Any, treatment: Any, outcome: Any) -> dtr.Cohort:
     return build_cohort(table, dtr.Wide(["A"], [names], outcome="Y", id="id"))
 
 
-def leaf_coverage(seed: int) -> dict[str, Any]:
-    """A randomised trial of 2,000. A leaf's truth is its mean effect among 50,000 new patients."""
+def leaf_coverage(seed: int, methods: tuple[str, ...] = ("ct", "guided", "cf")) -> dict[str, Any]:
+    """A confounded study of 2,000. A leaf's truth is its effect among 50,000 new patients, with
+    the overlap weights that the leaf aims at. For `cf` the leaves are its summary tree's."""
 
     def effect(x: Any) -> Any:
         return 1.5 * (x[:, 0] > 0.3) + 0.6 * x[:, 1] - 0.5
 
-    random = np.random.default_rng(seed)
-    x, treated = random.normal(size=(2000, 5)), random.random(2000) < 0.5
+    random, work, found = np.random.default_rng(seed), with_memo(Work(threads=1)), {}
+    x, fresh = random.normal(size=(2000, 5)), random.normal(size=(50_000, 5))
+    treated, chance = random.random(2000) < expit(0.5 * x[:, 2]), expit(0.5 * fresh[:, 2])
     outcome = x[:, 2] + np.sin(2 * x[:, 0]) + treated * effect(x) + random.normal(size=2000)
-    model = dtr.fit(one_step(x, treated, outcome), dtr.Settings(seed=seed), threads=1).rules[0].tree
-    fresh = random.normal(size=(50_000, 5))
-    leaf, truth = model.leaf_of(fresh), effect(fresh)
-    intervals = {k: Estimate.around(model.effect[k], model.error[k]) for k in model.tree.leaves}
-    covered = sum(e.lower <= truth[leaf == k].mean() <= e.upper for k, e in intervals.items())
-    return {"leaves": len(intervals), "covered": int(covered)}
+    cohort, truth, weight = one_step(x, treated, outcome), effect(fresh), chance * (1 - chance)
+    for method in methods:
+        settings = dtr.Settings(method=method, trees=100, seed=seed)
+        model = learn(cohort, settings, work).regime.rules[0].tree
+        leaf, covered = model.leaf_of(fresh), 0
+        for k in model.tree.leaves:
+            interval = Estimate.around(*model.groups.difference(k))
+            own = np.average(truth[leaf == k], weights=weight[leaf == k])
+            covered += int(interval.lower <= own <= interval.upper)
+        found |= {f"{method} leaves": len(model.tree.leaves), f"{method} covered": covered}
+    return found
 
 
 def summary_of_noise(seed: int) -> dict[str, Any]:
-    """Whether any group of a forest's summary tree looks clear, in a trial where nothing matters.
+    """What a forest advises, and whether its summary tree splits, in a trial where nothing matters.
 
     Two variables are a hard case: with so few, the forest follows the noise closely.
     """
     random = np.random.default_rng(seed)
     x, treated = random.normal(size=(4000, 2)), random.random(4000) < 0.5
     settings = dtr.Settings(method="cf", trees=100, seed=seed)
-    regime = dtr.fit(one_step(x, treated, random.normal(size=4000)), settings, threads=1)
-    return {"any clear": any(leaf.effect.clear for leaf in step_tree(regime, 1).leaves())}
+    fit = learn(one_step(x, treated, random.normal(size=4000)), settings, Work(threads=1))
+    advised = float(np.mean(~np.isnan(fit.traces[0].advice.choice)))
+    return {"advised": advised, "splits": len(fit.regime.rules[0].tree.tree.splits) > 0}
 
 
 def double_robustness(seed: int, patients: int = 5000) -> dict[str, Any]:
@@ -66,11 +73,12 @@ def double_robustness(seed: int, patients: int = 5000) -> dict[str, Any]:
         terms = np.hstack([h, h * a[:, None]])
 
         def regress(_: int, y: Any) -> Any:
-            return h @ np.linalg.lstsq(terms, y)[0].reshape(2, 2).T
+            return h @ np.linalg.lstsq(terms, y)[0].reshape(2, 2).T @ [[1, 1], [0, 1]]
 
         propensity = chance if propensity_right else np.full(patients, a.mean())
-        step = Decisions(np.arange(patients), a, advice, propensity)
-        return float(estimate(outcome, [step], regress).stepwise.mean() - truth)
+        chances, ones = np.column_stack([1 - propensity, propensity]), np.ones(patients)
+        step = Decisions(1, np.arange(patients), a.astype(int), advice, chances, outcome, ones)
+        return float(estimate(ones, 1, [step], regress).gains.mean() - truth)
 
     return {
         "both right": error(True, True),
@@ -88,7 +96,7 @@ def rare_modifier(seed: int) -> dict[str, Any]:
     cohort = one_step(x, treated, 1.5 * treated * x[:, 4] + random.normal(size=4000))
     work = Work(threads=1)
     fit = learn(cohort, dtr.Settings(method="cf", trees=100, seed=seed), work)
-    found = held_out_importance(cohort, fit, 1, work)
+    found = held_out_importance(cohort, fit, 0, work)
     return {
         "held out first": bool(np.argmax([e.value for e in found.by_feature]) == 4),
         "splits first": bool(np.argmax(split_importances(fit.regime)[0]) == 4),

@@ -43,6 +43,7 @@ def estimate(
     n_steps: int,
     steps: Sequence[Decisions],
     regress: Callable[[int, Floats], Floats],
+    randomised: bool = False,
 ) -> Terms:
     """Work backwards through the steps. `weight` has an entry for each patient.
 
@@ -74,22 +75,21 @@ def estimate(
         increments[rows, step.step - 1] = (inverse - 1) * (sequential[rows] - ahead)
         sequential[rows] += increments[rows, step.step - 1]
         product[rows] *= inverse
-    share = _sequential_share(stepwise.sum(axis=1), sequential, product, weight)
+    share = 0.0
+    sound = abs(np.average(product, weights=weight) - 1) < 0.25
+    if sound and effective_size(product * weight) >= MIN_SEQUENTIAL / (1 + randomised):
+        # In a trial the weights are known, so the sequential estimate needs no model to be right.
+        share = 1.0 if randomised else _steadiest(stepwise.sum(axis=1), sequential, weight)
     return Terms(stepwise + share * (increments - stepwise), sequential, product, scores)
 
 
-def _sequential_share(
-    stepwise: Floats, sequential: Floats, product: Floats, weight: Floats
-) -> float:
+def _steadiest(stepwise: Floats, sequential: Floats, weight: Floats) -> float:
     """How far to move from the stepwise estimate to the sequential: as far as lowers the variance.
 
     The stepwise one takes the later steps' Q on trust. Where a treatment changes who gets later
     advice, as when a drug is started once, Q's errors then add up over the steps. That is also
     where the sequential one is the steadier, since few of its weights multiply.
     """
-    sound = abs(np.average(product, weights=weight) - 1) < 0.25
-    if not sound or effective_size(product * weight) < MIN_SEQUENTIAL:
-        return 0.0
     own, gap = (
         weight * (x - np.average(x, weights=weight)) for x in (stepwise, sequential - stepwise)
     )

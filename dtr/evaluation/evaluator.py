@@ -117,8 +117,9 @@ class Evaluator:
             own = steps[index].outcome
             return nuisance.refitted(own, pseudo - own, varied - varied.mean(axis=0))
 
+        randomised = self.cohort.schema.randomised
         with serial_blas():
-            return estimate(self.weight, choices.shape[1], steps, regress)
+            return estimate(self.weight, choices.shape[1], steps, regress, randomised)
 
     def mean(self, values: Floats, learned: bool = False) -> Estimate:
         """Of one term for each patient. `learned`: the rule behind them came from these data."""

@@ -3,6 +3,7 @@
 import os
 import platform
 from dataclasses import asdict, dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,11 @@ import pandas as pd
 from dtr.errors import DataError
 from dtr.evaluation.runner import Workers, run_all
 from dtr.regime.methods import METHODS
-from dtr.regime.recursion import fit
+from dtr.regime.recursion import learn, with_memo
+from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.simulation.catalogue import SCENARIOS
+from dtr.simulation.scenario import Simulated
 from dtr.simulation.truth import run_forward, score
 from dtr.version import VERSION
 from dtr.work import Work
@@ -40,7 +43,7 @@ PUBLISHED = {
 class Plan:
     runs: int = 100
     patients: int = 5000
-    methods: tuple[str, ...] = tuple(METHODS)
+    methods: tuple[str, ...] = tuple(m for m in METHODS if m != "econml" or find_spec("econml"))
     econml_runs: int = 10
     sensitivity_runs: int = 30
     trees: int = 500
@@ -57,16 +60,28 @@ class Run:
     seed: int
 
 
-def perform(run: Run) -> dict[str, Any]:
-    scenario, n_train = SCENARIOS[run.scenario], round(TRAINING_SHARE * run.patients)
-    train = scenario.simulate(n_train, 2 * run.seed)
-    test = scenario.simulate(run.patients - n_train, 2 * run.seed + 1)
-    settings = Settings(
-        method=run.method, min_leaf=run.min_leaf, min_propensity=0, trees=run.trees, seed=run.seed
-    )
-    regime = fit(train.cohort(), settings, threads=1)
+def perform(runs: tuple[Run, ...]) -> dict[str, Any]:
+    """Runs that differ only in method and leaf size, and so share their nuisance models."""
+    first, work = runs[0], with_memo(Work(threads=1))
+    scenario, n_train = SCENARIOS[first.scenario], round(TRAINING_SHARE * first.patients)
+    train = scenario.simulate(n_train, 2 * first.seed)
+    test, cohort = scenario.simulate(first.patients - n_train, 2 * first.seed + 1), train.cohort()
+    found = []
+    for run in runs:
+        settings = Settings(
+            method=run.method,
+            min_leaf=run.min_leaf,
+            min_propensity=0,
+            trees=run.trees,
+            seed=run.seed,
+        )
+        found.append(_scored(learn(cohort, settings, work, shown=False).regime, run, train, test))
+    return {"runs": found}
+
+
+def _scored(regime: Regime, run: Run, train: Simulated, test: Simulated) -> dict[str, float]:
     on_train, on_test = score(regime, train), score(regime, test)
-    truth = run_forward(scenario, [regime], min(FORWARD_PATIENTS, run.patients), run.seed)
+    truth = run_forward(train.scenario, [regime], min(FORWARD_PATIENTS, run.patients), run.seed)
     return {
         "regret_train": on_train.regret,
         "regret_test": on_test.regret,
@@ -106,10 +121,15 @@ def run_study(
     ]
     if not main:
         raise DataError("The study has no runs. Name a method, or allow some runs of econml.")
-    everything = list(dict.fromkeys(main + sensitivity))
-    results = dict(
-        zip(everything, run_all(perform, everything, workers, work, journal), strict=True)
-    )
+    batches: dict[tuple[int, str, bool], list[Run]] = {}
+    for run in sorted(dict.fromkeys(main + sensitivity), key=lambda run: run.seed):
+        batches.setdefault((run.seed, run.scenario, run.method == "econml"), []).append(run)
+    tasks = [tuple(batch) for batch in batches.values()]
+    results = {
+        run: result
+        for task, found in zip(tasks, run_all(perform, tasks, workers, work, journal), strict=True)
+        for run, result in zip(task, found["runs"], strict=True)
+    }
     return {
         "version": VERSION,
         "plan": asdict(plan),
