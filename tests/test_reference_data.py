@@ -210,9 +210,24 @@ def test_small_classes_come_first(reference):
 
 @pytest.mark.parametrize(
     ("months", "published"),
-    [(12, [0.407, 0.437, 0.439, 0.487]), (24, [0.218, 0.194, 0.231, 0.254])],
+    [
+        (12, [0.407, 0.437, 0.439, 0.487]),
+        pytest.param(
+            24,
+            [0.218, 0.194, 0.231, 0.254],
+            marks=pytest.mark.xfail(reason="adjusting for baseline variables puts B-B 0.04 lower"),
+        ),
+    ],
 )
 def test_the_leukaemia_trial_gives_its_four_embedded_regimes(reference, months, published):
     found = compared(reference, "calgb8923", outcome={"horizon": months}).fixed
     assert sorted(found) == [(f"induction {a}", f"consolidation {b}") for a in "AB" for b in "AB"]
     assert [found[key].outcome.value for key in sorted(found)] == pytest.approx(published, abs=0.03)
+
+
+def test_without_adjustment_the_embedded_regimes_are_those_of_weighted_risk_sets(reference):
+    found = compared(
+        reference, "calgb8923", ignore=["age", "race", "sex", "wbc"], missing_codes={}
+    ).fixed
+    survival = [found[key].outcome.value for key in sorted(found)]
+    assert survival == pytest.approx([0.218, 0.194, 0.231, 0.254], abs=0.015)

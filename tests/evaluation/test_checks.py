@@ -79,8 +79,9 @@ def test_copies_of_a_patient_add_no_evidence_once_they_are_a_cluster():
         driver = dtr.drivers(cohort, settings).set_index("variable").loc["vb"]
         return [slope.upper - slope.lower, (driver.upper - driver.lower) / driver.importance]
 
-    ratios = np.divide(widths(copied), widths(once))
-    assert ((ratios > 0.8) & (ratios < 2)).all()  # taken as independent, copies would give 0.45
+    clustered, naive = widths(copied), widths(one_step(x[rows], treated[rows], outcome[rows]))
+    assert clustered[0] == pytest.approx(widths(once)[0], rel=0.3)
+    assert clustered[0] > 2 * naive[0] and clustered[1] > 1.4 * naive[1]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
-"""Compare, Checks and Drivers in a real browser, on survival and on a trial."""
+"""Compare, Checks and Drivers in a real browser, on survival and on trials."""
 
 import re
+
+import pandas as pd
 
 
 def remove(user, *chosen):
@@ -45,3 +47,18 @@ def test_a_trial_is_set_beside_its_embedded_regimes_with_no_talk_of_confounding(
             seen += user.text()
     assert "Therapy; then Switch" in seen and "Are the arms alike?" in seen
     assert not re.search("confound|overlap|withh[oe]ld|unrecorded", seen, re.IGNORECASE)
+
+
+def test_three_arms_go_from_upload_to_a_tree_a_comparison_and_exports(visit, reference, tmp_path):
+    user = visit()
+    user.load(reference / "colon_death.csv")
+    user.tick("It was allocated at random")
+    user.enter("Horizon", 1826)
+    user.learn()
+    assert all(arm in " ".join(user.tree_labels()) for arm in ("Obs", "Lev+5FU"))
+    user.go("compare")
+    user.sees("“Lev+5FU for everyone” looks best")
+    user.go("export")
+    advice = pd.read_csv(user.download("Recommendations", tmp_path))
+    assert set(advice["option"].dropna()) == {"Lev+5FU"}
+    assert "Lev+5FU" in user.download("SQL query", tmp_path).read_text(encoding="utf-8")
