@@ -175,7 +175,8 @@ class _Writer:
         return {"open": found | self._by_state(rows)}
 
     def _linear(self, model: LinearModel) -> Document:
-        found = {"score": self._score(model.scores[0]), "above": float(self.rule.gate.cost[1])}
+        cost = float(self.rule.gate.cost[1])
+        found: Document = {"score": self._score(model.scores[0]), "above": cost}
         if model.critical:
             found["spread"] = _spread(model, 1, model.critical / model.mix[0])
         if not self.rule.gate.allowed.all():
@@ -183,7 +184,7 @@ class _Writer:
         return {"linear": found}
 
     def _best(self, model: LinearModel) -> Document:
-        gate, options, found = self.rule.gate, self.rule.decision.options, []
+        gate, options, found = self.rule.gate, self.rule.decision.options, list[Document]()
         weights = np.array([[score.intercept, *score.weights] for score in model.scores])
         for k in np.flatnonzero(gate.allowed | (len(options) == 2)).tolist():
             own = (np.eye(len(options))[k] - model.mix)[1:] @ weights
@@ -243,7 +244,7 @@ def _spread(model: LinearModel, option: int, factor: float) -> list[list[float]]
     """Rows of a constant and weights, whose squares add up to the square of the margin needed.
     They are made triangular, which halves their terms."""
     rows = np.array([[score.intercept, *score.weights] for score in model.spread(option)])
-    found: list[list[float]] = (np.linalg.qr(rows, "r") * factor).tolist() if len(rows) else []
+    found: list[list[float]] = np.linalg.qr(rows * factor).R.tolist() if len(rows) else []
     return found
 
 

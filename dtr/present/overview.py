@@ -51,8 +51,8 @@ def _shares(schema: Schema, rule: Rule, trace: Trace | None) -> dict[int | None,
         found = np.bincount(advised, minlength=len(options)) / len(trace.rows)
     elif groups is not None and groups.counts.any():
         sizes = groups.counts.sum(axis=1) / groups.counts.sum()
-        found = np.bincount(groups.choice, sizes * (groups.why == Why.ADVISED), len(options))
-        found = found * (1 - coverage.uncovered_share(rule))
+        sizes *= (groups.why == Why.ADVISED) * (1 - coverage.uncovered_share(rule))
+        found = sizes @ np.eye(len(options))[groups.choice]
     else:
         return {}
     shares: dict[int | None, float] = {

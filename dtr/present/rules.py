@@ -97,7 +97,7 @@ def typical_leads(rule: Rule) -> list[tuple[int, float, float]]:
         best = int(gate.preferred(effects))
         weights = np.eye(len(effects))[best] - model.mix
         pick = np.kron(weights[1:], centre)
-        error = float(np.sqrt(max(pick @ model.covariance @ pick, 0)))
+        error = float(np.sqrt(max(float(pick @ model.covariance @ pick), 0.0)))
         return [(best, float(weights @ (effects - gate.cost)) - gate.bar, error)]
     found = []
     if groups := deciding_groups(rule):
@@ -154,7 +154,7 @@ def caution(regime: Regime, rule: Rule) -> str | None:
         cost = rule.gate.cost[1] * rule.model.mix[1]
         withheld = best == 0 and past > rule.model.critical * error
         return WITHHOLDING if withheld and past - cost > Z95 * error else None
-    for groups in filter(None, (deciding_groups(rule), rule.summary and rule.summary.groups)):
+    for groups in filter(None, (deciding_groups(rule), rule.tree.groups if rule.tree else None)):
         advised = np.flatnonzero(groups.why == Why.ADVISED).tolist()
         effects = [Estimate.around(*groups.difference(row)) for row in advised]
         clear = [effect.value for effect in effects if effect.clear or rule.gate.confidence]

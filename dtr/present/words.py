@@ -219,9 +219,6 @@ def amount(
     return f"{f'{value} {unit(outcome)}'.strip()} ({interval})"
 
 
-arm_in_sentence = option_name
-
-
 def effect_sentence(
     effect: Estimate,
     schema: Schema,

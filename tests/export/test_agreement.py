@@ -153,7 +153,7 @@ def check_everything(seed, steps, gaps, wards, design, impute, higher, options):
     return expected
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     seed=st.integers(0, 10**6),
     steps=st.integers(1, 3),

@@ -96,6 +96,7 @@ def test_a_line_break_never_sends_a_listed_level_among_the_pooled():
         ([False, True], {}, [False, True], [False, True]),
         (["placebo", "aspirin"], {"treated": "aspirin"}, [0, 1], [False, True]),
         ([1, 2], {"treated": 2}, [1, 2, 0], [False, True, None]),
+        ([2.5, 40], {"dose_bands": [10]}, [1, 10, 10.5], [False, False, True]),
     ],
 )
 def test_an_earlier_treatment_is_the_tables_own_value_or_zero_and_one(own, layout, raw, expected):

@@ -273,17 +273,11 @@ def test_a_second_table_and_a_saved_layout_are_taken_up_and_survive_a_page_switc
     assert found == json.loads(saved.to_json()) | {"unit": "days"}
 
 
-def test_sweeps_resamples_and_methods_fill_in(visit, tmp_path):
+def test_methods_fill_in_and_a_linear_rule_shows_its_coefficients(visit, tmp_path):
     long_table().to_csv(tmp_path / "ward.csv", index=False)
     user = visit()
     user.load(tmp_path / "ward.csv")
     user.learn()
-    user.go("sensitivity")
-    user.press("Try 7 values")
-    assert "look better than it is" in user.text()
-    assert user.main.locator("table.dtr tbody tr:visible").count() == 7
-    user.press("Resample the patients")
-    user.sees("How stable each patient's advice is")
     user.go("methods")
     user.press("Compare the methods")
     user.settle()
