@@ -27,9 +27,8 @@ with st.container():
         st.info("First pick an example or upload your records, on the Start page.")
     else:
         cohort = view.analysis.cohort
-        methods = (
-            METHODS if st.checkbox("Include econml's forest, which takes many minutes") else QUICK
-        )
+        slow = st.checkbox("Include econml's forest, which takes many minutes")
+        methods = tuple(METHODS) if slow else QUICK
         if view.asked(methods, "Compare the methods"):
             variants = [replace(view.settings, method=method) for method in methods]
             produce = partial(sweep, cohort, view.settings, variants, view.source.scenario)

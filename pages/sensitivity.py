@@ -1,5 +1,6 @@
 """Does it hold if I change the settings?"""
 
+from collections.abc import Callable
 from functools import partial
 
 import streamlit as st
@@ -128,7 +129,7 @@ def resampled() -> None:
 
 
 main, more = sensitivity.settings_to_vary(cohort, settings)
-sections = {
+sections: dict[str, Callable[[], None]] = {
     "Settings": partial(curves, main, not schema.randomised),
     "Depth and history": partial(curves, more, False),
     "Limited supply": supplies,

@@ -63,7 +63,7 @@ def queue(
     tiers: Sequence[Tier], share: float, tree: RuleTree | None, schema: Schema
 ) -> pd.DataFrame:
     """Whom to treat, in order, until the supply runs out."""
-    rows, left = [], share
+    rows, left = list[tuple[object, ...]](), share
     for tier in tiers:
         if left < 1e-9:
             break

@@ -177,11 +177,12 @@ def _problem(rule: Rule, stages: Stages, later: Floats) -> Problem:
     """`later` is what the protocol adds at later steps, as in the recursion."""
     stage, nuisance = stages.stage(rule.decision), stages.nuisance(rule.decision)
     sample, chance, outcomes = stage.sample, nuisance.propensity, stages.outcomes
-    outcome = outcomes.value[stage.cells] + later[stage.patients] / outcomes.reach[stage.cells]
-    expected = nuisance.refitted(outcome) if later.any() else nuisance.expected
+    seen, added = outcomes.value[stage.cells], later[stage.patients] / outcomes.reach[stage.cells]
+    outcome = seen + added
+    expected = nuisance.refitted(seen, added) if added.any() else nuisance.expected
     left, lever = outcome - (expected * chance).sum(axis=1), (nuisance.given - chance)[:, 1:]
     residuals = Residuals(left, np.ascontiguousarray(lever), sample.weight, sample.cluster)
-    supported, settings = stages.support(rule.decision)[1].any(axis=1), stages.settings
+    supported, settings = stages.comparable(rule.decision).sum(axis=1) > 0, stages.settings
     return Problem(
         sample=sample,
         outcome=outcome,

@@ -151,7 +151,7 @@ def _as_variable(values: Floats, here: Variable, there: Variable) -> Values:
     if not here.levels and not there.levels:
         return values
     codes, distinct = pd.factorize(values)
-    texts = [here.levels[int(k)] if here.levels else number_text(k) for k in distinct]
+    texts = [here.levels[int(k)] if here.levels else number_text(k) for k in distinct.tolist()]
     if there.levels:
         known = {canonical(level): level for level in there.levels}
         texts = [known.get(min(named([text], known, {}), default=""), text) for text in texts]

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import dtr
 from dtr.cohort.cohort import build_cohort
 from dtr.evaluation.evaluator import Evaluator
+from dtr.evaluation.given import apply
 from dtr.regime.bound_protocol import bind
 from dtr.regime.learned_protocol import as_protocol
 from dtr.regime.protocol import Protocol
@@ -17,7 +18,7 @@ from dtr.regime.recursion import learn, with_memo
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.storage.protocols import protocol_from_json, protocol_to_json, read_policy
 from dtr.work import Work
-from tests.samples import LONG, WIDE, long_table, wide_table
+from tests.samples import LONG, WIDE, long_table, reference_cohort, wide_table
 
 WORK = with_memo(Work(threads=1))
 ICU = replace(SCENARIOS["ventilation"], steps=3)
@@ -124,6 +125,16 @@ def test_a_fitted_tree_as_a_protocol_gives_its_advice_where_it_has_support(name,
     assert len(np.unique(advice[~np.isnan(advice)])) > 1 and protocol.tuned_on == cohort.digest
     for twin in (protocol, as_regime(protocol, cohort, chosen, WORK)):
         np.testing.assert_array_equal(evaluator.admitted(choices(twin, cohort)), advice)
+
+
+@pytest.mark.parametrize("name", ["adhd", "codiacs", "two_stage", "framingham"])
+def test_real_records_trees_survive_the_way_to_a_protocol_and_back(reference, name):
+    cohort, chosen = reference_cohort(reference, name), dtr.Settings(confidence=0)
+    regime, evaluator = learn(cohort, chosen, WORK).regime, Evaluator.of(cohort, chosen, WORK)
+    protocol, advice = as_protocol(regime), evaluator.admitted(choices(regime, cohort))
+    assert protocol.rules
+    for twin in (protocol, regime, as_regime(protocol, cohort, chosen, WORK)):
+        np.testing.assert_array_equal(evaluator.admitted(apply(twin, cohort).choices), advice)
 
 
 def test_a_wide_tables_own_column_names_read_their_own_step():
