@@ -77,17 +77,20 @@ def gate(study: Study) -> None:
 
 
 def battery(study: Study) -> None:
-    head("Case", "`ct`", "`ct`, ungated", "`cf`", "`cf`, ungated", "With an effect: `ct`", "`cf`")
+    effect = ("With an effect: `ct`", "`cf`", "True gain, in standard errors")
+    head("Case", "`ct`", "`ct`, ungated", "`cf`", "`cf`, ungated", *effect)
     for name in HARD_CASES:
         idle, works = {}, {}
         for method, n in (("ct", 40), ("cf", 20)):
             analyses = tuple(f"{method} {words}" for words in BOTH)
             idle |= study.cohorts(n, Trial(name, analyses))
             works |= study.cohorts(n, Trial(name, analyses[:1], with_effect=True))
-        row(name, *map(count, idle.values()), *map(count, works.values()))
+        own = averages(works["ct compare"])
+        size = own["tested"] / np.std([c["gain"] - c["tested"] for c in works["ct compare"]])
+        row(name, *map(count, idle.values()), *map(count, works.values()), f"{size:.1f}")
     for name in ("triggers", "ratio"):
         found = study.cohorts(20, Trial(name, tuple(f"ct {words}" for words in BOTH), 20_000))
-        row(f"{name}, 20,000 patients", *map(count, found.values()), *[""] * 4)
+        row(f"{name}, 20,000 patients", *map(count, found.values()), *[""] * 5)
 
 
 def clusters(study: Study) -> None:

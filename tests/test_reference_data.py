@@ -15,6 +15,8 @@ from tests.samples import REFERENCE_LAYOUTS, REFERENCE_SIZES, STUDY_LAYOUTS, ref
 def test_every_file_loads_fits_and_compares(reference, name):
     table, cohort = reference_cohort(reference, name)
     assert (cohort.n_patients, cohort.n_steps) == REFERENCE_SIZES[name]
+    if name == "framingham":  # cigarettes a day give smoking away, and leave nobody supported
+        cohort = dtr.Cohort.from_table(table.drop(columns="CIGPDAY"), cohort.layout)
     for method in ("ct", "cf"):
         advice = dtr.fit(cohort, dtr.Settings(method=method, trees=50)).recommend(table)
         assert advice["id"].nunique() == cohort.n_patients
@@ -189,7 +191,6 @@ def test_the_colon_trial_puts_the_combination_first_and_never_advises_levamisole
     assert set(dtr.fit(cohort).recommend(table)["option"].dropna()) == {"Lev+5FU"}
 
 
-@pytest.mark.xfail(reason="two in five supported patients are from years when nobody was treated")
 def test_hormone_therapy_gains_what_a_causal_survival_forest_finds(reference):
     assert compared(reference, "rotterdam").contrast.value == pytest.approx(94, abs=57)
 
@@ -212,11 +213,7 @@ def test_small_classes_come_first(reference):
     ("months", "published"),
     [
         (12, [0.407, 0.437, 0.439, 0.487]),
-        pytest.param(
-            24,
-            [0.218, 0.194, 0.231, 0.254],
-            marks=pytest.mark.xfail(reason="adjusting for baseline variables puts B-B 0.04 lower"),
-        ),
+        (24, [0.218, 0.194, 0.231, 0.254]),
     ],
 )
 def test_the_leukaemia_trial_gives_its_four_embedded_regimes(reference, months, published):

@@ -208,7 +208,7 @@ def _overlaps(stage: Stage, advised: Bools, disputed: Bools, supported: Bools) -
     found = []
     for k, option in _options(stage):
         chance, given = expit(stage.log_odds[:, k]), stage.sample.treatment == k
-        if stage.coefficients is None:
+        if stage.scores is None:
             chance = given * 1.0
         treated, untreated = (
             tuple(np.histogram(chance[arm], HISTOGRAM_BINS, (0, 1))[0].tolist())

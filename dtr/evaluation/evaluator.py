@@ -32,6 +32,7 @@ class Slice:
     nuisance: Nuisance
     is_open: Bools
     propensity: Floats  # the nuisance's, kept from 0
+    undisputed: Bools  # for each row: the nuisance model, too, finds its open options likely enough
 
     def local(self, choices: Floats) -> Floats:
         """From patients by steps, as places among the decision's options; NaN unless open."""
@@ -147,12 +148,22 @@ def _slices(stages: Stages, decision: Decision) -> list[Slice]:
     bound = np.where(np.isfinite(least), expit(least) / 2, 1.0).clip(0, PROPENSITY_BOUND)
     if stages.cohort.schema.randomised:
         bound = bound * 0
+    agreed = ((nuisance.propensity >= expit(least)) | ~is_open).all(axis=1) & is_open.any(axis=1)
     found = []
     for step in np.unique(stage.steps[is_open.any(axis=1)]).tolist():
         rows = np.flatnonzero(stage.steps == step)
         own = nuisance if len(rows) == len(stage.steps) else nuisance.take(rows)
         propensity = np.maximum(own.propensity, bound[rows])
         found.append(
-            Slice(decision, step, rows, stage.patients[rows], own, is_open[rows], propensity)
+            Slice(
+                decision,
+                step,
+                rows,
+                stage.patients[rows],
+                own,
+                is_open[rows],
+                propensity,
+                agreed[rows],
+            )
         )
     return found

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -89,15 +90,23 @@ def gains_of(evaluator: Evaluator, plan: Plan, work: Work, values: Floats | None
 
     def judge() -> Floats:
         work.check()
-        terms = evaluator.judge(plan.choices(evaluator), values)
-        # A short trial's known chances make the sequential estimate right whatever the models.
-        return terms.sequential if _embedded(evaluator) else terms.gains
+        return _gains(evaluator, plan.choices(evaluator), values)
 
     if values is not None:
         return judge()
+    return work.reuse(("fixed", plan, _judged_by(evaluator)), judge)
+
+
+def _gains(evaluator: Evaluator, choices: Floats, values: Floats | None = None) -> Floats:
+    terms = evaluator.judge(choices, values)
+    # A short trial's known chances make the sequential estimate right whatever the models.
+    return terms.sequential if _embedded(evaluator) else terms.gains
+
+
+def _judged_by(evaluator: Evaluator) -> tuple[object, ...]:
     own = evaluator.settings
     support = (own.seed, own.history, own.shared, own.min_propensity, own.min_leaf)
-    return work.reuse(("fixed", plan, support, evaluator.cohort.digest), judge)
+    return *support, evaluator.cohort.digest
 
 
 def fixed_regime(
@@ -115,11 +124,24 @@ def fixed_regime(
 
 
 def contrast(evaluator: Evaluator, work: Work) -> Estimate | None:
-    """Always minus never, in the outcome's own direction, among patients supported at any step."""
-    cohort, weight = evaluator.cohort, evaluator.weight * evaluator.supported.any(axis=1)
+    """Always minus never, in the outcome's own direction, among patients supported at any step.
+
+    Here the stacked propensity must agree with the support check. A few patients whom it finds
+    far likelier to get one arm would otherwise settle the average.
+    """
+    cohort, cells = evaluator.cohort, np.zeros(evaluator.treatment.shape, bool)
+    for part in evaluator.slices:
+        cells[part.patients, part.step - 1] = part.undisputed
+    weight = evaluator.weight * cells.any(axis=1)
     if cohort.schema.n_options != 2 or not weight.any():
         return None
-    never, always = (gains_of(evaluator, Plan((k,)), work) for k in (0, 1))
+    never, always = (
+        work.reuse(
+            ("contrast", _judged_by(evaluator), k),
+            partial(_gains, evaluator, np.where(cells, k, np.nan)),
+        )
+        for k in (0, 1)
+    )
     found = mean_of(always - never, weight, cohort.cluster).times(cohort.schema.outcome.sign)
     return _possible(found, evaluator)
 

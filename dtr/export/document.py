@@ -9,7 +9,7 @@ from dtr.cohort.decisions import ANY, BLANK
 from dtr.cohort.options import option_values
 from dtr.cohort.schema import Feature
 from dtr.export.inputs import Document, all_inputs, input_entries, level_values, takes_zero_and_one
-from dtr.learners.design import MISSING, VALUE, Score
+from dtr.learners.design import BELOW, MISSING, VALUE, Score
 from dtr.learners.linear import LinearModel
 from dtr.learners.logistic import expit
 from dtr.present import coverage, leaves, words
@@ -123,13 +123,15 @@ class _Writer:
 
     def _score(self, score: Score) -> Document:
         design, terms = score.design, []
-        for j, kind, fill, weight in zip(
-            design.column, design.kind, design.fill, score.weights, strict=True
+        for j, kind, fill, cut, weight in zip(
+            design.column, design.kind, design.fill, design.cut, score.weights, strict=True
         ):
             feature = self.rule.features[j]
             term: Document = {"input": feature.key, "weight": float(weight)}
             if kind == VALUE:
                 term["if_missing"] = float(fill)
+            elif kind == BELOW:
+                term["test"] = {"below": float(cut), "missing": bool(fill)}
             elif kind == MISSING:
                 term["test"] = IS_MISSING
             else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dtr.arrays import Floats, Ints
 
-VALUE, MISSING = -1, -2  # kinds of term; 0 and up are categories
+VALUE, MISSING, BELOW = -1, -2, -3  # kinds of term; 0 and up are categories
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,15 +18,22 @@ class Design:
     fill: Floats  # the term where its column is missing: the median, or the commonest level's
     centre: Floats
     scale: Floats
+    cut: Floats  # for a term of the kind BELOW, which is 1 where the value is below this
 
     def terms(self, x: Floats) -> Floats:
-        return _terms(x, self.column, self.kind, self.fill)
+        return _terms(x, self.column, self.kind, self.fill, self.cut)
 
     def standardised(self, x: Floats) -> Floats:
         terms = self.terms(x)
         terms -= self.centre
         terms /= self.scale
         return terms
+
+    def with_step(self, x: Floats, column: int, cut: float) -> "Design":
+        """One more term: whether a number is below a cut. A gap counts with the majority."""
+        share = float((x[~np.isnan(x[:, column]), column] < cut).mean())
+        added = (column, BELOW, float(share > 0.5), share, 0.5, cut)
+        return Design(*map(np.append, vars(self).values(), added))
 
     def score(self, intercept: float, weights: Floats) -> "Score":
         """A model of the standardised terms, restated in the data's own units."""
@@ -44,12 +51,14 @@ class Score:
         return self.intercept + np.einsum("ij,j->i", self.design.terms(x), self.weights)
 
 
-def _terms(x: Floats, column: Ints, kind: Ints, fill: Floats) -> Floats:
+def _terms(x: Floats, column: Ints, kind: Ints, fill: Floats, cut: Floats) -> Floats:
     terms = np.empty((len(x), len(column)), order="F")
     for k, j in enumerate(column):
         missing = np.isnan(x[:, j])
         if kind[k] == MISSING:
             terms[:, k] = missing
+        elif kind[k] == BELOW:
+            terms[:, k] = np.where(missing, fill[k], x[:, j] < cut[k])
         else:
             terms[:, k] = x[:, j] if kind[k] == VALUE else x[:, j] == kind[k]
             terms[missing, k] = fill[k]
@@ -74,8 +83,8 @@ def find_design(x: Floats, levels: Ints) -> Design:
     table = np.array(found, float).reshape(-1, 3)
     column, kind, fill = table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2]
     if not found:
-        return Design(column, kind, fill, fill, fill)
-    terms = _terms(x, column, kind, fill)
+        return Design(column, kind, fill, fill, fill, fill)
+    terms = _terms(x, column, kind, fill, fill)
     # Indicators share one scale, so that a penalty shrinks a rare category more than a common one.
     scale = np.where(kind == VALUE, np.maximum(terms.std(axis=0), 1e-100), 0.5)
-    return Design(column, kind, fill, terms.mean(axis=0), scale)
+    return Design(column, kind, fill, terms.mean(axis=0), scale, np.zeros(len(fill)))

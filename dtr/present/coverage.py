@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dtr.cohort.schema import Schema
-from dtr.learners.design import MISSING, VALUE, Score
+from dtr.learners.design import BELOW, MISSING, VALUE, Score
 from dtr.learners.logistic import expit
 from dtr.present import words
 from dtr.present.conditions import Condition
@@ -93,8 +93,11 @@ def adjust_only_note(rule: Rule, schema: Schema) -> str | None:
 
 
 def term_names(score: Score, rule: Rule, schema: Schema) -> list[str]:
-    terms = zip(score.design.column, score.design.kind, strict=True)
-    return ["Constant", *(words.term_name(rule.features[j], kind, schema) for j, kind in terms)]
+    design, names = score.design, ["Constant"]
+    for j, kind, cut in zip(design.column, design.kind, design.cut, strict=True):
+        name = words.term_name(rule.features[j], VALUE if kind == BELOW else kind, schema)
+        names.append(f"{name}: below {words.threshold(cut)}" if kind == BELOW else name)
+    return names
 
 
 def score_table(rule: Rule, schema: Schema) -> pd.DataFrame | None:

@@ -1,7 +1,7 @@
 """A cohort cut into its decisions, each with the models that do not depend on any rule."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,17 +9,19 @@ from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision, decisions_by_step, shared_decision
 from dtr.cohort.schema import Feature, Schema, level_counts
-from dtr.learners.logistic import fit_multinomial, log_odds
+from dtr.learners.design import Score
+from dtr.learners.logistic import log_odds
 from dtr.learners.nuisance import Nuisance, fine_sample, fit_nuisance
-from dtr.learners.sample import Sample, assign_folds, thinned, winsorise
+from dtr.learners.sample import Sample, assign_folds, winsorise
 from dtr.regime.adjustment import Past
 from dtr.regime.outcomes import Outcomes, outcomes_of
 from dtr.regime.settings import Settings
-from dtr.regime.support import Support, least_log_odds
+from dtr.regime.support import Support, fit_scores, least_log_odds
 from dtr.work import Work
 
 FOLDS = 5
-MOST_SCORED = 100_000  # rows to which the support check is fitted
+SMALL = 2000  # patients times steps: below this, the luck of one set of folds would show
+REPEATS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class Stage:
     patients: Ints
     steps: Ints
     sample: Sample
-    coefficients: Floats | None  # of the support check; None where only one option was given
+    scores: tuple[Score, ...] | None  # of the support check; None where only one option was given
     log_odds: Floats  # by the support check, for each option
 
     @property
@@ -68,11 +70,14 @@ class Stages:
             ),
         )
 
-    def parts(self, count: int, among: Bools) -> Ints:
+    def parts(self, count: int, among: Bools, repeat: int = 0) -> Ints:
         """Some patients dealt into parts, with clusters whole; -1 for the others."""
         highest = np.nan_to_num(self.cohort.histories.treatments).max(axis=1)
         strata = highest + self.cohort.schema.n_options * (self.outcomes.weight > 0)
-        random, cluster = np.random.default_rng([self.settings.seed, 4, count]), self.cohort.cluster
+        random, cluster = (
+            np.random.default_rng([self.settings.seed, 4, count, repeat]),
+            self.cohort.cluster,
+        )
         found = np.full(len(among), -1)
         found[among] = assign_folds(
             strata[among], count, random, None if cluster is None else cluster[among]
@@ -102,8 +107,16 @@ class Stages:
             targets = np.column_stack([given, winsorise(outcome)])
             past = Past(self.cohort, stage.patients, stage.steps)
             x, basis = past.telling(targets, given.shape[1])
-            sample, fold = fine_sample(x, basis, like), self.fold[stage.patients]
-            return fit_nuisance(sample, outcome, fold, known, basis, self.work)
+            sample, folds = fine_sample(x, basis, like), [self.fold]
+            if self.cohort.histories.present.size < SMALL:
+                folds += [self.parts(FOLDS, self.fold >= 0, k) for k in range(1, REPEATS)]
+            fits = [
+                fit_nuisance(sample, outcome, fold[stage.patients], known, basis, self.work)
+                for fold in folds
+            ]
+            propensity = np.mean([own.propensity for own in fits], axis=0)
+            expected = np.mean([own.expected for own in fits], axis=0)
+            return replace(fits[0], propensity=propensity, expected=expected)
 
         return self.work.reuse(self._key("nuisance", decision, self.settings.seed), fit)
 
@@ -125,12 +138,11 @@ class Stages:
         """The check, and for each row the options that it leaves open."""
         stage, settings = self.stage(decision), self.settings
         sample, fewest = stage.sample, 2 * settings.min_leaf
-        if stage.coefficients is None:
+        if stage.scores is None:
             return None, np.zeros(stage.log_odds.shape, bool)
         state = next((j for j, f in enumerate(stage.features) if f.role == "last"), None)
         threshold = 0.0 if self.cohort.schema.randomised else settings.min_propensity
-        scores = tuple(sample.design.score(beta[0], beta[1:]) for beta in stage.coefficients.T)
-        support = Support(scores, least_log_odds(sample, state, threshold, fewest), state)
+        support = Support(stage.scores, least_log_odds(sample, state, threshold, fewest), state)
         if sample.n_options > 2:
             supported = support.open_options(sample.x, stage.log_odds).any(axis=1)
             support.least[:, sample.counts(supported) < fewest] = np.inf
@@ -175,14 +187,11 @@ def _build(cohort: Cohort, outcomes: Outcomes, decision: Decision, history: int)
     weight = outcomes.weight[patients] * outcomes.reach[patients, index]
     n_options = max(len(decision.options), 2)
     sample = Sample.of(x, level_counts(features), given, weight, n_options, cluster)
-    beta, odds = None, np.zeros((len(x), n_options))
+    scores, odds = None, np.zeros((len(x), n_options))
     if np.count_nonzero(sample.counts()) > 1:
-        some = sample.take(thinned(len(x), MOST_SCORED))
-        beta = fit_multinomial(some.terms, some.given[:, 1:], some.weight)
-        odds = log_odds(
-            np.column_stack([sample.design.score(b[0], b[1:]).predict(x) for b in beta.T])
-        )
-    return Stage(decision, features, n_read, patients, index + 1, sample, beta, odds)
+        scores = fit_scores(sample)
+        odds = log_odds(np.column_stack([score.predict(x) for score in scores]))
+    return Stage(decision, features, n_read, patients, index + 1, sample, scores, odds)
 
 
 def _trial_propensity(cohort: Cohort, stage: Stage) -> Floats:

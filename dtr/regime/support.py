@@ -7,11 +7,14 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.learners.design import Score
-from dtr.learners.logistic import log_odds
+from dtr.learners.logistic import expit, fit_multinomial, log_odds
 from dtr.learners.sample import Sample, thinned
 from dtr.learners.trees import grow_tree
 
 RARE_SWITCH = 0.01  # of the decisions that follow one treatment: rarer, and it is never advised
+MOST_STEPS = 4
+STEP = 20.0  # the squared z at which a threshold joins the score
+MOST_SCORED = 100_000  # rows
 PORTRAYED = 20_000
 
 
@@ -48,6 +51,42 @@ class Support:
             odds = self.log_odds(x) if self.scored else np.zeros((len(x), 1))
         found = odds >= self.bounds(x)
         return found & (found.sum(axis=1, keepdims=True) > 1)
+
+
+def fit_scores(sample: Sample) -> tuple[Score, ...]:
+    """A logistic regression on the history, and on the few thresholds that it clearly misses.
+
+    A line alone gives a fair chance of treatment to patients just beyond a firm criterion, such as
+    "only with positive nodes", none of whom was ever treated.
+    """
+    sample = sample.take(thinned(len(sample), MOST_SCORED))
+    design, terms, given = sample.design, sample.terms, sample.given
+    beta = fit_multinomial(terms, given[:, 1:], sample.weight)
+    for _ in range(MOST_STEPS):
+        step = _missed_step(sample, expit(log_odds(beta[0] + terms @ beta[1:])))
+        if step is None:
+            break
+        design = design.with_step(sample.x, *step)
+        terms = design.standardised(sample.x)
+        beta = fit_multinomial(terms, given[:, 1:], sample.weight)
+    return tuple(design.score(column[0], column[1:]) for column in beta.T)
+
+
+def _missed_step(sample: Sample, chance: Floats) -> tuple[int, float] | None:
+    """The column and cut at which an option is most clearly given more or less than expected."""
+    best, found = STEP, None
+    left, variance = (sample.given - chance).T, (chance * (1 - chance)).T
+    for j in np.flatnonzero(~sample.bins.categorical).tolist():
+        code, size = sample.codes[:, j], int(np.diff(sample.bins.offsets)[j])
+        for own, noise in zip(
+            left[sample.n_options == 2 :], variance[sample.n_options == 2 :], strict=True
+        ):
+            sums, spread = (np.bincount(code, x, size)[1:].cumsum() for x in (own, noise))
+            share = spread[:-1] / (spread[-1] + 1e-9)
+            z2 = (sums[:-1] - share * sums[-1]) ** 2 / (spread[-1] * share * (1 - share) + 1)
+            if z2.max(initial=0) > best:
+                best, found = z2.max(), (j, float(sample.bins.edges[j][z2.argmax()]))
+    return found
 
 
 def least_log_odds(sample: Sample, state: int | None, min_propensity: float, fewest: int) -> Floats:

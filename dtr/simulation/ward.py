@@ -97,9 +97,7 @@ def as_histories(schema: Schema, records: Records, options: tuple[Value, ...]) -
     return encode(schema, replace(records, blocks=blocks, treatments=given))
 
 
-def chosen(
-    policy: Policy, histories: Histories, step: int, options: tuple[Value, ...]
-) -> Floats:
+def chosen(policy: Policy, histories: Histories, step: int, options: tuple[Value, ...]) -> Floats:
     """A policy's advice, by place in the scenario's own options."""
     advice = policy.choose(histories, step)
     return _renumber(advice, option_values(policy.schema), options)

@@ -18,7 +18,7 @@ def migrate(document: Node) -> Node:
     settings, schema = document["settings"], document["schema"]
     rules = [
         _rule(rule, step, _features(schema, step, settings["history"]))
-        for step, rule in enumerate(document["rules"], 1)
+        for step, rule in enumerate(_with_cuts(document["rules"]), 1)
     ]
     return document | {
         "settings": settings | {"confidence": 0.0},
@@ -26,6 +26,17 @@ def migrate(document: Node) -> Node:
         "rules": rules,
         "reader": 1,
     }
+
+
+def _with_cuts(old: Any) -> Any:
+    """No design had a term for a threshold."""
+    if isinstance(old, list):
+        return [_with_cuts(item) for item in old]
+    if not isinstance(old, dict):
+        return old
+    if old["part"] == "design":
+        return old | {"cut": np.zeros(len(old["column"]))}
+    return {key: _with_cuts(item) for key, item in old.items()}
 
 
 def _map(items: Node) -> Node:

@@ -60,7 +60,7 @@ PARTS = {
     "groups": Part(Groups, "effect covariance counts mix outcome outcome_error choice why"),
     "ranking": Part(Ranking, "edges groups"),
     "score": Part(Score, "design intercept weights"),
-    "design": Part(Design, "column kind fill centre scale"),
+    "design": Part(Design, "column kind fill centre scale cut"),
     "bins": Part(Bins, "edges levels"),
     "tree": Part(Tree, "column child mask"),
     "ensemble": Part(Ensemble, "column child mask value start"),

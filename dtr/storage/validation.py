@@ -16,7 +16,7 @@ from dtr.cohort.schema import Schema, level_counts
 from dtr.learners.binning import MAX_CODES, Bins
 from dtr.learners.boosted import BoostedModel
 from dtr.learners.causal_tree import TreeModel
-from dtr.learners.design import MISSING, Design, Score
+from dtr.learners.design import BELOW, Design, Score
 from dtr.learners.evidence import Groups, Why
 from dtr.learners.forest import ForestModel
 from dtr.learners.linear import LinearModel
@@ -182,9 +182,9 @@ def _check_bins(bins: Bins, levels: Ints) -> None:
 def _check_design(design: Design, levels: Ints) -> None:
     shape = (len(design.column),)
     _arrays(np.int64, shape, design.column, design.kind)
-    _arrays(np.float64, shape, design.fill, design.centre, design.scale)
+    _arrays(np.float64, shape, design.fill, design.centre, design.scale, design.cut)
     _need(((design.column >= 0) & (design.column < len(levels)) & (design.scale > 0)).all())
-    _need(((design.kind >= MISSING) & (design.kind < levels[design.column])).all())
+    _need(((design.kind >= BELOW) & (design.kind < levels[design.column])).all())
 
 
 def _check_score(score: Any, levels: Ints) -> None:
