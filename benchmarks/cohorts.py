@@ -18,7 +18,7 @@ from dtr.simulation.truth import run_forward
 from dtr.work import Work
 
 TREES = 100
-FORWARD_ROWS = 20_000  # patients times steps, in a run forward
+FORWARD = 3000  # patients in a run forward, or half as many over many steps
 CASES = HARD_CASES | SAMPLING_CASES
 
 
@@ -63,7 +63,7 @@ def perform(trial: Trial) -> dict[str, Any]:
     cohort = scenario.simulate(trial.patients, trial.seed).cohort()
 
     def truth(regimes: list[Any]) -> float:
-        patients = FORWARD_ROWS // scenario.steps * (2 if len(regimes) == 1 else 1)
+        patients = FORWARD // (1 + (scenario.steps > 3)) * (2 if len(regimes) == 1 else 1)
         return run_forward(scenario, regimes, patients, trial.seed).gain if scenario.best else 0.0
 
     for analysis in trial.analyses:

@@ -76,8 +76,12 @@ def gate(study: Study) -> None:
         row(f"`{m}`", *(of(small[name], "truth", ".3f") for name in (m, f"{m} ungated")))
 
 
+def _error(cohorts: Cohorts) -> float:
+    return float(np.std([cohort["gain"] - cohort["tested"] for cohort in cohorts]))
+
+
 def battery(study: Study) -> None:
-    effect = ("With an effect: `ct`", "`cf`", "True gain, in standard errors")
+    effect = ("With an effect: `ct`", "With an effect: `cf`")
     head("Case", "`ct`", "`ct`, ungated", "`cf`", "`cf`, ungated", *effect)
     for name in HARD_CASES:
         idle, works = {}, {}
@@ -85,12 +89,14 @@ def battery(study: Study) -> None:
             analyses = tuple(f"{method} {words}" for words in BOTH)
             idle |= study.cohorts(n, Trial(name, analyses))
             works |= study.cohorts(n, Trial(name, analyses[:1], with_effect=True))
-        own = averages(works["ct compare"])
-        size = own["tested"] / np.std([c["gain"] - c["tested"] for c in works["ct compare"]])
-        row(name, *map(count, idle.values()), *map(count, works.values()), f"{size:.1f}")
+        powers = (
+            f"{count(own)}, at {averages(own)['tested'] / _error(own):.1f}"
+            for own in works.values()
+        )
+        row(name, *map(count, idle.values()), *powers)
     for name in ("triggers", "ratio"):
         found = study.cohorts(20, Trial(name, tuple(f"ct {words}" for words in BOTH), 20_000))
-        row(f"{name}, 20,000 patients", *map(count, found.values()), *[""] * 5)
+        row(f"{name}, 20,000 patients", *map(count, found.values()), *[""] * 4)
 
 
 def clusters(study: Study) -> None:

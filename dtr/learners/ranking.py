@@ -44,12 +44,28 @@ def rank(problem: Problem, effects: Floats) -> Ranking:
             shares = np.arange(1, count) / count
             edges[option, : count - 1] = np.quantile(lead[rows], shares, method="lower")
         place = (lead[rows, None] > edges[option]).sum(axis=1)
-        found += [problem.measure(rows[place == k], option, True) for k in range(MOST_GROUPS)]
+        found += _pooled(problem, rows, place, option)
     groups = Groups.joined(found)
     if not gate.confidence and not gate.bar:
         why = np.where(gate.allowed[groups.choice], Why.ADVISED, Why.NEVER_ADVISED)
         groups = replace(groups, why=why)
     return Ranking(edges, groups)
+
+
+def _pooled(problem: Problem, rows: Ints, place: Ints, option: int) -> list[Groups]:
+    """A group that is not clear alone may be, together with those predicted to gain more, as in a
+    tree's larger leaf. It must at least lean the same way by itself."""
+    found = [problem.measure(rows[place == k], option, True) for k in range(MOST_GROUPS)]
+    gate, unit = problem.gate, np.eye(problem.sample.n_options)[option]
+    for lowest in range(place.max(initial=0) - 1, -1, -1):
+        own = found[lowest]
+        if own.advantage(0, option)[0] - (unit - own.mix[0]) @ gate.cost <= gate.bar:
+            break
+        together = problem.measure(rows[place >= lowest], option, True)
+        if together.why[0] != Why.NO_EVIDENCE:
+            for k in range(lowest, place.max() + 1):
+                found[k] = together if found[k].why[0] == Why.NO_EVIDENCE else found[k]
+    return found
 
 
 def untrusted_gaps(problem: Problem, effects: Floats, choice: Ints, advised: Bools) -> Bools:

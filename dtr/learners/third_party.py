@@ -127,6 +127,11 @@ def econml_forest(
 
 def fit_econml(problem: Problem) -> Learned:
     p, terms = problem, _padded(problem.sample.terms)
+    if p.sample.cluster is not None:
+        raise DataError(
+            "The method 'econml' cannot keep a cluster or a patient's steps together, so it cannot "
+            "take a cluster column or one shared rule for all steps. Use 'cf' instead."
+        )
     forest = econml_forest(terms, p.residuals, p.min_leaf, p.trees, p.seed, p.work.threads)
     forest.n_jobs = 1  # its threads add up predictions in whichever order they finish
     effect = forest.oob_predict(terms)

@@ -8,9 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dtr.learners.binning import find_bins
-from dtr.learners.causal_tree import honest_stats
-from dtr.learners.problem import Residuals
-from dtr.learners.sample import winsorise
+from dtr.learners.splitting import fill_histogram
+from dtr.learners.tree_search import best_question
 from dtr.learners.trees import Ensemble, grow_tree
 
 
@@ -38,43 +37,70 @@ def naive_leaves(x, levels, rows, value, score, counts, min_leaf, depth):
     return [leaf for side in best[1] for leaf in naive_leaves(x, levels, side, *rest)]
 
 
-@pytest.mark.parametrize("honest", [False, True])
-@pytest.mark.parametrize("seed", range(15))
-def test_the_grower_equals_a_naive_twin(seed, honest):
-    random, n = np.random.default_rng(seed), 260
+def small_table(random, n):
     x = np.column_stack([random.integers(0, k, n) for k in (12, 5, 2, 18)]).astype(float)
     x[random.random(x.shape) < [0.15, 0.1, 0, 0]] = np.nan
-    levels, a = np.array([0, 5, 2, 0]), random.integers(0, 2, n) * 1.0
-    u, v, w = random.normal(size=n), a - random.uniform(0.2, 0.8, n), random.uniform(0.5, 2, n)
-    held = (random.random(n) < 0.5) & honest
-    u[~held] = winsorise(u[~held])
-    w = w * ~held
+    return x, np.array([0, 5, 2, 0])
 
-    def value(rows, otherwise=None):
-        rows = rows if w[rows].any() else otherwise
+
+@pytest.mark.parametrize("seed", range(15))
+def test_the_grower_equals_a_naive_twin(seed):
+    random, n = np.random.default_rng(seed), 260
+    (x, levels), a = small_table(random, n), random.integers(0, 2, n) * 1.0
+    u, v, w = random.normal(size=n), a - random.uniform(0.2, 0.8, n), random.uniform(0.5, 2, n)
+
+    def value(rows, _=None):
         return (w * u * v)[rows].sum() / (w * v * v)[rows].sum()
 
     def score(rows):
-        effect, information = value(rows), (w * v * v)[rows].sum()
-        variance = ((w * v * (u - effect * v))[rows] ** 2).sum() / information**2
-        return information * (effect**2 - 2 * variance * honest)
+        return (w * v * v)[rows].sum() * value(rows) ** 2
 
     def counts(rows):
-        halves = [held, ~held] if honest else [~held]
-        return [(half & (a == arm))[rows].sum() for half in halves for arm in (0, 1)]
+        return [(a == arm)[rows].sum() for arm in (0, 1)]
 
-    stats = honest_stats(a, Residuals(u, v, w), held)
     bins, min_leaf = find_bins(x, levels, 20), 3 + seed % 4
-    codes = bins.encode(x)
-    tree, _ = grow_tree(
-        codes, bins, stats if honest else stats[:, :4].copy(), np.arange(n), min_leaf, 3
-    )
-    leaf = tree.leaf_of(codes)
+    codes, stats = bins.encode(x), np.column_stack([w * u * v, w * v * v, a, 1 - a])
+    tree, _ = grow_tree(codes, bins, stats, np.arange(n), min_leaf, 3)
     expected = naive_leaves(x, levels, np.arange(n), value, score, counts, min_leaf, 3)
     assert len(expected) > 1
-    # Splits that differ only in estimation-half patients tie, so only the others are compared.
-    shaping = {tuple(row for row in rows if not held[row]) for rows in expected}
-    assert {tuple(np.flatnonzero((leaf == node) & ~held)) for node in tree.leaves} == shaping
+    leaf = tree.leaf_of(codes)
+    assert {tuple(np.flatnonzero(leaf == node)) for node in tree.leaves} == set(expected)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_a_readable_trees_question_equals_a_naive_twins(seed):
+    random, n, min_leaf = np.random.default_rng(seed), 500, 4 + seed % 4
+    (x, levels), given = small_table(random, n), np.eye(3)[random.integers(0, 3, n)]
+    held, target = random.random(n) < 0.5, random.normal(size=(n, 3))
+    counts = [given * half[:, None] for half in (~held, held)]
+
+    def score(rows):
+        enough = (np.minimum(*(count[rows].sum(axis=0) for count in counts)) >= min_leaf).sum()
+        return (
+            (target[rows & ~held].sum(axis=0) ** 2).sum() / (rows & ~held).sum()
+            if enough > 1
+            else -np.inf
+        )
+
+    def gain(first, second):
+        return score(first) + score(second) - max(score(first | second), 0)
+
+    questions = []
+    for j, column in enumerate(x.T):
+        known, values = ~np.isnan(column), np.unique(column[~np.isnan(column)])
+        lefts = [column < cut for cut in values]
+        for k in range(3 if levels[j] else 0):
+            order = sorted(values, key=lambda level: target[(column == level) & ~held, k].mean())
+            lefts = (lefts if k else []) + [np.isin(column, order[:m]) for m in range(len(order))]
+        questions += [(gain(left, known & ~left), j) for left in lefts] + [(gain(~known, known), j)]
+
+    bins = find_bins(x, levels, 20)
+    stats = np.column_stack([~held, target * ~held[:, None], *counts, np.zeros((n, 2))])
+    hist, codes = np.empty((bins.offsets[-1], 12)), bins.encode(x)
+    fill_histogram(hist, codes, bins.offsets, stats, np.arange(n, dtype=np.uint32))
+    column, mask = best_question(hist, bins.offsets, bins.categorical, np.arange(4), 3, min_leaf)
+    left = np.array([mask >> int(code) & 1 for code in codes[:, column]], bool)
+    assert gain(left, ~left & (codes[:, column] > 0)) == pytest.approx(max(questions)[0])
 
 
 def test_categories_are_split_as_the_best_of_all_sets():
@@ -102,7 +128,7 @@ def test_an_ensemble_adds_up_its_trees_across_chunks():
         tree, sums = grow_tree(codes, bins, stats, np.arange(9000), 50, 4)
         parts.append((tree.column, tree.child, tree.mask, sums[:, :2]))
         expected = expected + sums[tree.leaf_of(codes), :2]
-    np.testing.assert_allclose(Ensemble.of(parts).total(codes), expected)
+    np.testing.assert_allclose(Ensemble.of(parts, 2).total(codes), expected)
 
 
 @given(

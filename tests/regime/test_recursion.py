@@ -43,8 +43,8 @@ def test_ignoring_confounding_gets_the_sign_wrong_and_we_do_not(method, weightin
     settings = dtr.Settings(method=method, weighting=weighting, trees=100)
     rule = dtr.fit(one_step(x, treated, outcome), settings).rules[0]
     found = rule.advise(x)
-    assert found.benefit.mean() == pytest.approx(1, abs=0.15)
-    assert np.nanmean(found.treat) > 0.99
+    assert found.effects[:, 1].mean() == pytest.approx(1, abs=0.15)
+    assert np.nanmean(found.choice) > 0.99
 
 
 def test_the_two_weightings_aim_at_different_patients():
@@ -55,7 +55,9 @@ def test_the_two_weightings_aim_at_different_patients():
     cohort = one_step(rare[:, None] * 1.0, treated, 4 * rare * treated + random.normal(size=30_000))
     for weighting, expected in (("overlap", 1.06), ("inverse", 2)):
         settings = dtr.Settings(weighting=weighting, min_leaf=3000, min_propensity=0)
-        assert dtr.fit(cohort, settings).rules[0].tree.effect == pytest.approx([expected], abs=0.12)
+        assert dtr.fit(cohort, settings).rules[0].tree.groups.effect[:, 1] == pytest.approx(
+            [expected], abs=0.12
+        )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -76,7 +78,7 @@ def test_effects_are_in_the_users_direction():
 
 
 def test_a_required_benefit_is_a_threshold_on_the_effect():
-    found = advice(long_table(), LONG, method="cf", trees=50, min_benefit=2).dropna()
+    found = advice(long_table(), LONG, method="cf", trees=50, min_benefit=2, confidence=0).dropna()
     assert (found["treat"] == (found["effect"] > 2)).all()
     assert found["effect"].between(0, 2).any() and found["treat"].any()
 
@@ -93,11 +95,11 @@ def test_unsupported_decisions_are_left_to_usual_care():
     cohort = one_step(x, random.random(5000) < expit(3 * x[:, 0]), random.normal(size=5000))
     probe = np.array([[-1.0], [-0.6], [0.6], [1.0]])  # true propensities .05, .14, .86, .95
     for threshold, usual in ((0.1, [True, False, False, True]), (0, [False] * 4)):
-        rule = dtr.fit(cohort, dtr.Settings(min_propensity=threshold)).rules[0]
-        assert np.isnan(rule.advise(probe).treat).tolist() == usual
+        rule = dtr.fit(cohort, dtr.Settings(min_propensity=threshold, confidence=0)).rules[0]
+        assert np.isnan(rule.advise(probe).choice).tolist() == usual
 
 
-@pytest.mark.parametrize(("treated", "reason"), [(0, "Nobody was treated"), (3, "Only 3 treated")])
+@pytest.mark.parametrize(("treated", "reason"), [(0, "nothing to compare"), (3, "only 3 treated")])
 @pytest.mark.parametrize("method", ["ct", "cf", "dwols"])
 def test_a_step_with_an_empty_or_rare_arm_is_usual_care(treated, reason, method):
     table = wide_table().assign(drug_2=(np.arange(400) < treated) * 1)
@@ -105,7 +107,7 @@ def test_a_step_with_an_empty_or_rare_arm_is_usual_care(treated, reason, method)
     regime = dtr.fit(cohort, settings)
     found = regime.recommend(table)
     assert found["treat"][1::2].isna().all() and found["treat"][::2].notna().any()
-    assert reason in why_no_rule(regime, 2)
+    assert reason in why_no_rule(regime, regime.rules[1])
     assert dtr.compare(cohort, settings).by_step[1].upper == 0
 
 
@@ -146,6 +148,8 @@ def test_long_work_reports_progress_and_can_be_cancelled(run):
         {"min_leaf": 2.5},
         {"min_propensity": 0.5},
         {"min_benefit": -1},
+        {"confidence": 95},
+        {"shared": "yes"},
     ],
 )
 def test_bad_settings_name_the_rule_and_the_value(bad):

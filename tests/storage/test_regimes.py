@@ -2,6 +2,8 @@ import io
 import json
 import os
 import zipfile
+from dataclasses import fields
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,9 @@ from hypothesis import strategies as st
 
 import dtr
 from dtr.export.formats import FORMATS
+from dtr.learners.trees import Tree
 from dtr.storage.layouts import layout_from_json
+from dtr.storage.parts import PARTS, Part
 from tests.samples import LONG, long_table
 
 SAVED = Path(__file__).parent.parent / "saved"
@@ -88,7 +92,7 @@ def test_damaged_oversized_and_newer_files_are_refused():
         (content[:-40], "damaged"),
         (b"id,x\n1,2\n", "not a saved regime"),
         (closed(document, arrays[:100]), "damaged"),
-        (closed(document | {"version": 2}, arrays), "format 2 by a newer release"),
+        (closed(document | {"version": 3}, arrays), "format 3 by a newer release"),
         (closed(b" " * 65 * 2**20, arrays), "too large"),
     ):
         with pytest.raises(dtr.DataError, match=message):
@@ -106,6 +110,11 @@ def test_a_bad_index_never_reaches_compiled_code(method, part, name, value):
     arrays[at : at + 4] = np.int32(value).tobytes()
     with pytest.raises(dtr.DataError, match="damaged"):
         dtr.load(closed(document, arrays))
+
+
+@cache
+def in_each_format(method):
+    return (SAVED / f"format-1-{method}.dtr").read_bytes(), learned(method).to_bytes()
 
 
 def places(value, path=()):
@@ -127,7 +136,7 @@ def places(value, path=()):
     st.sampled_from([None, -1, 0, 7, 10**12, "x", [], {}, 0.5]),
 )
 def test_any_edit_gives_a_working_regime_or_a_refusal(data, method, value):
-    document, arrays = opened((SAVED / f"format-1-{method}.dtr").read_bytes())
+    document, arrays = opened(data.draw(st.sampled_from(in_each_format(method))))
     *above, key = data.draw(st.sampled_from(places(document)[1:]))
     parent = document
     for name in above:
@@ -149,6 +158,23 @@ def test_files_of_format_1_open_for_good(method):
     )
     expected = pd.read_csv(SAVED / "format-1-effects.csv")
     np.testing.assert_allclose(found["effect"], expected[method], rtol=1e-8)
+
+
+def test_every_field_of_every_part_is_saved():
+    for part in PARTS.values():
+        assert sorted(part.fields.values()) == sorted(field.name for field in fields(part.kind))
+
+
+def test_renaming_a_field_changes_no_saved_file(monkeypatch):
+    class Renamed(Tree):
+        def __init__(self, question, child, mask):
+            vars(self).update(question=question, column=question, child=child, mask=mask)
+
+    content = learned("ct").to_bytes()
+    monkeypatch.setitem(PARTS, "tree", Part(Renamed, "column=question child mask"))
+    regime = dtr.load(content)
+    assert isinstance(regime.rules[0].tree.tree, Renamed)
+    assert regime.to_bytes() == content
 
 
 def test_a_layout_of_format_1_opens_for_good():

@@ -1,0 +1,129 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import dtr
+from benchmarks.claims import double_robustness, drop_out, one_step
+from benchmarks.cohorts import Trial, averages, perform
+from dtr.evaluation.estimators import Decisions, estimate
+from dtr.evaluation.intervals import effective_size, mean_of
+from dtr.simulation.catalogue import SCENARIOS
+from dtr.simulation.sampling import SAMPLING_CASES, undeclared
+
+
+def test_both_estimators_match_an_example_worked_by_hand():
+    """Two steps, with Q(0) = 1 and Q(1) = 3 at the first, Q(0) = 4 and Q(1) = 5 at the second.
+
+    Patient 1 (Y = 7) follows both pieces of advice, with g = 0.5 and then 0.25.
+      Step 2: (4 - 1)(7 - 5) = 6. Step 1: (2 - 1)(7 - 3) = 4.
+      Sequential: 5 + 4 (7 - 5) = 13, then 3 + 2 (13 - 3) = 23.
+    Patient 2 (Y = 2) follows the first (no treatment, g = 0.2), but not the second.
+      Step 2: 1 - (2 - 4) = 3, and Y becomes 3. Step 1: (5 - 1)(3 - 1) = 8.
+      Sequential: 5, then 1 + 5 (5 - 1) = 21.
+    Patient 3 (Y = 6) is treated against advice, then left to usual care.
+      Step 2: 0. Step 1: -2 - (6 - 3) = -5. Sequential: 6, then 1.
+    """
+    rows, outcome, ones = np.arange(3), np.array([7.0, 2, 6]), np.ones(3)
+
+    def step(number, advice, chance):
+        chances = np.column_stack([1 - np.array(chance), chance])
+        return Decisions(
+            number, rows, np.array([1, 0, 1]), np.array(advice), chances, outcome, ones
+        )
+
+    steps = [step(1, [1.0, 0, 0], [0.5, 0.8, 0.5]), step(2, [1, 1, np.nan], [0.25, 0.5, 0.5])]
+    terms = estimate(ones, 2, steps, lambda t, _: np.tile([(1.0, 3), (4.0, 5)][t], (3, 1)))
+    np.testing.assert_allclose(terms.stepwise, [[4, 6], [8, 3], [-5, 0]])
+    np.testing.assert_allclose(outcome + terms.sequential, [23, 21, 1])
+    np.testing.assert_allclose(terms.weight, [8, 0, 0])
+
+
+def test_a_learned_gain_is_widened_by_root_two_in_noise_and_hardly_when_clear():
+    noise, ones = np.array([-1.0, 1.0] * 50), np.ones(100)
+    assert mean_of(noise, ones).upper == pytest.approx(0.196, abs=1e-4)
+    assert mean_of(noise, ones, learned=True).upper == pytest.approx(0.196 * 2**0.5, abs=1e-4)
+    assert mean_of(noise + 4, ones, learned=True).upper == pytest.approx(4.196, abs=2e-3)
+    assert effective_size(np.array([3.0, 1, 0])) == pytest.approx(1.6)
+
+
+def test_equal_clusters_give_the_t_interval_of_their_means():
+    values = np.random.default_rng(0).normal(size=(12, 1)) + np.linspace(-1, 1, 5)
+    found = mean_of(values.ravel(), np.ones(60), np.repeat(np.arange(12), 5))
+    theirs = stats.ttest_1samp(values.mean(axis=1), 0).confidence_interval()
+    assert (found.lower, found.upper) == pytest.approx(theirs)
+
+
+def test_one_right_model_is_enough_and_none_is_not():
+    errors = averages([double_robustness(seed) for seed in range(100)])
+    assert abs(errors.pop("both wrong")) > 0.04
+    assert max(map(abs, errors.values())) < 0.01
+
+
+def runs(count, scenario, analysis, *size, **options):
+    trials = (Trial(scenario, (analysis,), *size, **options, seed=seed) for seed in range(count))
+    return averages([perform(trial)[analysis] for trial in trials])
+
+
+@pytest.mark.parametrize(("method", "cohorts"), [("ct", 10), ("cf", 4)])
+def test_no_benefit_is_invented_though_the_papers_reward_claims_one(method, cohorts):
+    found = runs(cohorts, "no-effect", f"{method} ungated compare", 1000, 3)
+    assert found["better"] <= 0.1
+    assert found["reward"] > 0.05
+
+
+@pytest.mark.parametrize("case", ["triggers", "ratio", "u-shape", "ordered-when-worried"])
+def test_recorded_confounding_of_an_awkward_shape_is_not_taken_for_a_benefit(case):
+    """Adjusting by lines alone claims a gain of 0.1 or more on the first two."""
+    assert abs(runs(4, case, "ct ungated compare")["gain"]) < 0.035
+    assert runs(1, case, "ct compare", with_effect=True)["better"] == 1
+
+
+def test_the_worst_value_so_far_is_adjusted_for_beyond_the_history():
+    assert abs(runs(1, "worst-so-far", "ct ungated compare")["gain"]) < 0.15
+
+
+@pytest.mark.parametrize("case", ["by-ward", "repeated-stays", "stacked-imputations"])
+def test_declaring_clusters_widens_what_would_be_too_narrow(case):
+    scenario = SAMPLING_CASES[case].scenario(0)
+    declared, ignored = (
+        dtr.compare(own.simulate().cohort()).contrast for own in (scenario, undeclared(scenario))
+    )
+    assert declared.upper - declared.lower > 1.3 * (ignored.upper - ignored.lower)
+
+
+def test_sampling_weights_recover_the_populations_gain():
+    found = runs(3, "oversampled", "ct compare", with_effect=True)
+    assert found["gain"] == pytest.approx(found["tested"], abs=0.04)
+
+
+@pytest.mark.parametrize("scenario", ["linear", "mortality", "three-drugs"])
+def test_intervals_cover_the_true_gain(scenario):
+    assert runs(5, scenario, "ct compare", 2500)["covered"] >= 0.8
+
+
+def test_the_gain_from_starting_a_drug_once_is_not_understated():
+    found = runs(2, "when-to-start", "ct shared compare")
+    assert found["gain"] == pytest.approx(found["tested"], abs=0.4)
+    assert found["truth"] > 0.75 * 2.56 and not found["may stop"]
+
+
+def test_what_both_models_miss_is_found_left_over():
+    """A chequerboard in three variables, which no one or two of them show."""
+    random = np.random.default_rng(0)
+    x = random.normal(size=(4000, 3))
+    black = np.prod(np.sign(np.sin(2.5 * x)), axis=1)
+    treated = random.random(4000) < 0.5 + 0.3 * black
+    result = dtr.compare(one_step(x, treated, black + random.normal(size=4000)))
+    assert result.lower > 0 and result.verdict == "cannot tell"
+    assert "adjustment is incomplete" in result.reason
+
+
+def test_weighting_for_drop_out_is_right_where_complete_cases_are_not():
+    found = averages([drop_out(seed) for seed in range(8)])
+    assert found["weighted"] == pytest.approx(1.5, abs=0.07)
+    assert found["complete cases"] < 1.25
+
+
+def test_the_cross_check_is_withheld_when_its_weights_pile_up():
+    result = dtr.compare(SCENARIOS["ventilation"].simulate(1500).cohort())
+    assert result.sequential is None and result.sequential_size < 100
