@@ -22,6 +22,11 @@ _STOPWATCH = """() => {
         watch.observe(document.body, {childList: true, characterData: true, subtree: true});
     });
 }"""
+_REDONE = """settings => {
+    const text = document.querySelector('[data-testid=stMain]').textContent;
+    window.marked ||= text.includes('Out of date');
+    return text.includes(settings) && (performance.now() - window.released) / 1000;
+}"""
 
 
 def _until_changed(user: User, selector: str) -> float:
@@ -58,18 +63,15 @@ def _compare(user: User) -> Iterator[Row]:
     user.go("compare")
     times, marked = [], 0
     for value in (25, 14, 35, 17, 45):
-        user.drag_leaf_size(value)
+        shown = user.drag_leaf_size(value)
+        user.page.evaluate("window.marked = false")
         user.page.mouse.up()
-        start, stale = time.perf_counter(), user.main.get_by_text("Out of date")
-        user.page.wait_for_timeout(200)
-        user.page.wait_for_selector("[data-test-script-state=notRunning]")
-        marked += stale.count() > 0 or not user.main.get_by_test_id("stProgress").count()
-        stale.wait_for(state="hidden")
-        user.page.wait_for_selector("[data-test-script-state=notRunning]")
-        times.append(time.perf_counter() - start)
+        taken = user.page.wait_for_function(_REDONE, arg=f"leaf size {shown}.", polling=50)
+        times.append(float(taken.json_value()))
+        marked += user.page.evaluate("window.marked") or times[-1] < 1
         user.settle()
     yield Row.of_times("Compare: the leaf-size slider", times, 3)
-    yield Row("Compare: moves done or marked as out of date meanwhile", marked, "of 5", least=5)
+    yield Row("Compare: moves marked as out of date, or done in 1 s", marked, "of 5", least=5)
 
 
 def _protocol(user: User) -> Iterator[Row]:

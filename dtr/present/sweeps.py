@@ -164,10 +164,9 @@ def summary(points: Sequence[Point], planned: int) -> str:
     if len(points) < planned:
         return f"With your settings, the verdict is “{verdict}”. Others are being tried."
     share = f"all {planned}" if same == planned else f"{same} of the {planned}"
-    return (
-        f"The verdict is “{verdict}” under {share} settings tried. At most "
-        f"{max(point.changed for point in points):.0%} of decisions change from yours."
-    )
+    most = max(point.changed for point in points)
+    changes = f"At most {max(most, 0.01):.0%} of decisions change" if most else "No advice changes"
+    return f"The verdict is “{verdict}” under {share} settings tried. {changes} from yours."
 
 
 def confounding_sweep(result: Comparison, schema: Schema) -> Sweep | None:

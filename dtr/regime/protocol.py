@@ -54,7 +54,7 @@ class Protocol:
         rules = _items(self.rules)
         if rules is None or len(rules) > MOST_RULES:
             raise DataError(
-                f"A protocol's rules must be a list of at most {MOST_RULES:,}, each like {_EXAMPLE}."
+                f"The rules must be a list of at most {MOST_RULES:,}, each like {_EXAMPLE}."
             )
         object.__setattr__(self, "rules", tuple(_rule(r, k) for k, r in enumerate(rules, 1)))
         object.__setattr__(self, "otherwise", _value(self.otherwise, "otherwise"))

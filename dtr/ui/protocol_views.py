@@ -53,7 +53,9 @@ def beside_learned(view: View, applied: given.Applied, name: object) -> None:
     paired = partial(given.over_learned, view.analysis, applied)
     if lead := view.maybe(("over learned", name), "Comparing with the learned rules", paired):
         rival = "rules learned from these records (on held-out patients)"
-        widgets.text(protocols.advantage_sentence(lead, rival, view.analysis.cohort.schema))
+        text = protocols.advantage_sentence(lead, rival, view.analysis.cohort.schema)
+        unfair = " The match is unfair: only these rules have seen the patients they are judged on."
+        widgets.text(text + unfair * applied.flattered)
 
 
 def sliders(draft: Draft, view: View, thresholds: list[Threshold], curves: bool) -> None:

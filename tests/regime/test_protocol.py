@@ -129,7 +129,7 @@ def test_a_fitted_tree_as_a_protocol_gives_its_advice_where_it_has_support(name,
 
 @pytest.mark.parametrize("name", ["adhd", "codiacs", "two_stage", "framingham"])
 def test_real_records_trees_survive_the_way_to_a_protocol_and_back(reference, name):
-    cohort, chosen = reference_cohort(reference, name), dtr.Settings(confidence=0)
+    cohort, chosen = reference_cohort(reference, name)[1], dtr.Settings(confidence=0)
     regime, evaluator = learn(cohort, chosen, WORK).regime, Evaluator.of(cohort, chosen, WORK)
     protocol, advice = as_protocol(regime), evaluator.admitted(choices(regime, cohort))
     assert protocol.rules
