@@ -9,7 +9,7 @@ from pathlib import Path
 from dtr.cli import inputs
 from dtr.cli.compare import MEMO_BYTES
 from dtr.cli.output import deliver, progress, say, show, tell
-from dtr.cohort.cohort import Cohort
+from dtr.cohort.cohort import Cohort, reading_notes
 from dtr.cohort.histories import Histories
 from dtr.errors import DataError
 from dtr.evaluation.analysis import Analysis
@@ -64,9 +64,9 @@ def fit(args: argparse.Namespace) -> None:
 
 
 def _patients(args: argparse.Namespace, regime: Regime) -> Histories:
-    table = inputs.joined(inputs.table_of(args), args, regime.layout)
-    notes = list(table.attrs["notes"])
-    histories = regime.read(table, notes)
+    tables = inputs.tables_of(args)
+    notes = reading_notes(tables)
+    histories = regime.read(tables, notes)
     notes += [words.SIMULATED] * regime.simulated
     tell(
         "Note",

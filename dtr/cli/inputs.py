@@ -11,7 +11,6 @@ import pandas as pd
 from dtr.cli.output import tell
 from dtr.cohort.cohort import Cohort, build_cohort
 from dtr.cohort.guess import guess_roles
-from dtr.cohort.join import join_patients
 from dtr.cohort.layout import FreeDays, Layout, Long, Survival, Wide
 from dtr.cohort.options import option_values
 from dtr.errors import DataError
@@ -44,13 +43,15 @@ def table_of(args: argparse.Namespace) -> pd.DataFrame:
     return read_quietly(args.file, args.sheet, args.encoding, args.decimal, limits_of(args))
 
 
-def joined(table: pd.DataFrame, args: argparse.Namespace, layout: Layout) -> pd.DataFrame:
-    if not args.join:
-        return table
-    if layout.id is None:
-        raise DataError("--join needs a patient id. Name its column with --id.")
-    extra = read_quietly(args.join, None, args.encoding, args.decimal, limits_of(args))
-    return join_patients(table, extra, layout.id)
+def tables_of(args: argparse.Namespace) -> list[pd.DataFrame]:
+    """The file, then each that is to be joined to it."""
+    tables = [table_of(args)]
+    for file in args.join or ():
+        try:
+            tables.append(read_quietly(file, None, args.encoding, args.decimal, limits_of(args)))
+        except DataError as error:
+            raise DataError(f"--join {file}: {error}") from None
+    return tables
 
 
 def layout_of(args: argparse.Namespace, table: pd.DataFrame) -> Layout:
@@ -147,9 +148,8 @@ def _hint(table: pd.DataFrame) -> str:
 
 
 def cohort_of(args: argparse.Namespace, layout: Layout | None = None) -> Cohort:
-    table = table_of(args)
-    layout = layout or layout_of(args, table)
-    cohort = build_cohort(joined(table, args, layout), layout, limits_of(args))
+    tables = tables_of(args)
+    cohort = build_cohort(tables, layout or layout_of(args, tables[0]), limits_of(args))
     tell("Note", cohort.notes)
     if args.command != "check":  # which prints them as its result
         tell("Possible leak", [flag.message for flag in cohort.flags])

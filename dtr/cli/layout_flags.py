@@ -13,7 +13,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--sheet", help="the sheet of a workbook")
     add("--encoding", help="such as cp1252; detected if not given")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','; detected if not given")
-    add("--join", metavar="FILE", help="a table of baseline data or outcomes, joined by id")
+    add("--join", action="append", metavar="FILE", help="another table of the same patients")
     add(
         "--limit",
         action="append",
@@ -56,8 +56,18 @@ def add_layout(parser: argparse.ArgumentParser) -> None:
     add("--missing-codes", **_PAIRS, help="a column's codes for unknown, such as mrs=9,99")
     add("--merge", **_PAIRS, help="one option from several values, such as Heparin=UFH,LMWH")
     add("--dose-bands", **_NAMES, help="cut the treatment into bands that end at these doses")
+    _add_extract(parser)
     _add_design(parser)
     _add_timed_outcome(parser)
+
+
+def _add_extract(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a hospital's extract, in one file or with --join").add_argument
+    add("--measurements", **_NAMES, help="the column of names, then the column of their values")
+    add("--treatment-log", **_NAMES, help="the columns in which each treatment starts and stops")
+    add("--other-times", **_NAMES, help="what --time is called in the other files")
+    add("--time-zero", help="the admission: steps count from it, and earlier times are baseline")
+    add("--time-end", help="the discharge or death: no step starts later")
 
 
 def _add_design(parser: argparse.ArgumentParser) -> None:

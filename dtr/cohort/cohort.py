@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,10 @@ import pandas as pd
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.codes import without_codes
 from dtr.cohort.endpoints import better_endpoint
+from dtr.cohort.extract import is_extract, join_extract, with_measurements
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Histories, Records, encode
+from dtr.cohort.join import join_patients
 from dtr.cohort.layout import Layout, Long, Wide, outcome_columns
 from dtr.cohort.leaks import Flag, find_flags
 from dtr.cohort.long import parse_long, parse_new_long
@@ -29,6 +32,8 @@ from dtr.errors import DataError, DataWarning
 from dtr.tables.frames import tidy_table
 from dtr.tables.limits import DEFAULT_LIMITS, Limits
 from dtr.tables.names import find_column, folded, quoted
+
+Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]  # the first says who the patients are
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,12 +55,13 @@ class Cohort:
     possible_clusters: tuple[PossibleCluster, ...] = ()  # where the layout names none
 
     @staticmethod
-    def from_table(
-        table: pd.DataFrame, layout: Layout, *, limits: Limits = DEFAULT_LIMITS
-    ) -> "Cohort":
-        """Raises `DataError` for bad input, and a `DataWarning` for each note and each flag."""
+    def from_table(table: Tables, layout: Layout, *, limits: Limits = DEFAULT_LIMITS) -> "Cohort":
+        """From one table, or a list of tables that share the patient id.
+
+        Raises `DataError` for bad input, and a `DataWarning` for each note and each flag.
+        """
         cohort = build_cohort(table, layout, limits)
-        told = table.attrs.get("notes", [])
+        told = reading_notes(table)
         for message in (*cohort.notes, *(flag.message for flag in cohort.flags)):
             if message not in told:
                 warnings.warn(message, DataWarning, stacklevel=2)
@@ -110,15 +116,23 @@ class Cohort:
         return f"<Cohort of {self.n_patients:,} patients over {self.n_steps} steps>"
 
 
-def build_cohort(table: pd.DataFrame, layout: Layout, limits: Limits = DEFAULT_LIMITS) -> Cohort:
+def build_cohort(given: Tables, layout: Layout, limits: Limits = DEFAULT_LIMITS) -> Cohort:
     if not isinstance(layout, Long | Wide):
         raise DataError(
             f"The layout must be a dtr.Long or a dtr.Wide, not {type(layout).__name__}."
         )
     notes: list[str] = []
-    table = _usable(table, limits, notes)
-    notes[:0] = table.attrs.get("notes", [])
-    roles = resolve(layout, table, notes)
+    tables = usable_tables(given, limits, notes)
+    notes[:0] = reading_notes(tables)
+    if isinstance(layout, Long):
+        layout = with_measurements(tables, layout, notes)
+    if isinstance(layout, Long) and is_extract(tables, layout):
+        joined = join_extract(tables, layout, limits, notes)
+        table, layout = joined.table, replace(layout, day_first=joined.day_first)
+        roles: Layout = resolve(joined.layout, table, notes)
+    else:
+        table = _joined_by_id(tables, layout, notes)
+        roles = resolve(layout, table, notes)
     table = without_codes(table, roles.missing_codes, notes)
     if isinstance(roles, Long):
         parsed = parse_long(table, roles, limits, notes)
@@ -178,10 +192,16 @@ def _look_at_other_columns(
 
 
 def read_new_patients(
-    table: pd.DataFrame, layout: Layout, expected: Expected, notes: list[str]
+    given: Tables, layout: Layout, expected: Expected, notes: list[str]
 ) -> Histories:
     """A table in the training layout, which may stop short of the outcome and later steps."""
-    table = _usable(table, Limits(*[2**40] * 5), notes)
+    limits = Limits(*[2**40] * 5)
+    tables = usable_tables(given, limits, notes)
+    if isinstance(layout, Long) and is_extract(tables, layout):
+        joined = join_extract(tables, layout, limits, notes, expected.schema)
+        table, layout = joined.table, joined.layout
+    else:
+        table = _joined_by_id(tables, layout, notes)
     layout = resolve_for_new_patients(layout, table)
     table = without_codes(table, layout.missing_codes, notes)
     if isinstance(layout, Long):
@@ -194,6 +214,32 @@ def read_new_patients(
     if layout.impute != "none":
         notes.append("Missing numbers are filled in as they were in the training data.")
     return encode(expected.schema, records)
+
+
+def _listed(given: Tables) -> list[pd.DataFrame]:
+    several = isinstance(given, list | tuple) and given
+    whole = several and all(isinstance(table, pd.DataFrame) for table in given)
+    return list(given) if whole else [given]  # type: ignore[arg-type, list-item]
+
+
+def reading_notes(given: Tables) -> list[str]:
+    """What the reader has already said about these tables."""
+    return [note for table in _listed(given) for note in table.attrs.get("notes", [])]
+
+
+def usable_tables(given: Tables, limits: Limits, notes: list[str]) -> list[pd.DataFrame]:
+    """With plain names and no empty rows."""
+    return [_usable(table, limits, notes) for table in _listed(given)]
+
+
+def _joined_by_id(tables: list[pd.DataFrame], layout: Layout, notes: list[str]) -> pd.DataFrame:
+    table, told = tables[0], reading_notes(tables)
+    for extra in tables[1:]:
+        if layout.id is None:
+            raise DataError("Joining tables needs a patient id. Name its column (--id).")
+        table = join_patients(table, extra, layout.id)
+    notes += [note for note in table.attrs.get("notes", []) if note not in told]
+    return table
 
 
 def _usable(table: pd.DataFrame, limits: Limits, notes: list[str]) -> pd.DataFrame:

@@ -1,5 +1,8 @@
 """A second table, with a row for each patient, joined by id."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -23,7 +26,8 @@ def join_patients(table: pd.DataFrame, extra: pd.DataFrame, id_column: str) -> p
         twice = other_ids[np.bincount(other).argmax()]
         raise DataError(
             f"The second table has more than one row for patient {quoted([twice])}. Keep one row "
-            "for each patient."
+            "for each patient, or name its time (other_times) or its start and stop "
+            "(treatment_log)."
         )
     keys = pd.Index([cell_text(value) for value in other_ids[other].tolist()])
     match = keys.get_indexer(pd.Index([cell_text(value) for value in ids.tolist()]))
@@ -44,6 +48,18 @@ def join_patients(table: pd.DataFrame, extra: pd.DataFrame, id_column: str) -> p
         )
     matched = extra[added].reset_index(drop=True).reindex(match[patient]).reset_index(drop=True)
     joined = pd.concat([table.reset_index(drop=True), matched], axis=1)
-    labels = {**extra.attrs.get("labels", {}), **table.attrs.get("labels", {})}
-    joined.attrs = {**table.attrs, "notes": notes, "labels": labels}
+    joined.attrs = joined_attrs([table, extra]) | {"notes": notes}
+    for name in set(added).intersection(joined.attrs["reread"]):
+        entry = joined.attrs["reread"][name]
+        key = [main_id if column == extra_id else column for column in entry.get("key", ())]
+        joined.attrs["reread"][name] = entry | {"key": key}
     return joined
+
+
+def joined_attrs(tables: Sequence[pd.DataFrame]) -> dict[str, Any]:
+    """The first table's attrs, with what the reader recorded about the columns of them all."""
+    attrs = dict(tables[0].attrs)
+    for kind in ("labels", "reread", "value_codes"):
+        attrs[kind] = {k: v for table in tables[::-1] for k, v in table.attrs.get(kind, {}).items()}
+    attrs["repeated"] = [name for table in tables for name in table.attrs.get("repeated", [])]
+    return attrs

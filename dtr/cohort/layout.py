@@ -146,13 +146,26 @@ class Long(_Options):
     # Where the outcome is measured again and again: what becomes of those who left early.
     dropouts: Literal["keep", "lost"] = field(default="keep", kw_only=True)
     time_order: Sequence[str] = field(default=(), kw_only=True)  # labels, earliest first
+    # A hospital's extract, which may be a list of tables.
+    measurements: Sequence[str] = field(default=(), kw_only=True)  # a name column, a value column
+    treatment_log: Sequence[str] = field(default=(), kw_only=True)  # a start column, a stop column
+    other_times: Sequence[str] = field(default=(), kw_only=True)  # `time`, in the other tables
+    time_zero: str | None = field(default=None, kw_only=True)  # admission: earlier is baseline
+    time_end: str | None = field(default=None, kw_only=True)  # discharge: no step starts later
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("id", "time", "treatment"):
             self._set(name, str(getattr(self, name)))
         self._set("outcome", _outcome(self.outcome))
-        self._set("time_order", _names(self.time_order))
+        for name in ("time_order", "measurements", "treatment_log", "other_times"):
+            self._set(name, _names(getattr(self, name)))
+        for name in ("time_zero", "time_end"):
+            self._set(name, _one_name(name, getattr(self, name)))
+        if len(self.measurements) % 2:
+            raise DataError("measurements takes two columns: that of the names, then the values.")
+        if self.treatment_log and (len(self.treatment_log), len({*self.treatment_log})) != (2, 2):
+            raise DataError("treatment_log takes two columns: the start, then the stop.")
         _choose("dropouts", self.dropouts, ("keep", "lost"))
         self._set("ignore", _names(self.ignore))
         _choose("timing", self.timing, ("auto", "shared", "order"))

@@ -137,8 +137,9 @@ def choose_timing(
     """Settle how times become steps. The rows are sorted by patient and time."""
     reading = replace(reading, time_name=layout.time, day_first=times.day_first)
     if layout.window is not None:
+        start = quoted([layout.time_zero]) if layout.time_zero else "each patient's first row"
         notes.append(
-            f"Rows are gathered into windows of {layout.window}, from each patient's first row. A "
+            f"Rows are gathered into windows of {layout.window}, from {start}. A "
             "window counts as treated if any of its rows is. Its covariates are the latest known "
             "at its first row; later measurements count towards the next window."
         )
@@ -164,7 +165,7 @@ def assign_steps(times: Times, patient: Ints, layout: Long, reading: Reading) ->
     if reading.timing == "order":
         return np.arange(len(patient)) - first
     if reading.timing == "window":
-        elapsed = (times.keys - times.keys[first]) / _window_length(times, layout)
+        elapsed = (times.keys - times.keys[first]) / window_length(times.clock, layout)
         return np.floor(np.minimum(elapsed, 1e9) + 1e-9).astype(np.int64)
     grid = np.array(reading.keys)
     step = np.searchsorted(grid, times.keys)
@@ -177,18 +178,19 @@ def assign_steps(times: Times, patient: Ints, layout: Long, reading: Reading) ->
     return step
 
 
-def _window_length(times: Times, layout: Long) -> float:
+def window_length(clock: bool, layout: Long) -> float:
+    """In seconds where the times are dates or durations."""
     window = layout.window if isinstance(layout.window, str) else number_text(layout.window or 0)
     try:
-        if times.clock and not re.fullmatch(r"[\d.]+", window):
+        if clock and not re.fullmatch(r"[\d.]+", window):
             length = pd.Timedelta(re.sub(r"(?<=[\d ])[dw]$", lambda m: m[0].upper(), window))
             size = length.total_seconds()
         else:
-            size = 0.0 if times.clock else float(window)
+            size = 0.0 if clock else float(window)
     except (ValueError, OverflowError):
         size = 0.0
     if not 0 < size < np.inf:
-        form = "a length such as '6h' or '30d'" if times.clock else "a number above 0"
+        form = "a length such as '6h' or '30d'" if clock else "a number above 0"
         raise DataError(
             f"For the times in {quoted([layout.time])}, the window must be {form}, not '{window}'."
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats, Ints
-from dtr.cohort.cohort import read_new_patients
+from dtr.cohort.cohort import Tables, read_new_patients
 from dtr.cohort.decisions import ANY, options_feature
 from dtr.cohort.histories import Histories
 from dtr.cohort.layout import Layout
@@ -55,7 +55,7 @@ class Regime:
     def n_steps(self) -> int:
         return self.schema.n_steps
 
-    def recommend(self, table: pd.DataFrame) -> pd.DataFrame:
+    def recommend(self, table: Tables) -> pd.DataFrame:
         """A row for each patient and step in a table that has the training layout.
 
         The columns are `id`, `step`, `effect` (treated minus untreated), `treat` (missing for
@@ -91,7 +91,7 @@ class Regime:
         after = any(before != ANY for _, before in groups)
         return ([level] if level else []) + [self.schema.earlier_treatment(1)] * after
 
-    def read(self, table: pd.DataFrame, notes: list[str]) -> Histories:
+    def read(self, table: Tables, notes: list[str]) -> Histories:
         needed: list[set[str]] = [set() for _ in self.schema.steps]
         for rule in self.rules:
             features = [*(rule.features[j] for j in rule.inputs), *self.deciding_features(rule)]

@@ -86,8 +86,10 @@ def remember(table: pd.DataFrame, changes: dict[str, Reread]) -> None:
             table.attrs["reread"][name] = entry
 
 
-def as_release_1(table: pd.DataFrame) -> pd.DataFrame:
-    """A copy of the table with each cell as the first release would have read it."""
+def as_release_1(table: Any) -> Any:
+    """A copy of a table, or of several, with each cell as the first release would have read it."""
+    if isinstance(table, list | tuple):
+        return list(map(as_release_1, table))
     if not isinstance(table, pd.DataFrame) or table.attrs.get("as_release_1"):
         return table
     old = table.copy(deep=False)

@@ -1,0 +1,78 @@
+"""Values with a patient and a time, and how they are laid on a table's rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dtr.arrays import Array, Bools, Floats, Ints
+from dtr.cohort.columns import is_number
+
+DAY = 86400
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    patient: Ints  # -1 for one who is not in the first table
+    at: Floats
+
+    @cached_property
+    def keys(self) -> Array:
+        """Complex numbers, which sort by patient and then by time."""
+        return np.asarray(self.patient + 1j * self.at)
+
+    def take(self, rows: Bools | Ints) -> "Moments":
+        return Moments(self.patient[rows], self.at[rows])
+
+    def each(self, how: str, n_patients: int) -> Floats:
+        """Each patient's "min" or "max" time; NaN for one with none."""
+        found = pd.Series(self.at).groupby(self.patient).agg(how)
+        return found.reindex(range(n_patients)).to_numpy(float)
+
+
+def together(parts: list[Moments]) -> Moments:
+    return Moments(
+        np.concatenate([part.patient for part in parts]), np.concatenate([p.at for p in parts])
+    )
+
+
+def distinct(moments: Moments) -> tuple[Moments, Ints]:
+    """In order of patient and time, with the place that each had."""
+    first = np.unique(moments.keys, return_index=True)[1]
+    return moments.take(first), first
+
+
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    """One variable's values, each with its moment."""
+
+    moments: Moments
+    values: pd.Series
+
+    def take(self, rows: Bools | Ints) -> "Recorded":
+        return Recorded(self.moments.take(rows), self.values.iloc[rows].reset_index(drop=True))
+
+    def one_at_a_time(self) -> tuple["Recorded", Moments]:
+        """In order, and where values disagree: numbers have their mean there, words a blank."""
+        _, first, group = np.unique(self.moments.keys, return_index=True, return_inverse=True)
+        single, codes = self.take(first), pd.factorize(self.values)[0]
+        differ = np.bincount(group, codes != codes[first][group], len(first)) > 0
+        if differ.any():
+            mean = self.values.groupby(group).mean() if is_number(self.values) else None
+            values = single.values.astype(object if mean is None else float).mask(differ, mean)
+            single = Recorded(single.moments, values)
+        return single, single.moments.take(differ)
+
+    def as_of(self, rows: Moments) -> pd.Series:
+        """For each row, the latest value since the patient's row before, and never a later one."""
+        target = np.searchsorted(rows.keys, self.moments.keys)
+        own = np.append(rows.patient, -2)[target] == self.moments.patient
+        latest = np.full(len(rows.at), -1)
+        np.maximum.at(latest, target[own], np.flatnonzero(own))
+        return picked(self.values, latest)
+
+
+def picked(values: pd.Series, rows: Ints) -> pd.Series:
+    """The values at some places, and a blank for -1."""
+    return values.reset_index(drop=True).reindex(rows).reset_index(drop=True)

@@ -1,0 +1,165 @@
+"""The shapes of a hospital's extract give the cohort of their tidy twin, and no later value."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import dtr
+from dtr.cli import main
+from dtr.cohort.cohort import build_cohort, read_new_patients
+from dtr.cohort.join import join_patients
+from dtr.cohort.parsed import Expected
+from dtr.files import ASSETS
+from dtr.storage.layouts import layout_from_json
+from dtr.tables.legacy import as_release_1
+from tests.extracts import EXTRACT, FLAGS, HOUR, TIDY, extract_and_twin, saved
+
+TABLES, TWIN = extract_and_twin()
+STAYS, LABS, INFUSIONS = TABLES
+DIGEST = build_cohort(TWIN, TIDY).digest
+
+
+def test_three_tables_are_their_twin_in_any_order_and_the_layout_is_saved():
+    shuffled = [table.sample(frac=1, random_state=1) for table in (LABS, INFUSIONS, STAYS)]
+    cohort = build_cohort(shuffled, EXTRACT)
+    assert cohort.digest == build_cohort(TABLES, EXTRACT).digest == DIGEST
+    assert layout_from_json(cohort.layout.to_json()) == replace(
+        EXTRACT, measurements=["label", "valuenum"]
+    )
+
+
+def test_the_command_line_reads_fits_and_advises_as_for_the_twin(tmp_path, capsys):
+    first, labs, infusions = map(str, saved(TABLES, tmp_path))
+    files, regime = [first, "--join", labs, "--join", infusions], str(tmp_path / "r.dtr")
+    assert main(["check", *files, *FLAGS]) == 0 and DIGEST in capsys.readouterr().out
+    fit = ["--method", "qlearning", "--confidence", "0", "--out", regime]
+    assert main(["fit", *files, *FLAGS, *fit]) == 0
+    (stays, *others), twin = extract_and_twin(8, seed=5)
+    saved([stays.drop(columns="score"), *others], tmp_path)
+    assert main(["recommend", regime, *files, "--out", str(tmp_path / "advice.csv")]) == 0
+    fitted = dtr.fit(build_cohort(TWIN, TIDY), dtr.Settings(method="qlearning", confidence=0))
+    effects = pd.read_csv(tmp_path / "advice.csv")["effect"]
+    assert effects.nunique() > 5
+    np.testing.assert_allclose(effects, fitted.recommend(twin)["effect"], rtol=1e-4)
+    np.testing.assert_allclose(
+        effects, dtr.load(regime).recommend([stays, *others])["effect"], 1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("Test Name", "Result"), ("PARAMCD", "AVAL"), ("was", "wieviel")]
+)
+def test_names_and_values_in_one_table_become_variables(name, value):
+    rows = TWIN.melt(["stay_id", "step", "age", "drug", "score"], var_name=name, value_name=value)
+    rows["units"] = rows[name].map({"lactate": "mmol/L", "spo2": "%"})
+    rows.loc[0, name] = " LACTATE"
+    layout = replace(TIDY, measurements=[name, value]) if name == "was" else TIDY
+    assert build_cohort(rows.astype({value: str}), layout).digest == DIGEST
+    rows.loc[1, "units"] = "mg/dL"
+    with pytest.raises(dtr.DataError, match="several units"):
+        build_cohort(rows, layout)
+
+
+def test_tables_are_joined_by_numbered_visits_under_another_name():
+    visits = TWIN.assign(step="Visit " + (TWIN["step"] + 9).astype(str))
+    signs = visits[["stay_id", "step", "spo2"]].rename(columns={"step": "seen"})
+    tables = [visits.drop(columns="spo2"), signs]
+    assert build_cohort(tables, replace(TIDY, other_times="seen")).digest == DIGEST
+
+
+def test_rows_before_time_zero_are_baseline_and_not_steps():
+    stay = TWIN.assign(admitted=0)
+    earlier = stay[stay["step"] == 0].assign(step=-3, drug="none", spo2=50, score=np.nan)
+    table = pd.concat([stay.assign(age=np.nan), earlier])
+    for window in (None, 1):
+        layout = replace(TIDY, time_zero="admitted", window=window)
+        assert build_cohort(table, layout).digest == DIGEST
+
+
+def test_a_log_marks_the_windows_that_it_overlaps():
+    stays = pd.DataFrame({"id": range(5), "in": 0, "out": 30, "y": range(5)})
+    signs = pd.DataFrame({"id": range(5), "t": 0, "x": range(5)})
+    entries = [(0, 5, 20), (1, 10, 10), (2, 15, None), (3, -5, 1), (3, 30, 40)]
+    log = pd.DataFrame(entries, columns=["id", "on", "off"])
+    layout = dtr.Long(
+        "id", "t", "a", "y", window=10, treatment_log=["on", "off"], time_zero="in", time_end="out"
+    )
+    cohort = build_cohort([stays, signs, log], layout)
+    expected = [[1, 1, 0], [0, 1, 0], [0, 1, 1], [1, 0, 0], [0, 0, 0]]
+    assert cohort.histories.treatments.tolist() == expected
+    before = cohort.histories.blocks[0][:, cohort.schema.blocks[0].index("a beforehand")]
+    assert before.tolist() == [0, 0, 0, 1, 0]
+
+
+@settings(max_examples=12, deadline=None, derandomize=True)
+@given(step=st.integers(0, 2), seed=st.integers(0, 1000), carry=st.booleans())
+def test_nothing_recorded_after_a_decision_reaches_it(step, seed, carry):
+    rng, layout = np.random.default_rng(seed), replace(EXTRACT, carry_forward=carry)
+    decision = STAYS.set_index("stay_id")["admittime"] + 6 * step * HOUR
+    later = LABS["charttime"] > LABS["stay_id"].map(decision)
+    changed = LABS[later].sample(frac=0.8, random_state=seed)
+    delay = pd.to_timedelta(rng.integers(1, 40_000, len(changed)), "s")
+    changed = changed.assign(
+        charttime=changed["stay_id"].map(decision) + delay, valuenum=rng.normal(size=len(changed))
+    )
+    begun = INFUSIONS["starttime"] < INFUSIONS["stay_id"].map(decision)
+    log = INFUSIONS[begun | (rng.random(len(begun)) < 0.5)]
+    old = build_cohort(TABLES, layout)
+    new = read_new_patients(
+        [STAYS, pd.concat([LABS[~later], changed]), log],
+        old.layout,
+        Expected(old.schema, [()] * 3),
+        [],
+    )
+    for k in range(step + 2):
+        np.testing.assert_array_equal(new.blocks[k], old.histories.blocks[k])
+    np.testing.assert_array_equal(new.treatments[:, :step], old.histories.treatments[:, :step])
+    assert not np.array_equal(new.treatments, old.histories.treatments, equal_nan=True)
+
+
+def test_a_result_with_only_a_date_is_not_known_until_that_day_is_over():
+    cultures = STAYS[["stay_id"]].assign(day=STAYS["admittime"].dt.date, crp=np.arange(60.0))
+    cohort = build_cohort([*TABLES, cultures], replace(EXTRACT, other_times="day"))
+    assert ["crp" in block for block in cohort.schema.blocks] == [False, False, True, True]
+
+
+@pytest.mark.parametrize(
+    ("tables", "changes", "message"),
+    [
+        (TABLES, {"window": None}, "length of a step"),
+        (TABLES, {"treatment_log": ()}, "Table 3: Patients have several rows"),
+        (TABLES, {"treatment_log": ["stoptime", "starttime"]}, "'starttime' is before"),
+        (TABLES, {"ignore": ["agee"]}, "no column 'agee'"),
+        ([STAYS, LABS], {}, "no column 'starttime'"),
+        ([STAYS, LABS.assign(charttime=1), INFUSIONS], {}, "holds numbers"),
+        ([STAYS, LABS, INFUSIONS.assign(stay_id="x")], {}, "No id is in the first"),
+    ],
+)
+def test_what_cannot_work_is_refused_by_name(tables, changes, message):
+    with pytest.raises(dtr.DataError, match=message):
+        build_cohort(tables, replace(EXTRACT, **changes))
+
+
+def test_the_templates_are_an_extract():
+    names = ("admissions", "measurements", "treatment_log")
+    tables = [dtr.read_table(ASSETS / f"template_{name}.csv") for name in names]
+    layout = dtr.Long(
+        "patient_id", "time", "drug", "outcome", window="24h", treatment_log=["start", "stop"],
+        time_zero="admitted", time_end="discharged",
+    )  # fmt: skip
+    treatments = build_cohort(tables, layout).histories.treatments
+    np.testing.assert_array_equal(treatments, [[1, 1], [0, 1], [0, np.nan]])
+
+
+def test_a_join_keeps_what_the_reader_recorded_about_the_second_table():
+    extra = dtr.read_table(b"ID,icd9\n1,250.10\n2,38.9\n3,250.1\n")
+    extra.attrs["value_codes"] = {"icd9": {"Sepsis": 1}}
+    joined = join_patients(pd.DataFrame({"id": [3, 3, 2, 1]}), extra, "id")
+    assert joined.attrs["value_codes"] == extra.attrs["value_codes"]
+    assert joined.attrs["reread"].keys() == extra.attrs["reread"].keys()
+    old = as_release_1(extra)["icd9"].tolist()
+    assert as_release_1(joined)["icd9"].tolist() == [old[2], old[2], old[1], old[0]]
