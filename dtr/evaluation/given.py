@@ -23,7 +23,7 @@ from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages
 from dtr.regime.transfer import Shift, transfer
-from dtr.work import Progress, Work
+from dtr.work import Progress, Work, serial_blas
 
 OFTEN = 0.5  # overridden this often, the verdict is on little of the policy
 NOTABLY_MORE = 0.1  # of the policy's decisions, admitted when the steps are pooled
@@ -181,6 +181,7 @@ def over_learned(analysis: Analysis, applied: Applied, work: Work) -> Estimate:
     return mean_gain(evaluator, gains - held_out.terms.gains, learned=True)
 
 
+@serial_blas()
 def _pooled(evaluator: Evaluator, choices: Floats, work: Work) -> float:
     """The share of decisions at which the choices would have support, were the steps pooled."""
     cohort, settings = evaluator.cohort, evaluator.settings

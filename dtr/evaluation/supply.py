@@ -13,7 +13,7 @@ from dtr.evaluation.intervals import Estimate
 from dtr.learners.causal_tree import TreeModel
 from dtr.regime.rule import Rule
 from dtr.regime.stages import Stages
-from dtr.work import Work
+from dtr.work import Work, serial_blas
 
 SHARES = tuple(k / 10 for k in range(11))
 DRAWS = 3  # of patients to treat at random, whose gains are averaged
@@ -92,7 +92,8 @@ def tiers(rule: Rule, stages: Stages, option: int) -> Iterator[Tier]:
     rule = rule.readable()
     if rule.model is None or option not in rule.decision.options:
         return
-    sample, is_open = stages.stage(rule.decision).sample, stages.comparable(rule.decision)
+    with serial_blas():
+        sample, is_open = stages.stage(rule.decision).sample, stages.comparable(rule.decision)
     effects = rule.judge(sample.x).effects
     benefit = _priority(effects, is_open, rule.decision.options.index(option))[0]
     eligible = np.flatnonzero(~np.isnan(benefit))
