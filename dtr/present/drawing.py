@@ -120,7 +120,7 @@ def _leaf_box(findings: Findings, leaf: Leaf) -> Box:
         if leaf.option is not None and not effect.clear and math.isfinite(effect.lower):
             heading += " (no clear difference)"
         if findings.groups > LARGE:
-            heading, lines = f"{heading} · {size}", [f"{interval}; {counts}"]
+            heading, lines = f"{heading} · effect {size}", [f"{interval}; {counts}"]
     return _end_box(
         f"{'gap' if leaf.gap else 'n'}{leaf.node}", findings, leaf.option, [heading, *lines]
     )

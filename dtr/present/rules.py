@@ -203,7 +203,7 @@ def caveats(regime: Regime, rule: Rule) -> list[str]:
 
 
 def _tree_caveats(tree: RuleTree) -> list[str]:
-    found = []
+    found = ["Effects are treated minus untreated."] * (tree.schema.n_options == 2)
     if not tree.model.honest:
         found.append("Its effects are descriptive: the same patients chose the groups.")
     elif tree.children(0) or not tree.model.stops_at_gaps:
