@@ -8,7 +8,7 @@ from dtr.errors import DataError
 from dtr.files import ASSETS
 from dtr.present import words
 from dtr.present.markup import markdown
-from dtr.ui import cohort_review, navigation, reading, shell, uploads, widgets
+from dtr.ui import cohort_review, more_tables, navigation, reading, shell, uploads, widgets
 from dtr.ui.form import Unanswered, in_the_pages_words
 from dtr.ui.state import Upload, workspace
 
@@ -18,11 +18,10 @@ source, upload = workspace().source, workspace().files.get("records")
 with st.sidebar:
     uploads.records_box("Upload another file" if upload else "Upload your records")
     st.markdown("Not sure of the shape? Start from a template.")
-    for shape in ("long", "wide", "survival"):
+    for shape in ("long", "wide", "survival", "admissions", "measurements", "treatment_log"):
         template = ASSETS / f"template_{shape}.csv"
-        widgets.download(
-            f"{shape.capitalize()} template", template.name, shape, template.read_bytes
-        )
+        label = f"{shape.replace('_', ' ').capitalize()} template"
+        widgets.download(label, template.name, shape, template.read_bytes)
     uploads.clear_button()
 
 
@@ -31,10 +30,10 @@ def review(upload: Upload) -> None:
     table = reading.table_from(upload, "records")
     if table is None:
         return
-    table, form = cohort_review.with_extras(table)
+    tables, is_extract, form = more_tables.with_extras(table)
     with preview:
-        cohort_review.preview(table, upload.name)
-    cohort = cohort_review.cohort_from(table, form)
+        cohort_review.preview(tables[0], upload.name)
+    cohort = cohort_review.cohort_from(tables, is_extract, form)
 
     widgets.heading("What was understood")
     cohort_review.summary(cohort)

@@ -12,23 +12,9 @@ EXTRACT = dtr.Long(
     time_zero="admittime", time_end="dischtime",
 )  # fmt: skip
 FLAGS = [
-    "--id",
-    "stay_id",
-    "--time",
-    "charttime",
-    "--treatment",
-    "drug",
-    "--outcome",
-    "score",
-    "--window",
-    "6h",
-    "--treatment-log",
-    "starttime,stoptime",
-    "--time-zero",
-    "admittime",
-    "--time-end",
-    "dischtime",
-]
+    "--id=stay_id", "--time=charttime", "--treatment=drug", "--outcome=score", "--window=6h",
+    "--treatment-log=starttime,stoptime", "--time-zero=admittime", "--time-end=dischtime",
+]  # fmt: skip
 
 
 def extract_and_twin(n=60, seed=0):

@@ -143,6 +143,7 @@ def _hint(table: pd.DataFrame) -> str:
         roles = {"id": guess.id, "treatments": ",".join(guess.treatments)}
     roles |= {"outcome": guess.outcome, "status": guess.status}
     flags = " ".join(f"--{k} '{v}'" for k, v in roles.items() if v)
+    flags += " --horizon X" * bool(guess.status)
     wide = "" if guess.long else ", with --baseline, and --covariates once for each step"
     return f"It looks like a {'long' if guess.long else 'wide'} table; perhaps {flags}{wide}."
 

@@ -31,8 +31,14 @@ def _yes_or_no(key: str) -> str | None:
     return "yes" if label in _GIVEN else None
 
 
+def unpunctuated(key: str) -> str:
+    """Without a stray full stop or the like at its end."""
+    return key.rstrip(".,;: ") or key
+
+
 def by_meaning(keys: Sequence[str]) -> list[str]:
     """For each key, a text that it shares with the other spellings of the same option."""
+    keys = list(map(unpunctuated, keys))
     meanings = [_yes_or_no(key) for key in keys]
     if set(meanings) == {"yes", "no"} and not {"0", "-1"} <= set(keys):
         return [str(meaning) for meaning in meanings]

@@ -21,7 +21,10 @@ _LATER_WORDS = {"post", "after", "final", "end", "follow", "followup", "fu", "la
 _LATER_WORDS |= {"change", "delta", "diff", "gain", "loss", "discharge"}
 _EARLIER_WORDS = {"pre", "before", "baseline", "base", "bl", "initial", "first", "admission"}
 MAX_PATIENTS = 10_000
-_LATE_NAME = re.compile(r"discharge|death|died|mortality|expire|outcome|surviv|\b(los|dod)\b")
+_LATE_NAME = re.compile(
+    r"discharge|death|died|mortality|expire|outcome|surviv|\b(los|dod|ltfu|cens|cnsr)\b|"
+    r"\bdrop(ped)? ?out|censor|lost to follow|withdr[ae]wn?\b"
+)
 
 
 @dataclass(frozen=True)

@@ -180,6 +180,11 @@ class Sources:
         """A result with a date but no time of day may have come after that day's decision."""
         if not self.clock or not (decisions.at % DAY).any():
             return
+        if self.log and not (self.log.starts.at % DAY).any():
+            self.notes.append(
+                "The treatment log has no time of day, so its entries start and stop at midnight, "
+                "and may be put one step early. Add the times if you can."
+            )
         for timed in self.timed:
             if timed is not deciding and not (timed.moments.at % DAY).any():
                 for name, own in timed.variables.items():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Bools, Floats
-from dtr.cohort.arms import by_meaning, guess_treated
+from dtr.cohort.arms import by_meaning, guess_treated, unpunctuated
 from dtr.cohort.codes import (
     NO,
     YES,
@@ -53,6 +53,13 @@ def read_treatments(
     options = _merged(known, layout.merge, codes, where)
     if layout.treated is None:
         options = _joined_spellings(options, counts)
+        notes += [
+            f"In {where}, {quoted([known[key]])} differs from another value only by its "
+            "punctuation, and counts as the same option."
+            for option in options
+            for key in option.keys
+            if key != unpunctuated(key) and unpunctuated(key) in option.keys
+        ]
         if len(options) > 2:  # a value that is never a decision is no option
             options = [option for option in options if any(counts[key] for key in option.keys)]
     _check_number(options, where, layout)
@@ -60,6 +67,11 @@ def read_treatments(
         options, names = _two_arms(options, layout, codes, where, notes)
     else:
         names = tuple(option.name for option in options)
+        if rare := [o.name for o in options if sum(counts[key] for key in o.keys) <= 2]:
+            notes.append(
+                f"In {where}, {quoted(rare)} is given only once or twice, but counts as an option. "
+                "If it is a misspelling, correct it, or merge it with another (merge)."
+            )
         for name in used:
             if pd.api.types.is_numeric_dtype(table[name]) and not layout.dose_bands:
                 note_suspects(
@@ -249,6 +261,12 @@ def code_treatment(
     if reading.cuts:
         doses = zip(keys, _doses(cells), strict=True)
         keys = ["unknown" if np.isnan(d) else canonical(band_of(d, reading.cuts)) for _, d in doses]
+    stray = np.array([key not in option and unpunctuated(key) in option for key in keys], bool)
+    if cells.counts()[stray].any():
+        notes.append(
+            f"In {quoted([name])}, {cells.example(stray)} is read without its punctuation."
+        )
+    keys = [unpunctuated(key) if own else key for key, own in zip(keys, stray, strict=True)]
     other = np.array([key not in option for key in keys], bool) & (cells.counts() > 0)
     unknown = other & np.array([key in reading.unknown or means_unknown(key) for key in keys], bool)
     if (other & ~unknown).any():

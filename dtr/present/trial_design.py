@@ -94,7 +94,12 @@ def design_dot(cohort: Cohort) -> str | None:
             label = _label(words.step_name(cohort.schema, step), words.capital(offer.who), faced)
             graph.node(f"d{k}", label, fillcolor=colours.PAPER)
             for option, had in offer.given.items():
-                graph.node(f"d{k}o{option}", _label(names[option], "", had), fillcolor=colours.PALE)
+                graph.node(
+                    f"d{k}o{option}",
+                    _label(names[option], "", had),
+                    color=colours.option_colour(cohort.schema, option),
+                    fillcolor=colours.pale_option_colour(cohort.schema, option),
+                )
                 graph.edge(f"d{k}", f"d{k}o{option}")
                 now[f"d{k}o{option}"] = had
         for source, had in earlier.items():

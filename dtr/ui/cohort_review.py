@@ -1,88 +1,41 @@
 """From a table to a cohort that the user has looked over, with a decision on each possible leak."""
 
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 import streamlit as st
 
 from dtr.cohort.codes import without_codes
 from dtr.cohort.cohort import Cohort, build_cohort
-from dtr.cohort.guess import guess_roles
-from dtr.cohort.join import join_patients
-from dtr.cohort.layout import Layout, Long, Survival, outcome_columns
-from dtr.cohort.outcome import events_of
+from dtr.cohort.layout import Layout, Long
 from dtr.errors import DataError
 from dtr.present import cohort as cohort_view
 from dtr.present import trial_design
 from dtr.present.markup import markdown
-from dtr.storage.layouts import layout_from_json
 from dtr.tables.cells import cell_text
-from dtr.ui import roles, uploads, widgets
+from dtr.ui import roles, widgets
 from dtr.ui.covariate_form import ask_known, ask_more, ask_sampling
+from dtr.ui.extract_form import ask_extract
 from dtr.ui.form import Form, in_the_pages_words, layout_from, worked_out
 from dtr.ui.outcome_form import ask_outcome
-from dtr.ui.reading import latest, table_from
-from dtr.ui.state import Source, workspace
+from dtr.ui.reading import latest
+from dtr.ui.state import Source
 from dtr.ui.treatment_form import ask_treatment
 
 LEAVE, KEEP, DELAY = "Leave it out", "Keep it: it was known in time", "Use it from the next step"
 
 
-def _optional_file(label: str, purpose: str) -> None:
-    if uploads.take_file(label, purpose):
-        st.rerun()
-    if upload := workspace().files.get(purpose):
-        widgets.quiet(f"In use: {upload.name}")
-        if st.button("Remove it", key=f"remove {purpose}"):
-            del workspace().files[purpose]
-            st.rerun()
-
-
-def with_extras(table: pd.DataFrame) -> tuple[pd.DataFrame, Form]:
-    """The table joined to a second one, if given, and a form that starts from any saved layout."""
-    files = workspace().files
-    with st.expander("Add a second table, or a saved layout"):
-        left, right = st.columns(2)
-        with left:
-            _optional_file("Baseline data or outcomes, a row for each patient", "second table")
-            second = files.get("second table")
-            extra = table_from(second, "second table") if second else None
-            if extra is not None:
-                shared = [name for name in table.columns if name in extra.columns]
-                choices = shared or list(table.columns)
-                guessed = guess_roles(table[choices]).id or choices[0]
-                form = Form(f"join {extra.attrs['key']}", {})
-                id_column = form.one("Join by", "by", choices, guessed)
-        with right:
-            _optional_file("A layout saved from this page", "layout")
-    if extra is not None:
-        key, main = (table.attrs["key"], extra.attrs["key"], id_column), table
-        joined = latest("joined", key, lambda: join_patients(main, extra, id_column))
-        if isinstance(joined, DataError):
-            raise DataError(str(joined))
-        table, joined.attrs["key"] = joined, key
-    layout = files.get("layout")
-    saved = _answers_in(layout_from_json(layout.content)) if layout else {}
-    return table, Form(f"{table.attrs['key']} {layout and layout.digest}", saved)
-
-
-def _answers_in(layout: Layout) -> dict[str, Any]:
-    """A saved layout under the names of the form's widgets."""
-    outcome, saved = layout.outcome, vars(layout) | {"event": events_of(layout), "kind": "plain"}
-    if isinstance(outcome, str):
-        return saved
-    own = {name: value for name, value in vars(outcome).items() if name != "time"}
-    kind = "survival" if isinstance(outcome, Survival) else "free_days"
-    return saved | own | {"outcome": outcome_columns(layout)[0], "kind": kind}
-
-
-def cohort_from(table: pd.DataFrame, form: Form) -> Cohort:
+def cohort_from(tables: list[pd.DataFrame], is_extract: bool, form: Form) -> Cohort:
     """Each question appears once those before it are answered. Raises DataError until then."""
-    widgets.heading("What the columns mean")
-    answers, form = roles.ask_roles(table, form)
-    if "time" in answers:
-        answers |= roles.ask_time(table, answers["time"], form)
+    if is_extract:
+        answers, table = ask_extract(tables, form)
+        answers["outcome"] = roles.ask_outcome_column(table, answers, form)
+    else:
+        widgets.heading("What the columns mean")
+        table = tables[0]
+        answers, form = roles.ask_roles(table, form)
+        if "time" in answers:
+            answers |= roles.ask_time(table, answers["time"], form)
     answers |= roles.ask_missing_codes(table, answers, form)
     codes = answers["missing_codes"]
     cleared = worked_out("cleared", table, codes, lambda: without_codes(table, codes, []))
@@ -98,18 +51,19 @@ def cohort_from(table: pd.DataFrame, form: Form) -> Cohort:
     flags = st.container()
     answers |= ask_more(table, answers, form)
     with flags:
-        cohort = _without_leaks(table, layout_from(answers), form)
+        cohort = _without_leaks(tables, layout_from(answers), form)
     with direction:
         widgets.text(cohort_view.direction_sentence(cohort))
     return cohort
 
 
-def _build(name: str, table: pd.DataFrame, layout: Layout) -> Cohort:
-    return worked_out(name, table, layout, lambda: build_cohort(table, layout))
+def _build(name: str, tables: list[pd.DataFrame], layout: Layout) -> Cohort:
+    key = (layout, [table.attrs["key"] for table in tables])
+    return worked_out(name, tables[0], key, lambda: build_cohort(tables, layout))
 
 
-def _without_leaks(table: pd.DataFrame, layout: Layout, form: Form) -> Cohort:
-    cohort = _build("draft", table, layout)
+def _without_leaks(tables: list[pd.DataFrame], layout: Layout, form: Form) -> Cohort:
+    cohort = _build("draft", tables, layout)
     if not cohort.flags:
         return cohort
     st.markdown("**Columns that may give away the answer**")
@@ -133,7 +87,7 @@ def _without_leaks(table: pd.DataFrame, layout: Layout, form: Form) -> Cohort:
         lists = [layout.baseline, *layout.covariates]
         baseline, *steps = ([n for n in names if n not in chosen[LEAVE]] for names in lists)
         layout = replace(layout, baseline=baseline, covariates=steps)
-    return _build("reviewed", table, layout)
+    return _build("reviewed", tables, layout)
 
 
 def _design(cohort: Cohort) -> None:

@@ -53,7 +53,8 @@ def ask_known(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
     used, found = st.container(), Answers()
     if "time" in answers:
         hint = "Every other column is used to tell patients apart."
-        found["ignore"] = form.some("Columns to leave out", "ignore", columns, hint=hint)
+        chosen = form.some("Columns to leave out", "ignore", columns, hint=hint)
+        found["ignore"] = [*answers.get("ignore", ()), *chosen]
         columns = [name for name in columns if name not in found["ignore"]]
     else:
         found = _by_step(table, columns, answers, form)

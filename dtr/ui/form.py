@@ -21,11 +21,13 @@ _PAGES_WORDS = {
     "declare it in missing_codes": "declare it under 'Codes that mean unknown'",
     "set dropouts to 'lost'": "say so under 'The outcome'",
     "name it in keep": "list it under keep in a saved layout",
+    " (--id)": "",
     " (step_times)": " under 'When follow-up starts'",
     " (start)": " under 'When follow-up starts'",
 }
 _ARGUMENTS = re.compile(
-    r" \((merge|dose_bands|treated|event|competing|censored|options_by|\w+, or --[^)]*)\)"
+    r" \((merge|dose_bands|treated|event|competing|censored|window|ignore|"
+    r"time_end|other_times|treatment_log|options_by|\w+, or --[^)]*)\)"
 )
 
 

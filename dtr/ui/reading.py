@@ -17,6 +17,7 @@ from dtr.ui.state import Upload, workspace
 R = TypeVar("R")
 ENCODINGS = (
     "utf-8", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "shift_jis", "gbk",
+    "cp949",
 )  # fmt: skip
 MARKS: dict[str, Decimal] = {"Point (1.5)": ".", "Comma (1,5)": ","}
 

@@ -21,7 +21,7 @@ _TIMINGS = {
     "shared": "A time is the same step for all",
     "order": "Number each patient's rows",
 }
-_DAY_FIRST = {True: "Day first (31/01)", False: "Month first (01/31)"}
+DAY_FIRST = {True: "Day first (31/01)", False: "Month first (01/31)"}
 
 
 def guessed_roles(table: pd.DataFrame) -> guess.Guess:
@@ -54,6 +54,17 @@ def ask_roles(table: pd.DataFrame, form: Form) -> tuple[Answers, Form]:
     return answers, form
 
 
+def ask_outcome_column(table: pd.DataFrame, answers: Answers, form: Form) -> str:
+    """For an extract, whose other roles are settled before its tables are joined."""
+    columns = other_columns(table, answers | {"outcome": ""})
+    guessed = guessed_roles(table).outcome
+    with st.columns(3)[0]:
+        outcome = form.about(*columns).one("Outcome", "outcome", columns, guessed)
+    if not outcome:
+        raise Unanswered("Choose the outcome above.")
+    return str(outcome)
+
+
 def other_columns(table: pd.DataFrame, answers: Answers) -> list[str]:
     """Those that have no role yet."""
     outcome = answers["outcome"]
@@ -80,7 +91,7 @@ def ask_time(table: pd.DataFrame, time: str, form: Form) -> Answers:
             hint = "Such as 6h or 30d; a number for numeric times."
             answers["window"] = form.text("Or windows of", "window", hint=hint) or None
         with places[2]:
-            answers["day_first"] = form.one("Dates are written", "day_first", _DAY_FIRST)
+            answers["day_first"] = form.one("Dates are written", "day_first", DAY_FIRST)
         if texts and not dates and column.dtype.kind not in "mM":
             hint = "Pick every label, in order. Leave empty to go by their numbers."
             answers["time_order"] = form.some(

@@ -6,6 +6,8 @@ from dtr.errors import DataError
 from dtr.ui import memory, navigation, privacy, state, tabs, warm_up
 from dtr.ui.state import Upload, workspace
 
+FURTHER_TABLES = ("second table", *(f"table {k}" for k in range(3, 9)))
+
 
 def take_file(label: str, purpose: str, hint: str | None = None) -> Upload | None:
     """A file that has just arrived. It moves to the workspace, since the box would forget it."""
@@ -26,7 +28,7 @@ def records_box(label: str) -> None:
     hint = "CSV, TSV, Excel, Parquet, SPSS, Stata or SAS, with a row for each visit or patient."
     if take_file(label, "records", hint):
         workspace().use(None)
-        for purpose in ("second table", "layout"):
+        for purpose in (*FURTHER_TABLES, "layout"):
             workspace().files.pop(purpose, None)
         st.switch_page(navigation.page("data"))
 

@@ -121,6 +121,15 @@ def test_nothing_recorded_after_a_decision_reaches_it(step, seed, carry):
     assert not np.array_equal(new.treatments, old.histories.treatments, equal_nan=True)
 
 
+def test_survival_runs_from_time_zero_in_days_or_to_a_date():
+    days = 1.0 + np.arange(60) % 9
+    stays = STAYS.drop(columns="score").assign(died=1)
+    for end in (days, stays["admittime"] + pd.to_timedelta(days, "D")):
+        layout = replace(EXTRACT, outcome=dtr.Survival("end", "died", horizon=7))
+        cohort = build_cohort([stays.assign(end=end), LABS, INFUSIONS], layout)
+        np.testing.assert_allclose(cohort.outcome, np.minimum(days, 7))
+
+
 def test_a_result_with_only_a_date_is_not_known_until_that_day_is_over():
     cultures = STAYS[["stay_id"]].assign(day=STAYS["admittime"].dt.date, crp=np.arange(60.0))
     cohort = build_cohort([*TABLES, cultures], replace(EXTRACT, other_times="day"))

@@ -101,3 +101,18 @@ def test_a_true_confounder_is_not_flagged_for_one_late_death(reference):
     table = dtr.read_table(reference / "haartdat.csv")
     layout = dtr.Long("patient", "fuptime", "haartind", "event", outcome_from="last")
     assert "cd4.sqrt" not in {flag.variable for flag in build_cohort(table, layout).flags}
+
+
+def test_a_column_that_marks_the_last_interval_is_flagged():
+    rng = np.random.default_rng(0)
+    rows = [
+        (patient, k, k + 1, rng.integers(2), rng.integers(2), ends and died, ends and not died)
+        for patient in range(300)
+        for n, died in [(rng.integers(1, 9), bool(rng.integers(2)))]
+        for k in range(n)
+        for ends in [k == n - 1]
+    ]
+    table = pd.DataFrame(rows, columns=["id", "start", "stop", "a", "fever", "event", "gone"])
+    layout = dtr.Long("id", "start", "a", dtr.Survival("stop", "event", horizon=6))
+    flags = build_cohort(table, layout).flags
+    assert [flag.variable for flag in flags] == ["gone"] and "follow-up ends" in flags[0].message

@@ -165,3 +165,15 @@ def test_a_window_with_several_options_has_its_first():
     table = pd.DataFrame({"patient": np.repeat([1, 2, 3], 2), "visit": [0, 1] * 3})
     table = table.assign(drug=["b", "a", "a", "c", "c", "b"], score=table["patient"])
     assert given(build_cohort(table, replace(LONG, window=5))) == ["b", "a", "c"]
+
+
+def test_a_stray_full_stop_makes_no_fourth_option():
+    table = with_options(["Low", "Mid", "High"])
+    clean = build_cohort(table, LONG)
+    table.loc[(table[LONG.treatment] == "High").idxmax(), LONG.treatment] = "High."
+    cohort = build_cohort(table, LONG)
+    assert cohort.digest == clean.digest and any("'High.'" in note for note in cohort.notes)
+    new = read_new_patients(table, LONG, Expected(clean.schema, [()] * clean.n_steps), [])
+    np.testing.assert_array_equal(new.treatments, clean.histories.treatments)
+    misspelt = build_cohort(table.replace("High.", "Hihg"), LONG)
+    assert any("'Hihg' is given only once" in note for note in misspelt.notes)

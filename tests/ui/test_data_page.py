@@ -7,6 +7,7 @@ import numpy as np
 import dtr
 from dtr.cohort.cohort import build_cohort
 from dtr.storage.layouts import layout_from_json
+from tests import extracts
 from tests.samples import LONG, STUDY_LAYOUTS, long_table, reference_cohort, wide_table
 
 
@@ -133,3 +134,23 @@ def test_an_examples_rows_are_shown(visit):
     user.example(title)
     user.go("data")
     assert f"{title}: " in user.text() and user.main.get_by_test_id("stDataFrame").count() == 1
+
+
+def test_an_extract_of_three_files_is_its_tidy_twin(visit, tmp_path):
+    tables, twin = extracts.extract_and_twin()
+    admissions, *others = extracts.saved(tables, tmp_path)
+    user = visit()
+    user.load(admissions)
+    user.page.get_by_text("Add a second table").click()
+    for path in others:
+        user.upload(path, "or a treatment log")
+        user.sees(f"In use: {path.name}")
+        user.settle()
+    assert "Enter the length of a step" in user.text()
+    user.main.get_by_role("textbox", name="Length of a step").fill("6h")
+    user.page.keyboard.press("Enter")
+    user.settle()
+    user.choose("Outcome", "score")
+    assert "60 patients, 3 steps" in user.text()
+    cohort = build_cohort(tables, saved_layout(user, tmp_path))
+    assert cohort.digest == build_cohort(twin, extracts.TIDY).digest
