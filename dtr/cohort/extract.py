@@ -223,7 +223,7 @@ def _rows(
 def _laid_on(
     rows: Moments, variables: dict[str, Recorded], sources: Sources, zero: Floats
 ) -> dict[str, pd.Series]:
-    layout, columns = sources.layout, {}
+    layout, columns = sources.layout, dict[str, pd.Series]()
     end = sources.bounds.get(layout.time_end or "", np.full(len(zero), np.nan))
     for name, own in variables.items():
         patient, at = own.moments.patient, own.moments.at

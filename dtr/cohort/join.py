@@ -1,6 +1,6 @@
 """A second table, with a row for each patient, joined by id."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,7 @@ def join_patients(table: pd.DataFrame, extra: pd.DataFrame, id_column: str) -> p
     return joined
 
 
-def joined_attrs(tables: Sequence[pd.DataFrame]) -> dict[str, Any]:
+def joined_attrs(tables: Sequence[pd.DataFrame]) -> dict[Hashable, Any]:
     """The first table's attrs, with what the reader recorded about the columns of them all."""
     attrs = dict(tables[0].attrs)
     for kind in ("labels", "reread", "value_codes"):

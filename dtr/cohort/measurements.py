@@ -33,8 +33,9 @@ def _called(pattern: re.Pattern[str], columns: Sequence[str]) -> list[str]:
 
 def recognise(table: pd.DataFrame, id_: str, free: Sequence[str]) -> tuple[str, ...]:
     """The name column and the value column among the `free` ones, if the table has such a pair."""
-    values = sorted(_called(_VALUE, free), key=lambda name: not is_number(table[name]))
-    names = sorted(_called(_NAME, free), key=lambda name: is_number(table[name]))
+    numbers = {name for name in free if is_number(table[name])}
+    values = sorted(_called(_VALUE, free), key=lambda name: name not in numbers)
+    names = sorted(_called(_NAME, free), key=lambda name: name in numbers)
     for name in names if values else ():
         kinds = table[name].groupby(table[id_]).nunique()
         repeated = table[name].nunique() <= len(table) / 2
