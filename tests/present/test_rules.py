@@ -57,7 +57,7 @@ def test_a_grey_leaf_keeps_its_effect_interval_and_counts():
 
 
 def test_the_patients_needed_follow_the_usual_power_formula():
-    regime = learned(lambda va, vb: 0, n=400)
+    regime = learned(lambda va, vb: 0, n=400, min_leaf=80)
     (rule,) = regime.rules
     effect, error = rule.tree.groups.difference(0)
     needed = re.search(r"roughly ([\d,]+) patients", rules.patients_to_settle(regime, rule))[1]
