@@ -15,7 +15,8 @@ from dtr.learners.logistic import expit
 from dtr.present import coverage, leaves, words
 from dtr.present.conditions import Leaf, RuleTree, rule_tree
 from dtr.present.leaves import Findings
-from dtr.present.rules import overall_caution, why_no_rule
+from dtr.present.rules import TYPED, overall_caution, why_no_rule
+from dtr.regime.protocol_tree import typed_trees
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 from dtr.tables import cells
@@ -45,6 +46,7 @@ def notices(regime: Regime) -> list[str]:
     adjusted = (coverage.adjust_only_note(rule, regime.schema) for rule in regime.rules)
     texts = (
         simulated,
+        TYPED if typed_trees(regime) else None,
         summary_note(regime),
         overall_caution(regime),
         *adjusted,

@@ -4,6 +4,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.options import option_of
 from dtr.present import words
 from dtr.regime.methods import METHODS
+from dtr.regime.protocol_tree import typed_trees
 from dtr.regime.regime import Regime
 from dtr.version import VERSION
 
@@ -22,6 +23,11 @@ def methods_paragraph(regime: Regime, cohort: Cohort | None) -> str:
 
 def _learning(regime: Regime, cohort: Cohort | None) -> list[str]:
     settings, schema, method = regime.settings, regime.schema, METHODS[regime.settings.method]
+    if typed_trees(regime):
+        return [
+            f"We wrote a protocol for {schema.treatment.label}; its rules were typed, not learned.",
+            f"The effect in each of its groups was estimated in dtr {VERSION}.",
+        ]
     size = f" from {cohort.n_patients:,} patients" if cohort else ""
     how = "by backward recursion (Blümlein, Persson and Feuerriegel, 2022)"
     history = words.count(min(settings.history, regime.n_steps), "step")

@@ -5,6 +5,7 @@ import textwrap
 
 from dtr.export.document import answer, instructions, leaf_comment
 from dtr.export.inputs import Document, all_inputs
+from dtr.present.words import included
 
 _FRAME = '''
 
@@ -131,7 +132,9 @@ def _indented(lines: list[str]) -> list[str]:
 
 def _test(key: str, test: Document) -> str:
     value = f"x[{key!r}]"
-    if "below" in test:
+    if "below" in test and (most := included(test["below"])) is not None:
+        holds = f"{value} <= {most!r}"
+    elif "below" in test:
         holds = f"{value} < {test['below']!r}"
     elif test.get("in") == []:
         return f"{value} is None" if test["missing"] else "False"

@@ -7,6 +7,7 @@ from dtr.export import sql_inputs
 from dtr.export.document import answer, instructions, leaf_comment
 from dtr.export.inputs import Document
 from dtr.export.sql_inputs import column, layer, literal, name, texts
+from dtr.present.words import included
 
 TERMS_IN_BRACKET = 50  # databases limit how deeply an expression may nest
 
@@ -95,7 +96,9 @@ class _Query:
     def _test(self, asked: Document) -> str:
         """True where the test holds, and false or NULL elsewhere."""
         value, test = self.values[asked["input"]], asked["test"]
-        if "below" in test:
+        if "below" in test and (most := included(test["below"])) is not None:
+            parts = [f"{value} <= {literal(most)}"]
+        elif "below" in test:
             parts = [f"{value} < {literal(test['below'])}"]
         elif listed := test.get("in") or test.get("not_in"):
             parts = [f"{value} {'IN' if 'in' in test else 'NOT IN'} {texts(listed)}"]

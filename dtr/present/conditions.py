@@ -9,6 +9,7 @@ from dtr.cohort.schema import Feature, Schema
 from dtr.learners.causal_tree import TreeModel
 from dtr.learners.evidence import Why
 from dtr.present import words
+from dtr.regime.protocol_tree import TypedTree
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 
@@ -50,8 +51,10 @@ class Condition:
             if len(self.levels) > max(len(others), 4):
                 return f"anything but {words.listed(others, 'or')}"
             return words.listed([names[k] for k in sorted(self.levels)], "or")
-        bounds = [f"at least {words.threshold(self.low)}{unit}"] if self.low > -math.inf else []
-        bounds += [f"below {words.threshold(self.high)}{unit}"] if self.high < math.inf else []
+        if self.low == words.included(self.high):
+            return f"{words.threshold(self.low)}{unit}"
+        ends = ((self.low, True), (self.high, False))
+        bounds = [" ".join(words.side_of(*end)) + unit for end in ends if math.isfinite(end[0])]
         return " and ".join(bounds) or "recorded"
 
 
@@ -164,6 +167,8 @@ class RuleTree:
             if gap and not self._has_gaps(node, path):
                 continue
             why = Why(groups.why[node])
+            if why == Why.NO_EVIDENCE and isinstance(self.model, TypedTree):
+                why = Why.NO_RULE
             option = self.rule.decision.options[groups.choice[node]] if why == Why.ADVISED else None
             numbered = not gap or option is not None
             number += numbered

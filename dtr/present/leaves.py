@@ -17,6 +17,7 @@ REASONS = {
     Why.NO_EVIDENCE: "no clear evidence",
     Why.NEVER_ADVISED: "the data favour a ruled-out option",
     Why.GAP: "a value is missing",
+    Why.NO_RULE: "the protocol leaves it open",
 }
 
 

@@ -11,6 +11,7 @@ from dtr.learners.evidence import Why
 from dtr.present import colours, coverage, leaves, rules, words
 from dtr.present.conditions import rule_tree
 from dtr.present.sentences import advice_line
+from dtr.regime.protocol_tree import TypedTree
 from dtr.regime.recursion import Trace
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
@@ -67,6 +68,8 @@ def _line(regime: Regime, rule: Rule, shares: dict[int | None, float]) -> str:
     if rule.model is None:
         return "Usual care: too few comparable patients."
     if shares and not advises:
+        if isinstance(rule.model, TypedTree):
+            return f"Usual care: {leaves.REASONS[Why.NO_RULE]}."
         groups = rules.deciding_groups(rule)
         barred = groups is not None and (groups.why == Why.NEVER_ADVISED).any()
         return f"Usual care: {leaves.REASONS[Why.NEVER_ADVISED if barred else Why.NO_EVIDENCE]}."

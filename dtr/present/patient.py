@@ -16,6 +16,7 @@ from dtr.present.conditions import RuleTree, rule_tree, unmeasured_steps
 from dtr.present.drawing import UNCOVERED
 from dtr.present.leaves import Finding
 from dtr.present.rules import caution, deciding_groups, why_no_rule
+from dtr.regime.protocol_tree import TypedTree
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Advice, Rule
 from dtr.tables.names import tidy
@@ -137,13 +138,16 @@ def _covered(regime: Regime, rule: Rule, x: Floats, advice: Advice) -> Explanati
         details.append(
             "For this patient the summary tree differs from the model, which is followed."
         )
-    headline, confident = f"Usual care: {leaves.REASONS.get(why)}.", False
+    typed = tree.ends.get(end or 0) if tree and isinstance(rule.model, TypedTree) else None
+    headline, confident = f"Usual care: {leaves.REASONS.get(typed.why if typed else why)}.", False
     if why == Why.ADVISED:
         option = rule.decision.options[advice.leaning[0]]
         action, doubt = schema.actions[option], caution(regime, rule) if option == 0 else None
         details = [doubt, *details] if doubt else details
         if rule.gate.confidence < 0.95 and not _agrees(schema, rule, found, option):
             headline = f"Leans towards: {action}. The evidence is not clear."
+            if typed:
+                headline = f"The protocol says: {action}. The records do not clearly bear that out."
         elif doubt:
             headline = f"Leans towards: {action}. The records may mislead here."
         else:
@@ -196,9 +200,10 @@ def _nearest_change(schema: Schema, rule: Rule, x: Floats, advice: Advice) -> st
         )
         moves += [(2.0, j, k, level) for k, level in enumerate(levels) if k != x[j]]
         for cut in _cuts(rule, j) if not levels and rule.low[j] < rule.high[j] else ():
-            side, value = ("at least", cut) if cut > x[j] else ("below", np.nextafter(cut, -np.inf))
+            side, number = words.side_of(cut, cut > x[j])
+            value = cut if cut > x[j] else np.nextafter(cut, -np.inf)
             distance = abs(cut - x[j]) / (rule.high[j] - rule.low[j])
-            moves.append((distance, j, value, f"{side} {about}{words.threshold(cut)}{unit}"))
+            moves.append((distance, j, value, f"{side} {about}{number}{unit}"))
     moves.sort(key=lambda move: move[0])
     trials = np.tile(x, (len(moves), 1))
     for trial, (_, j, value, _) in zip(trials, moves, strict=True):

@@ -9,10 +9,12 @@ from dtr.learners.evidence import Z95, Groups, Why
 from dtr.learners.linear import LinearModel
 from dtr.present import coverage, leaves, words
 from dtr.present.conditions import RuleTree, rule_tree
+from dtr.regime.protocol_tree import TypedTree, typed_trees
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 
 POWER = 0.84  # standard errors beyond the bar, for four chances in five of clearing it
+TYPED = "A typed protocol, not a learned regime: it advises as written, whatever the records show."
 HOPELESS = 100  # times as many patients
 
 
@@ -51,6 +53,8 @@ def lead(regime: Regime, rule: Rule) -> str:
         return why_no_rule(regime, rule)
     if tree is None:
         return _linear_lead(regime, rule)
+    if isinstance(rule.model, TypedTree):
+        return TYPED
     options = {leaf.option for leaf in tree.leaves()}
     if len(tree.leaves()) == 1:
         overall = leaves.finding_sentence(leaves.Findings.of(tree).by_node[0], schema)
@@ -185,7 +189,9 @@ def caveats(regime: Regime, rule: Rule) -> list[str]:
         found += _tree_caveats(tree)
     elif reasons := coverage.reasons(rule, schema):
         found.append(f"Usual care where the records do not cover a patient. {' '.join(reasons)}")
-    if not rule.gate.confidence:
+    if isinstance(rule.model, TypedTree):
+        found.append(TYPED)
+    elif not rule.gate.confidence:
         found.append("No evidence was asked for, so advice may rest on chance alone.")
     elif rule.gate.confidence != 0.95 or len(rule.decision.options) > 2:
         several = ", allowing for picking the best of several" * (len(rule.decision.options) > 2)
@@ -206,6 +212,8 @@ def _tree_caveats(tree: RuleTree) -> list[str]:
     found = ["Effects are treated minus untreated."] * (tree.schema.n_options == 2)
     if not tree.model.honest:
         found.append("Its effects are descriptive: the same patients chose the groups.")
+    elif isinstance(tree.model, TypedTree):
+        found.append("Effects and counts come from all the patients whom the records cover.")
     elif tree.children(0) or not tree.model.stops_at_gaps:
         found.append(
             "Effects and counts come from the half of the patients that did not shape the tree."
@@ -251,6 +259,8 @@ def coefficient_table(regime: Regime, rule: Rule) -> pd.DataFrame:
 
 def provenance(regime: Regime) -> str:
     settings = regime.settings
+    if typed_trees(regime):
+        return TYPED
     return (
         f"Learned by: {words.method_name(settings.method)}"
         f"{', one rule for all steps' * settings.shared}, confidence {settings.evidence * 100:g}%, "

@@ -179,6 +179,19 @@ def threshold(value: float) -> str:
     return number_text(value)
 
 
+def included(cut: float) -> float | None:
+    """The number that a cut lies just above, as it does for a typed `<= 93` or `> 93`."""
+    value = math.nextafter(cut, -math.inf)
+    return value if value == 0 or len(repr(value)) + 4 < len(repr(cut)) else None
+
+
+def side_of(cut: float, upper: bool) -> tuple[str, str]:
+    """Such as "at least" and "93", for the values on one side of a cut."""
+    if (value := included(cut)) is None:
+        return "at least" if upper else "below", threshold(cut)
+    return "above" if upper else "at most", threshold(value)
+
+
 def common_decimals(estimates: Iterable[Estimate]) -> int:
     """One precision for several estimates of one quantity: what a typical interval warrants."""
     found = [e for e in estimates if 0 < e.upper - e.lower < math.inf]
