@@ -11,6 +11,7 @@ from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.cohort.schema import Feature, Schema, Variable
 
 UNSEEN = -1.0  # the code of a category that the training data did not have
+ALIKE = {"true": "1", "1": "true", "false": "0", "0": "false"}  # databases do not tell them apart
 Values: TypeAlias = Floats | pd.Categorical
 Rows: TypeAlias = Ints | slice
 
@@ -86,6 +87,8 @@ def encode_block(variables: list[Variable], block: dict[str, Values], n: int) ->
         values = block.get(variable.name)
         if isinstance(values, pd.Categorical):
             index = {level.casefold(): k for k, level in enumerate(variable.levels)}
+            if set(index) <= {"true", "false"} or set(index) <= {"1", "0"}:
+                index |= {ALIKE[level]: k for level, k in index.items()}
             otherwise = len(variable.levels) - 1 if variable.pooled else UNSEEN
             lookup = [index.get(level.casefold(), otherwise) for level in values.categories]
             matrix[:, j] = np.array([*lookup, np.nan])[values.codes]

@@ -166,8 +166,8 @@ def _levels(checks: Checks, gain: Estimate) -> dict[Name, Level]:
 
 
 def undoes(bias: Estimate, gain: Estimate) -> bool:
-    """Whether a clear gain or loss is no longer clear once the bias is taken off."""
-    return 0 < gain.lower <= bias.value or bias.value <= gain.upper < 0
+    """Whether a clear gain or loss is no longer clear once a clear bias is taken off."""
+    return bias.clear and (0 < gain.lower <= bias.value or bias.value <= gain.upper < 0)
 
 
 def unseen(evaluator: Evaluator, choices: Floats, work: Work, least: float = EXTREME) -> Bools:

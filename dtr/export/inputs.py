@@ -6,6 +6,7 @@ import unicodedata
 from typing import Any
 
 from dtr.cohort.codes import canonical
+from dtr.cohort.histories import ALIKE
 from dtr.cohort.options import band_of, option_spellings, option_values
 from dtr.cohort.schema import NONE_YET, Feature
 from dtr.present import words
@@ -15,7 +16,6 @@ from dtr.regime.rule import Rule
 from dtr.tables.cells import number_text
 
 Document = dict[str, Any]
-_ALIKE = {"true": "1", "false": "0", "1": "true", "0": "false"}  # many databases know no difference
 
 
 def level_values(regime: Regime, feature: Feature) -> list[Any]:
@@ -61,7 +61,7 @@ def _spellings(regime: Regime, feature: Feature) -> dict[str, Any]:
     places = _treatment_places(regime) if feature.is_treatment else places
     keys = {text.casefold() for text in places}
     if keys <= {"true", "false"} or keys <= {"0", "1"}:
-        places |= {_ALIKE[text.casefold()]: k for text, k in places.items()}
+        places |= {ALIKE[text.casefold()]: k for text, k in places.items()}
     return {variant: values[k] for text, k in places.items() for variant in _variants(text)}
 
 

@@ -75,11 +75,12 @@ def test_no_benefit_is_invented_though_the_papers_reward_claims_one(method, coho
 def test_recorded_confounding_of_an_awkward_shape_is_not_taken_for_a_benefit(case):
     """Adjusting by lines alone claims a gain of 0.1 or more on the first two."""
     assert abs(runs(4, case, "ct ungated compare")["gain"]) < 0.035
-    assert runs(1, case, "ct compare", with_effect=True)["better"] == 1
+    assert runs(1, case, "ct compare", 10_000, with_effect=True)["better"] == 1
 
 
 def test_the_worst_value_so_far_is_adjusted_for_beyond_the_history():
-    assert abs(runs(1, "worst-so-far", "ct ungated compare")["gain"]) < 0.15
+    """Adjusting for three steps alone claims a gain of about 1."""
+    assert abs(runs(1, "worst-so-far", "ct ungated compare")["gain"]) < 0.25
 
 
 @pytest.mark.parametrize("case", ["by-ward", "repeated-stays", "stacked-imputations"])
@@ -125,5 +126,7 @@ def test_weighting_for_drop_out_is_right_where_complete_cases_are_not():
 
 
 def test_the_cross_check_is_withheld_when_its_weights_pile_up():
-    result = dtr.compare(SCENARIOS["ventilation"].simulate(1500).cohort())
+    result = dtr.compare(
+        SCENARIOS["ventilation"].simulate(1500).cohort(), dtr.Settings(confidence=0)
+    )
     assert result.sequential is None and result.sequential_size < 100

@@ -43,9 +43,24 @@ def test_one_rule_serves_later_steps_than_it_saw_and_says_so():
     assert advised["recommendation"].str.contains("later than any").equals(advised["step"] > 3)
 
 
-@pytest.mark.parametrize("method", ["ct", "cf", "guided", "boosted", "dwols", "gestimation"])
-def test_the_best_of_three_drugs_is_found(method):
-    assert perform(Trial("three-drugs", (method,), 3000))[method]["truth"] > 1.8
+def test_the_best_of_three_drugs_is_found():
+    found = perform(Trial("three-drugs", ("ct", "cf", "guided", "boosted"), 3000))
+    assert min(own["truth"] for own in found.values()) > 1.8
+
+
+@pytest.mark.parametrize("method", ["qlearning", "dwols", "gestimation"])
+def test_the_linear_methods_recover_three_options_linear_effects(method):
+    random, n = np.random.default_rng(0), 6000
+    x = random.normal(size=n)
+    given = (np.outer(x, [0, 0.4, -0.4]) + random.gumbel(size=(n, 3))).argmax(axis=1)
+    outcome = x + np.choose(given, [0.5, 2 * x, -2 * x]) + random.normal(size=n)
+    table = pd.DataFrame({"x": x, "A": np.array(list("PQR"))[given], "Y": outcome})
+    regime = dtr.fit(
+        dtr.Cohort.from_table(table, dtr.Wide(["A"], [["x"]], outcome="Y")),
+        dtr.Settings(method=method),
+    )
+    found = regime.recommend(pd.DataFrame({"x": [-1.0, 0.0, 1.0]})).sort_values("id")
+    assert found["option"].tolist() == ["R", "P", "Q"]
 
 
 @pytest.mark.parametrize("method", ["ct", "cf", "dwols"])

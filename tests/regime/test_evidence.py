@@ -35,11 +35,12 @@ def test_the_gate_is_off_by_default_only_without_the_support_check():
 
 @pytest.mark.parametrize("method", ["ct", "cf", "dwols"])
 def test_the_interval_must_clear_the_required_benefit(method):
-    """The effect is 1, with a standard error of 0.03."""
+    """The effect is 1, with a standard error of 0.03. A required benefit is set beside its estimate."""
     random = np.random.default_rng(0)
     x, treated = random.normal(size=(4000, 1)), random.random(4000) < 0.5
-    cohort = one_step(x, treated, treated + random.normal(size=4000))
-    for cost, choice in ((0.6, 1), (1.0, -1), (1.4, 0)):
+    outcome = treated + random.normal(size=4000)
+    cohort, seen = one_step(x, treated, outcome), outcome[treated].mean() - outcome[~treated].mean()
+    for cost, choice in ((0.6, 1), (seen, -1), (1.4, 0)):
         rule = dtr.fit(cohort, dtr.Settings(method=method, min_benefit=cost, trees=50)).rules[0]
         assert np.mean(np.nan_to_num(rule.advise(x).choice, nan=-1) == choice) > 0.9
 

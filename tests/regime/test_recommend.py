@@ -95,3 +95,12 @@ def test_rows_after_the_last_step_are_reported(regime):
 def test_values_that_cannot_mean_what_they_did_in_training_are_refused(regime, change, message):
     with pytest.raises(dtr.DataError, match=message):
         regime.recommend(new_patient(**change))
+
+
+@pytest.mark.parametrize(("trained", "given"), [(bool, int), (int, bool)])
+def test_true_and_one_are_the_same_answer(trained, given):
+    table = long_table().dropna()
+    table["lactate"] = table["lactate"] > 2
+    regime = dtr.fit(dtr.Cohort.from_table(table.astype({"lactate": trained}), LONG))
+    found = regime.recommend(table.astype({"lactate": given}))
+    assert found["treat"].fillna(False).sum() == table["lactate"].sum()
