@@ -13,7 +13,7 @@ import psutil
 import dtr
 from benchmarks.browser import MENU_PAGES, User, chromium, serve
 from dtr.present.conditions import step_tree
-from dtr.present.rules import sentences
+from dtr.present.sentences import sentences
 from dtr.simulation.catalogue import SCENARIOS
 
 _STOPWATCH = """() => {
@@ -78,6 +78,27 @@ def launch() -> Iterator[Row]:
                 times.append(time.perf_counter() - start)
                 user.context.close()
     yield Row.of_times("From launching `dtr app` to the Start page", times, 3)
+
+
+def first_visit() -> Iterator[Row]:
+    """On a server that has just started, once its kernels are loaded."""
+    with serve() as server, chromium() as browser:
+        for title, steps, most in (("The paper's scenario 1", 3, 4), ("Ventilation in", 10, 8)):
+            user = User(browser, server)
+            user.page.wait_for_timeout(4000)  # the time that it takes to read the Start page
+            start = time.perf_counter()
+            user.page.get_by_role("button", name=title).click()
+            user.page.wait_for_selector("[data-testid=stGraphVizChart] svg")
+            taken = time.perf_counter() - start
+            yield Row(
+                f"From a click on an example of {steps} steps to its tree", taken, "s", most=most
+            )
+            user.page.evaluate(_STOPWATCH)
+            user.page.wait_for_timeout(10_000 * (steps == 3))
+            for name in ("drivers", "compare") * (steps == 3):
+                taken = _timed(user, user.link(name).click, "Simulated data")
+                yield Row(f"{name.capitalize()}, after ten seconds on Rules", taken, "s", most=1)
+            user.context.close()
 
 
 def sliders() -> Iterator[Row]:

@@ -8,8 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import dtr
 from dtr.cli import main
+from dtr.export.formats import FORMATS
+from dtr.learners import forest
 from dtr.present import study
+from dtr.regime import methods
+from tests.samples import LONG, long_table
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -89,3 +94,21 @@ def test_the_study_page_holds_the_stored_results():
     for table in study.tables(study.stored_study()).values():
         for row in table.astype(str).itertuples(index=False):
             assert re.sub(" +", " ", f"| {' | '.join(row)} |") in page
+
+
+def test_the_protocol_examples_run():
+    assert "protocol" in run_examples("protocols.md")
+
+
+def test_a_method_is_one_function_and_one_line(monkeypatch):
+    text = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    function, line = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    names = vars(forest) | vars(methods)
+    exec(function, names)
+    monkeypatch.setitem(methods.METHODS, "overall", eval(line, names))
+    table = long_table().assign(
+        score=lambda t: t.groupby("patient")["drug"].transform("sum") * 9 + t["score"]
+    )
+    regime = dtr.fit(dtr.Cohort.from_table(table, LONG), dtr.Settings(method="overall"))
+    assert dtr.load(regime.to_bytes()).recommend(table)["treat"].fillna(False).mean() > 0.9
+    assert b"CASE" in FORMATS["sql"].write(regime)

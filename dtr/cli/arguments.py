@@ -10,10 +10,6 @@ EXPORTS = (
     "sentences", "card", "csv", "xlsx", "json", "schema", "sql", "python", "dot", "svg", "report",
     "recommendations", "inputs",
 )  # fmt: skip
-# The methods' own module loads the learners, which would keep `dtr --help` waiting.
-METHOD_NAMES = (
-    "ct", "cf", "guided", "boosted", "econml", "qlearning", "dwols", "gestimation", "cart", "knn",
-)  # fmt: skip
 _NAMES: dict[str, Any] = {"action": "append", "metavar": "A,B"}
 _SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 
@@ -29,7 +25,7 @@ def _at_least(least: int) -> Any:
 
 def _settings(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("settings").add_argument
-    add("--method", help=f"{', '.join(METHOD_NAMES)} (ct)")
+    add("--method", help="ct (default), cf, guided or another; a wrong name lists them all")
     add("--shared", **_SWITCH, help="learn one rule for all steps")
     add("--confidence", type=float, metavar="P", help="evidence needed for advice (0.95)")
     add("--never-advise", **_NAMES, help="treatment values that are never advised")

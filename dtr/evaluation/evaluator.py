@@ -23,7 +23,7 @@ PROPENSITY_BOUND = 0.025  # no patient's weight at one step exceeds 40, unless s
 
 @dataclass(frozen=True, eq=False)
 class Slice:
-    """The rows that one decision has at one step. Matrices have a column for each of its options."""
+    """One decision's rows at one step. Matrices have a column for each of its options."""
 
     decision: Decision
     step: int
@@ -148,7 +148,8 @@ def _slices(stages: Stages, decision: Decision) -> list[Slice]:
     bound = np.where(np.isfinite(least), expit(least) / 2, 1.0).clip(0, PROPENSITY_BOUND)
     if stages.cohort.schema.randomised:
         bound = bound * 0
-    agreed = ((nuisance.propensity >= expit(least)) | ~is_open).all(axis=1) & is_open.any(axis=1)
+    agreed = np.asarray(((nuisance.propensity >= expit(least)) | ~is_open).all(axis=1))
+    agreed &= is_open.any(axis=1)
     found = []
     for step in np.unique(stage.steps[is_open.any(axis=1)]).tolist():
         rows = np.flatnonzero(stage.steps == step)

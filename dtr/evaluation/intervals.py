@@ -47,7 +47,7 @@ def mean_of(
     mean = float(np.sum(share * values))
     scores, critical = share * (values - mean), Z95
     if cluster is not None:  # the jackknife, and a t quantile
-        sizes = np.bincount(cluster, share)
+        sizes = np.bincount(cluster, share).astype(float)
         scores = np.bincount(cluster, scores) / np.maximum(1 - sizes, 0.01) ** 0.5
         critical = student(max(effective_size(sizes) - 1, 1), 0.025)
     error = math.sqrt(np.sum(scores**2)) * critical / Z95

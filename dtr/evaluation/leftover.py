@@ -25,7 +25,7 @@ SHARED_ERROR = 1 / 3
 
 
 def leftover(evaluator: Evaluator, choices: Floats, work: Work) -> Estimate:
-    """How much of a policy's gain is put down to recorded differences that were not adjusted for."""
+    """How much of a policy's gain comes of recorded differences that were not adjusted for."""
     stages = Stages(evaluator.cohort, evaluator.settings, with_memo(work))
     bias = np.zeros(len(choices))
     for part in evaluator.slices:

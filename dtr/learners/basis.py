@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.learners.design import VALUE, find_design
+from dtr.learners.design import VALUE, Design, find_design
 from dtr.learners.logistic import expit, fit_logistic
 from dtr.learners.polynomial import TERM_LIMIT
 from dtr.learners.ridge import ROWS_A_TERM, forward_selection
@@ -51,48 +51,66 @@ def find_basis(x: Floats, levels: Ints, targets: Floats, known: int = 0) -> Basi
     design = find_design(x, levels)
     terms = np.clip(design.standardised(x), -TERM_LIMIT, TERM_LIMIT).astype(np.float32)
     terms -= terms.mean(axis=0)
-    raw, targets = targets, targets - targets.mean(axis=0)
-    targets = (targets / np.maximum(targets.std(axis=0), 1e-100)).astype(np.float32)
+    scaled = targets - targets.mean(axis=0)
+    scaled = (scaled / np.maximum(scaled.std(axis=0), 1e-100)).astype(np.float32)
+    strength = _linear_strength(design, terms, levels, scaled, known)
+    kept = terms[:, strength[design.column] > 0]
+    # A yes/no target bends along any strong line. That is no shape: a logistic model has it.
+    for k in range(known):
+        if np.isin(targets[:, k], (0, 1)).all() and scaled[:, k].any():
+            intercept, slopes = fit_logistic(kept, targets[:, k], np.ones(len(x)))
+            scaled[:, k] = targets[:, k] - expit(intercept + kept @ slopes)
+
+    numbers = design.column[design.kind == VALUE]
+    ranked = np.argsort(-strength[design.column], kind="stable").tolist()
+    strongest = [k for k in ranked if design.kind[k] == VALUE][:PAIRED]
+    factors, multiplied = [_term(design, k) for k in strongest], ranked[:MULTIPLIED]
+    pursuit = Pursuit(x, kept, scaled, known)
+    pursuit.cuts([column(j) for j in numbers])
+    pursuit.pairs(list(zip(design.column[strongest].tolist(), factors, strict=True)))
+    pursuit.products(terms[:, multiplied], [_term(design, k) for k in multiplied])
+    offers = _bends(x, numbers, pursuit.residuals())
+    for factor in factors:
+        for _, j, _, steep in _slopes_by_level(x, levels, [factor], pursuit.residuals()):
+            pursuit.cuts([within(_among(j, some), factor) for some in (steep, ~steep)])
+    shapes, cut = pursuit.run()
+    strength[numbers[[k for k in cut if k < len(numbers)]]] += LINEAR
+    offers += [o[:3] for o in _slopes_by_level(x, levels, [*shapes, *factors], pursuit.residuals())]
+    return _assembled(x, levels, shapes, offers, strength)
+
+
+def _linear_strength(
+    design: Design, terms: Floats, levels: Ints, targets: Floats, known: int
+) -> Floats:
+    """For each column, its squared z in the target that it explains best; 0 if none needs it."""
     both = np.hstack([terms, targets])
-    gram, p = (both.T @ both).astype(float), terms.shape[1]
+    gram, (n, p) = (both.T @ both).astype(float), terms.shape
     evidence = np.zeros(p)
     for k in range(targets.shape[1]):
         forced = range(p, p + known) if k >= known else range(0)
-        evidence = np.maximum(evidence, forward_selection(gram, p, p + k, forced, len(x), LINEAR))
-    strength = np.bincount(design.column, evidence, x.shape[1]).astype(float)
+        evidence = np.maximum(evidence, forward_selection(gram, p, p + k, forced, n, LINEAR))
+    strength = np.bincount(design.column, evidence, len(levels)).astype(float)
     for j in np.flatnonzero(levels > 2):  # many small differences between levels add up
         own = design.column == j
         squares = (gram[:p, p:][own] ** 2 / (np.diag(gram)[:p][own, None] + 1e-9)).sum(axis=0)
         if squares.max() > own.sum() + 3 * np.sqrt(2 * own.sum()):
             strength[j] = max(strength[j], squares.max() - own.sum())
+    return strength
 
-    def term(k: int) -> Shape:
-        one = type(design)(*(values[k : k + 1] for values in vars(design).values()))
-        return lambda x: np.clip(one.standardised(x)[:, 0], -TERM_LIMIT, TERM_LIMIT)
 
-    numbers = np.flatnonzero(design.kind == VALUE)
-    ranked = np.argsort(-strength[design.column], kind="stable")
-    kept = terms[:, strength[design.column] > 0]
-    # A yes/no target bends along any strong line. That is no shape: a logistic model has it.
-    for k in np.flatnonzero(
-        np.isin(raw[:, :known], (0, 1)).all(axis=0) & targets.any(axis=0)[:known]
-    ):
-        intercept, slopes = fit_logistic(kept, raw[:, k], np.ones(len(x)))
-        targets[:, k] = raw[:, k] - expit(intercept + kept @ slopes)
-    pursuit = Pursuit(x, kept, targets, known)
-    pursuit.cuts([column(design.column[k]) for k in numbers])
-    strongest = [k for k in ranked if design.kind[k] == VALUE][:PAIRED]
-    pursuit.pairs([(design.column[k], term(k)) for k in strongest])
-    multiplied = ranked[:MULTIPLIED]
-    pursuit.products(terms[:, multiplied], [term(k) for k in multiplied])
-    bends = _bends(x, design.column[numbers], pursuit.residuals())
-    for factor in (term(k) for k in strongest):
-        for _, j, _, steep in _slopes_by_level(x, levels, [factor], pursuit.residuals()):
-            pursuit.cuts([within(_among(j, some), factor) for some in (steep, ~steep)])
-    shapes, cut = pursuit.run()
-    strength[design.column[numbers[[k for k in cut if k < len(numbers)]]]] += LINEAR
-    factors = [*shapes, *(term(k) for k in strongest)]
-    offers = bends + [o[:3] for o in _slopes_by_level(x, levels, factors, pursuit.residuals())]
+def _term(design: Design, k: int) -> Shape:
+    one = Design(*(values[k : k + 1] for values in vars(design).values()))
+    return lambda x: np.clip(one.standardised(x)[:, 0], -TERM_LIMIT, TERM_LIMIT)
+
+
+def _assembled(
+    x: Floats,
+    levels: Ints,
+    shapes: tuple[Shape, ...],
+    offers: list[tuple[float, int, Shape]],
+    strength: Floats,
+) -> Basis:
+    """With as many of the offered blocks, the clearest first, as the rows can carry."""
     blocks, room = [], min(MOST_BLOCK_TERMS, len(x) // ROWS_A_TERM)
     for size, j, block in sorted(offers, key=lambda offer: -offer[0]):
         if (width := block(x[:1]).shape[1]) <= room:

@@ -1,7 +1,7 @@
 """Boosted models of the outcome and of who is treated, on the shared grower.
 
-Trees are added only while a split stands out from noise, so simple
-data cost few trees and no patients are spent on deciding when to stop.
+Trees are added only while a split stands out from noise, so simple data cost few trees and no
+patients are spent on deciding when to stop.
 """
 
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ _PROPENSITY = Effort(blocks=4, depth=4, rate=0.35, noise=18.0, tried=1.0)
 
 @dataclass(frozen=True, eq=False)
 class OutcomeModel:
-    """The expected outcome as base(H) plus the option's effect(H). It knows nothing of propensities."""
+    """The expected outcome as base(H) plus the option's effect(H), knowing no propensity."""
 
     polynomial: Polynomial
     trees: Ensemble
@@ -138,7 +138,7 @@ def fit_outcome(sample: Sample, outcome: Floats, effort: Effort) -> OutcomeModel
             # Until the regression has the options' mean effects, their trees would take those.
             waits = k and not block and not effort.line_first
             if not spent[k] and not waits:
-                tree = _next_tree(sample, residual, *kinds[k], effort, random)
+                tree = _next_tree(sample, residual, kinds[k][0], kinds[k][1], effort, random)
                 spent[k] = tree is None
                 trees += [tree] if tree else []
         if len(trees) == before and (block or effort.line_first):

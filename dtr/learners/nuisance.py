@@ -195,7 +195,7 @@ def _stacked(scores: Floats, links: Floats, given: Floats, weight: Floats) -> Fl
         if (slopes >= 0).all():
             break
         scores = np.delete(scores, slopes.argmin(), axis=1)
-    score = intercept + scores @ slopes
+    score: Floats = intercept + scores @ slopes
     links = np.hstack([links, _link(score)])
     if _explains(links[some], (given - expit(score))[some]):
         terms = np.column_stack([scores, 4 * links])

@@ -20,9 +20,8 @@ class Effects:
 
     def contrast(self, weights: Floats) -> tuple[float, float]:
         """A combination of the options, and its standard error."""
-        return float(weights @ self.value), float(
-            np.sqrt(max(weights @ self.covariance @ weights, 0.0))
-        )
+        variance = float(weights @ self.covariance @ weights)
+        return float(weights @ self.value), max(variance, 0.0) ** 0.5
 
 
 def student(freedom: float, tail: float) -> float:

@@ -30,7 +30,7 @@ class Pursuit:
         self._span = terms @ (vectors[:, kept] / np.sqrt(values[kept])).astype(np.float32)
         self._left, self._known = self._beyond(targets), known
         self._smooth: list[Shape] = []
-        self._values = np.empty((len(x), 0), np.float32)
+        self._values: Floats = np.empty((len(x), 0), np.float32)
         self._strongest: list[Shape] = []
         self._cuttable: list[Shape] = []
         self._sorted: list[tuple[Floats, Ints]] = []

@@ -64,7 +64,7 @@ def grow_tree(
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Trees laid end to end, each leaf with a row of values. `child` counts from its tree's start."""
+    """Trees laid end to end, each leaf with a row of values. `child` is within its tree."""
 
     column: Array
     child: Array

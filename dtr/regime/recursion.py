@@ -134,14 +134,14 @@ def _learn_rule(stages: Stages, own: _Rows, shown: bool) -> tuple[Rule, Trace, F
     sample = stage.sample if len(rows) == len(stage.sample) else stage.sample.take(rows)
     support, is_open = stages.support(decision)
     is_open = is_open[rows]
-    supported = is_open.any(axis=1)
+    supported = is_open.sum(axis=1) > 0
     rule = Rule(
         decision,
         stage.features,
         stage.n_read,
         sample.counts(),
         sample.counts(supported),
-        ~np.isnan(sample.x).any(axis=0),
+        np.isnan(sample.x).sum(axis=0) == 0,
         np.fmin.reduce(sample.x, initial=np.inf),
         np.fmax.reduce(sample.x, initial=-np.inf),
         gate_for(stages.cohort, settings, decision),

@@ -1,4 +1,4 @@
-"""One decision's rule: a model of the effects, and the checks that leave a patient to usual care."""
+"""One decision's rule: a model of the effects, and the checks that can leave it unused."""
 
 from dataclasses import dataclass, replace
 

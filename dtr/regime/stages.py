@@ -144,14 +144,14 @@ class Stages:
         threshold = 0.0 if self.cohort.schema.randomised else settings.min_propensity
         support = Support(stage.scores, least_log_odds(sample, state, threshold, fewest), state)
         if sample.n_options > 2:
-            supported = support.open_options(sample.x, stage.log_odds).any(axis=1)
+            supported = support.open_options(sample.x, stage.log_odds).sum(axis=1) > 0
             support.least[:, sample.counts(supported) < fewest] = np.inf
         return support, support.open_options(sample.x, stage.log_odds)
 
     def comparable(self, decision: Decision) -> Bools:
         """The open options, or none at all unless two of them have enough supported patients."""
         is_open = self.support(decision)[1]
-        counts = self.stage(decision).sample.counts(is_open.any(axis=1))
+        counts = self.stage(decision).sample.counts(is_open.sum(axis=1) > 0)
         return is_open & ((counts >= 2 * self.settings.min_leaf).sum() > 1)
 
 
@@ -175,7 +175,7 @@ def _build(cohort: Cohort, outcomes: Outcomes, decision: Decision, history: int)
     counted = np.isin(histories.treatments, decision.options) & (outcomes.weight > 0)[:, None]
     counted &= np.column_stack([decision.covers(schema, histories, step) for step in schema.steps])
     patients, index = np.nonzero(counted)
-    cluster = patients if decision.step is None and schema.n_steps > 1 else None
+    cluster: Ints | None = patients if decision.step is None and schema.n_steps > 1 else None
     if cohort.cluster is not None:
         order = np.argsort(cohort.cluster[patients], kind="stable")
         patients, index = patients[order], index[order]
@@ -187,7 +187,8 @@ def _build(cohort: Cohort, outcomes: Outcomes, decision: Decision, history: int)
     weight = outcomes.weight[patients] * outcomes.reach[patients, index]
     n_options = max(len(decision.options), 2)
     sample = Sample.of(x, level_counts(features), given, weight, n_options, cluster)
-    scores, odds = None, np.zeros((len(x), n_options))
+    scores = None
+    odds: Floats = np.zeros((len(x), n_options))
     if np.count_nonzero(sample.counts()) > 1:
         scores = fit_scores(sample)
         odds = log_odds(np.column_stack([score.predict(x) for score in scores]))

@@ -145,7 +145,8 @@ def _with_trait(
     size = int(np.diff(sample.bins.offsets)[column])
     codes = [code for code in range(size) if bool(mask >> code & 1) == first]
     present = np.unique(sample.codes[own, column]).tolist()
-    known, low, high, levels = [code for code in codes if code], None, None, ()
+    known, low, high = [code for code in codes if code], None, None
+    levels: tuple[int, ...] = ()
     if sample.bins.categorical[column]:
         levels = tuple(code - 1 for code in known if code in present)
     elif known:

@@ -62,7 +62,7 @@ def _schema(old: Node) -> Node:
 def _features(schema: Node, step: int, history: int) -> list[Node]:
     """Current values, baseline, then each earlier step's treatment and values."""
     blocks = schema["blocks"]
-    found = [(name, 0, "value") for name in blocks[step]]
+    found: list[tuple[str, int | None, str]] = [(name, 0, "value") for name in blocks[step]]
     found += [(name, None, "value") for name in blocks[0]]
     for lag in range(1, min(history, step)):
         found.append((schema["treatment"]["name"], lag, "treatment"))
@@ -111,7 +111,7 @@ def _groups(effect: Any, error: Any, counts: Any, choice: Any) -> Node:
 
 
 def _ranking(old: Node, cost: float) -> Node:
-    """Its groups went by the effect. They now go by the lead, which for no treatment is reversed."""
+    """Its groups went by the effect. They now go by the lead, reversed for no treatment."""
     effect, error = (np.append(old[name][::-1], old[name]) for name in ("effect", "error"))
     counts, choice = np.zeros((len(effect), 2), np.int64), np.repeat([0, 1], len(old["effect"]))
     edges = np.array([cost - old["edges"][::-1], old["edges"] - cost])

@@ -12,9 +12,8 @@ import pytest
 
 import dtr
 from dtr.cli import main
-from dtr.cli.arguments import EXPORTS, METHOD_NAMES
+from dtr.cli.arguments import EXPORTS
 from dtr.export.formats import FORMATS
-from dtr.regime.methods import METHODS
 from tests.samples import LONG, advice, long_table, wide_table
 
 ROLES = "--id patient --time visit --treatment drug --outcome score"
@@ -52,8 +51,8 @@ def test_compare_prints_the_librarys_result_as_json(run):
     assert "depends on lactate" in found["drivers"][1]["finding"]
 
 
-def test_help_lists_every_method_and_every_export():
-    assert tuple(METHODS) == METHOD_NAMES and set(FORMATS) < set(EXPORTS)
+def test_help_lists_every_export():
+    assert set(FORMATS) < set(EXPORTS)
 
 
 def test_the_new_settings_reach_the_regime(run):

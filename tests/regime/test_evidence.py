@@ -35,7 +35,7 @@ def test_the_gate_is_off_by_default_only_without_the_support_check():
 
 @pytest.mark.parametrize("method", ["ct", "cf", "dwols"])
 def test_the_interval_must_clear_the_required_benefit(method):
-    """The effect is 1, with a standard error of 0.03. A required benefit is set beside its estimate."""
+    """The effect is 1, with a standard error of 0.03."""
     random = np.random.default_rng(0)
     x, treated = random.normal(size=(4000, 1)), random.random(4000) < 0.5
     outcome = treated + random.normal(size=4000)
