@@ -150,6 +150,8 @@ def test_an_extract_of_three_files_is_its_tidy_twin(visit, tmp_path):
     user.main.get_by_role("textbox", name="Length of a step").fill("6h")
     user.page.keyboard.press("Enter")
     user.settle()
+    user.main.get_by_role("combobox", name="Outcome").first.scroll_into_view_if_needed()
+    user.settle()  # scrolling closes an open list
     user.choose("Outcome", "score")
     assert "60 patients, 3 steps" in user.text()
     cohort = build_cohort(tables, saved_layout(user, tmp_path))
