@@ -91,7 +91,7 @@ def first_visit() -> Iterator[Row]:
             user.page.wait_for_selector("[data-testid=stGraphVizChart] svg")
             taken = time.perf_counter() - start
             yield Row(
-                f"From a click on an example of {steps} steps to its tree", taken, "s", most=most
+                f"From a click on an example to its tree, {steps} steps", taken, "s", most=most
             )
             user.page.evaluate(_STOPWATCH)
             user.page.wait_for_timeout(10_000 * (steps == 3))

@@ -59,7 +59,10 @@ def _ends(tree: Tree, codes: Array) -> Ints:
 def fill_leaves(problem: Problem, tree: Tree, counted: Ints, honest: bool) -> TreeModel:
     """Give each node the evidence of the `counted` rows that end there."""
     end, nodes = _ends(tree, problem.sample.codes), range(len(tree.column))
-    groups = Groups.joined([problem.measure(counted[end[counted] == node]) for node in nodes])
+    judges = (problem if tree.column[node] < 0 else problem.for_gaps() for node in nodes)
+    groups = Groups.joined(
+        [own.measure(counted[end[counted] == k]) for k, own in enumerate(judges)]
+    )
     groups.why[(tree.column >= 0) & (groups.why == Why.NO_EVIDENCE)] = Why.GAP
     left_out, everyone = (
         np.bincount(e, minlength=len(nodes)) for e in (end[~problem.supported], end)

@@ -12,6 +12,8 @@ from dtr.learners.residuals import Residuals, student
 from dtr.learners.sample import Sample, cluster_starts
 from dtr.work import Work
 
+GAP_TRIES = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -49,6 +51,11 @@ class Problem:
         sample = self.sample
         given = np.bincount(sample.treatment[rows], sample.weight[rows], sample.n_options) + 1e-9
         return given / given.sum()
+
+    def for_gaps(self) -> "Problem":
+        """Each question's gaps are one more small group, so chance has many tries to pass them."""
+        confidence = self.gate.confidence and 1 - (1 - self.gate.confidence) / GAP_TRIES
+        return replace(self, gate=replace(self.gate, confidence=confidence))
 
     def measure(self, rows: Ints, option: int | None = None, out_of_bag: bool = False) -> Groups:
         """One group's evidence, and the verdict on `option`, or else on the best that it has.

@@ -71,6 +71,7 @@ def _pooled(problem: Problem, rows: Ints, place: Ints, option: int) -> list[Grou
 def untrusted_gaps(problem: Problem, effects: Floats, choice: Ints, advised: Bools) -> Bools:
     """The deciding variables for which patients with a gap do not pass the gate by themselves."""
     sample, advised = problem.sample, advised & problem.supported
+    problem = problem.for_gaps()
     spread = effects - effects.mean(axis=0)
     found = np.zeros(sample.codes.shape[1], bool)
     for j in np.flatnonzero((sample.codes == 0).any(axis=0)):

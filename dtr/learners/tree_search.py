@@ -21,6 +21,7 @@ from dtr.learners.trees import Tree
 
 Random: TypeAlias = np.random.Generator | None
 WORTH_A_LEAF = 0.002  # of the benefit at stake: less, and a card's extra rule is not worth reading
+DEEPER = 4.0  # more for the splits below the first, which have more places to try their luck
 POOLED = 6.0  # the most that a split must explain besides, for giving up a clear overall effect
 DETAIL = 0.02  # how much telling effects apart counts for a causal tree, beside deciding well
 
@@ -85,7 +86,7 @@ def find_shape(
         _grow(root, problem, stats, columns, problem.max_depth, random)
         if search.chance is not None:
             searching = 2 * np.log(len(columns)) + 2 * (sample.n_options - 2)
-            proof = search.proof * np.array([search.chance + searching, POOLED])
+            proof = search.proof * np.array([search.chance + searching, POOLED, DEEPER])
             _drop_chance_splits(root, raw, shaping, *proof)
         options = _subtrees(root, worth, price, search.max_leaves)
         return max(options.values(), key=lambda option: option[0])
@@ -179,7 +180,7 @@ def best_question(
 
 
 def _drop_chance_splits(
-    node: _Node, raw: Residuals, shaping: Bools, chance: float, pooled: float
+    node: _Node, raw: Residuals, shaping: Bools, chance: float, pooled: float, deeper: float
 ) -> float:
     """Prune, from the leaves up, where the splits' Wald statistics do not pay for them.
 
@@ -191,7 +192,8 @@ def _drop_chance_splits(
     surplus = _wald(first.value - second.value, first.covariance + second.covariance) - chance
     surplus -= min(_wald(whole.value, whole.covariance), pooled)
     surplus += sum(
-        _drop_chance_splits(child, raw, shaping, chance, pooled) for child in node.children
+        _drop_chance_splits(child, raw, shaping, chance + deeper, pooled, 0)
+        for child in node.children
     )
     if surplus <= 0:
         node.column, node.children = -1, ()
