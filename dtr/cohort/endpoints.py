@@ -1,7 +1,7 @@
 """Plain outcomes that mislead: a censored time, or a stay that death cuts short."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -23,6 +23,25 @@ _TIME = re.compile(
 )
 _DEATH = re.compile(r"death|dead|died|mort|expire|deceased|\bdth\b")
 _STATUS = re.compile(r"status|event|cens|cnsr|relaps|recur|progress|fail|delta|alive")
+_PLAIN_STATUS = re.compile(
+    r"(status|stat|event|cens\w*|cnsr|delta|alive|vital|outcome|indicator|flag|surv\w*|os|[cde]| )*"
+)
+_NOT_DEATH_ALONE = re.compile(r"\b(pfs|dfs|rfs|efs|relaps\w*|recur\w*|progress\w*)\b")
+
+
+def other_event(time: str, status: str, events: Sequence[object]) -> str | None:
+    """What to call the event, unless it is death or nothing says otherwise."""
+    named = [
+        value for value in events if isinstance(value, str) and len(bare(canonical(value))) > 3
+    ]
+    if named and not all(bare(canonical(value)) in DEATHS | {"true", "event"} for value in named):
+        return " or ".join(named)
+    own, timed = (" ".join(words_of(name)) for name in (status, time))
+    if named or _DEATH.search(own):
+        return None
+    if not _PLAIN_STATUS.fullmatch(own):
+        return status
+    return "the event" if _NOT_DEATH_ALONE.search(timed) else None
 
 
 @dataclass(frozen=True)

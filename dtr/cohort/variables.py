@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from dtr.cohort.describe import describe
+from dtr.cohort.endpoints import other_event
 from dtr.cohort.layout import FreeDays, Layout, Long, Survival
+from dtr.cohort.outcome import events_of
 from dtr.cohort.parsed import Parsed
 from dtr.cohort.schema import Outcome, Schema, Variable
 from dtr.errors import DataError
@@ -45,6 +47,9 @@ def _outcome(parsed: Parsed, layout: Layout, labels: dict[str, str], notes: list
         return Outcome("free days", unit, True, None, "free_days", outcome.horizon)
     if isinstance(outcome, Survival):
         label, event = ("survival time", None) if outcome.measure == "mean" else ("survival", "1")
+        if other := other_event(outcome.time, outcome.status, events_of(layout)):
+            name = labels.get(other, other)
+            label = f"freedom from {name}" if event else f"time without {name}"
         label, unit = layout.labels.get(outcome.time, label), layout.unit or parsed.time_unit
         return Outcome(label, unit, higher, event, outcome.measure, outcome.horizon)
     # The mean of a yes/no outcome over a patient's rows is a share, not an event.

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -100,7 +101,7 @@ def _ask_shapes(
         [_guess(list(table.columns), end) for end in ("start", "stop")] for table in tables[1:]
     )
     span = next((own for own in spans if all(own)), [])
-    questions = {
+    questions: dict[str, tuple[str, Sequence[Any]]] = {
         "measurements": ("Measurements: the name, then the value", pairs),
         "treatment_log": ("Treatment log: the start, then the stop", span),
         "other_times": ("The time's name in other tables", []),

@@ -136,4 +136,5 @@ def in_the_pages_words(message: str) -> str:
 def layout_from(answers: Answers) -> Layout:
     if "time" in answers:
         return Long(**answers)
-    return Wide(**{"covariates": [()] * len(answers["treatments"])} | answers)
+    blank: Answers = {"covariates": [()] * len(answers["treatments"])}
+    return Wide(**blank | answers)

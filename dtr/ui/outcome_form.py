@@ -42,7 +42,7 @@ MOST_STATUSES = 12
 
 
 def ask_outcome(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
-    name, rest = answers["outcome"], other_columns(table, answers)
+    name, rest = str(answers["outcome"]), other_columns(table, answers)
     form, guessed, taken = form.about(name), guessed_roles(table), set(table.columns) - set(rest)
     better = worked_out("endpoint", table, taken, lambda: better_endpoint(table, name, taken))
     status = guessed.status if name == guessed.outcome else None
@@ -64,7 +64,7 @@ def ask_outcome(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
     if status is None:
         raise Unanswered("Choose the column with each patient's status.")
     ask = _survival if kind == "survival" else _free_days
-    return ask(table, answers, status, form.about(status), places[1:])
+    return ask(table, answers, status, form.about(status), list(places[1:]))
 
 
 def _unit(form: Form, guessed: str = "") -> str:
@@ -72,7 +72,7 @@ def _unit(form: Form, guessed: str = "") -> str:
 
 
 def _plain(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
-    name, found, places = answers["outcome"], Answers(), st.columns(4)
+    name, found, places = str(answers["outcome"]), Answers(), st.columns(4)
     values = values_in(table, [name], "outcome")
     with places[0]:
         hint = "For a yes/no outcome such as death, lower means that fewer events are better."
@@ -185,7 +185,7 @@ def _meanings(table: pd.DataFrame, status: str, form: Form, place: Place) -> dic
             found["event"] = form.some("The event to count", "event", values, likely)
     else:
         saved = {canonical(v): key for key in _MEANINGS for v in form.saved.get(key) or ()}
-        places, open_ = st.columns(min(len(values), 3)), []
+        places, open_ = st.columns(min(len(values), 3)), list[str]()
         for k, value in enumerate(values):
             start = saved.get(canonical(value), "event" if value in likely else None)
             with places[k % 3]:

@@ -20,6 +20,7 @@ from dtr.regime.rule import Rule
 from dtr.tables.cells import cell_text
 from dtr.tables.names import tidy
 from dtr.ui import uploads, widgets
+from dtr.ui.extract_form import FIELDS as EXTRACT_FIELDS
 from dtr.ui.reading import latest, table_from
 from dtr.ui.results import View
 from dtr.ui.state import workspace
@@ -108,19 +109,35 @@ def typed(regime: Regime, rule: Rule, step: int) -> tuple[Floats | None, int]:
     return typed_history(regime, rule, step, answers), len(blank)
 
 
-def score_file(view: View, regime: Regime) -> None:
+def _new_tables(regime: Regime) -> list[pd.DataFrame]:
+    """One table, or where the regime was learned from a hospital's extract, as many as it has."""
+    files, first = workspace().files, "new patients"
     hint = "With the columns of the training file. The outcome and later steps may be absent."
-    if uploads.take_file("A file of new patients", "new patients", hint):
+    if uploads.take_file("A file of new patients", first, hint):
+        for purpose in [name for name in files if name.startswith(f"{first} ")]:
+            del files[purpose]
         st.rerun()
-    upload = workspace().files.get("new patients")
-    table = table_from(upload, "new patients") if upload else None
-    if upload is None or table is None:
+    purposes = [name for name in files if name.startswith(first)]
+    extract = any(getattr(regime.layout, name, None) for name in EXTRACT_FIELDS)
+    label, another = "Another table of the same patients", f"{first} {len(purposes)}"
+    if purposes and extract and uploads.take_file(label, another, "Add one file at a time."):
+        st.rerun()
+    read = [table_from(files[purpose], purpose) for purpose in purposes]
+    tables = [table for table in read if table is not None]
+    return tables if len(tables) == len(read) else []
+
+
+def score_file(view: View, regime: Regime) -> None:
+    if not (tables := _new_tables(regime)):
         return
-    key = (view.identity, table.attrs["key"])
+    upload = workspace().files["new patients"]
+    key = (view.identity, *(table.attrs["key"] for table in tables))
 
     def score() -> tuple[list[str], pd.DataFrame]:
-        notes = list(table.attrs["notes"])
-        return notes, recommendations(regime, regime.read(table, notes))
+        notes = [note for table in tables for note in table.attrs["notes"]]
+        return notes, recommendations(
+            regime, regime.read(tables if tables[1:] else tables[0], notes)
+        )
 
     scored = latest("scored", key, score)
     if isinstance(scored, DataError):

@@ -57,7 +57,8 @@ class Workspace:
             self.source.jobs.drop_results()
         self.suggest({})
         self.source, self.turn = None, self.turn + 1
-        self.files.pop("new patients", None)
+        for purpose in [name for name in self.files if name.startswith("new patients")]:
+            del self.files[purpose]
         if title is not None:
             from dtr.ui.jobs import Jobs
 

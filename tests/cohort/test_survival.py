@@ -234,3 +234,22 @@ def test_start_stop_rows_that_begin_before_zero_are_followed_from_zero(reference
     outcome = replace(natural.layout.outcome, time=end)
     cohort = build_cohort(table, replace(natural.layout, time=time, outcome=outcome, ignore=ignore))
     assert cohort.digest == natural.digest
+
+
+@pytest.mark.parametrize(
+    ("time", "status", "label"),
+    [
+        ("days", "died", "survival time"),
+        ("days", "vital_status", "survival time"),
+        ("rtime", "recur", "time without recur"),
+        ("pfs_days", "status", "time without the event"),
+    ],
+)
+def test_only_a_death_is_worded_as_survival(time, status, label):
+    random = np.random.default_rng(0)
+    table = pd.DataFrame({time: random.exponential(9, 200), status: random.integers(0, 2, 200)})
+    layout = dtr.Wide(["A"], [[]], outcome=dtr.Survival(time, status, 5))
+    assert (
+        dtr.Cohort.from_table(table.assign(A=np.arange(200) % 2), layout).schema.outcome.label
+        == label
+    )
