@@ -45,7 +45,8 @@ def study(outcome, options, clustered, n=400):
 
 
 @pytest.mark.parametrize(
-    ("outcome", "options", "clustered", "shared"), product(OUTCOMES, (2, 3), *[(False, True)] * 2)
+    ("outcome", "options", "clustered", "shared"),
+    [*product(OUTCOMES, (2, 3), *[(False, True)] * 2)],
 )
 def test_each_combination_works_or_is_refused_by_name(outcome, options, clustered, shared):
     table, cohort, work = study(outcome, options, clustered)

@@ -24,7 +24,7 @@ def run_examples(page):
     """The commands first, since they make the files that the Python reads."""
     text, names = (ROOT / "docs" / page).read_text(encoding="utf-8"), {}
     for block in re.findall(r"```sh\n(.*?)```", text, re.DOTALL):
-        for line in block.splitlines():
+        for line in block.replace("\\\n", " ").splitlines():
             assert main(shlex.split(line)[1:]) == 0, line
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, names)
@@ -73,6 +73,8 @@ def test_the_mimic_extract_recipe_runs_on_a_made_up_file():
     }.items():
         frame.to_hdf("all_hourly_data.h5", key=key)
 
+    for template in (ROOT / "assets").glob("template_*.csv"):
+        Path(template.name.removeprefix("template_")).write_bytes(template.read_bytes())
     cohort = run_examples("data.md")["cohort"]
     assert (cohort.n_patients, cohort.n_steps) == (n, 10)
     assert [len(block) for block in cohort.schema.blocks] == [6] + [7] * 10

@@ -37,7 +37,9 @@ def test_weighting_removes_a_real_imbalance_and_calibration_finds_real_variation
 
 
 def test_a_wrong_support_model_is_caught_and_turns_the_verdict_amber():
-    subject = analysis(lambda x: np.where(np.abs(x[:, 0] - 0.4) < 0.7, 7, -1), lambda x: x[:, 1])
+    subject = analysis(
+        lambda x: np.where(np.abs(x[:, 0] + x[:, 2] - 0.5) < 1, 7, -1), lambda x: x[:, 1]
+    )
     result = subject.comparison(WORK)
     said = checks.findings(result, subject.cohort.schema, subject.settings)
     assert "more flexible model" in said["overlap"].verdict

@@ -39,7 +39,7 @@ def test_a_killed_study_resumes_to_the_same_table(in_one_go, tmp_path):
     journal = tmp_path / "journal"
     command = [sys.executable, "-m", "dtr", *PLAN, "--jobs", "2", "--journal", str(journal)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    while process.poll() is None and not (journal.exists() and journal.read_text().count("\n") > 3):
+    while process.poll() is None and not (journal.exists() and journal.read_text().count("\n") > 1):
         time.sleep(0.005)
     workers = psutil.Process(process.pid).children(recursive=True)
     process.kill()
@@ -48,9 +48,9 @@ def test_a_killed_study_resumes_to_the_same_table(in_one_go, tmp_path):
         worker.kill()
     before = journal.read_text()[:-9]  # as if the last line had been cut short too
     journal.write_text(before)
-    assert 3 < before.count("\n") < 28
+    assert 1 < before.count("\n") < 8
     assert study(tmp_path, "--jobs", "2") == in_one_go
-    assert journal.read_text().startswith(before) and journal.read_text().count("\n") == 29
+    assert journal.read_text().startswith(before) and journal.read_text().count("\n") == 9
 
 
 def test_a_dask_cluster_gives_the_same_table(in_one_go, tmp_path):
@@ -63,7 +63,7 @@ def test_a_dask_cluster_gives_the_same_table(in_one_go, tmp_path):
     }
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         assert study(tmp_path, "--scheduler", cluster.scheduler_address) == in_one_go
-        assert cluster.scheduler.n_tasks == 28
+        assert cluster.scheduler.n_tasks == 8
 
 
 def test_another_plan_does_not_reuse_the_journals_runs(in_one_go, tmp_path):

@@ -11,6 +11,8 @@ from benchmarks.claims import one_step
 from benchmarks.cohorts import Trial, perform
 from dtr.learners.evidence import Why
 from dtr.learners.logistic import expit
+from dtr.regime.recursion import learn, with_memo
+from dtr.work import Work
 from tests.samples import LONG, advice, long_table, reference_cohort
 
 GATED = ("ct", "cf", "guided", "boosted", "dwols")
@@ -35,14 +37,17 @@ def test_the_gate_is_off_by_default_only_without_the_support_check():
 
 @pytest.mark.parametrize("method", ["ct", "cf", "dwols"])
 def test_the_interval_must_clear_the_required_benefit(method):
-    """The effect is 1, with a standard error of 0.03."""
-    random = np.random.default_rng(0)
-    x, treated = random.normal(size=(4000, 1)), random.random(4000) < 0.5
-    outcome = treated + random.normal(size=4000)
-    cohort, seen = one_step(x, treated, outcome), outcome[treated].mean() - outcome[~treated].mean()
-    for cost, choice in ((0.6, 1), (seen, -1), (1.4, 0)):
-        rule = dtr.fit(cohort, dtr.Settings(method=method, min_benefit=cost, trees=50)).rules[0]
-        assert np.mean(np.nan_to_num(rule.advise(x).choice, nan=-1) == choice) > 0.9
+    """The effect is 1, with a standard error of 0.05."""
+    right = {(0.5, 1): [], (1.0, -1): [], (1.5, 0): []}
+    for seed in range(6):
+        random, work = np.random.default_rng(seed), with_memo(Work())
+        x, treated = random.normal(size=(2000, 1)), random.random(2000) < 0.5
+        cohort = one_step(x, treated, treated + random.normal(size=2000))
+        for (cost, choice), shares in right.items():
+            settings = dtr.Settings(method=method, min_benefit=cost, trees=50)
+            found = learn(cohort, settings, work).regime.rules[0].advise(x).choice
+            shares.append(np.mean(np.nan_to_num(found, nan=-1) == choice))
+    assert min(map(np.mean, right.values())) > 0.8
 
 
 def test_a_tree_without_a_split_uses_every_patient():

@@ -127,7 +127,7 @@ def test_a_fitted_tree_as_a_protocol_gives_its_advice_where_it_has_support(name,
         np.testing.assert_array_equal(evaluator.admitted(choices(twin, cohort)), advice)
 
 
-@pytest.mark.parametrize("name", ["adhd", "codiacs", "two_stage", "framingham"])
+@pytest.mark.parametrize("name", ["adhd", "codiacs", "two_stage", "eicu_hourly"])
 def test_real_records_trees_survive_the_way_to_a_protocol_and_back(reference, name):
     cohort, chosen = reference_cohort(reference, name)[1], dtr.Settings(confidence=0)
     regime, evaluator = learn(cohort, chosen, WORK).regime, Evaluator.of(cohort, chosen, WORK)

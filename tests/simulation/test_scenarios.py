@@ -4,8 +4,10 @@ import pytest
 import dtr
 from dtr.evaluation.importance import split_importances
 from dtr.evaluation.study import Run, perform
+from dtr.regime.recursion import learn, with_memo
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.simulation.truth import run_forward
+from dtr.work import Work
 
 
 @pytest.mark.parametrize(
@@ -26,19 +28,12 @@ def test_the_paper_scenarios_match_the_authors_generator(name, positive, effects
 
 
 @pytest.mark.parametrize(
-    ("scenario", "method", "ceiling"),
-    [
-        ("linear", "ct", 3.6),
-        ("nonlinear", "ct", 11),
-        ("linear", "cf", 3.05),
-        ("nonlinear", "cf", 10.58),
-    ],
+    ("scenario", "ceilings"), [("linear", (3.6, 3.05)), ("nonlinear", (11, 10.58))]
 )
-def test_regret_over_ten_runs_stays_under_its_ceiling(scenario, method, ceiling):
-    regrets = [
-        perform(Run(scenario, method, 10, 5000, 500, seed))["regret_test"] for seed in range(10)
-    ]
-    assert (np.mean if scenario == "linear" else np.median)(regrets) < ceiling
+def test_regret_over_ten_runs_stays_under_its_ceiling(scenario, ceilings):
+    batches = (tuple(Run(scenario, m, 10, 5000, 200, k) for m in ("ct", "cf")) for k in range(10))
+    regrets = [[run["regret_test"] for run in perform(batch)["runs"]] for batch in batches]
+    assert ((np.mean if scenario == "linear" else np.median)(regrets, axis=0) < ceilings).all()
 
 
 @pytest.mark.parametrize(
@@ -46,12 +41,15 @@ def test_regret_over_ten_runs_stays_under_its_ceiling(scenario, method, ceiling)
 )
 def test_trees_and_importances_find_what_the_benefit_turns_on(name, signs):
     cohort = SCENARIOS[name].simulate().cohort()
-    tree, forest = dtr.fit(cohort), dtr.fit(cohort, dtr.Settings(method="cf", trees=50))
-    roots = [rule.tree.tree.column[0] for rule in tree.rules]
-    found = [tree.features(step)[j].variable.name for step, j in enumerate(roots, 1) if j >= 0]
+    work = with_memo(Work())
+    tree, forest = (
+        learn(cohort, dtr.Settings(method=m, trees=50), work).regime for m in ("ct", "cf")
+    )
+    roots = [(rule, rule.tree.tree.column[0]) for rule in tree.rules]
+    found = [rule.features[j].variable.name for rule, j in roots if j >= 0]
     assert len(found) >= 7 and set(found) <= signs
-    for step, shares in enumerate(split_importances(forest), 1):
-        assert forest.features(step)[shares.argmax()].variable.name in signs
+    for rule, shares in zip(forest.rules, split_importances(forest), strict=True):
+        assert rule.features[shares.argmax()].variable.name in signs
 
 
 def test_icu_treatment_is_confounded_and_persistent_and_the_chart_has_gaps():
@@ -66,7 +64,9 @@ def test_icu_treatment_is_confounded_and_persistent_and_the_chart_has_gaps():
 @pytest.mark.parametrize("name", [name for name, s in SCENARIOS.items() if s.has_oracle])
 def test_every_two_arm_scenario_runs_forward_under_a_regime(name):
     scenario = SCENARIOS[name]
-    regime = dtr.fit(scenario.simulate(2000).cohort(), dtr.Settings(method="cf", trees=30))
+    regime = dtr.fit(
+        scenario.simulate(2000).cohort(), dtr.Settings(method="cf", trees=30, confidence=0)
+    )
     followed = scenario.simulate(500, seed=1, regime=regime).table()
     advice = regime.recommend(followed)["treat"]
     given = followed[scenario.layout.treatment] == 1

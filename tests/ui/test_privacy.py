@@ -63,10 +63,11 @@ def test_a_refresh_keeps_the_analysis_and_no_other_tab_or_browser_gets_it(visit,
     owner.learn()
     size = owner.leaf_size(30)
     owner.sees(f"minimum leaf size {size}.")
+    owner.sees("than observed care")
     before = owner.text()
     for _ in range(2):
         owner.page.reload()
-        owner.sees("Learned by:")
+        owner.sees("than observed care")
         assert owner.text() == before and "lactate" in before
     owner.go("data")
     expect(owner.page.get_by_label("Outcome's unit", exact=True)).to_have_value("furlongs")

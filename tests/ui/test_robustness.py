@@ -60,7 +60,7 @@ def test_each_page_opens_directly_on_a_fresh_server_without_and_with_data(visit,
         assert user.page.title().startswith(name.capitalize())
         assert name == "start" or re.search("pick an example", user.text())
         user.go("start")
-        user.example("The paper's scenario 2")
+        user.example("A two-stage trial")
         user.go(name)
         assert_no_error(user)
         assert name == "start" or "Simulated data" in user.text()
@@ -173,6 +173,9 @@ def test_axe_finds_nothing_serious_and_every_chart_has_a_table(visit, scheme):
     user.page.get_by_text("Advanced", exact=True).click()
     serious, seen = {}, []
     for name in ALL_PAGES:
+        if name == "sensitivity":  # its many comparisons are quicker on a smaller example
+            user.go("start")
+            user.example("A two-stage trial")
         user.go(name)
         for _ in user.sections():
             seen.append(name)
