@@ -6,6 +6,7 @@ python -m benchmarks.protocols --cohorts 50
 import argparse
 from dataclasses import dataclass, replace
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -209,4 +210,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # Workers look cached functions up by their module's name, which must not be __main__.
+    import_module("benchmarks.protocols").main()
