@@ -3,15 +3,13 @@
 import argparse
 from typing import Any
 
-from dtr.cli.layout_flags import add_layout, add_reading
+from dtr.cli.layout_flags import NAMES, SWITCH, add_layout, add_reading
 from dtr.version import VERSION
 
 EXPORTS = (
     "sentences", "card", "csv", "xlsx", "json", "schema", "sql", "python", "dot", "svg", "report",
     "recommendations", "inputs",
 )  # fmt: skip
-_NAMES: dict[str, Any] = {"action": "append", "metavar": "A,B"}
-_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 
 
 def _at_least(least: int) -> Any:
@@ -26,9 +24,9 @@ def _at_least(least: int) -> Any:
 def _settings(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("settings").add_argument
     add("--method", help="ct (default), cf, guided or another; a wrong name lists them all")
-    add("--shared", **_SWITCH, help="learn one rule for all steps")
+    add("--shared", **SWITCH, help="learn one rule for all steps")
     add("--confidence", type=float, metavar="P", help="evidence needed for advice (0.95)")
-    add("--never-advise", **_NAMES, help="treatment values that are never advised")
+    add("--never-advise", **NAMES, help="treatment values that are never advised")
     add("--min-leaf", type=int, metavar="N", help="patients of each arm in a leaf (10)")
     add("--min-propensity", type=float, metavar="P", help="usual care where an arm is rarer (0.1)")
     add("--history", type=int, metavar="N", help="steps looked back, the current included (3)")
@@ -123,7 +121,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = study.add_argument
     add("--runs", type=_at_least(1), metavar="N", help="(100)")
     add("--patients", type=_at_least(400), metavar="N", help="in a run, a quarter to test (5000)")
-    add("--methods", **_NAMES, help="(all)")
+    add("--methods", **NAMES, help="(all)")
     add("--econml-runs", type=_at_least(0), metavar="N", help="(10)")
     add("--sensitivity-runs", type=_at_least(0), metavar="N", help="for each leaf size (30)")
     add("--trees", type=int, metavar="N", help="(500)")

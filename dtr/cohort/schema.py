@@ -68,10 +68,15 @@ class Outcome:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """No mean lies outside these, and no effect is larger than their distance."""
+        """No mean lies outside these."""
         if self.binary:
             return 0.0, 1.0
         return (-math.inf, math.inf) if self.horizon is None else (0.0, self.horizon)
+
+    @property
+    def span(self) -> float:
+        """No effect is larger than this."""
+        return self.bounds[1] - self.bounds[0]
 
 
 @dataclass(frozen=True)

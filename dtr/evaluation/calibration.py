@@ -41,7 +41,7 @@ def calibrate(held_out: HeldOut) -> Calibration:
     unit = patients if cluster is None else cluster[patients]
     count = int(np.clip(len(patients) // 100, 1, CALIBRATION_GROUPS))
     edges = np.quantile(predicted, np.arange(1, count) / count, method="lower")
-    rank, span = np.searchsorted(edges, predicted), np.ptp(evaluator.cohort.schema.outcome.bounds)
+    rank, span = np.searchsorted(edges, predicted), evaluator.cohort.schema.outcome.span
     groups = tuple(
         Group(
             int(own.sum()),

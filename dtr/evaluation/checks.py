@@ -125,7 +125,7 @@ def run_checks(
     balance = [replace(b, tolerance=max(BALANCED, float(critical * b.tolerance))) for b in balance]
     changes = ~np.isnan(choices) & (choices != evaluator.treatment)
     changed = float(np.average(changes.sum(axis=1), weights=evaluator.weight))
-    span = float(np.ptp(evaluator.cohort.schema.outcome.bounds))
+    span = evaluator.cohort.schema.outcome.span
     to_erase, to_doubt = (
         min(max(x, 0.0) / (changed or 1.0), span) for x in (gain.value, gain.lower)
     )

@@ -139,7 +139,7 @@ def benefit_by_feature(
     trace, decision = forest.traces[index], forest.regime.rules[index].decision
     if trace.residuals is None:
         return []
-    work, span = with_memo(work), np.ptp(cohort.schema.outcome.bounds)
+    work, span = with_memo(work), cohort.schema.outcome.span
     is_open = Stages(cohort, forest.regime.settings, work).support(decision)[1]
     sample, slices = _read_sample(cohort, forest, index, work), []
     x, code = sample.x[:, column], sample.codes[:, column].astype(int)

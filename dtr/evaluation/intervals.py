@@ -32,6 +32,9 @@ class Estimate:
         lower, upper = sorted((self.lower * factor, self.upper * factor))
         return Estimate(self.value * factor + 0.0, lower + 0.0, upper + 0.0)
 
+    def minus(self, amount: float) -> "Estimate":
+        return Estimate(self.value - amount, self.lower - amount, self.upper - amount)
+
     def within(self, low: float, high: float) -> "Estimate":
         return Estimate(*(min(max(x, low), high) for x in (self.value, self.lower, self.upper)))
 

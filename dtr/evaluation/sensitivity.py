@@ -140,9 +140,7 @@ def confounded(result: Comparison) -> dict[float, Estimate]:
     reach = 1.25 * max(abs(gain.value), gain.upper - gain.value) / (hidden.changed or 1.0)
     shifts = round_values(np.linspace(0, reach, 99), 16)
     away = hidden.changed * (1 if gain.value >= 0 else -1)
-    return {
-        b: Estimate(*(x - b * away for x in vars(gain).values())) for b in sorted({0.0, *shifts})
-    }
+    return {b: gain.minus(b * away) for b in sorted({0.0, *shifts})}
 
 
 def stability(cohort: Cohort, settings: Settings, resamples: int, work: Work) -> Stability:

@@ -11,7 +11,6 @@ import numpy as np
 from dtr.arrays import Bools, Floats, Ints
 from dtr.learners.design import VALUE, Design, find_design
 from dtr.learners.logistic import expit, fit_logistic
-from dtr.learners.polynomial import TERM_LIMIT
 from dtr.learners.ridge import ROWS_A_TERM, forward_selection
 from dtr.learners.shapes import Pursuit, Shape, column, within
 
@@ -49,7 +48,7 @@ class Basis:
 def find_basis(x: Floats, levels: Ints, targets: Floats, known: int = 0) -> Basis:
     """`targets` has a column each. The last is searched after allowing for the first `known`."""
     design = find_design(x, levels)
-    terms = np.clip(design.standardised(x), -TERM_LIMIT, TERM_LIMIT).astype(np.float32)
+    terms = design.bounded(x).astype(np.float32)
     terms -= terms.mean(axis=0)
     scaled = targets - targets.mean(axis=0)
     scaled = (scaled / np.maximum(scaled.std(axis=0), 1e-100)).astype(np.float32)
@@ -100,7 +99,7 @@ def _linear_strength(
 
 def _term(design: Design, k: int) -> Shape:
     one = Design(*(values[k : k + 1] for values in vars(design).values()))
-    return lambda x: np.clip(one.standardised(x)[:, 0], -TERM_LIMIT, TERM_LIMIT)
+    return lambda x: one.bounded(x)[:, 0]
 
 
 def _assembled(

@@ -7,6 +7,7 @@ import numpy as np
 from dtr.arrays import Floats, Ints
 
 VALUE, MISSING, BELOW = -1, -2, -3  # kinds of term; 0 and up are categories
+TERM_LIMIT = 5.0  # standard deviations, beyond which a line is not extended
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,9 @@ class Design:
         terms -= self.centre
         terms /= self.scale
         return terms
+
+    def bounded(self, x: Floats) -> Floats:
+        return np.clip(self.standardised(x), -TERM_LIMIT, TERM_LIMIT)
 
     def with_step(self, x: Floats, column: int, cut: float) -> "Design":
         """One more term: whether a number is below a cut. A gap counts with the majority."""

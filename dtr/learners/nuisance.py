@@ -14,7 +14,6 @@ from dtr.learners.basis import Basis, ramps
 from dtr.learners.binning import find_bins
 from dtr.learners.design import find_design
 from dtr.learners.logistic import expit, fit_logistic, fit_multinomial, log_odds
-from dtr.learners.polynomial import TERM_LIMIT
 from dtr.learners.ridge import adaptive_ridge
 from dtr.learners.sample import Sample, thinned, winsorise
 from dtr.work import Work
@@ -97,7 +96,7 @@ def fine_sample(x: Floats, basis: Basis, like: Sample) -> Sample:
     sample = replace(
         like, x=x[:, :0], bins=bins, codes=bins.encode(x[:, :for_trees]), design=design
     )
-    terms = np.clip(design.standardised(x), -TERM_LIMIT, TERM_LIMIT)
+    terms = design.bounded(x)
     vars(sample)["terms"] = np.ascontiguousarray(terms, np.float32)
     return sample
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
+from dtr.learners.design import TERM_LIMIT
 
-TERM_LIMIT = 5.0  # standard deviations, beyond which a line is not extended
 FACTORS = 3  # in one product, besides the treatment
 PASSES, PER_PASS = 6, 10
 SEARCHED = 48  # terms that may become factors: the strongest, where there are more

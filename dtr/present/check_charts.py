@@ -6,7 +6,6 @@ import pandas as pd
 from dtr.cohort.schema import Schema
 from dtr.evaluation.checks import HISTOGRAM_BINS, Balance, Checks, Name, Overlap
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.intervals import Estimate
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart
 from dtr.regime.settings import Settings
@@ -39,7 +38,7 @@ def picture(
 
 def leftover_chart(result: Comparison, schema: Schema) -> Chart:
     bias, gain = result.checks.leftover, result.estimate
-    rest = Estimate(*(x - bias.value for x in vars(gain).values()))
+    rest = gain.minus(bias.value)
     rows = {"Estimated gain": gain, "Put down to what was missed": bias, "Gain without that": rest}
     drawn = [charts.gain_row(name, words.shown(x, schema.outcome)) for name, x in rows.items()]
     drawn[1] = charts.Row(drawn[1].label, drawn[1].estimate, colours.CONTRAST, not bias.clear)
@@ -174,12 +173,9 @@ def calibration_chart(checks: Checks, schema: Schema) -> Chart:
 def confounding_chart(checks: Checks, result: Comparison, schema: Schema) -> Chart:
     hidden, outcome = checks.confounding, schema.outcome
     scale = 100 if outcome.binary else 1
-    span = outcome.bounds[1] - outcome.bounds[0]
+    span = outcome.span
     gaps = np.linspace(0, min(1.3 * max(hidden.to_erase, hidden.measured), span), 6)
-    gains = [
-        Estimate(*(x - gap * hidden.changed for x in vars(result.estimate).values())).times(scale)
-        for gap in gaps
-    ]
+    gains = [result.estimate.minus(gap * hidden.changed).times(scale) for gap in gaps]
     gains = [gain.within(-span * scale, span * scale) for gain in gains]
     x = words.axis_title("Gap opened by a hidden factor", outcome)
     y = words.axis_title("Remaining gain", outcome)

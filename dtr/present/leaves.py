@@ -34,7 +34,7 @@ class Finding:
 
 def finding(schema: Schema, options: tuple[int, ...], groups: Groups, row: int) -> Finding:
     outcome, best, two_arms = schema.outcome, int(groups.choice[row]), schema.n_options == 2
-    span = outcome.bounds[1] - outcome.bounds[0]
+    span = outcome.span
     had = [k for k in words.in_order(schema, options) if groups.counts[row, options.index(k)]]
     effect = groups.difference(row) if two_arms else groups.advantage(row, best)
     adjusted = {k: groups.adjusted_outcome(row, options.index(k)) for k in had}

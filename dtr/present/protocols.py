@@ -14,12 +14,12 @@ from dtr.evaluation.thresholds import Threshold, ThresholdCurve
 from dtr.learners.design import VALUE
 from dtr.present import charts, colours, sweeps, words
 from dtr.present.charts import Chart
+from dtr.present.leaves import USUAL_CARE
 from dtr.regime.criteria import Term, reads_clock, term_of
 from dtr.regime.protocol import Condition, Protocol
 from dtr.regime.transfer import Shift
 from dtr.tables.cells import cell_text
 
-USUAL_CARE = "Usual care"
 NOT_RECORDED = "not recorded"
 COMPARISONS = {"<": "below", "<=": "at most", ">=": "at least", ">": "above"}
 NOTABLE = 0.25  # standard deviations between two cohorts

@@ -16,7 +16,6 @@ import numpy as np
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
 from dtr.learners.design import find_design
-from dtr.learners.polynomial import TERM_LIMIT
 from dtr.learners.ridge import adaptive_ridge
 from dtr.regime.adjustment import Past
 
@@ -144,7 +143,7 @@ def fit_censoring(cohort: Cohort) -> Censoring:
     died = (follow_up.event & (follow_up.time <= horizon))[patient]
     targets = np.column_stack([lost - exposure(risk), died])
     x, basis = Past(cohort, patient, index + 1, with_treatment=True).telling(targets)
-    terms = np.clip(find_design(x, basis.levels).standardised(x), -TERM_LIMIT, TERM_LIMIT)
+    terms = find_design(x, basis.levels).bounded(x)
     # Few censorings can carry only the weightiest terms.
     used = terms[:, : int(lost.sum()) // 10]
     beta = np.zeros(used.shape[1])

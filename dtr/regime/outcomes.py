@@ -8,7 +8,6 @@ from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.learners.design import find_design
 from dtr.learners.logistic import expit, fit_logistic
-from dtr.learners.polynomial import TERM_LIMIT
 from dtr.learners.sample import winsorise
 from dtr.regime.adjustment import Past
 from dtr.regime.censoring import MAX_WEIGHT, Censoring, fit_censoring
@@ -51,7 +50,7 @@ def follow_up_weights(cohort: Cohort) -> Floats:
         if lost.any():
             past = Past(cohort, rows, np.full(len(rows), step), with_treatment=True)
             x, basis = past.telling(np.column_stack([lost, outcome[rows]]))
-            terms = np.clip(find_design(x, basis.levels).standardised(x), -TERM_LIMIT, TERM_LIMIT)
+            terms = find_design(x, basis.levels).bounded(x)
             intercept, slopes = fit_logistic(terms, lost, np.ones(len(rows)))
             staying[rows] *= 1 - expit(intercept + terms @ slopes)
     return cohort.followed / np.maximum(staying, 1 / MAX_WEIGHT)

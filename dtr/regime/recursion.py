@@ -95,7 +95,7 @@ def learn(
     among = np.ones(cohort.n_patients, bool) if patients is None else patients
     # What the later rules add to each patient's outcome, times the weight of reaching them.
     later = np.zeros(cohort.n_patients)
-    rules, traces, span = [], [], np.ptp(cohort.schema.outcome.bounds)
+    rules, traces, span = [], [], cohort.schema.outcome.span
     with serial_blas():
         if patients is None:
             replace(stages, work=work.part(0, 0.6)).adjust()

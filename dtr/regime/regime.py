@@ -142,7 +142,7 @@ class Regime:
                 chosen[rows[advised], t] = option
                 wording[rows[advised], t] = len(Why) + caution * schema.n_options + option
         patient, index = np.nonzero(histories.present)
-        span, chosen = schema.outcome.bounds[1] - schema.outcome.bounds[0], chosen[patient, index]
+        span, chosen = schema.outcome.span, chosen[patient, index]
         table = pd.DataFrame(
             {
                 "id": histories.ids[patient],

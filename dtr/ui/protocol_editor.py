@@ -12,6 +12,7 @@ from dtr.cohort.options import option_of, option_values
 from dtr.errors import DataError
 from dtr.evaluation.thresholds import recorded
 from dtr.present import protocols, words
+from dtr.present.leaves import USUAL_CARE
 from dtr.present.markup import markdown
 from dtr.regime.criteria import Term, criterion_of, term_of
 from dtr.regime.protocol import Condition, Protocol
@@ -72,7 +73,7 @@ def _option(action: Value | None, cohort: Cohort) -> int | None:
 def _action(label: str, key: str, start: Value | None, cohort: Cohort) -> Value | None:
     schema = cohort.schema
     names = {k: schema.actions[k] for k in words.in_order(schema, range(schema.n_options))}
-    names[-1] = protocols.USUAL_CARE
+    names[-1] = USUAL_CARE
     first = -1 if (option := _option(start, cohort)) is None else option
     chosen = st.selectbox(label, names, [*names].index(first), names.__getitem__, key, width=280)
     return None if chosen == -1 else option_values(schema)[chosen]
