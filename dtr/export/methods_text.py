@@ -105,7 +105,9 @@ def _judging(cohort: Cohort) -> list[str]:
         text.append(f"Estimates were weighted by {cohort.layout.weight}.")
     text.append(
         "The gain over observed care was estimated by five-fold cross-fitting with a stepwise "
-        "doubly robust estimator. Because the folds share training data, its standard error was "
+        "doubly robust estimator, moved towards the sequential one where that had enough patients "
+        "behind its weights (in a trial wholly, otherwise as far as lowered the variance). "
+        "Because the folds share training data, its standard error was "
         "widened by up to √2, the more so the weaker the signal."
     )
     if cohort.cluster is not None:
