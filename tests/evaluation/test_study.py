@@ -77,6 +77,6 @@ def test_another_plan_does_not_reuse_the_journals_runs(in_one_go, tmp_path):
 )
 def test_the_stored_study_meets_the_regret_targets(method, linear, nonlinear):
     rows = {row["scenario"]: row for row in stored_study()["methods"] if row["method"] == method}
-    assert rows["linear"]["runs"] == rows["nonlinear"]["runs"] == 30
+    assert rows["linear"]["runs"] == rows["nonlinear"]["runs"] == 100
     assert rows["linear"]["regret_test"]["mean"] <= linear
     assert rows["nonlinear"]["regret_test"]["median"] <= nonlinear
