@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
+from dtr.learners.alarm import find_alarm
 from dtr.learners.design import VALUE, Design, find_design
 from dtr.learners.logistic import expit, fit_logistic
 from dtr.learners.ridge import ROWS_A_TERM, forward_selection
@@ -19,6 +20,8 @@ MOST_BLOCK_TERMS = 140
 PAIRED = 5  # the strongest numbers, whose ratios, sums and differences are tried
 MULTIPLIED = 40  # the terms whose products are tried
 TREE_COLUMNS = 12
+SCORED = 20  # the terms that may count towards an alarm's score
+SIGNS = 8  # the numbers among them that may also earn points at thresholds
 SLICES = 6  # of a number, in the test of whether its line bends
 
 
@@ -53,7 +56,7 @@ def find_basis(x: Floats, levels: Ints, targets: Floats, known: int = 0) -> Basi
     scaled = targets - targets.mean(axis=0)
     scaled = (scaled / np.maximum(scaled.std(axis=0), 1e-100)).astype(np.float32)
     strength = _linear_strength(design, terms, levels, scaled, known)
-    kept = terms[:, strength[design.column] > 0]
+    kept, plain = terms[:, strength[design.column] > 0], scaled.astype(float)
     # A yes/no target bends along any strong line. That is no shape: a logistic model has it.
     for k in range(known):
         if np.isin(targets[:, k], (0, 1)).all() and scaled[:, k].any():
@@ -69,13 +72,35 @@ def find_basis(x: Floats, levels: Ints, targets: Floats, known: int = 0) -> Basi
     pursuit.pairs(list(zip(design.column[strongest].tolist(), factors, strict=True)))
     pursuit.products(terms[:, multiplied], [_term(design, k) for k in multiplied])
     offers = _bends(x, numbers, pursuit.residuals())
+    bent = {j: size for size, j, _ in offers}
     for factor in factors:
         for _, j, _, steep in _slopes_by_level(x, levels, [factor], pursuit.residuals()):
             pursuit.cuts([within(_among(j, some), factor) for some in (steep, ~steep)])
     shapes, cut = pursuit.run()
     strength[numbers[[k for k in cut if k < len(numbers)]]] += LINEAR
     offers += [o[:3] for o in _slopes_by_level(x, levels, [*shapes, *factors], pursuit.residuals())]
+    shapes = (*_alarm(x, design, strength, bent, shapes, plain), *shapes)
     return _assembled(x, levels, shapes, offers, strength)
+
+
+def _alarm(
+    x: Floats,
+    design: Design,
+    strength: Floats,
+    bent: dict[int, float],
+    shapes: tuple[Shape, ...],
+    targets: Floats,
+) -> tuple[Shape, ...]:
+    """The alarm on a score of the strongest columns, if there is one."""
+    evidence = np.array([strength[j] + bent.get(j, 0) for j in design.column.tolist()])
+    chosen = np.argsort(-evidence, kind="stable")[: min(np.count_nonzero(evidence), SCORED)]
+    part = Design(*(values[chosen] for values in vars(design).values()))
+    signs = part.column[part.kind == VALUE][:SIGNS]
+    if len(signs) < 3:
+        return ()
+    found = np.column_stack([np.ones(len(x)), *(shape(x) for shape in shapes)])
+    chance = find_alarm(x[:, signs], part.bounded(x), np.nan_to_num(found), targets, len(bent) > 1)
+    return () if chance is None else (lambda x: chance(np.hstack([x[:, signs], part.bounded(x)])),)
 
 
 def _linear_strength(

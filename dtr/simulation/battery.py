@@ -103,5 +103,6 @@ HARD_CASES = {
         HardCase("many-weak", shapes.many_weak, 0.24),
         HardCase("recent-change", shapes.recent_change, 0.2, steps=2),
         HardCase("summed-score", shapes.summed_score, 0.27),
+        HardCase("weighted-sum", shapes.weighted_sum, 0.27),
     )
 }

@@ -120,3 +120,9 @@ def summed_score(bed: Bedside) -> Floats:
     """An early warning score: points for each sign out of range, and an alarm at four."""
     away = np.abs([bed.z(name) for name in SIGNS])
     return np.asarray(((away > 0.8).sum(axis=0) + (away > 1.5).sum(axis=0) >= 4), float)
+
+
+def weighted_sum(bed: Bedside) -> Floats:
+    """A risk formula that is linear in every sign, and an alarm at a cut-off."""
+    weights = (1.0, -0.9, 0.8, 0.6, -0.5)
+    return np.asarray(np.dot(weights, [bed.z(name) for name in SIGNS]) > 0.7, float)

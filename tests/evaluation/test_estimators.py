@@ -7,6 +7,7 @@ from benchmarks.claims import double_robustness, drop_out, one_step
 from benchmarks.cohorts import Trial, averages, perform
 from dtr.evaluation.estimators import Decisions, estimate
 from dtr.evaluation.intervals import effective_size, mean_of
+from dtr.simulation.battery import HARD_CASES
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.simulation.sampling import SAMPLING_CASES, undeclared
 
@@ -76,6 +77,14 @@ def test_recorded_confounding_of_an_awkward_shape_is_not_taken_for_a_benefit(cas
     """Adjusting by lines alone claims a gain of 0.1 or more on the first two."""
     assert abs(runs(4, case, "ct ungated compare")["gain"]) < 0.035
     assert runs(1, case, "ct compare", 10_000, with_effect=True)["better"] == 1
+
+
+@pytest.mark.parametrize("case", ["summed-score", "weighted-sum"])
+def test_an_alarm_on_a_score_of_many_signs_is_adjusted_for(case):
+    """Thresholds, products and splines alone leave a contrast four to nine errors from 0."""
+    cohorts = (HARD_CASES[case].scenario(0).simulate(seed=seed).cohort() for seed in range(4))
+    found = [dtr.compare(cohort).contrast for cohort in cohorts]
+    assert abs(np.mean([own.value / (own.upper - own.value) * 1.96 for own in found])) < 1.5
 
 
 def test_the_worst_value_so_far_is_adjusted_for_beyond_the_history():
