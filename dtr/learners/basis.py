@@ -58,10 +58,12 @@ def find_basis(x: Floats, levels: Ints, targets: Floats, known: int = 0) -> Basi
     strength = _linear_strength(design, terms, levels, scaled, known)
     kept, plain = terms[:, strength[design.column] > 0], scaled.astype(float)
     # A yes/no target bends along any strong line. That is no shape: a logistic model has it.
+    chances = []
     for k in range(known):
         if np.isin(targets[:, k], (0, 1)).all() and scaled[:, k].any():
             intercept, slopes = fit_logistic(kept, targets[:, k], np.ones(len(x)))
-            scaled[:, k] = targets[:, k] - expit(intercept + kept @ slopes)
+            chances.append(expit(intercept + kept @ slopes))
+            scaled[:, k] = targets[:, k] - chances[-1]
 
     numbers = design.column[design.kind == VALUE]
     ranked = np.argsort(-strength[design.column], kind="stable").tolist()
@@ -79,7 +81,8 @@ def find_basis(x: Floats, levels: Ints, targets: Floats, known: int = 0) -> Basi
     shapes, cut = pursuit.run()
     strength[numbers[[k for k in cut if k < len(numbers)]]] += LINEAR
     offers += [o[:3] for o in _slopes_by_level(x, levels, [*shapes, *factors], pursuit.residuals())]
-    shapes = (*_alarm(x, design, strength, bent, shapes, plain), *shapes)
+    found = np.column_stack([np.ones(len(x)), *chances, *(shape(x) for shape in shapes)])
+    shapes = (*_alarm(x, design, strength, bent, np.nan_to_num(found), plain), *shapes)
     return _assembled(x, levels, shapes, offers, strength)
 
 
@@ -88,18 +91,17 @@ def _alarm(
     design: Design,
     strength: Floats,
     bent: dict[int, float],
-    shapes: tuple[Shape, ...],
+    found: Floats,
     targets: Floats,
 ) -> tuple[Shape, ...]:
-    """The alarm on a score of the strongest columns, if there is one."""
+    """The alarm on a score of the strongest columns, if it adds to what was `found`."""
     evidence = np.array([strength[j] + bent.get(j, 0) for j in design.column.tolist()])
     chosen = np.argsort(-evidence, kind="stable")[: min(np.count_nonzero(evidence), SCORED)]
     part = Design(*(values[chosen] for values in vars(design).values()))
     signs = part.column[part.kind == VALUE][:SIGNS]
     if len(signs) < 3:
         return ()
-    found = np.column_stack([np.ones(len(x)), *(shape(x) for shape in shapes)])
-    chance = find_alarm(x[:, signs], part.bounded(x), np.nan_to_num(found), targets, len(bent) > 1)
+    chance = find_alarm(x[:, signs], part.bounded(x), found, targets, len(bent) > 1)
     return () if chance is None else (lambda x: chance(np.hstack([x[:, signs], part.bounded(x)])),)
 
 
