@@ -18,6 +18,7 @@ from dtr.work import Work
 
 R = TypeVar("R")
 PATIENCE = 0.6  # seconds for which a page waits before it shows progress instead
+GLANCE = 0.15  # seconds for which an earlier result may stand unmarked
 POLL = 0.25
 OUT_OF_DATE = "Out of date: what follows was worked out with your earlier settings."
 
@@ -61,16 +62,21 @@ class View:
 
         Returns the result and whether it is out of date, in which case the page says so here.
         """
-        shown = self.source.jobs.shown
+        jobs = self.source.jobs
+        job, earlier = jobs.start((name, self.settings), compute), jobs.shown.get(name)
         with st.container():
+            mark = st.empty()
+            if earlier and not (job.finished.wait(GLANCE) and job.succeeded):
+                with mark:
+                    widgets.warn(OUT_OF_DATE)
             job = self._watched(name, label, compute)
-            earlier = shown.get(name)
+            if job.succeeded or job.error:
+                mark.empty()
             if job.succeeded:
-                shown[name] = job
+                jobs.shown[name] = job
                 return job.result, False
             if earlier is None or job.error:
                 st.stop()
-            widgets.warn(OUT_OF_DATE)
         return earlier.result, True
 
     def prepare(
