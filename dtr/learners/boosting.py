@@ -13,7 +13,7 @@ from dtr.learners.compiled import kernel
 from dtr.learners.grower import Growth, grow
 from dtr.learners.logistic import expit
 from dtr.learners.polynomial import Polynomial, Regression
-from dtr.learners.sample import Sample, thinned, winsorise
+from dtr.learners.sample import Sample, chunks, thinned, winsorise
 from dtr.learners.splitting import DEN, NUM, TREATED, UNTREATED
 from dtr.learners.trees import Ensemble
 from dtr.work import Work
@@ -157,9 +157,10 @@ def cross_fit(
     predicted, terms = np.empty((len(sample), sample.n_options)), sample.terms
 
     def fit_without(k: int) -> OutcomeModel:
-        out, train = fold == k, training_rows(fold, k)
+        out, train = np.flatnonzero(fold == k), training_rows(fold, k)
         model = fit_outcome(sample.take(train), outcome[train], effort)
-        predicted[out] = model.predict(terms[out], sample.codes[out])
+        for rows in (out[some] for some in chunks(len(out))):
+            predicted[rows] = model.predict(terms[rows], sample.codes[rows])
         return model
 
     return tuple(work.map(fit_without, np.unique(fold).tolist())), predicted

@@ -15,7 +15,7 @@ from dtr.learners.binning import find_bins
 from dtr.learners.design import find_design
 from dtr.learners.logistic import expit, fit_logistic, fit_multinomial, log_odds
 from dtr.learners.ridge import adaptive_ridge
-from dtr.learners.sample import Sample, thinned, winsorise
+from dtr.learners.sample import Sample, chunks, thinned, winsorise
 from dtr.work import Work
 
 FINE_BUCKETS = 62
@@ -94,10 +94,11 @@ def fine_sample(x: Floats, basis: Basis, like: Sample) -> Sample:
     bins = find_bins(seen[:, :for_trees], levels[:for_trees], FINE_BUCKETS)
     design = find_design(seen, levels)
     sample = replace(
-        like, x=x[:, :0], bins=bins, codes=bins.encode(x[:, :for_trees]), design=design
+        like, x=x[:, :0].copy(), bins=bins, codes=bins.encode(x[:, :for_trees]), design=design
     )
-    terms = design.bounded(x)
-    vars(sample)["terms"] = np.ascontiguousarray(terms, np.float32)
+    vars(sample)["terms"] = terms = np.empty((len(x), len(design.column)), np.float32)
+    for rows in chunks(len(x)):
+        terms[rows] = design.bounded(x[rows])
     return sample
 
 
@@ -158,8 +159,10 @@ def _propensity(sample: Sample, fold: Ints, links: Floats, straight: bool, work:
         out, rows = fold == k, boosting.training_rows(fold, k)
         train = sample.take(rows)
         beta = fit_multinomial(train.terms, given[rows, 1:], train.weight, start)
+        held = np.flatnonzero(out)
+        parts = [sample.terms[held[some]] @ beta[1:] for some in chunks(len(held))]
         inside, outside = (
-            log_odds(beta[0] + t @ beta[1:]) for t in (train.terms, sample.terms[out])
+            log_odds(beta[0] + t) for t in (train.terms @ beta[1:], np.vstack(parts))
         )
         for option in options:
             trees = boosting.refine_propensity(train, given[rows, option], inside[:, option])

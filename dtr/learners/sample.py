@@ -10,6 +10,7 @@ from dtr.learners.binning import Bins, find_bins
 from dtr.learners.design import Design, find_design
 
 BUCKETS = 20
+CHUNK = 20_000  # rows whose every term is in memory at once, in double precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +116,10 @@ def thinned(n: int, most: int) -> Ints:
     if n <= most:
         return np.arange(n)
     return np.sort(np.random.default_rng(0).choice(n, most, replace=False))
+
+
+def chunks(n: int) -> list[Ints]:
+    return np.split(np.arange(n), range(CHUNK, n, CHUNK))
 
 
 def winsorise(values: Floats) -> Floats:

@@ -8,11 +8,10 @@ from dtr.arrays import Floats, Ints
 from dtr.cohort.cohort import Cohort
 from dtr.learners.basis import Basis, find_basis
 from dtr.learners.boosting import MAX_PATIENTS
-from dtr.learners.sample import thinned
+from dtr.learners.sample import chunks, thinned
 
 EARLIER_COLUMNS = 60  # of single earlier values; the rest of the past is known by its summaries
 LEAST_LAGS = 3
-CHUNK = 50_000  # rows, whose every column is in memory at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +71,12 @@ class Past:
         seen = thinned(n, MAX_PATIENTS)
         x, levels = self.columns(seen)
         basis = find_basis(x, levels, targets[seen], known)
-        chunks = (np.arange(first, min(first + CHUNK, n)) for first in range(0, n, CHUNK))
-        parts = (
-            [basis(x)]
-            if len(seen) == n
-            else [basis(self.columns(c)[0]).astype(np.float32) for c in chunks]
-        )
-        return np.vstack(parts), basis
+        if len(seen) == n:
+            return basis(x), basis
+        found = np.empty((n, len(basis.levels)), np.float32, order="F")
+        for rows in chunks(n):
+            found[rows] = basis(self.columns(rows)[0])
+        return found, basis
 
 
 def _latest(series: Floats) -> Floats:

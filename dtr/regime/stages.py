@@ -108,6 +108,7 @@ class Stages:
             past = Past(self.cohort, stage.patients, stage.steps)
             x, basis = past.telling(targets, given.shape[1])
             sample, folds = fine_sample(x, basis, like), [self.fold]
+            del x  # the largest array of a fit
             if self.cohort.histories.present.size < SMALL:
                 folds += [self.parts(FOLDS, self.fold >= 0, k) for k in range(1, REPEATS)]
             fits = [
