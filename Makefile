@@ -29,5 +29,9 @@ $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed. Name one with: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check -r requirements.txt -e .
+# Python keeps bytecode at the first import. Where it is told not to, every start would compile anew.
+ifdef PYTHONDONTWRITEBYTECODE
+	-$(BIN)/python -m compileall -qq -j 0 .venv/lib dtr
+endif
 	$(BIN)/python -m dtr.ui.warm_up
 	touch $@
