@@ -127,6 +127,8 @@ def sliders() -> Iterator[Row]:
         user.go("start")
         user.example("Ventilation in")
         yield Row.of_times("Slider, DTR-CT, 8,000 patients by 10 steps", _slide(user, values), 3)
+        user.tick("One rule for all steps")
+        yield Row.of_times("The same, with one rule for all steps", _slide(user, values), 3)
 
 
 def crowd() -> Iterator[Row]:

@@ -19,7 +19,7 @@ from dtr.work import Work
 R = TypeVar("R")
 PATIENCE = 0.6  # seconds for which a page waits before it shows progress instead
 GLANCE = 0.15  # seconds for which an earlier result may stand unmarked
-POLL = 0.25
+POLL = 0.5  # each redrawing of the progress bar takes the browser's time from the job
 OUT_OF_DATE = "Out of date: what follows was worked out with your earlier settings."
 
 
