@@ -7,14 +7,16 @@ times expit(score), and the score's points and thresholds are moved until the ed
 
 import numpy as np
 
-from dtr.arrays import Floats
+from dtr.arrays import Bools, Floats
 from dtr.learners.logistic import expit
 from dtr.learners.ridge import forward_selection
 from dtr.learners.shapes import Shape
 
 BANDS = 9  # steps in the additive fit, for each sign
 LINK = 30.0  # residual variances that steps in the additive fit must explain, to start a search
-CLEAR = 2.0  # residual variances that an alarm must explain, for each of its parameters
+CLEAR = 2.0  # residual variances that an alarm must explain in each target, for each parameter
+CONFIRMED = 20.0  # the same in all, on the third of the rows that are set aside
+RUN = 25
 BLURRED = 0.15  # the largest share of rows on its edge; the splines follow a gentler one
 CANDIDATES = 16  # thresholds first tried on each sign
 MOST_POINTS = 32
@@ -50,7 +52,28 @@ def find_alarm(
     white = np.linalg.inv(np.linalg.cholesky(noise)).T
     mix = white @ np.linalg.eigh(white.T @ shown.T @ shown @ white)[1][:, -1]
     target = targets @ (mix * np.sign(mix[-1]) * np.sqrt(len(left)))
-    tried = [_Alarm(signs, terms, lines, target) for _ in range(1 + bent)]
+    known, x = np.hstack([rivals, link]), np.hstack([signs, terms])
+
+    def shows(chance: Shape, rows: Bools) -> float:
+        """In a treatment or in the outcome, whichever shows it less."""
+        each = _explained(known[rows], chance(x[rows])[:, None], targets[rows])
+        return float(min(each[:-1].max(), each[-1]))
+
+    # So free a shape can learn by heart who had a rare treatment or outcome, and adjusting for it
+    # would then invent an effect. It must first show in rows that it has not seen. Rows are set
+    # aside in runs of similar ones, which keeps a patient's near copies together.
+    unseen = np.lexsort(signs.T[::-1]).argsort() // RUN % 3 == 0
+    trial, _ = _fitted(signs[~unseen], terms[~unseen], target[~unseen], bent)
+    if shows(trial, unseen) < CONFIRMED:
+        return None
+    chance, size = _fitted(signs, terms, target, bent)
+    clear = shows(chance, np.ones(len(x), bool)) > CLEAR * size
+    return chance if clear and np.mean(np.abs(chance(x) - 0.5) < 0.4) < BLURRED else None
+
+
+def _fitted(signs: Floats, terms: Floats, target: Floats, bent: bool) -> tuple[Shape, int]:
+    """The best alarm's chance, and the number of its parameters."""
+    tried = [_Alarm(signs, terms, target) for _ in range(1 + bent)]
     tried[0].start_from_line()
     alarm = min(tried, key=_Alarm.fit)
     cuts, points, width = alarm.cuts, alarm.points, signs.shape[1]
@@ -58,9 +81,7 @@ def find_alarm(
     def chance(x: Floats) -> Floats:
         return expit(points[0] + np.hstack([x[:, width:], _passed(x, cuts)]) @ points[1:])
 
-    found = chance(np.hstack([signs, terms]))[:, None]
-    clear = _explained(np.hstack([rivals, link]), found, target[:, None]) > CLEAR * len(points)
-    return chance if clear and np.mean(np.abs(found - 0.5) < 0.4) < BLURRED else None
+    return chance, len(points)
 
 
 def _beyond(columns: Floats, values: Floats) -> Floats:
@@ -86,13 +107,12 @@ def _quantiles(signs: Floats, count: int) -> list[tuple[int, float]]:
 
 
 class _Alarm:
-    """`signs` may earn points at thresholds, and `terms` in proportion. `lines` are fitted beside
-    the alarm, and include a constant."""
+    """`signs` may earn points at thresholds, and `terms` in proportion. Lines through the terms
+    are fitted beside the alarm."""
 
-    def __init__(self, signs: Floats, terms: Floats, lines: Floats, target: Floats) -> None:
+    def __init__(self, signs: Floats, terms: Floats, target: Floats) -> None:
         self._signs, self._target = signs, target
         self._terms = np.column_stack([np.ones(len(target)), terms])
-        self._lines = lines
         self._orders = [np.argsort(v, kind="stable")[: np.count_nonzero(v == v)] for v in signs.T]
         self._tried = _quantiles(signs, CANDIDATES)
         self.cuts: list[tuple[int, float]] = []
@@ -129,7 +149,7 @@ class _Alarm:
         """Choose the thresholds afresh, among the present ones and the first candidates."""
         chance = expit(self._features() @ self.points)
         lever = (self._height * chance * (1 - chance))[:, None]
-        fixed = np.column_stack([self._lines, chance - 0.5, lever * self._features()])
+        fixed = np.column_stack([self._terms, chance - 0.5, lever * self._features()])
         rows = np.column_stack([lever * _passed(self._signs, self._tried), fixed, self._left])
         rows = rows.astype(np.float32)
         p = len(self._tried)
@@ -143,7 +163,7 @@ class _Alarm:
 
     def _settle(self, score: Floats) -> tuple[float, Floats]:
         """The best height for a score, and what it leaves of the target."""
-        both = np.column_stack([self._lines, expit(score) - 0.5])
+        both = np.column_stack([self._terms, expit(score) - 0.5])
         gram = both.T @ both
         beta = np.linalg.solve(gram + 1e-6 * np.eye(len(gram)), both.T @ self._target)
         return float(beta[-1]) or self._height, self._target - both @ beta
@@ -153,7 +173,7 @@ class _Alarm:
         features, k = self._features(), len(self.points)
         chance = expit(features @ self.points)
         lever = self._height * chance * (1 - chance)
-        slopes = np.column_stack([features * lever[:, None], self._lines, chance - 0.5])
+        slopes = np.column_stack([features * lever[:, None], self._terms, chance - 0.5])
         price = PENALTY * float(self._left.var())
         penalty = np.append(np.full(k, price), np.full(slopes.shape[1] - k, 1e-6))
         gradient = slopes.T @ self._left

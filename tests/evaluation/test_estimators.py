@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -85,6 +86,22 @@ def test_an_alarm_on_a_score_of_many_signs_is_adjusted_for(case):
     cohorts = (HARD_CASES[case].scenario(0).simulate(seed=seed).cohort() for seed in range(4))
     found = [dtr.compare(cohort).contrast for cohort in cohorts]
     assert abs(np.mean([own.value / (own.upper - own.value) * 1.96 for own in found])) < 1.5
+
+
+def test_a_rare_treatment_and_a_rare_outcome_raise_no_false_alarm():
+    """An alarm fitted to their noise leaves a contrast three errors from 0."""
+    errors, names = [], [f"lab{k}" for k in range(8)]
+    for seed in range(100, 106):
+        rng = np.random.default_rng(seed)
+        signs = rng.normal(size=(4000, 8))
+        score = np.tanh(1.5 * signs[:, :6]).sum(axis=1)
+        risk = 1 / (1 + np.exp(5 - 2 * score / score.std()))
+        table = pd.DataFrame(np.exp(signs), columns=names)
+        table["treated"], table["died"] = (rng.random((2, 4000)) < risk) * 1
+        cohort = dtr.Cohort.from_table(table, dtr.Wide(["treated"], [names], outcome="died"))
+        found = dtr.compare(cohort).contrast
+        errors.append(found.value / (found.upper - found.value) * 1.96)
+    assert abs(np.mean(errors)) < 1.5
 
 
 def test_the_worst_value_so_far_is_adjusted_for_beyond_the_history():
