@@ -15,8 +15,8 @@ from dtr.learners.shapes import Shape
 BANDS = 9  # steps in the additive fit, for each sign
 LINK = 30.0  # residual variances that steps in the additive fit must explain, to start a search
 CLEAR = 2.0  # residual variances that an alarm must explain in each target, for each parameter
-CONFIRMED = 20.0  # the same in all, on the third of the rows that are set aside
-RUN = 25
+CONFIRMED = 20.0  # those that it must explain in each target, on the third of rows set aside
+RUN = 25  # similar rows that are set aside together
 BLURRED = 0.15  # the largest share of rows on its edge; the splines follow a gentler one
 CANDIDATES = 16  # thresholds first tried on each sign
 MOST_POINTS = 32
