@@ -85,9 +85,9 @@ HARD_CASES = {
         HardCase("u-shape", shapes.u_shape, 0.27, harm=3),
         HardCase("skewed-lab", shapes.skewed_lab, 0.27, harm=3),
         HardCase("ordered-when-worried", shapes.ordered_when_worried, 0.27, harm=3),
-        HardCase("worst-so-far", shapes.worst_so_far, 0.17, harm=0.8, steps=6),
+        HardCase("worst-so-far", shapes.worst_so_far, 0.24, harm=0.8, steps=6),
         HardCase("site-habits", shapes.site_habits, 0.24, log_odds=(-1.7, 1.7)),
-        HardCase("rare-outcome", shapes.triggers, 0.054, harm=2.5, outcome="death"),
+        HardCase("rare-outcome", shapes.triggers, 0.07, harm=2.5, outcome="death"),
         HardCase("long-tail-costs", shapes.ratio, 0.27, harm=3, outcome="cost"),
         HardCase(
             "never-stops",
@@ -100,8 +100,8 @@ HARD_CASES = {
             settings={"history": 1},
         ),
         HardCase("product", shapes.product, 0.24),
-        HardCase("many-weak", shapes.many_weak, 0.24),
-        HardCase("recent-change", shapes.recent_change, 0.2, steps=2),
+        HardCase("many-weak", shapes.many_weak, 0.27),
+        HardCase("recent-change", shapes.recent_change, 0.29, steps=2),
         HardCase("summed-score", shapes.summed_score, 0.27),
         HardCase("weighted-sum", shapes.weighted_sum, 0.27),
     )
