@@ -9,9 +9,8 @@ from dtr.cohort.schema import Feature, Schema
 from dtr.learners.causal_tree import TreeModel
 from dtr.learners.evidence import Why
 from dtr.present import words
-from dtr.regime.protocol_tree import TypedTree
 from dtr.regime.regime import Regime
-from dtr.regime.rule import Rule
+from dtr.regime.rule import Rule, TypedTree
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,9 @@ from dtr.learners.evidence import Why
 from dtr.present import colours, coverage, leaves, rules, words
 from dtr.present.conditions import rule_tree
 from dtr.present.sentences import advice_line
-from dtr.regime.protocol_tree import TypedTree
 from dtr.regime.recursion import Trace
 from dtr.regime.regime import Regime
-from dtr.regime.rule import Rule
+from dtr.regime.rule import Rule, TypedTree
 
 DOUBT = "Caution: this may only reflect who was sicker."
 MANY_STEPS = 3

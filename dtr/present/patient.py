@@ -16,9 +16,8 @@ from dtr.present.conditions import RuleTree, rule_tree, unmeasured_steps
 from dtr.present.drawing import UNCOVERED
 from dtr.present.leaves import Finding
 from dtr.present.rules import caution, deciding_groups, why_no_rule
-from dtr.regime.protocol_tree import TypedTree
 from dtr.regime.regime import Regime
-from dtr.regime.rule import Advice, Rule
+from dtr.regime.rule import Advice, Rule, TypedTree
 from dtr.tables.names import tidy
 
 NO_DECISION = "Usual care. Such patients had no choice of treatment at this step."

@@ -9,9 +9,9 @@ from dtr.learners.evidence import Z95, Groups, Why
 from dtr.learners.linear import LinearModel
 from dtr.present import coverage, leaves, words
 from dtr.present.conditions import RuleTree, rule_tree
-from dtr.regime.protocol_tree import TypedTree, typed_trees
+from dtr.regime.protocol_tree import typed_trees
 from dtr.regime.regime import Regime
-from dtr.regime.rule import Rule
+from dtr.regime.rule import Rule, TypedTree
 
 POWER = 0.84  # standard errors beyond the bar, for four chances in five of clearing it
 TYPED = "A typed protocol, not a learned regime: it advises as written, whatever the records show."

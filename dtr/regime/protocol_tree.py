@@ -1,7 +1,7 @@
 """A protocol as a regime of trees, which is how it is drawn, exported, saved and applied."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,19 +21,11 @@ from dtr.regime.protocol import Protocol
 from dtr.regime.protocol_logic import GAP, Cells, Clause, Question
 from dtr.regime.recursion import learn, with_memo
 from dtr.regime.regime import Regime
-from dtr.regime.rule import Rule
+from dtr.regime.rule import Rule, TypedTree
 from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages
 from dtr.tables.names import quoted
 from dtr.work import Work, serial_blas
-
-
-@dataclass(frozen=True, eq=False)
-class TypedTree(TreeModel):
-    """Its advice is a protocol's, whatever the evidence in its groups. A threshold that includes
-    its own value, as in `<= 93`, has the next larger float for its edge."""
-
-    tuned_on: str | None = None  # as in a Protocol
 
 
 def typed_trees(regime: Regime) -> list[TypedTree]:

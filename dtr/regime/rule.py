@@ -32,6 +32,14 @@ class Advice:
 
 
 @dataclass(frozen=True, eq=False)
+class TypedTree(TreeModel):
+    """Its advice is a protocol's, whatever the evidence in its groups. A threshold that includes
+    its own value, as in `<= 93`, has the next larger float for its edge."""
+
+    tuned_on: str | None = None  # as in a Protocol
+
+
+@dataclass(frozen=True, eq=False)
 class Rule:
     decision: Decision
     features: tuple[Feature, ...]  # the columns of a history

@@ -20,8 +20,7 @@ from dtr.learners.linear import LinearModel
 from dtr.learners.polynomial import Polynomial
 from dtr.learners.ranking import Ranking
 from dtr.learners.trees import Ensemble, Tree
-from dtr.regime.protocol_tree import TypedTree
-from dtr.regime.rule import Rule
+from dtr.regime.rule import Rule, TypedTree
 from dtr.regime.support import Portrait, Support
 
 
