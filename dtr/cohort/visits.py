@@ -5,12 +5,13 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
+from dtr.cohort.horizon import DAYS_IN
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, cell_text
 from dtr.tables.names import folded, quoted
 
 _LABEL = re.compile(r"([^0-9]*?)((?<![\w])-)?([0-9]{1,9}(?:\.[0-9]+)?)([^0-9]*)")
-_DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 30.4375, "year": 365.25}
+_DAYS = {unit: DAYS_IN[f"{unit}s"] for unit in ("hour", "day", "week", "month", "year")}
 _OPENING = {"screening": -2e9, "enrolment": -1.5e9, "enrollment": -1.5e9, "baseline": -1e9}
 _NUMBER = re.compile(r"((?:(?<![\w])-)?[0-9]{1,4})(?![0-9])")
 _SHORT = {"c": "cycle", "d": "day", "w": "week", "wk": "week", "m": "month", "mo": "month"}
