@@ -19,7 +19,7 @@ from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataWarning
 from dtr.files import write_atomically
 from dtr.learners.evidence import Why
-from dtr.regime.rule import Advice, Rule
+from dtr.regime.rule import Advice, Rule, TypedTree
 from dtr.regime.settings import Settings
 from dtr.tables.legacy import as_release_1
 from dtr.work import serial_blas
@@ -35,6 +35,7 @@ USUAL_CARE = {
     Why.NO_DECISION: "Usual care: such patients had no choice of treatment at this step",
 }
 TOO_RARE = "Usual care: too few similar patients had the option that looks best"
+LEFT_OPEN = "Usual care: the protocol leaves it open"
 OUT_OF_RANGE = " (caution: a value is outside the training range)"
 BEYOND = " (caution: this step is later than any in training)"
 
@@ -129,6 +130,8 @@ class Regime:
     def advice_table(self, histories: Histories) -> pd.DataFrame:
         schema, several = self.schema, self.schema.n_options > 2
         reasons = USUAL_CARE | ({Why.UNSUPPORTED: TOO_RARE} if several else {})
+        if any(isinstance(rule.model, TypedTree) for rule in self.rules):
+            reasons[Why.NO_EVIDENCE] = LEFT_OPEN
         cautions = ("", OUT_OF_RANGE, BEYOND)
         words = ["", *reasons.values(), *(a + text for text in cautions for a in schema.actions)]
         effect, chosen = np.full((2, *histories.present.shape), np.nan)

@@ -202,3 +202,12 @@ def test_a_faulty_protocol_gets_a_message_that_names_the_fault(rules, message):
 def test_a_file_that_is_no_protocol_is_refused(text):
     with pytest.raises(dtr.DataError, match="saved regime"):
         read_policy(text)
+
+
+def test_usual_care_that_was_typed_is_not_blamed_on_the_evidence():
+    protocol = Protocol([([("lactate", "<", 2)], 1)], None)
+    table = long_table(300)
+    regime = as_regime(protocol, build_cohort(table, LONG), dtr.Settings(), WORK)
+    said = set(read_policy(regime.to_bytes()).recommend(table)["recommendation"])
+    assert "Usual care: the protocol leaves it open" in said
+    assert not any("evidence" in words for words in said)
