@@ -23,6 +23,7 @@ from dtr.ui.state import Source
 from dtr.ui.treatment_form import ask_treatment
 
 LEAVE, KEEP, DELAY = "Leave it out", "Keep it: it was known in time", "Use it from the next step"
+PREVIEW_ROWS, PREVIEW_COLUMNS = 20, 200
 
 
 def cohort_from(tables: list[pd.DataFrame], is_extract: bool, form: Form) -> Cohort:
@@ -99,16 +100,18 @@ def _design(cohort: Cohort) -> None:
 
 
 def preview(table: pd.DataFrame, title: str) -> None:
-    widgets.quiet(f"{title}: {len(table):,} rows, {table.shape[1]:,} columns.")
-    first = table.head(50).astype(object).map(cell_text)
-    st.dataframe(first, height=166, row_height=26, hide_index=True, alt="The table's first rows")
+    rows, columns = table.shape
+    cut = f" The first {PREVIEW_COLUMNS} are shown." if columns > PREVIEW_COLUMNS else ""
+    widgets.quiet(f"{title}: {rows:,} rows, {columns:,} columns.{cut}")
+    first = table.iloc[:PREVIEW_ROWS, :PREVIEW_COLUMNS].astype(object).map(cell_text)
+    widgets.scrolling_table(first, "The table's first rows")
 
 
 def example_preview(source: Source) -> None:
     """The example as the table that a user would bring."""
     scenario = source.scenario
     assert scenario is not None
-    table = latest("example", source.title, lambda: scenario.simulate().table())
+    table = latest("example", source.title, lambda: scenario.simulate().table().round(3))
     if not isinstance(table, DataError):
         preview(table, source.title)
 

@@ -58,6 +58,12 @@ def table(rows: pd.DataFrame) -> None:
     st.html(html_table(rows))
 
 
+def scrolling_table(rows: pd.DataFrame, name: str) -> None:
+    """A few lines high, with each row on one line."""
+    box = f'<div class="dtr-scroll" role="region" tabindex="0" aria-label="{html.escape(name)}">'
+    st.html(f"{box}{html_table(rows)}</div>")
+
+
 def chart(drawn: Chart, key: str, table_as: Literal["folded", "open", "none"] = "folded") -> None:
     config = {"displayModeBar": False}
     st.plotly_chart(drawn.figure, key=key, config=config, alt=drawn.description)

@@ -133,7 +133,10 @@ def test_an_examples_rows_are_shown(visit):
     user = visit()
     user.example(title)
     user.go("data")
-    assert f"{title}: " in user.text() and user.main.get_by_test_id("stDataFrame").count() == 1
+    assert f"{title}: 15,000 rows" in user.text()
+    preview = user.main.get_by_role("region", name="first rows")
+    assert preview.locator("th").all_inner_texts()[:2] == ["patient", "step"]
+    assert preview.locator("tbody tr td:nth-child(2)").all_inner_texts()[:4] == ["1", "2", "3", "1"]
 
 
 def test_an_extract_of_three_files_is_its_tidy_twin(visit, tmp_path):
