@@ -259,9 +259,9 @@ def timeline(regime: Regime, one: Histories) -> pd.DataFrame:
             rule, x = met
             for j in rule.readable().used[:SHOWN_VALUES] if rule.tree else ():
                 name, unit = words.name_and_unit(rule.features[j], schema)
-                values.append(f"{name} {_value_text(rule, j, x[j])}{unit * (not np.isnan(x[j]))}")
+                values.append(f"{name}: {_value_text(rule, j, x[j])}{unit * (not np.isnan(x[j]))}")
         done = "No decision on record" if np.isnan(given) else schema.treatment.levels[int(given)]
-        rows.append((words.step_name(schema, step), ", ".join(values), done, advised))
+        rows.append((words.step_name(schema, step), "; ".join(values), done, advised))
     return pd.DataFrame(rows, columns=["When", "Values", "What was done", "What is advised"])
 
 
