@@ -85,9 +85,9 @@ HARD_CASES = {
         HardCase("u-shape", shapes.u_shape, 0.27, harm=3),
         HardCase("skewed-lab", shapes.skewed_lab, 0.27, harm=3),
         HardCase("ordered-when-worried", shapes.ordered_when_worried, 0.27, harm=3),
-        HardCase("worst-so-far", shapes.worst_so_far, 0.24, harm=0.8, steps=6),
+        HardCase("worst-so-far", shapes.worst_so_far, 0.19, harm=0.8, steps=6),
         HardCase("site-habits", shapes.site_habits, 0.24, log_odds=(-1.7, 1.7)),
-        HardCase("rare-outcome", shapes.triggers, 0.07, harm=2.5, outcome="death"),
+        HardCase("rare-outcome", shapes.triggers, 0.066, harm=2.5, outcome="death"),
         HardCase("long-tail-costs", shapes.ratio, 0.27, harm=3, outcome="cost"),
         HardCase(
             "never-stops",
