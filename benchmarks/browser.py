@@ -100,14 +100,17 @@ class User:
         self.main = self.page.get_by_test_id("stMain")
 
     def settle(self) -> None:
-        """Wait until no script is running and no job is showing progress, for a little while."""
+        """Wait until, for a moment, no script or job is running and every chart is drawn."""
         self.page.evaluate("window.calmSince = performance.now()")
         self.page.wait_for_function(
             """() => {
                 const app = document.querySelector('[data-test-script-state=notRunning] h1');
                 const busy = document.querySelector(
                     '[data-testid=stProgress], [data-testid=stSkeleton], [data-stale=true]');
-                if (busy || !app) window.calmSince = performance.now();
+                const blank = [...document.querySelectorAll(
+                    ':is([data-testid=stGraphVizChart], [data-testid=stPlotlyChart]):not(:has(svg))'
+                )].some(chart => chart.checkVisibility());
+                if (busy || blank || !app) window.calmSince = performance.now();
                 return performance.now() - window.calmSince > 350;
             }""",
             polling=30,

@@ -142,7 +142,8 @@ def test_three_arms_from_upload_to_tree_comparison_and_exports(visit, tmp_path):
     user.go("patient")
     for typed in ("12", "1", " 12 "):
         user.enter("Patient id", typed)
-        assert f"marker {table['marker'][int(typed)]:g}\t{table['drug'][int(typed)]}" in user.text()
+        patient = table.loc[int(typed)]
+        assert f"marker: {patient.marker:g}\t{patient.drug}" in user.text()
     user.go("export")
     rows = pd.read_csv(user.download("Recommendations", tmp_path))
     expected, raw = [row["option"] for row in readers.records(rows)], table.assign(step=1)
