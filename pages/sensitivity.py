@@ -36,7 +36,7 @@ def card(sweep: Sweep, measure: str) -> None:
         format_func=words.threshold,
         help=sweep.about,
     )
-    widgets.chart(sweep.chart(at, measure), f"sweep {sweep.title}", "none")
+    st.html(sweep.curve(at, measure).html())
     widgets.text(sweep.readings.get(at, "This value is still being worked out."))
     widgets.quiet(sweep.holds)
     st.space("small")

@@ -12,9 +12,10 @@ from dtr.evaluation.given import Evaluation
 from dtr.evaluation.intervals import Estimate
 from dtr.evaluation.thresholds import Threshold, ThresholdCurve
 from dtr.learners.design import VALUE
-from dtr.present import charts, colours, sweeps, words
+from dtr.present import charts, colours, words
 from dtr.present.charts import Chart
 from dtr.present.leaves import USUAL_CARE
+from dtr.present.slider_curve import SliderCurve
 from dtr.regime.criteria import Term, reads_clock, term_of
 from dtr.regime.protocol import Condition, Protocol
 from dtr.regime.transfer import Shift
@@ -104,10 +105,10 @@ def threshold_name(threshold: Threshold, protocol: Protocol, schema: Schema) -> 
     return f"Rule {rule + 1}: {name} is {COMPARISONS[condition.operator]}", unit
 
 
-def threshold_chart(curve: ThresholdCurve, at: float, name: str, schema: Schema) -> Chart:
+def threshold_chart(curve: ThresholdCurve, at: float, name: str, schema: Schema) -> SliderCurve:
     gains = [words.shown(gain, schema.outcome) for gain in curve.gains]
     points = dict(zip(curve.values, gains, strict=True))
-    return sweeps.curve_chart(points, at, name, words.axis_title("Gain", schema.outcome))
+    return SliderCurve(name, words.axis_title("Gain", schema.outcome), tuple(points), points, at)
 
 
 def picking_sentence(curve: ThresholdCurve, unit: str, schema: Schema) -> str:

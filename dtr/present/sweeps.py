@@ -15,6 +15,7 @@ from dtr.evaluation.intervals import Estimate
 from dtr.evaluation.sensitivity import Point, Stability, confounded, grid, value_of, varied
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart, Row
+from dtr.present.slider_curve import SliderCurve
 from dtr.regime.methods import METHODS
 
 SETTINGS = {
@@ -29,6 +30,7 @@ HIDDEN = (
     "How far something unrecorded shifts the outcome between the arms, always so as to produce "
     "the result that was found."
 )
+ACCURACY = "Accuracy (%)"
 CHANGED = "Decisions that change (%)"
 STEADY = 0.1  # of decisions may change, and the advice still be said to hold
 REGRET = (
@@ -55,9 +57,10 @@ class Sweep:
     holds: str
     table: pd.DataFrame
 
-    def chart(self, at: float, measure: str) -> Chart:
+    def curve(self, at: float, measure: str) -> SliderCurve:
         measure = measure if measure in self.measures else next(iter(self.measures))
-        return curve_chart(self.measures[measure], at, self.title, measure, self.values)
+        points = self.measures[measure]
+        return SliderCurve(self.title, measure, self.values, points, at, measure != ACCURACY)
 
 
 def _measures(point: Point, schema: Schema) -> dict[str, Estimate]:
@@ -66,7 +69,7 @@ def _measures(point: Point, schema: Schema) -> dict[str, Estimate]:
     if score := point.score:
         regret = words.shown(Estimate.around(score.regret, score.regret_error), outcome)
         found[words.axis_title("Regret", outcome)] = regret
-        found["Accuracy (%)"] = Estimate.around(score.accuracy, score.accuracy_error).times(100)
+        found[ACCURACY] = Estimate.around(score.accuracy, score.accuracy_error).times(100)
     return found
 
 
@@ -77,28 +80,6 @@ def _table(points: Sequence[Point], first: dict[str, list[str]], schema: Schema)
         for point in points
     )
     return pd.concat([pd.DataFrame(first), pd.DataFrame(rows)], axis=1)
-
-
-def curve_chart(
-    points: dict[float, Estimate], at: float, name: str, title: str, stops: Sequence[float] = ()
-) -> Chart:
-    """A curve on its band, with a dotted line where the slider stands. Its `stops` are evenly
-    spaced, as they are on the slider above it."""
-    x, values, stops = list(points), list(points.values()), list(stops or points)
-    every = 1 + len(stops) // 10
-    labels = [words.threshold(stop) if k % every == 0 else "" for k, stop in enumerate(stops)]
-    drawn = charts.figure(
-        charts.band([stops.index(value) for value in x], values, colours.REGIME),
-        200,
-        xaxis=charts.named_axis(labels, range=[-0.2, len(stops) - 0.8], tickangle=0)
-        | {"title": None},
-        yaxis=charts.axis(title, rangemode="normal" if "Accuracy" in title else "tozero"),
-        shapes=[charts.upright(stops.index(at), dash="dot")],
-    )
-    places = words.common_decimals(values)
-    cells = [words.brief(value, places=places) for value in values]
-    table = pd.DataFrame({name: map(words.threshold, x), title: cells})
-    return Chart(drawn, table, f"{title}, against: {name}")
 
 
 def _gain_text(gain: Estimate, verdict: str, schema: Schema) -> str:
@@ -185,7 +166,7 @@ def confounding_sweep(result: Comparison, schema: Schema) -> Sweep | None:
         )
     title, gain = (words.axis_title(lead, outcome) for lead in ("Hidden confounding", "Gain"))
     gains = {b: words.shown(value, outcome) for b, value in found.items()}
-    table = curve_chart(gains, 0, title, gain).table
+    table = SliderCurve(title, gain, tuple(gains), gains, 0).table()
     return Sweep(title, HIDDEN, tuple(found), 0.0, {gain: gains}, readings, holds, table)
 
 

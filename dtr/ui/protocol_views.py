@@ -89,7 +89,8 @@ def _curve(draft: Draft, view: View, threshold: Threshold, at: float, name: str,
     compute = partial(threshold_curve, cohort, view.settings, others, threshold)
     if curve := view.maybe(("curve", others, threshold), "Drawing the curve", compute):
         chart = protocols.threshold_chart(curve, at, name, cohort.schema)
-        widgets.chart(chart, f"curve {threshold.places}")
+        st.html(chart.html())
+        widgets.folded_table(chart.table())
         if draft.current.tuned_on == cohort.digest:
             widgets.text(protocols.picking_sentence(curve, unit, cohort.schema))
             if any(place not in threshold.places for place in _moved(draft)) or (

@@ -58,20 +58,21 @@ def table(rows: pd.DataFrame) -> None:
     st.html(html_table(rows))
 
 
+def folded_table(rows: pd.DataFrame) -> None:
+    with st.expander("As a table", type="compact"):
+        table(rows)
+
+
 def scrolling_table(rows: pd.DataFrame, name: str) -> None:
     """A few lines high, with each row on one line."""
     box = f'<div class="dtr-scroll" role="region" tabindex="0" aria-label="{html.escape(name)}">'
     st.html(f"{box}{html_table(rows)}</div>")
 
 
-def chart(drawn: Chart, key: str, table_as: Literal["folded", "open", "none"] = "folded") -> None:
+def chart(drawn: Chart, key: str, table_as: Literal["folded", "open"] = "folded") -> None:
     config = {"displayModeBar": False}
     st.plotly_chart(drawn.figure, key=key, config=config, alt=drawn.description)
-    if table_as == "open":
-        table(drawn.table)
-    elif table_as == "folded":
-        with st.expander("As a table", type="compact"):
-            table(drawn.table)
+    (table if table_as == "open" else folded_table)(drawn.table)
 
 
 def tree(shown: RuleTree, highlight: int | str | None = None) -> None:

@@ -80,7 +80,7 @@ def test_a_saved_regime_is_validated_on_a_second_file(visit, tmp_path):
 def test_the_curves_fill_in_unasked_and_a_slider_reads_them(visit, tmp_path):
     user = on_the_ward(visit, long_table(), tmp_path, "sensitivity")
     user.sees("settings tried. At most")
-    assert user.main.get_by_test_id("stPlotlyChart").count() == 5
+    assert user.main.get_by_role("img", name="against:").count() == 5
     assert "The data cannot tell" not in user.text()
     assert move(user, "Leaf size", 1) == "200" and "The data cannot tell" in user.text()
     user.main.get_by_text("Limited supply").click()

@@ -183,7 +183,7 @@ def test_axe_finds_nothing_serious_and_every_chart_has_a_table(visit, scheme):
             for found in Axe().run(user.page).response["violations"]:
                 if found["impact"] in ("serious", "critical"):
                     serious[name, found["id"]] = [node["html"][:150] for node in found["nodes"]]
-            charts = user.main.get_by_test_id("stPlotlyChart")
+            charts = user.main.locator("[data-testid=stPlotlyChart], .dtr-curve")
             assert user.main.locator("table.dtr").count() >= charts.count()
     assert [seen.count(name) for name in ("drivers", "compare", "checks")] == [3, 5, 5]
     assert serious == {}
