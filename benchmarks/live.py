@@ -109,6 +109,9 @@ def sliders() -> Iterator[Row]:
         user.page.evaluate(_STOPWATCH)
         user.step(3)
         yield Row.of_times("Slider, DTR-CT, 5,000 patients by 3 steps", _slide(user, values), 1)
+        for value in values:  # a value has been seen once its verdict has, which comes later
+            user.sees(f"leaf size {user.leaf_size(value)}.")
+            user.sees("than observed care")
         yield Row.of_times("Slider, a value already seen", _slide(user, values), 0.3)
         steps = [_timed(user, user.step_button(k).click, f"Step {k}.") for k in (1, 2, 3, 1, 3)]
         yield Row.of_times("Changing step", steps, 0.3)

@@ -63,7 +63,10 @@ class Analysis:
             return with_fixed(result, held_out.evaluator, held_out.terms.gains, True, work)
 
         work = with_memo(work)
-        return work.reuse(self.key("comparison", fixed), beside_fixed if fixed else plain)
+        return work.reuse(self.comparison_key(fixed), beside_fixed if fixed else plain)
+
+    def comparison_key(self, fixed: bool) -> tuple[object, ...]:
+        return self.key("comparison", fixed)
 
     def checks(self, work: Work) -> Checks:
         return self.comparison(work).checks

@@ -1,8 +1,7 @@
 """The small curve under a slider.
 
 It is plain HTML around a picture, since Plotly takes a browser too long to draw five charts on
-one page. The picture stretches to the slider's width, so that each
-value lies under its place on the slider.
+one page. The picture is as wide as the slider, so each value lies under its place on the slider.
 """
 
 import html

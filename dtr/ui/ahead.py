@@ -31,11 +31,12 @@ def tested(analysis: Analysis, index: int, work: Work) -> tuple[Importance | Non
 
 def show_verdict(view: View) -> None:
     """The verdict once it is there. Until then neither the page nor a slider waits for it."""
-    analysis = view.analysis
-    key = ("comparison", view.settings)
-    job = view.source.jobs.start(key, partial(compared, analysis), ahead=True)
-    if job.succeeded:
-        verdict.show(job.result[0], analysis.cohort.schema)
+    analysis, jobs = view.analysis, view.source.jobs
+    job = jobs.start(("comparison", view.settings), partial(compared, analysis), ahead=True)
+    # The job waits its turn even for a result that is known, as after a slider is moved back.
+    known = job.result[0] if job.succeeded else jobs.remembered(analysis.comparison_key(True))
+    if known:
+        verdict.show(known, analysis.cohort.schema)
     elif job.error or job.cancel.is_set():
         widgets.box(
             "neutral", "There is no verdict yet.", job.error or "Compare can start it again."

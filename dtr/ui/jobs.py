@@ -117,6 +117,10 @@ class Jobs:
                 self._jobs[key].hurry()
             return self._jobs[key]
 
+    def remembered(self, key: Hashable) -> Any:
+        """What any job, under any settings, left in the memo under this key; or None."""
+        return self._memo.get(key)
+
     def has(self, key: Hashable) -> bool:
         return key in self._jobs
 

@@ -36,6 +36,17 @@ def test_an_example_is_one_click_from_a_tree_that_the_slider_changes(visit):
     assert "Simulated data" in user.text()
 
 
+def test_a_slider_moved_back_shows_its_verdict_with_no_wait(visit):
+    user, verdicts = visit(), []
+    user.example("The paper's scenario 1")
+    for move, size in enumerate((150, 40, 150)):
+        user.sees(f"minimum leaf size {user.leaf_size(size)}.")
+        assert move < 2 or "Working out" not in user.main.inner_text()
+        user.settle()
+        verdicts.append(user.main.get_by_text("than observed care").first.inner_text())
+    assert verdicts[0] == verdicts[2] != verdicts[1]
+
+
 def test_an_advanced_setting_holds_while_hidden_and_from_page_to_page(visit):
     user = visit()
     user.example("The paper's scenario 1")
