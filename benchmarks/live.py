@@ -125,7 +125,8 @@ def sliders() -> Iterator[Row]:
         for name, times in zip(pages, zip(*rounds, strict=True), strict=True):
             yield Row.of_times(f"Changing page, to {name.capitalize()}", times, 0.3)
         user.tick("Causal forest")
-        yield Row.of_times("Slider, DTR-CF, 5,000 patients by 3 steps", _slide(user, values), 2)
+        unseen = (24, 14, 35, 18, 45)  # the others' forests were grown ahead, for Drivers
+        yield Row.of_times("Slider, DTR-CF, 5,000 patients by 3 steps", _slide(user, unseen), 2)
         user.tick("Causal tree")
         user.go("start")
         user.example("Ventilation in")
