@@ -64,6 +64,12 @@ def recorded(term: Term, cohort: Cohort) -> Floats:
     return np.asarray(values[~np.isnan(values + histories.treatments)])
 
 
+def round_pitch(span: float, most: int) -> float:
+    """The smallest of 1, 2 or 5 times a power of ten that cuts a span into at most `most` parts."""
+    power = 10.0 ** math.floor(math.log10(span / most))
+    return next((k * power for k in (1, 2, 5) if span / (k * power) <= most), 10 * power)
+
+
 def round_values(values: Floats, most: int = MOST_POINTS) -> list[float]:
     """Evenly spaced round numbers over the bulk of the values, and no finer than they are."""
     if len(values) == 0:
@@ -73,8 +79,7 @@ def round_values(values: Floats, most: int = MOST_POINTS) -> list[float]:
     low, high = (low, high) if low < high else (distinct[0], distinct[-1])
     if len(inner := distinct[(distinct >= low) & (distinct <= high)]) <= most:
         return [float(value) for value in inner]
-    power = 10.0 ** math.floor(math.log10((high - low) / most))
-    pitch = next(k * power for k in (1, 2, 5, 10) if (high - low) / (k * power) <= most)
+    pitch = round_pitch(high - low, most)
     marks = range(math.ceil(low / pitch), math.floor(high / pitch) + 1)
     return [float(f"{k * pitch:.12g}") for k in marks]
 

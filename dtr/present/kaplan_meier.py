@@ -5,6 +5,7 @@ import pandas as pd
 
 from dtr.cohort.first_look import Observed
 from dtr.cohort.horizon import kaplan_meier
+from dtr.evaluation.thresholds import round_pitch
 from dtr.present import charts, colours
 
 MOST_POINTS = 400
@@ -28,8 +29,7 @@ def follow_up_chart(observed: Observed, horizon: float, unit: str) -> charts.Cha
         np.append(1.0, free[np.isfinite(times)]),
     )
     end = float(times[-1]) or 1.0
-    scale = 10.0 ** np.floor(np.log10(end / 8))
-    stride = next(k * scale for k in (1, 2, 5, 10) if end / (k * scale) <= 8)
+    stride = round_pitch(end, 8)
     ticks = np.arange(int(end / stride) + 1) * stride
     followed = observed.time[np.isfinite(observed.time)]
     at_risk = [f"{(followed >= tick).sum():,}" for tick in ticks]

@@ -13,6 +13,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.thresholds import round_pitch
 from dtr.present import colours, words
 
 MOST_LABELS = 10
@@ -92,6 +93,5 @@ def round_levels(values: Sequence[float]) -> list[float]:
     low, high = min(finite), max(finite)
     if math.isclose(low, high):
         high = low + 1
-    power = 10.0 ** math.floor(math.log10((high - low) / 4))
-    step = next(k * power for k in (1, 2, 5, 10) if 4 * k * power >= high - low or k == 10)
+    step = round_pitch(high - low, 4)
     return [k * step for k in range(math.floor(low / step), math.ceil(high / step) + 1)]
