@@ -9,11 +9,11 @@ import numpy as np
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.errors import DataError
-from dtr.evaluation.analysis import Analysis
 from dtr.evaluation.comparison import Comparison, summarise
 from dtr.evaluation.estimators import Terms
 from dtr.evaluation.evaluator import Evaluator
 from dtr.evaluation.fixed import mean_gain, plans, share_of_decisions
+from dtr.evaluation.holdout import HeldOut
 from dtr.evaluation.intervals import Estimate
 from dtr.regime.bound_protocol import BoundProtocol, bind
 from dtr.regime.protocol import Protocol
@@ -173,9 +173,8 @@ def judge(
     )
 
 
-def over_learned(analysis: Analysis, applied: Applied, work: Work) -> Estimate:
+def over_learned(held_out: HeldOut, applied: Applied) -> Estimate:
     """The advantage over learning rules from this cohort, which are judged on held-out patients."""
-    held_out = analysis.held_out(work)
     evaluator = held_out.evaluator
     gains = evaluator.judge(evaluator.admitted(applied.choices)).gains
     return mean_gain(evaluator, gains - held_out.terms.gains, learned=True)

@@ -6,6 +6,7 @@ from functools import partial
 import streamlit as st
 
 from dtr.evaluation import given
+from dtr.evaluation.intervals import Estimate
 from dtr.evaluation.thresholds import Threshold, grid_for, threshold_curve, thresholds_of
 from dtr.export.formats import FORMATS, rule_picture
 from dtr.present import protocols, rules, words
@@ -19,6 +20,7 @@ from dtr.ui import navigation, verdict, widgets
 from dtr.ui.protocol_draft import Draft
 from dtr.ui.results import View
 from dtr.ui.state import sticky, workspace
+from dtr.work import Work
 
 MOST_AT_ONCE = 4  # thresholds; of more, one is picked
 
@@ -50,7 +52,11 @@ def show_verdict(view: View, applied: given.Applied, name: object) -> given.Eval
 
 
 def beside_learned(view: View, applied: given.Applied, name: object) -> None:
-    paired = partial(given.over_learned, view.analysis, applied)
+    analysis = view.analysis
+
+    def paired(work: Work) -> Estimate:
+        return given.over_learned(analysis.held_out(work), applied)
+
     if lead := view.maybe(("over learned", name), "Comparing with the learned rules", paired):
         rival = "rules learned from these records (on held-out patients)"
         text = protocols.advantage_sentence(lead, rival, view.analysis.cohort.schema)
