@@ -8,16 +8,16 @@ from typing import BinaryIO, TypeAlias
 import pandas as pd
 
 from dtr.errors import DataError, DataWarning
-from dtr.tables import formats
 from dtr.tables.cells import Decimal
-from dtr.tables.delimited import read_delimited
-from dtr.tables.encodings import decode
+from dtr.tables.formats import detection
+from dtr.tables.formats.delimited import read_delimited
+from dtr.tables.formats.encodings import decode
+from dtr.tables.formats.labelled import read_labelled
+from dtr.tables.formats.parquet import read_parquet
+from dtr.tables.formats.workbook import read_workbook
 from dtr.tables.frames import tidy_table
-from dtr.tables.labelled import read_labelled
 from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE, Limits
-from dtr.tables.parquet import read_parquet
 from dtr.tables.typed import typed_table
-from dtr.tables.workbook import read_workbook
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | BinaryIO
 
@@ -50,8 +50,8 @@ def read_quietly(
 ) -> pd.DataFrame:
     if decimal not in (None, ".", ","):
         raise DataError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
-    content = formats.unpack(read_bytes(source, limits), limits)
-    kind = formats.kind_of(content)
+    content = detection.unpack(read_bytes(source, limits), limits)
+    kind = detection.kind_of(content)
     notes: list[str] = []
     if kind == "text":
         text = decode(content, encoding, notes)

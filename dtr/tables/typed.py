@@ -16,10 +16,10 @@ from dtr.tables.cells import (
     read_numbers,
 )
 from dtr.tables.codes import named_as_code
+from dtr.tables.formats.workbook import Shown
 from dtr.tables.header import assemble, data_rows
 from dtr.tables.legacy import Reread
 from dtr.tables.names import looks_like_id, quoted
-from dtr.tables.workbook import Shown
 
 _NOT_A_QUANTITY = r"0[0-9]+|[0-9]{16,}"  # leading zeros, or more digits than a float keeps
 _EVIDENCE_ROWS = 2000

@@ -7,8 +7,8 @@ import pandas as pd
 import streamlit as st
 
 from dtr.errors import DataError
-from dtr.tables import formats
 from dtr.tables.cells import Decimal
+from dtr.tables.formats import detection
 from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.reader import read_quietly
 from dtr.ui import widgets
@@ -41,7 +41,9 @@ def table_from(upload: Upload, purpose: str) -> pd.DataFrame | None:
     sheets = latest(
         f"{purpose} sheets",
         upload.digest,
-        lambda: formats.sheet_names(formats.unpack(upload.content, DEFAULT_LIMITS), DEFAULT_LIMITS),
+        lambda: detection.sheet_names(
+            detection.unpack(upload.content, DEFAULT_LIMITS), DEFAULT_LIMITS
+        ),
     )
 
     def choose(label: str, options: list[str] | tuple[str, ...]) -> str | None:

@@ -4,9 +4,9 @@ import struct
 import zipfile
 from collections.abc import Iterator
 
-from dtr.tables.cell_formats import Formatted, telling_styles
+from dtr.tables.formats.cell_formats import Formatted, telling_styles
+from dtr.tables.formats.xlsx import linked_part
 from dtr.tables.limits import MEGABYTE, Limits
-from dtr.tables.xlsx import linked_part
 
 _ROW, _SHARED_TEXT, _TEXT, _FORMAT, _STYLE, _SHEET, _MERGED, _STYLES = (
     0,

@@ -5,9 +5,9 @@ import io
 import re
 
 from dtr.errors import DataError
-from dtr.tables.damage import damage_reported
+from dtr.tables.formats.damage import damage_reported
+from dtr.tables.formats.workbook import open_workbook
 from dtr.tables.limits import MARGIN, MEGABYTE, Limits
-from dtr.tables.workbook import open_workbook
 
 _SIGNATURES = {
     b"PK\x03\x04": "workbook",

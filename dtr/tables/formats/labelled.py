@@ -11,8 +11,8 @@ from pandas.api import types
 
 from dtr.errors import DataError
 from dtr.tables.cells import cell_text
-from dtr.tables.damage import damage_reported
-from dtr.tables.encodings import guess_code_page, unknown_encoding
+from dtr.tables.formats.damage import damage_reported
+from dtr.tables.formats.encodings import guess_code_page, unknown_encoding
 from dtr.tables.header import assemble
 from dtr.tables.legacy import Reread
 from dtr.tables.limits import MEGABYTE, Limits
