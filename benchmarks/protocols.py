@@ -15,8 +15,8 @@ import pandas as pd
 from dtr.arrays import Floats
 from dtr.cli.output import progress, show
 from dtr.cohort.cohort import Cohort
+from dtr.cohort.columns.options import option_values
 from dtr.cohort.histories import Histories
-from dtr.cohort.options import option_values
 from dtr.cohort.schema import Schema
 from dtr.evaluation import given
 from dtr.evaluation.runner import Workers, run_all

@@ -10,9 +10,9 @@ import pandas as pd
 
 from dtr.cli.output import tell
 from dtr.cohort.cohort import Cohort, build_cohort
-from dtr.cohort.guess import guess_roles
+from dtr.cohort.columns.options import option_values
 from dtr.cohort.layout import FreeDays, Layout, Long, Survival, Wide
-from dtr.cohort.options import option_values
+from dtr.cohort.suggest.guess import guess_roles
 from dtr.errors import DataError
 from dtr.regime.settings import Settings
 from dtr.storage.layouts import layout_from_json

@@ -11,23 +11,28 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.cohort.codes import without_codes
-from dtr.cohort.endpoints import better_endpoint
-from dtr.cohort.extract import is_extract, join_extract, with_measurements
+from dtr.cohort.columns.codes import without_codes
+from dtr.cohort.columns.endpoints import better_endpoint
+from dtr.cohort.columns.sampling import (
+    PossibleCluster,
+    possible_clusters,
+    read_clusters,
+    read_weights,
+)
+from dtr.cohort.columns.treatment import commonest_first
+from dtr.cohort.extract.combine import is_extract, join_extract, with_measurements
+from dtr.cohort.extract.join import join_patients
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Histories, Records, encode
-from dtr.cohort.join import join_patients
 from dtr.cohort.layout import Layout, Long, Wide, outcome_columns
-from dtr.cohort.leaks import Flag, find_flags
-from dtr.cohort.long import parse_long, parse_new_long
-from dtr.cohort.other_endpoints import endpoint_flags
-from dtr.cohort.parsed import Expected, Parsed, carry_forward, delay
-from dtr.cohort.resolve import resolve, resolve_for_new_patients
-from dtr.cohort.sampling import PossibleCluster, possible_clusters, read_clusters, read_weights
+from dtr.cohort.prepare.resolve import resolve, resolve_for_new_patients
+from dtr.cohort.reshape.long import parse_long, parse_new_long
+from dtr.cohort.reshape.parsed import Expected, Parsed, carry_forward, delay
+from dtr.cohort.reshape.variables import schema_of
+from dtr.cohort.reshape.wide import parse_new_wide, parse_wide
 from dtr.cohort.schema import Schema
-from dtr.cohort.treatment import commonest_first
-from dtr.cohort.variables import schema_of
-from dtr.cohort.wide import parse_new_wide, parse_wide
+from dtr.cohort.screening.leaks import Flag, find_flags
+from dtr.cohort.screening.other_endpoints import endpoint_flags
 from dtr.errors import DataError, DataWarning
 from dtr.tables.frames import tidy_table
 from dtr.tables.limits import DEFAULT_LIMITS, Limits

@@ -9,9 +9,9 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats
 from dtr.cohort.cohort import Cohort
+from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import Decision
 from dtr.cohort.layout import Value
-from dtr.cohort.options import option_values
 from dtr.evaluation.evaluator import Evaluator, Slice
 from dtr.evaluation.intervals import Estimate, mean_of
 from dtr.work import Work

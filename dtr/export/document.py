@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import ANY, BLANK
-from dtr.cohort.options import option_values
 from dtr.cohort.schema import Feature
 from dtr.export.inputs import Document, all_inputs, input_entries, level_values, takes_zero_and_one
 from dtr.learners.design import BELOW, MISSING, VALUE, Score

@@ -5,9 +5,9 @@ import re
 import unicodedata
 from typing import Any
 
-from dtr.cohort.codes import canonical
+from dtr.cohort.columns.codes import canonical
+from dtr.cohort.columns.options import band_of, option_spellings, option_values
 from dtr.cohort.histories import ALIKE
-from dtr.cohort.options import band_of, option_spellings, option_values
 from dtr.cohort.schema import NONE_YET, Feature
 from dtr.present import words
 from dtr.present.conditions import unmeasured_steps

@@ -1,7 +1,7 @@
 """A methods paragraph for a paper, true of the analysis that was run."""
 
 from dtr.cohort.cohort import Cohort
-from dtr.cohort.options import option_of
+from dtr.cohort.columns.options import option_of
 from dtr.present import words
 from dtr.regime.methods import METHODS
 from dtr.regime.protocol_tree import typed_trees

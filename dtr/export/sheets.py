@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats
+from dtr.cohort.columns.options import option_values
 from dtr.cohort.histories import Histories
-from dtr.cohort.options import option_values
 from dtr.cohort.schema import OTHER, Feature
 from dtr.export.document import notices
 from dtr.export.inputs import input_features, level_values, takes_zero_and_one

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from dtr.cohort.first_look import Observed
 from dtr.cohort.horizon import kaplan_meier
+from dtr.cohort.suggest.first_look import Observed
 from dtr.evaluation.thresholds import round_pitch
 from dtr.present import charts, colours
 

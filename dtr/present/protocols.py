@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from dtr.cohort.cohort import Cohort
+from dtr.cohort.columns.options import option_of
 from dtr.cohort.layout import Value
-from dtr.cohort.options import option_of
 from dtr.cohort.schema import Schema
 from dtr.evaluation.given import Evaluation
 from dtr.evaluation.intervals import Estimate

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
+from dtr.cohort.columns.options import option_of
 from dtr.cohort.histories import UNSEEN, Histories
 from dtr.cohort.layout import Layout, Value
-from dtr.cohort.options import option_of
 from dtr.cohort.schema import Schema
 from dtr.errors import DataError
 from dtr.regime.criteria import Criterion, Term, criterion_of

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from dtr.arrays import Bools, Floats
-from dtr.cohort.codes import bare, canonical, named
+from dtr.cohort.columns.codes import bare, canonical, named
+from dtr.cohort.columns.options import option_of
 from dtr.cohort.layout import Layout, Long, Wide, outcome_columns
-from dtr.cohort.options import option_of
 from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataError
 from dtr.regime.protocol import ORDERINGS, Condition

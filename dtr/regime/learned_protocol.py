@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import ANY, BLANK, Decision, options_feature
 from dtr.cohort.layout import Value
-from dtr.cohort.options import option_values
 from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataError
 from dtr.learners.causal_tree import TreeModel

@@ -7,8 +7,8 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
+from dtr.cohort.columns.options import option_of
 from dtr.cohort.decisions import Decision
-from dtr.cohort.options import option_of
 from dtr.cohort.schema import Feature
 from dtr.errors import DataError
 from dtr.learners.causal_tree import TreeModel

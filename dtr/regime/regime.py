@@ -10,11 +10,11 @@ import pandas as pd
 
 from dtr.arrays import Floats, Ints
 from dtr.cohort.cohort import Tables, read_new_patients
+from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import ANY, options_feature
 from dtr.cohort.histories import Histories
 from dtr.cohort.layout import Layout
-from dtr.cohort.options import option_values
-from dtr.cohort.parsed import Expected
+from dtr.cohort.reshape.parsed import Expected
 from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataWarning
 from dtr.files import write_atomically

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats
-from dtr.cohort.codes import canonical, named
 from dtr.cohort.cohort import Cohort
+from dtr.cohort.columns.codes import canonical, named
+from dtr.cohort.columns.options import option_of, option_values
 from dtr.cohort.histories import UNSEEN, Histories, Records, Values, encode
-from dtr.cohort.options import option_of, option_values
 from dtr.cohort.schema import Feature, Variable
 from dtr.errors import DataError
 from dtr.learners.design import VALUE

@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from dtr.arrays import Array, Bools, Floats
+from dtr.cohort.columns.options import option_values
 from dtr.cohort.histories import Histories, Records, Values, encode
 from dtr.cohort.layout import Value
-from dtr.cohort.options import option_values
 from dtr.cohort.schema import Schema
 from dtr.regime.policy import Policy
 

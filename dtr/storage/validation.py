@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from dtr.arrays import Ints
+from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import ANY, BLANK, Decision
 from dtr.cohort.layout import Wide
-from dtr.cohort.options import option_values
 from dtr.cohort.schema import Schema, level_counts
 from dtr.learners.binning import MAX_CODES, Bins
 from dtr.learners.boosted import BoostedModel

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pandas as pd
 import streamlit as st
 
-from dtr.cohort.codes import without_codes
 from dtr.cohort.cohort import Cohort, build_cohort
+from dtr.cohort.columns.codes import without_codes
 from dtr.cohort.layout import Layout, Long
 from dtr.errors import DataError
 from dtr.present import cohort as cohort_view

@@ -3,9 +3,9 @@
 import pandas as pd
 import streamlit as st
 
-from dtr.cohort import guess
-from dtr.cohort.first_look import cluster_candidates
 from dtr.cohort.layout import Survival, outcome_columns
+from dtr.cohort.suggest import guess
+from dtr.cohort.suggest.first_look import cluster_candidates
 from dtr.present import words
 from dtr.ui import widgets
 from dtr.ui.form import Answers, Form, layout_from, worked_out

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from dtr.cohort.extract import join_extract
+from dtr.cohort.extract.combine import join_extract
+from dtr.cohort.extract.measurements import recognise
+from dtr.cohort.extract.sources import columns_in
 from dtr.cohort.layout import Long
-from dtr.cohort.measurements import recognise
-from dtr.cohort.role_names import names_patient, treatment_rank
-from dtr.cohort.sources import columns_in
+from dtr.cohort.suggest.role_names import names_patient, treatment_rank
 from dtr.present import words
 from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.names import words_of

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import pandas as pd
 import streamlit as st
 
-from dtr.cohort.codes import canonical
+from dtr.cohort.columns.codes import canonical
 from dtr.cohort.layout import Layout, Long, Wide
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, cell_text

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from dtr.cohort.guess import guess_roles
-from dtr.cohort.join import join_patients
+from dtr.cohort.columns.outcome import events_of
+from dtr.cohort.extract.join import join_patients
 from dtr.cohort.layout import Layout, Survival, outcome_columns
-from dtr.cohort.outcome import events_of
+from dtr.cohort.suggest.guess import guess_roles
 from dtr.storage.layouts import layout_from_json
 from dtr.ui import uploads, widgets
 from dtr.ui.extract_form import FIELDS, looks_like_extract

@@ -7,14 +7,14 @@ import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator as Place
 
-from dtr.cohort import guess
-from dtr.cohort.codes import canonical
-from dtr.cohort.columns import is_number
-from dtr.cohort.endpoints import better_endpoint
-from dtr.cohort.first_look import changes_within_patients, observed_follow_up
+from dtr.cohort.columns.codes import canonical
+from dtr.cohort.columns.endpoints import better_endpoint
+from dtr.cohort.columns.outcome import likely_events, read_outcome
+from dtr.cohort.columns.values import is_number
 from dtr.cohort.horizon import propose_horizon
 from dtr.cohort.layout import FreeDays, Survival
-from dtr.cohort.outcome import likely_events, read_outcome
+from dtr.cohort.suggest import guess
+from dtr.cohort.suggest.first_look import changes_within_patients, observed_follow_up
 from dtr.errors import DataError
 from dtr.present import kaplan_meier
 from dtr.present.markup import markdown

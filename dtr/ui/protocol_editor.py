@@ -7,8 +7,8 @@ import numpy as np
 import streamlit as st
 
 from dtr.cohort.cohort import Cohort
+from dtr.cohort.columns.options import option_of, option_values
 from dtr.cohort.layout import Value
-from dtr.cohort.options import option_of, option_values
 from dtr.errors import DataError
 from dtr.evaluation.thresholds import recorded
 from dtr.present import protocols, words

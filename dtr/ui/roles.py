@@ -3,10 +3,10 @@
 import pandas as pd
 import streamlit as st
 
-from dtr.cohort import guess
-from dtr.cohort.columns import is_number
-from dtr.cohort.first_look import suspected_codes
-from dtr.cohort.timing import read_times
+from dtr.cohort.columns.values import is_number
+from dtr.cohort.suggest import guess
+from dtr.cohort.suggest.first_look import suspected_codes
+from dtr.cohort.time.timing import read_times
 from dtr.errors import DataError
 from dtr.present import words
 from dtr.present.markup import markdown

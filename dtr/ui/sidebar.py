@@ -4,7 +4,7 @@ from typing import Any
 
 import streamlit as st
 
-from dtr.cohort.options import option_values
+from dtr.cohort.columns.options import option_values
 from dtr.cohort.schema import Schema
 from dtr.present import rules, words
 from dtr.present.markup import markdown

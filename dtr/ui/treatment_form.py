@@ -5,7 +5,7 @@ import re
 import pandas as pd
 import streamlit as st
 
-from dtr.cohort.first_look import option_counts, treatment_columns
+from dtr.cohort.suggest.first_look import option_counts, treatment_columns
 from dtr.errors import DataError
 from dtr.present import cohort as cohort_view
 from dtr.ui import widgets

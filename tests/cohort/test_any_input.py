@@ -11,7 +11,7 @@ from hypothesis import event, example, given, settings
 from hypothesis import strategies as st
 
 import dtr
-from dtr.cohort.guess import guess_roles
+from dtr.cohort.suggest.guess import guess_roles
 from dtr.export.formats import FORMATS
 from tests.samples import LONG, WIDE, long_table, wide_table
 

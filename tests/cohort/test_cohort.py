@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import dtr
-from dtr.cohort.guess import guess_roles, guess_steps
-from dtr.cohort.join import join_patients
+from dtr.cohort.extract.join import join_patients
+from dtr.cohort.suggest.guess import guess_roles, guess_steps
 from dtr.files import ASSETS
 from dtr.present.cohort import flow, steps
 from dtr.storage.layouts import layout_from_json

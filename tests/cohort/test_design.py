@@ -10,7 +10,7 @@ import dtr
 from dtr.cli.arguments import build_parser
 from dtr.cli.inputs import layout_of
 from dtr.cohort.cohort import build_cohort, read_new_patients
-from dtr.cohort.parsed import Expected
+from dtr.cohort.reshape.parsed import Expected
 from dtr.storage.layouts import layout_from_json
 from tests.samples import LONG, WIDE, history, long_table, wide_table
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import dtr
 from dtr.cli import main
 from dtr.cohort.cohort import build_cohort, read_new_patients
-from dtr.cohort.join import join_patients
-from dtr.cohort.parsed import Expected
+from dtr.cohort.extract.join import join_patients
+from dtr.cohort.reshape.parsed import Expected
 from dtr.files import ASSETS
 from dtr.storage.layouts import layout_from_json
 from dtr.tables.legacy import as_release_1

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import dtr
-from dtr.cohort.guess import guess_roles, lower_is_better
+from dtr.cohort.suggest.guess import guess_roles, lower_is_better
 
 # The id, time, treatments and outcome. Bars part the answers that are right; "+" joins columns.
 KEY = {

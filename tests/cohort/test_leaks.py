@@ -4,7 +4,7 @@ import pytest
 
 import dtr
 from dtr.cohort.cohort import build_cohort
-from dtr.cohort.leaks import find_flags
+from dtr.cohort.screening.leaks import find_flags
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtr.DataWarning")
 

@@ -8,8 +8,8 @@ import pytest
 
 import dtr
 from dtr.cohort.cohort import build_cohort, read_new_patients
-from dtr.cohort.options import option_of, option_values
-from dtr.cohort.parsed import Expected
+from dtr.cohort.columns.options import option_of, option_values
+from dtr.cohort.reshape.parsed import Expected
 from dtr.cohort.schema import Reading
 from tests.samples import LONG, WIDE, long_table, wide_table
 

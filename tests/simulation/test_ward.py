@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dtr
-from dtr.cohort.options import option_of
+from dtr.cohort.columns.options import option_of
 from dtr.cohort.schema import Schema
 from dtr.simulation.catalogue import SCENARIOS, TEST_SCENARIOS
 from dtr.simulation.truth import score

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.cohort.clock import Visits, on_one_clock
+from dtr.cohort.columns.outcome import COMPETING, EVENT, read_status
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.horizon import check_horizon
 from dtr.cohort.layout import Layout, Survival
-from dtr.cohort.outcome import COMPETING, EVENT, read_status
+from dtr.cohort.time.clock import Visits, on_one_clock
 from dtr.errors import DataError
 from dtr.tables.cells import number_text
 from dtr.tables.names import quoted

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats, Ints
-from dtr.cohort.codes import canonical
-from dtr.cohort.columns import is_number
-from dtr.cohort.outcome import Rows
+from dtr.cohort.columns.codes import canonical
+from dtr.cohort.columns.outcome import Rows
+from dtr.cohort.columns.values import is_number
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, read_numbers
 from dtr.tables.names import looks_like_id, quoted, words_of

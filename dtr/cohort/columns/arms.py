@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from dtr.cohort.codes import NO, YES, bare
+from dtr.cohort.columns.codes import NO, YES, bare
 
 _GIVEN = YES | {
     "given", "administered", "received", "exposed", "prescribed", "started", "taken", "done",

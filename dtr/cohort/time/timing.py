@@ -12,7 +12,7 @@ from pandas.api import types
 from dtr.arrays import Floats, Ints
 from dtr.cohort.layout import Long
 from dtr.cohort.schema import Reading
-from dtr.cohort.visits import given_order, numbered_order, orderable, visit_order
+from dtr.cohort.time.visits import given_order, numbered_order, orderable, visit_order
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, number_text, read_numbers
 from dtr.tables.dates import duration_seconds, duration_text, full_year, iso_day, month_of_year

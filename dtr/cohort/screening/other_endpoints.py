@@ -7,8 +7,8 @@ import numpy as np
 from dtr.arrays import Bools, Floats
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Histories
-from dtr.cohort.leaks import Flag
 from dtr.cohort.schema import Schema
+from dtr.cohort.screening.leaks import Flag
 from dtr.tables.names import quoted
 
 ENDS_WITH_FOLLOW_UP = 0.3  # the share of patients whose value is their follow-up time

@@ -7,8 +7,8 @@ from typing import Literal
 
 import pandas as pd
 
-from dtr.cohort.codes import DEATHS, bare, canonical
-from dtr.cohort.columns import is_number
+from dtr.cohort.columns.codes import DEATHS, bare, canonical
+from dtr.cohort.columns.values import is_number
 from dtr.tables.cells import Cells
 from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import quoted, words_of

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Array, Bools, Floats, Ints
-from dtr.cohort import columns as read
-from dtr.cohort.clock import Visits
+from dtr.cohort.columns import values as read
+from dtr.cohort.columns.outcome import Rows, free_days, read_outcome
+from dtr.cohort.columns.treatment import code_treatment, read_treatments
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Records, Values
 from dtr.cohort.layout import FreeDays, Survival, Wide
-from dtr.cohort.outcome import Rows, free_days, read_outcome
-from dtr.cohort.parsed import Expected, Parsed, never_changes
-from dtr.cohort.resolve import not_covariates
+from dtr.cohort.prepare.resolve import not_covariates
+from dtr.cohort.reshape.parsed import Expected, Parsed, never_changes
 from dtr.cohort.schema import Variable
-from dtr.cohort.survival import read_follow_up, survival_outcome
-from dtr.cohort.treatment import code_treatment, read_treatments
+from dtr.cohort.time.clock import Visits
+from dtr.cohort.time.survival import read_follow_up, survival_outcome
 from dtr.errors import DataError
 from dtr.tables.cells import Cells
 from dtr.tables.limits import Limits

@@ -8,8 +8,17 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.cohort.codes import DEATHS, NO, YES, bare, canonical, label_codes, named, without_unknown
-from dtr.cohort.columns import HUGE, finite, is_number
+from dtr.cohort.columns.codes import (
+    DEATHS,
+    NO,
+    YES,
+    bare,
+    canonical,
+    label_codes,
+    named,
+    without_unknown,
+)
+from dtr.cohort.columns.values import HUGE, finite, is_number
 from dtr.cohort.horizon import DAYS_IN, unit_in
 from dtr.cohort.layout import FreeDays, Layout, Survival, Value
 from dtr.errors import DataError

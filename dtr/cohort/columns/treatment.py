@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Bools, Floats
-from dtr.cohort.arms import by_meaning, guess_treated, unpunctuated
-from dtr.cohort.codes import (
+from dtr.cohort.columns.arms import by_meaning, guess_treated, unpunctuated
+from dtr.cohort.columns.codes import (
     NO,
     YES,
     bare,
@@ -20,8 +20,8 @@ from dtr.cohort.codes import (
     named,
     note_suspects,
 )
+from dtr.cohort.columns.options import band_of, option_spellings
 from dtr.cohort.layout import Layout, Value
-from dtr.cohort.options import band_of, option_spellings
 from dtr.cohort.schema import PLAIN_ARMS, Reading
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, cell_text, read_numbers

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from dtr.cohort.describe import describe
-from dtr.cohort.endpoints import other_event
+from dtr.cohort.columns.endpoints import other_event
+from dtr.cohort.columns.outcome import events_of
 from dtr.cohort.layout import FreeDays, Layout, Long, Survival
-from dtr.cohort.outcome import events_of
-from dtr.cohort.parsed import Parsed
+from dtr.cohort.reshape.describe import describe
+from dtr.cohort.reshape.parsed import Parsed
 from dtr.cohort.schema import Outcome, Schema, Variable
 from dtr.errors import DataError
 from dtr.tables.names import quoted

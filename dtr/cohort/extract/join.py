@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dtr.cohort.columns import read_ids
+from dtr.cohort.columns.values import read_ids
 from dtr.errors import DataError
 from dtr.tables.cells import cell_text
 from dtr.tables.names import find_column, need_column, quoted

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.cohort.codes import note_suspects, without_unknown
+from dtr.cohort.columns.codes import note_suspects, without_unknown
 from dtr.cohort.histories import Values
 from dtr.cohort.schema import Variable
 from dtr.errors import DataError

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats, Ints
-from dtr.cohort.columns import as_floats, take
+from dtr.cohort.columns.outcome import Rows
+from dtr.cohort.columns.values import as_floats, take
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Records, Values
-from dtr.cohort.outcome import Rows
 from dtr.cohort.schema import Reading, Schema, Variable
 
 ENOUGH_REPEATS = 10  # patients whose treatment could have changed

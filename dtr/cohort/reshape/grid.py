@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.cohort.columns import as_floats, read_ids
+from dtr.cohort.columns.outcome import Rows
+from dtr.cohort.columns.values import as_floats, read_ids
 from dtr.cohort.histories import Values
 from dtr.cohort.layout import Long
-from dtr.cohort.outcome import Rows
-from dtr.cohort.timing import Times, read_times
+from dtr.cohort.time.timing import Times, read_times
 from dtr.errors import DataError
 from dtr.tables.cells import Cells
 from dtr.tables.names import quoted

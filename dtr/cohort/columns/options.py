@@ -4,7 +4,7 @@ import re
 from bisect import bisect_left
 from collections.abc import Sequence
 
-from dtr.cohort.codes import NO, YES, bare, canonical, number_of
+from dtr.cohort.columns.codes import NO, YES, bare, canonical, number_of
 from dtr.cohort.layout import Value
 from dtr.cohort.schema import Reading, Schema
 from dtr.errors import DataError

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats
-from dtr.cohort.columns import read_ids
-from dtr.cohort.join import joined_attrs
+from dtr.cohort.columns.values import read_ids
+from dtr.cohort.extract.join import joined_attrs
+from dtr.cohort.extract.measurements import recognise
+from dtr.cohort.extract.sources import Sources, Timed, columns_in, shared_labels
+from dtr.cohort.extract.timeline import Moments, Recorded, distinct, picked, together
+from dtr.cohort.extract.treatment_log import Log, places_in, treated_before, treatments_in
 from dtr.cohort.layout import Long, outcome_columns
-from dtr.cohort.measurements import recognise
 from dtr.cohort.schema import Schema
-from dtr.cohort.sources import Sources, Timed, columns_in, shared_labels
-from dtr.cohort.timeline import Moments, Recorded, distinct, picked, together
-from dtr.cohort.timing import window_length
-from dtr.cohort.treatment_log import Log, places_in, treated_before, treatments_in
+from dtr.cohort.time.timing import window_length
 from dtr.errors import DataError
 from dtr.tables.limits import MEGABYTE, Limits
 from dtr.tables.names import find_column, need_column, quoted

@@ -10,8 +10,8 @@ import pandas as pd
 from pandas.api import types
 
 from dtr.arrays import Floats
-from dtr.cohort import role_names as named
-from dtr.cohort.role_names import lower_is_better
+from dtr.cohort.suggest import role_names as named
+from dtr.cohort.suggest.role_names import lower_is_better
 from dtr.tables.cells import Cells
 from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import folded, natural, stem_and_step

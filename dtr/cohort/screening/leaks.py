@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.cohort.dependence import certain, gives_away, groups_of, telling_set
 from dtr.cohort.histories import Histories
 from dtr.cohort.schema import Schema, Variable
+from dtr.cohort.screening.dependence import certain, gives_away, groups_of, telling_set
 from dtr.tables.names import looks_like_id, quoted, words_of
 
 GIVES_AWAY = 0.8  # the share of variance explained by one variable alone

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats, Ints
-from dtr.cohort.codes import NO, canonical
-from dtr.cohort.columns import is_number
+from dtr.cohort.columns.codes import NO, canonical
+from dtr.cohort.columns.values import is_number
+from dtr.cohort.extract.timeline import Moments, picked
 from dtr.cohort.layout import Long
-from dtr.cohort.timeline import Moments, picked
 from dtr.tables.cells import Cells
 from dtr.tables.limits import Limits
 

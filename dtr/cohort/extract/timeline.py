@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Array, Bools, Floats, Ints
-from dtr.cohort.columns import is_number
+from dtr.cohort.columns.values import is_number
 
 DAY = 86400
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Bools, Floats
-from dtr.cohort.clock import Visits, on_one_clock
-from dtr.cohort.codes import suspect_codes
-from dtr.cohort.columns import is_number, read_ids
-from dtr.cohort.grid import sorted_rows
+from dtr.cohort.columns.codes import suspect_codes
+from dtr.cohort.columns.outcome import EVENT, Rows, read_status
+from dtr.cohort.columns.sampling import PossibleCluster, possible_clusters
+from dtr.cohort.columns.treatment import code_treatment, read_treatments
+from dtr.cohort.columns.values import is_number, read_ids
 from dtr.cohort.layout import Layout, Long, Survival
-from dtr.cohort.outcome import EVENT, Rows, read_status
-from dtr.cohort.sampling import PossibleCluster, possible_clusters
-from dtr.cohort.survival import final_status
-from dtr.cohort.treatment import code_treatment, read_treatments
+from dtr.cohort.reshape.grid import sorted_rows
+from dtr.cohort.time.clock import Visits, on_one_clock
+from dtr.cohort.time.survival import final_status
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, cell_text
 from dtr.tables.names import quoted

@@ -6,19 +6,19 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.cohort import columns as read
-from dtr.cohort.clock import Visits
+from dtr.cohort.columns import values as read
+from dtr.cohort.columns.outcome import free_days, read_outcome
+from dtr.cohort.columns.treatment import code_treatment, read_treatments
 from dtr.cohort.follow_up import FollowUp
-from dtr.cohort.grid import Grid, TimedRows, sorted_rows
 from dtr.cohort.histories import Records, Values
 from dtr.cohort.layout import FreeDays, Long, Survival
-from dtr.cohort.outcome import free_days, read_outcome
-from dtr.cohort.parsed import Expected, Parsed, never_changes
-from dtr.cohort.resolve import need_once, not_covariates
+from dtr.cohort.prepare.resolve import need_once, not_covariates
+from dtr.cohort.reshape.grid import Grid, TimedRows, sorted_rows
+from dtr.cohort.reshape.parsed import Expected, Parsed, never_changes
 from dtr.cohort.schema import Reading, Variable
-from dtr.cohort.survival import Followed, read_follow_up, survival_outcome
-from dtr.cohort.timing import assign_steps, choose_timing
-from dtr.cohort.treatment import code_treatment, read_treatments
+from dtr.cohort.time.clock import Visits
+from dtr.cohort.time.survival import Followed, read_follow_up, survival_outcome
+from dtr.cohort.time.timing import assign_steps, choose_timing
 from dtr.errors import DataError
 from dtr.tables.cells import Cells
 from dtr.tables.limits import Limits

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Ints
-from dtr.cohort.columns import is_number
+from dtr.cohort.columns.values import is_number
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, read_numbers
 from dtr.tables.names import quoted, words_of

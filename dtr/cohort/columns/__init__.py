@@ -1,0 +1,1 @@
+"""What one column means in its role: an id, a covariate, a treatment or an outcome."""

@@ -1,0 +1,1 @@
+"""What happens to a table before it is cut into decisions."""

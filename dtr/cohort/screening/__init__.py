@@ -1,0 +1,1 @@
+"""Covariates that may give away the future."""

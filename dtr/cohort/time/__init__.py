@@ -1,0 +1,1 @@
+"""Times become steps, and follow-up is put on the same clock."""
