@@ -10,7 +10,7 @@ from dtr.cohort.cohort import build_cohort
 from dtr.evaluation.estimators import Decisions, estimate
 from dtr.evaluation.importance import held_out_importance, split_importances
 from dtr.evaluation.intervals import Estimate
-from dtr.learners.logistic import expit
+from dtr.learners.regression.logistic import expit
 from dtr.regime.recursion import learn, with_memo
 from dtr.work import Work
 

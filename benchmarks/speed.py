@@ -14,8 +14,8 @@ import dtr
 from benchmarks import live, live_sliders
 from benchmarks.live import Row
 from dtr.evaluation.study import machine
-from dtr.learners.forest import grow_forest
-from dtr.learners.third_party import econml_forest
+from dtr.learners.effects.forest import grow_forest
+from dtr.learners.effects.third_party import econml_forest
 from dtr.regime.recursion import learn
 from dtr.regime.stages import Stages
 from dtr.simulation.catalogue import SCENARIOS

@@ -11,7 +11,7 @@ import pytest
 import dtr
 from dtr.cli import main
 from dtr.export.formats import FORMATS
-from dtr.learners import forest
+from dtr.learners.effects import forest
 from dtr.present import study
 from dtr.regime import methods
 from tests.samples import LONG, long_table

@@ -13,7 +13,7 @@ from dtr.evaluation.calibration import Calibration
 from dtr.evaluation.evaluator import Evaluator
 from dtr.evaluation.intervals import Estimate, effective_size
 from dtr.evaluation.leftover import leftover
-from dtr.learners.logistic import expit
+from dtr.learners.regression.logistic import expit
 from dtr.regime.stages import Stage, Stages
 from dtr.work import Work, serial_blas
 

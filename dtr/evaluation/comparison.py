@@ -27,7 +27,7 @@ from dtr.evaluation.fixed import (
 )
 from dtr.evaluation.holdout import HeldOut, hold_out
 from dtr.evaluation.intervals import Estimate, effective_size
-from dtr.learners.evidence import Why
+from dtr.learners.inference.evidence import Why
 from dtr.regime.recursion import Fit, learn, with_memo
 from dtr.regime.settings import Settings
 from dtr.work import Progress, Work, serial_blas

@@ -10,8 +10,8 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
 from dtr.evaluation.estimators import Decisions, Terms, estimate
 from dtr.evaluation.intervals import Estimate, mean_of
-from dtr.learners.logistic import expit
-from dtr.learners.nuisance import Nuisance
+from dtr.learners.nuisance.cross_fitting import Nuisance
+from dtr.learners.regression.logistic import expit
 from dtr.regime.outcomes import Outcomes
 from dtr.regime.recursion import with_memo
 from dtr.regime.settings import Settings

@@ -11,7 +11,7 @@ from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.evaluation.estimators import Terms
 from dtr.evaluation.evaluator import Evaluator
-from dtr.learners.evidence import Why
+from dtr.learners.inference.evidence import Why
 from dtr.regime.recursion import learn, with_memo
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings

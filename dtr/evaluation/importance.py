@@ -8,10 +8,10 @@ from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.evaluation.calibration import variation_test
 from dtr.evaluation.intervals import SHARED_TRAINING, Estimate, Variation
-from dtr.learners.binning import Bins
-from dtr.learners.evidence import Z95
-from dtr.learners.forest import ForestModel, grow_forest
-from dtr.learners.residuals import UNKNOWN, student
+from dtr.learners.effects.forest import ForestModel, grow_forest
+from dtr.learners.engine.binning import Bins
+from dtr.learners.inference.evidence import Z95
+from dtr.learners.inference.residuals import UNKNOWN, student
 from dtr.learners.sample import Sample, winsorise
 from dtr.regime.recursion import Fit, with_memo
 from dtr.regime.regime import Regime

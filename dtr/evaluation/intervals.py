@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
-from dtr.learners.evidence import Z95, widening
-from dtr.learners.residuals import student
+from dtr.learners.inference.evidence import Z95, widening
+from dtr.learners.inference.residuals import student
 
 # Folds train on one another, so SD / sqrt(n) is too small when there is no effect.
 SHARED_TRAINING = math.sqrt(2)

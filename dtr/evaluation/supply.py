@@ -10,7 +10,7 @@ from dtr.evaluation.evaluator import Evaluator
 from dtr.evaluation.fixed import mean_gain, share_of_decisions
 from dtr.evaluation.holdout import HeldOut
 from dtr.evaluation.intervals import Estimate
-from dtr.learners.causal_tree import TreeModel
+from dtr.learners.effects.causal_tree import TreeModel
 from dtr.regime.rule import Rule
 from dtr.regime.stages import Stages
 from dtr.work import Work, serial_blas

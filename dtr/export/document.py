@@ -9,9 +9,9 @@ from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import ANY, BLANK
 from dtr.cohort.schema import Feature
 from dtr.export.inputs import Document, all_inputs, input_entries, level_values, takes_zero_and_one
-from dtr.learners.design import BELOW, MISSING, VALUE, Score
-from dtr.learners.linear import LinearModel
-from dtr.learners.logistic import expit
+from dtr.learners.effects.linear import LinearModel
+from dtr.learners.regression.design import BELOW, MISSING, VALUE, Score
+from dtr.learners.regression.logistic import expit
 from dtr.present import coverage, leaves, words
 from dtr.present.conditions import Leaf, RuleTree, rule_tree
 from dtr.present.leaves import Findings

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.learners.evidence import Z95, Gate, Groups, Why, widening
-from dtr.learners.residuals import Residuals, student
+from dtr.learners.inference.evidence import Z95, Gate, Groups, Why, widening
+from dtr.learners.inference.residuals import Residuals, student
 from dtr.learners.sample import Sample, cluster_starts
 from dtr.work import Work
 

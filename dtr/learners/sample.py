@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from dtr.arrays import Array, Bools, Floats, Ints
-from dtr.learners.binning import Bins, find_bins
-from dtr.learners.design import Design, find_design
+from dtr.learners.engine.binning import Bins, find_bins
+from dtr.learners.regression.design import Design, find_design
 
 BUCKETS = 20
 CHUNK = 20_000  # rows whose every term is in memory at once, in double precision

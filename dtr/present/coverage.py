@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from dtr.cohort.schema import Schema
-from dtr.learners.design import BELOW, MISSING, VALUE, Score
-from dtr.learners.logistic import expit
+from dtr.learners.regression.design import BELOW, MISSING, VALUE, Score
+from dtr.learners.regression.logistic import expit
 from dtr.present import words
 from dtr.present.conditions import Condition
 from dtr.regime.rule import Rule

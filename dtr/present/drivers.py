@@ -9,7 +9,7 @@ import pandas as pd
 from dtr.cohort.schema import Feature, Schema
 from dtr.evaluation.importance import Importance, Slice, split_importances
 from dtr.evaluation.intervals import Estimate
-from dtr.learners.evidence import Why
+from dtr.learners.inference.evidence import Why
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart, Row
 from dtr.regime.recursion import Fit

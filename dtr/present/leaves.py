@@ -7,7 +7,7 @@ import pandas as pd
 
 from dtr.cohort.schema import Schema
 from dtr.evaluation.intervals import Estimate
-from dtr.learners.evidence import Groups, Why
+from dtr.learners.inference.evidence import Groups, Why
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart, Row
 from dtr.present.conditions import Leaf, RuleTree

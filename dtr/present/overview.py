@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.cohort.schema import Schema
-from dtr.learners.evidence import Why
+from dtr.learners.inference.evidence import Why
 from dtr.present import colours, coverage, leaves, rules, words
 from dtr.present.conditions import rule_tree
 from dtr.present.sentences import advice_line

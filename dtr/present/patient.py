@@ -9,8 +9,8 @@ from dtr.arrays import Floats
 from dtr.cohort.histories import UNSEEN, Histories, Values, encode_block
 from dtr.cohort.schema import Schema
 from dtr.evaluation.intervals import Estimate
-from dtr.learners.evidence import Why
-from dtr.learners.linear import LinearModel
+from dtr.learners.effects.linear import LinearModel
+from dtr.learners.inference.evidence import Why
 from dtr.present import coverage, leaves, words
 from dtr.present.conditions import RuleTree, rule_tree, unmeasured_steps
 from dtr.present.drawing import UNCOVERED

@@ -11,7 +11,7 @@ from dtr.cohort.schema import Schema
 from dtr.evaluation.given import Evaluation
 from dtr.evaluation.intervals import Estimate
 from dtr.evaluation.thresholds import Threshold, ThresholdCurve
-from dtr.learners.design import VALUE
+from dtr.learners.regression.design import VALUE
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart
 from dtr.present.leaves import USUAL_CARE

@@ -5,8 +5,8 @@ import pandas as pd
 
 from dtr.evaluation.doubts import WITHHOLDING
 from dtr.evaluation.intervals import Estimate
-from dtr.learners.evidence import Z95, Groups, Why
-from dtr.learners.linear import LinearModel
+from dtr.learners.effects.linear import LinearModel
+from dtr.learners.inference.evidence import Z95, Groups, Why
 from dtr.present import coverage, leaves, words
 from dtr.present.conditions import RuleTree, rule_tree
 from dtr.regime.protocol_tree import typed_trees

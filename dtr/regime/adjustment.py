@@ -6,8 +6,8 @@ import numpy as np
 
 from dtr.arrays import Floats, Ints
 from dtr.cohort.cohort import Cohort
-from dtr.learners.basis import Basis, find_basis
-from dtr.learners.boosting import MAX_PATIENTS
+from dtr.learners.nuisance.basis import Basis, find_basis
+from dtr.learners.nuisance.boosting import MAX_PATIENTS
 from dtr.learners.sample import chunks, thinned
 
 EARLIER_COLUMNS = 60  # of single earlier values; the rest of the past is known by its summaries

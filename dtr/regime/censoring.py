@@ -15,8 +15,8 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
-from dtr.learners.design import find_design
-from dtr.learners.ridge import adaptive_ridge
+from dtr.learners.regression.design import find_design
+from dtr.learners.regression.ridge import adaptive_ridge
 from dtr.regime.adjustment import Past
 
 MAX_WEIGHT = 50.0

@@ -9,8 +9,8 @@ from dtr.cohort.decisions import ANY, BLANK, Decision, options_feature
 from dtr.cohort.layout import Value
 from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataError
-from dtr.learners.causal_tree import TreeModel
-from dtr.learners.evidence import Why
+from dtr.learners.effects.causal_tree import TreeModel
+from dtr.learners.inference.evidence import Why
 from dtr.regime.bound_protocol import bind
 from dtr.regime.protocol import ORDERINGS, Condition, Protocol
 from dtr.regime.regime import Regime

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from dtr.learners import linear, third_party
-from dtr.learners.boosted import fit_boosted
-from dtr.learners.causal_tree import fit_causal_tree
-from dtr.learners.forest import fit_forest
+from dtr.learners.effects import linear, third_party
+from dtr.learners.effects.boosted import fit_boosted
+from dtr.learners.effects.causal_tree import fit_causal_tree
+from dtr.learners.effects.forest import fit_forest
+from dtr.learners.effects.summary import fit_card
 from dtr.learners.problem import Learned, Problem
-from dtr.learners.summary import fit_card
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.learners.design import find_design
-from dtr.learners.logistic import expit, fit_logistic
+from dtr.learners.regression.design import find_design
+from dtr.learners.regression.logistic import expit, fit_logistic
 from dtr.learners.sample import winsorise
 from dtr.regime.adjustment import Past
 from dtr.regime.censoring import MAX_WEIGHT, Censoring, fit_censoring

@@ -9,12 +9,12 @@ from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.schema import Schema, level_counts
 from dtr.errors import DataError
-from dtr.learners.binning import MAX_CODES, Bins
-from dtr.learners.causal_tree import TreeModel
-from dtr.learners.evidence import Gate, Groups, Why
+from dtr.learners.effects.causal_tree import TreeModel
+from dtr.learners.engine.binning import MAX_CODES, Bins
+from dtr.learners.engine.trees import Tree
+from dtr.learners.inference.evidence import Gate, Groups, Why
+from dtr.learners.inference.residuals import Residuals
 from dtr.learners.problem import Problem
-from dtr.learners.residuals import Residuals
-from dtr.learners.trees import Tree
 from dtr.regime.bound_protocol import bind
 from dtr.regime.criteria import Criterion, Term
 from dtr.regime.protocol import Protocol

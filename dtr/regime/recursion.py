@@ -11,15 +11,15 @@ from dtr.cohort.columns.options import option_of
 from dtr.cohort.decisions import Decision
 from dtr.cohort.schema import Feature
 from dtr.errors import DataError
-from dtr.learners.causal_tree import TreeModel
-from dtr.learners.design import find_design
-from dtr.learners.evidence import Gate, Why
-from dtr.learners.linear import LinearModel
-from dtr.learners.logistic import expit
+from dtr.learners.effects.causal_tree import TreeModel
+from dtr.learners.effects.linear import LinearModel
+from dtr.learners.effects.ranking import rank, untrusted_gaps
+from dtr.learners.effects.summary import summarise
+from dtr.learners.inference.evidence import Gate, Why
+from dtr.learners.inference.residuals import Residuals
 from dtr.learners.problem import Learned, Problem
-from dtr.learners.ranking import rank, untrusted_gaps
-from dtr.learners.residuals import Residuals
-from dtr.learners.summary import summarise
+from dtr.learners.regression.design import find_design
+from dtr.learners.regression.logistic import expit
 from dtr.regime.methods import METHODS
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Advice, Rule

@@ -18,7 +18,7 @@ from dtr.cohort.reshape.parsed import Expected
 from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataWarning
 from dtr.files import write_atomically
-from dtr.learners.evidence import Why
+from dtr.learners.inference.evidence import Why
 from dtr.regime.rule import Advice, Rule, TypedTree
 from dtr.regime.settings import Settings
 from dtr.tables.legacy import as_release_1

@@ -8,11 +8,11 @@ from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.decisions import Decision
 from dtr.cohort.histories import UNSEEN
 from dtr.cohort.schema import Feature
-from dtr.learners.causal_tree import TreeModel
-from dtr.learners.evidence import Gate, Why
-from dtr.learners.linear import LinearModel
+from dtr.learners.effects.causal_tree import TreeModel
+from dtr.learners.effects.linear import LinearModel
+from dtr.learners.effects.ranking import Ranking
+from dtr.learners.inference.evidence import Gate, Why
 from dtr.learners.problem import Model
-from dtr.learners.ranking import Ranking
 from dtr.regime.support import Portrait, Support
 
 

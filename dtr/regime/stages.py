@@ -9,9 +9,9 @@ from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision, decisions_by_step, shared_decision
 from dtr.cohort.schema import Feature, Schema, level_counts
-from dtr.learners.design import Score
-from dtr.learners.logistic import log_odds
-from dtr.learners.nuisance import Nuisance, fine_sample, fit_nuisance
+from dtr.learners.nuisance.cross_fitting import Nuisance, fine_sample, fit_nuisance
+from dtr.learners.regression.design import Score
+from dtr.learners.regression.logistic import log_odds
 from dtr.learners.sample import Sample, assign_folds, winsorise
 from dtr.regime.adjustment import Past
 from dtr.regime.outcomes import Outcomes, outcomes_of

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.learners.design import Score
-from dtr.learners.logistic import expit, fit_multinomial, log_odds
+from dtr.learners.engine.trees import grow_tree
+from dtr.learners.regression.design import Score
+from dtr.learners.regression.logistic import expit, fit_multinomial, log_odds
 from dtr.learners.sample import Sample, thinned
-from dtr.learners.trees import grow_tree
 
 RARE_SWITCH = 0.01  # of the decisions that follow one treatment: rarer, and it is never advised
 MOST_STEPS = 4

@@ -14,7 +14,7 @@ from dtr.cohort.columns.options import option_of, option_values
 from dtr.cohort.histories import UNSEEN, Histories, Records, Values, encode
 from dtr.cohort.schema import Feature, Variable
 from dtr.errors import DataError
-from dtr.learners.design import VALUE
+from dtr.learners.regression.design import VALUE
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 from dtr.tables.cells import number_text

@@ -6,7 +6,7 @@ import numpy as np
 
 from dtr.arrays import Array, Floats
 from dtr.cohort.histories import Values
-from dtr.learners.logistic import expit
+from dtr.learners.regression.logistic import expit
 from dtr.simulation.scenario import Result, draw_options
 from dtr.simulation.ward import Chart, Ward
 

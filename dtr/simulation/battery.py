@@ -13,7 +13,7 @@ import numpy as np
 
 from dtr.arrays import Array, Floats
 from dtr.cohort.layout import Long
-from dtr.learners.logistic import expit
+from dtr.learners.regression.logistic import expit
 from dtr.simulation import shapes
 from dtr.simulation.scenario import Result, Scenario
 from dtr.simulation.ward import Chart, Ward

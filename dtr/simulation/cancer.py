@@ -11,7 +11,7 @@ import numpy as np
 
 from dtr.arrays import Array, Floats
 from dtr.cohort.layout import Long, Survival
-from dtr.learners.logistic import expit
+from dtr.learners.regression.logistic import expit
 from dtr.simulation.scenario import Result, Scenario, categories
 from dtr.simulation.ward import Chart, Ward
 

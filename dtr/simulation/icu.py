@@ -12,7 +12,7 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.histories import Values
-from dtr.learners.logistic import expit
+from dtr.learners.regression.logistic import expit
 from dtr.simulation.scenario import Result, categories
 from dtr.simulation.ward import Chart, Ward
 

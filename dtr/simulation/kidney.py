@@ -8,7 +8,7 @@ import numpy as np
 
 from dtr.arrays import Array, Floats
 from dtr.cohort.layout import Long
-from dtr.learners.logistic import expit
+from dtr.learners.regression.logistic import expit
 from dtr.simulation.scenario import Result, Scenario, admit_adults
 from dtr.simulation.ward import Chart, Ward
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.learners.logistic import expit
+from dtr.learners.regression.logistic import expit
 from dtr.simulation.scenario import Result, categories
 from dtr.simulation.ward import Chart, Ward
 

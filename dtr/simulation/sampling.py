@@ -8,7 +8,7 @@ import numpy as np
 
 from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.cohort.layout import Long
-from dtr.learners.logistic import expit
+from dtr.learners.regression.logistic import expit
 from dtr.simulation.battery import PATIENTS, treat_if_marked
 from dtr.simulation.scenario import Result, Scenario
 from dtr.simulation.ward import Ward

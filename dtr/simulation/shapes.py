@@ -11,7 +11,7 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.histories import Values
-from dtr.learners.logistic import expit
+from dtr.learners.regression.logistic import expit
 from dtr.simulation.scenario import categories
 
 SIGNS = {  # mean and standard deviation

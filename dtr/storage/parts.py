@@ -9,17 +9,17 @@ from typing import Any
 
 from dtr.cohort import schema
 from dtr.cohort.decisions import Decision
-from dtr.learners.binning import Bins
-from dtr.learners.boosted import BoostedModel
-from dtr.learners.boosting import OutcomeModel
-from dtr.learners.causal_tree import TreeModel
-from dtr.learners.design import Design, Score
-from dtr.learners.evidence import Gate, Groups
-from dtr.learners.forest import ForestModel
-from dtr.learners.linear import LinearModel
-from dtr.learners.polynomial import Polynomial
-from dtr.learners.ranking import Ranking
-from dtr.learners.trees import Ensemble, Tree
+from dtr.learners.effects.boosted import BoostedModel
+from dtr.learners.effects.causal_tree import TreeModel
+from dtr.learners.effects.forest import ForestModel
+from dtr.learners.effects.linear import LinearModel
+from dtr.learners.effects.ranking import Ranking
+from dtr.learners.engine.binning import Bins
+from dtr.learners.engine.trees import Ensemble, Tree
+from dtr.learners.inference.evidence import Gate, Groups
+from dtr.learners.nuisance.boosting import OutcomeModel
+from dtr.learners.regression.design import Design, Score
+from dtr.learners.regression.polynomial import Polynomial
 from dtr.regime.rule import Rule, TypedTree
 from dtr.regime.support import Portrait, Support
 

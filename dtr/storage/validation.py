@@ -13,15 +13,15 @@ from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import ANY, BLANK, Decision
 from dtr.cohort.layout import Wide
 from dtr.cohort.schema import Schema, level_counts
-from dtr.learners.binning import MAX_CODES, Bins
-from dtr.learners.boosted import BoostedModel
-from dtr.learners.causal_tree import TreeModel
-from dtr.learners.design import BELOW, Design, Score
-from dtr.learners.evidence import Groups, Why
-from dtr.learners.forest import ForestModel
-from dtr.learners.linear import LinearModel
-from dtr.learners.polynomial import FACTORS
-from dtr.learners.trees import Ensemble, Tree
+from dtr.learners.effects.boosted import BoostedModel
+from dtr.learners.effects.causal_tree import TreeModel
+from dtr.learners.effects.forest import ForestModel
+from dtr.learners.effects.linear import LinearModel
+from dtr.learners.engine.binning import MAX_CODES, Bins
+from dtr.learners.engine.trees import Ensemble, Tree
+from dtr.learners.inference.evidence import Groups, Why
+from dtr.learners.regression.design import BELOW, Design, Score
+from dtr.learners.regression.polynomial import FACTORS
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 from dtr.regime.support import Support

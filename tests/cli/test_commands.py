@@ -163,7 +163,7 @@ def test_kernels_are_cached_even_where_the_package_cannot_be_written(tmp_path):
     )
     (tmp_path / "dtr/learners/__pycache__").touch()  # a file in its place stops even root
     script = (
-        "import numpy as np; from dtr.learners.compiled import draw_below as f;"
+        "import numpy as np; from dtr.learners.engine.compiled import draw_below as f;"
         "f(np.zeros(1, np.uint64), 9); print(len(f.stats.cache_hits))"
     )
     environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}

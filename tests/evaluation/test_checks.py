@@ -4,7 +4,7 @@ import pytest
 import dtr
 from dtr.evaluation.analysis import Analysis
 from dtr.evaluation.importance import benefit_by_feature
-from dtr.learners.logistic import expit
+from dtr.learners.regression.logistic import expit
 from dtr.present import checks, drivers
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Memo, Work

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import dtr
 from dtr.export import sheets
 from dtr.export.formats import FORMATS, picture
-from dtr.learners.evidence import Why
+from dtr.learners.inference.evidence import Why
 from dtr.present import drawing, words
 from dtr.present.conditions import rule_tree
 from dtr.present.sentences import sentences

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dtr.learners.binning import find_bins
-from dtr.learners.splitting import fill_histogram
-from dtr.learners.tree_search import best_question
-from dtr.learners.trees import Ensemble, grow_tree
+from dtr.learners.effects.tree_search import best_question
+from dtr.learners.engine.binning import find_bins
+from dtr.learners.engine.splitting import fill_histogram
+from dtr.learners.engine.trees import Ensemble, grow_tree
 
 
 def candidate_splits(x, categorical, value):

@@ -6,16 +6,16 @@ from sklearn.linear_model import LogisticRegression
 
 import dtr
 from benchmarks.claims import leaf_coverage, one_step
-from dtr.learners.boosting import LINE_FIRST, TREES_FIRST, cross_fit, fit_outcome
-from dtr.learners.causal_tree import fit_causal_tree
-from dtr.learners.evidence import Gate
-from dtr.learners.forest import grow_forest
-from dtr.learners.logistic import PENALTY, expit, fit_logistic, fit_multinomial, log_odds
+from dtr.learners.effects.causal_tree import fit_causal_tree
+from dtr.learners.effects.forest import grow_forest
+from dtr.learners.effects.summary import fit_card, summarise
+from dtr.learners.engine.trees import Tree
+from dtr.learners.inference.evidence import Gate
+from dtr.learners.inference.residuals import Residuals
+from dtr.learners.nuisance.boosting import LINE_FIRST, TREES_FIRST, cross_fit, fit_outcome
 from dtr.learners.problem import Problem
-from dtr.learners.residuals import Residuals
+from dtr.learners.regression.logistic import PENALTY, expit, fit_logistic, fit_multinomial, log_odds
 from dtr.learners.sample import Sample, assign_folds
-from dtr.learners.summary import fit_card, summarise
-from dtr.learners.trees import Tree
 from dtr.work import Work
 
 

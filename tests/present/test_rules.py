@@ -6,7 +6,7 @@ import pytest
 import dtr
 from dtr.export import sheets
 from dtr.export.formats import FORMATS
-from dtr.learners.evidence import Why
+from dtr.learners.inference.evidence import Why
 from dtr.present import coverage, drawing, leaves, overview, rules
 from dtr.present.conditions import step_tree
 from dtr.present.sentences import sentences

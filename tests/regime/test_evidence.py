@@ -9,8 +9,8 @@ import pytest
 import dtr
 from benchmarks.claims import one_step
 from benchmarks.cohorts import Trial, perform
-from dtr.learners.evidence import Why
-from dtr.learners.logistic import expit
+from dtr.learners.inference.evidence import Why
+from dtr.learners.regression.logistic import expit
 from dtr.regime.recursion import learn, with_memo
 from dtr.work import Work
 from tests.samples import LONG, advice, long_table, reference_cohort

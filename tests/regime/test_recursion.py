@@ -8,7 +8,7 @@ import pytest
 import dtr
 from benchmarks.claims import one_step
 from dtr.evaluation.analysis import Analysis
-from dtr.learners.logistic import expit
+from dtr.learners.regression.logistic import expit
 from dtr.present.rules import why_no_rule
 from dtr.regime.methods import METHODS
 from dtr.simulation.catalogue import SCENARIOS

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import dtr
 from dtr.export.formats import FORMATS
-from dtr.learners.trees import Tree
+from dtr.learners.engine.trees import Tree
 from dtr.storage.layouts import layout_from_json
 from dtr.storage.parts import PARTS, Part
 from tests.samples import LONG, long_table

@@ -8,9 +8,9 @@ times expit(score), and the score's points and thresholds are moved until the ed
 import numpy as np
 
 from dtr.arrays import Bools, Floats
-from dtr.learners.logistic import expit
-from dtr.learners.ridge import forward_selection
-from dtr.learners.shapes import Shape
+from dtr.learners.nuisance.shapes import Shape
+from dtr.learners.regression.logistic import expit
+from dtr.learners.regression.ridge import forward_selection
 
 BANDS = 9  # steps in the additive fit, for each sign
 LINK = 30.0  # residual variances that steps in the additive fit must explain, to start a search

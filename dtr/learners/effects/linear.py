@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
-from dtr.learners.design import Score
-from dtr.learners.evidence import Gate, Why
+from dtr.learners.inference.evidence import Gate, Why
 from dtr.learners.problem import Learned, Problem, with_reference
+from dtr.learners.regression.design import Score
 from dtr.learners.sample import cluster_starts
 
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.learners.compiled import kernel
+from dtr.learners.engine.compiled import kernel
 
 Shape: TypeAlias = Callable[[Floats], Floats]
 SHAPE = 15.0  # squared z at which a shape is kept

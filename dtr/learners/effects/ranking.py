@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.learners.evidence import Gate, Groups, Why
+from dtr.learners.inference.evidence import Gate, Groups, Why
 from dtr.learners.problem import Problem
 
 MOST_GROUPS = 3  # for each option

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.learners.binning import Bins
-from dtr.learners.evidence import Groups, Why
+from dtr.learners.effects.pilot import Lesson, forest_teacher
+from dtr.learners.effects.tree_search import Search, find_shape
+from dtr.learners.engine.binning import Bins
+from dtr.learners.engine.trees import Tree
+from dtr.learners.inference.evidence import Groups, Why
 from dtr.learners.problem import Learned, Problem
 from dtr.learners.sample import thinned
-from dtr.learners.teacher import Lesson, forest_teacher
-from dtr.learners.tree_search import Search, find_shape
-from dtr.learners.trees import Tree
 
 CAUSAL_TREE = Search(variants=2, max_leaves=None, chance=3.0)
 MAX_SHAPING = 40_000  # rows

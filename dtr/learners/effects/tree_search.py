@@ -12,12 +12,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from dtr.arrays import Array, Bools, Floats, Ints
-from dtr.learners.compiled import kernel
+from dtr.learners.engine.compiled import kernel
+from dtr.learners.engine.splitting import fill_histogram
+from dtr.learners.engine.trees import Tree
+from dtr.learners.inference.residuals import Effects, Residuals
 from dtr.learners.problem import Problem
-from dtr.learners.residuals import Effects, Residuals
 from dtr.learners.sample import winsorise
-from dtr.learners.splitting import fill_histogram
-from dtr.learners.trees import Tree
 
 Random: TypeAlias = np.random.Generator | None
 WORTH_A_LEAF = 0.002  # of the benefit at stake: less, and a card's extra rule is not worth reading

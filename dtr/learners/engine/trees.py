@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.learners.binning import Bins
-from dtr.learners.compiled import kernel
-from dtr.learners.grower import Growth, grow, route
+from dtr.learners.engine.binning import Bins
+from dtr.learners.engine.compiled import kernel
+from dtr.learners.engine.grower import Growth, grow, route
 
 CHUNK = 4096  # patients routed together, few enough to stay in the cache
 

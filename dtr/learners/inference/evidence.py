@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.learners.residuals import UNKNOWN, Effects, student
+from dtr.learners.inference.residuals import UNKNOWN, Effects, student
 
 Z95 = 1.959964
 

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.learners.compiled import kernel
-from dtr.learners.grower import Growth, grow
-from dtr.learners.logistic import expit
-from dtr.learners.polynomial import Polynomial, Regression
+from dtr.learners.engine.compiled import kernel
+from dtr.learners.engine.grower import Growth, grow
+from dtr.learners.engine.splitting import DEN, NUM, TREATED, UNTREATED
+from dtr.learners.engine.trees import Ensemble
+from dtr.learners.regression.logistic import expit
+from dtr.learners.regression.polynomial import Polynomial, Regression
 from dtr.learners.sample import Sample, chunks, thinned, winsorise
-from dtr.learners.splitting import DEN, NUM, TREATED, UNTREATED
-from dtr.learners.trees import Ensemble
 from dtr.work import Work
 
 MIN_LEAF = 10

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.learners.alarm import find_alarm
-from dtr.learners.design import VALUE, Design, find_design
-from dtr.learners.logistic import expit, fit_logistic
-from dtr.learners.ridge import ROWS_A_TERM, forward_selection
-from dtr.learners.shapes import Pursuit, Shape, column, within
+from dtr.learners.nuisance.alarm import find_alarm
+from dtr.learners.nuisance.shapes import Pursuit, Shape, column, within
+from dtr.learners.regression.design import VALUE, Design, find_design
+from dtr.learners.regression.logistic import expit, fit_logistic
+from dtr.learners.regression.ridge import ROWS_A_TERM, forward_selection
 
 LINEAR = 4.0  # squared z at which a column is kept
 MOST_BLOCK_TERMS = 140

@@ -7,7 +7,7 @@ effect, NUM = w u v and DEN = w v^2; for boosting they are the gradient and the 
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.learners.compiled import add_four, kernel
+from dtr.learners.engine.compiled import add_four, kernel
 
 NUM, DEN, TREATED, UNTREATED = range(4)
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.learners.boosting import THOROUGH, OutcomeModel, cross_fit
-from dtr.learners.design import Design
-from dtr.learners.forest import ForestModel, grow_forest
+from dtr.learners.effects.forest import ForestModel, grow_forest
+from dtr.learners.inference.residuals import Residuals
+from dtr.learners.nuisance.boosting import THOROUGH, OutcomeModel, cross_fit
 from dtr.learners.problem import Learned, Problem
-from dtr.learners.residuals import Residuals
+from dtr.learners.regression.design import Design
 
 FOLDS = 4
 

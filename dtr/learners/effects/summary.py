@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.learners.boosted import fit_boosted
-from dtr.learners.causal_tree import TreeModel, fill_leaves, honest_tree
-from dtr.learners.evidence import Why
+from dtr.learners.effects.boosted import fit_boosted
+from dtr.learners.effects.causal_tree import TreeModel, fill_leaves, honest_tree
+from dtr.learners.effects.pilot import boosted_teacher, forest_teacher
+from dtr.learners.effects.tree_search import Search, find_shape
+from dtr.learners.inference.evidence import Why
+from dtr.learners.inference.residuals import UNKNOWN
 from dtr.learners.problem import Learned, Problem
-from dtr.learners.residuals import UNKNOWN
 from dtr.learners.sample import winsorise
-from dtr.learners.teacher import boosted_teacher, forest_teacher
-from dtr.learners.tree_search import Search, find_shape
 
 CARD = Search(variants=12, max_leaves=8, chance=7.0)
 

@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from dtr.arrays import Array, Bools, Floats, Ints
-from dtr.learners import boosting
-from dtr.learners.basis import Basis, ramps
-from dtr.learners.binning import find_bins
-from dtr.learners.design import find_design
-from dtr.learners.logistic import expit, fit_logistic, fit_multinomial, log_odds
-from dtr.learners.ridge import adaptive_ridge
+from dtr.learners.engine.binning import find_bins
+from dtr.learners.nuisance import boosting
+from dtr.learners.nuisance.basis import Basis, ramps
+from dtr.learners.regression.design import find_design
+from dtr.learners.regression.logistic import expit, fit_logistic, fit_multinomial, log_odds
+from dtr.learners.regression.ridge import adaptive_ridge
 from dtr.learners.sample import Sample, chunks, thinned, winsorise
 from dtr.work import Work
 

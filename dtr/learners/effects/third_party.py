@@ -7,10 +7,10 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats
 from dtr.errors import DataError
-from dtr.learners.design import Design
-from dtr.learners.forest import SUBSAMPLE
+from dtr.learners.effects.forest import SUBSAMPLE
+from dtr.learners.inference.residuals import Residuals
 from dtr.learners.problem import Learned, Problem, with_reference
-from dtr.learners.residuals import Residuals
+from dtr.learners.regression.design import Design
 from dtr.work import available_threads
 
 NEIGHBOURS = CART_LEAF = 10

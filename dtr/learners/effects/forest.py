@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.learners.binning import Bins
-from dtr.learners.compiled import draw_below, kernel
-from dtr.learners.grower import Growth, grow, route
+from dtr.learners.engine.binning import Bins
+from dtr.learners.engine.compiled import draw_below, kernel
+from dtr.learners.engine.grower import Growth, grow, route
+from dtr.learners.engine.trees import Ensemble, add_leaf_values
+from dtr.learners.inference.residuals import Residuals
 from dtr.learners.problem import Learned, Problem, with_reference
-from dtr.learners.residuals import Residuals
 from dtr.learners.sample import Sample, cluster_starts, winsorise
-from dtr.learners.trees import Ensemble, add_leaf_values
 from dtr.work import Work
 
 SUBSAMPLE = 0.8

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.learners.compiled import kernel
+from dtr.learners.engine.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.learners.binning import MAX_CODES
-from dtr.learners.compiled import add_four, draw_below, kernel
-from dtr.learners.splitting import TREATED, UNTREATED, best_split, fill_histogram
+from dtr.learners.engine.binning import MAX_CODES
+from dtr.learners.engine.compiled import add_four, draw_below, kernel
+from dtr.learners.engine.splitting import TREATED, UNTREATED, best_split, fill_histogram
 
 
 class Growth(NamedTuple):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
-from dtr.learners.design import TERM_LIMIT
+from dtr.learners.regression.design import TERM_LIMIT
 
 FACTORS = 3  # in one product, besides the treatment
 PASSES, PER_PASS = 6, 10

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.learners.boosted import fit_boosted
-from dtr.learners.boosting import LINE_FIRST, fit_outcome
-from dtr.learners.forest import grow_forest
+from dtr.learners.effects.boosted import fit_boosted
+from dtr.learners.effects.forest import grow_forest
+from dtr.learners.inference.residuals import Residuals
+from dtr.learners.nuisance.boosting import LINE_FIRST, fit_outcome
 from dtr.learners.problem import Problem
-from dtr.learners.residuals import Residuals
 from dtr.learners.sample import winsorise
 
 FEWEST_TREES, MOST_TREES = 30, 100

@@ -1,0 +1,1 @@
+"""The effect learners, one for each method."""

@@ -1,0 +1,1 @@
+"""Effects and intervals in a group of patients, and the evidence that advice needs."""

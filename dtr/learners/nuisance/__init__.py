@@ -1,0 +1,1 @@
+"""Cross-fitted models of who is treated and of what outcome to expect."""

@@ -1,0 +1,1 @@
+"""Linear and logistic regressions, and their columns."""
