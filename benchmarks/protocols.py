@@ -21,9 +21,9 @@ from dtr.cohort.schema import Schema
 from dtr.evaluation import given
 from dtr.evaluation.runner import Workers, run_all
 from dtr.evaluation.thresholds import threshold_curve, thresholds_of
-from dtr.regime.bound_protocol import bind
+from dtr.protocol.bound import bind
+from dtr.protocol.protocol import Protocol
 from dtr.regime.policy import Policy
-from dtr.regime.protocol import Protocol
 from dtr.regime.recursion import fit, with_memo
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from dtr.evaluation.analysis import check, drivers
     from dtr.evaluation.comparison import Comparison, compare
     from dtr.evaluation.given import evaluate
-    from dtr.regime.protocol import Protocol
+    from dtr.protocol.protocol import Protocol
     from dtr.regime.recursion import fit
     from dtr.regime.regime import Regime
     from dtr.regime.settings import Settings
@@ -57,7 +57,7 @@ _HOMES = {
     "dtr.evaluation.analysis": ("check", "drivers"),
     "dtr.evaluation.comparison": ("Comparison", "compare"),
     "dtr.evaluation.given": ("evaluate",),
-    "dtr.regime.protocol": ("Protocol",),
+    "dtr.protocol.protocol": ("Protocol",),
     "dtr.regime.recursion": ("fit",),
     "dtr.regime.regime": ("Regime",),
     "dtr.storage.regimes": ("load",),

@@ -5,8 +5,8 @@ import streamlit as st
 from dtr.errors import DataError
 from dtr.evaluation.given import apply
 from dtr.present import protocols
-from dtr.regime.learned_protocol import as_protocol
-from dtr.regime.protocol import Protocol
+from dtr.protocol.from_regime import as_protocol
+from dtr.protocol.protocol import Protocol
 from dtr.storage.protocols import protocol_from_json
 from dtr.ui import protocol_editor, protocol_views, results, shell, uploads, validation, widgets
 from dtr.ui.protocol_draft import Draft, fault, open_draft

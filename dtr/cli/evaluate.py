@@ -12,8 +12,8 @@ from dtr.cohort.schema import Schema
 from dtr.errors import DataError
 from dtr.evaluation import given
 from dtr.present import comparison, protocols, words
-from dtr.regime.protocol import Protocol
-from dtr.regime.protocol_tree import as_regime
+from dtr.protocol.protocol import Protocol
+from dtr.protocol.tree import as_regime
 from dtr.regime.recursion import with_memo
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings

@@ -12,7 +12,7 @@ from dtr.evaluation.estimators import Decisions, Terms, estimate
 from dtr.evaluation.intervals import Estimate, mean_of
 from dtr.learners.nuisance.cross_fitting import Nuisance
 from dtr.learners.regression.logistic import expit
-from dtr.regime.outcomes import Outcomes
+from dtr.regime.adjustment.outcomes import Outcomes
 from dtr.regime.recursion import with_memo
 from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages

@@ -15,9 +15,9 @@ from dtr.evaluation.evaluator import Evaluator
 from dtr.evaluation.fixed import mean_gain, plans, share_of_decisions
 from dtr.evaluation.holdout import HeldOut
 from dtr.evaluation.intervals import Estimate
-from dtr.regime.bound_protocol import BoundProtocol, bind
-from dtr.regime.protocol import Protocol
-from dtr.regime.protocol_tree import typed_trees
+from dtr.protocol.bound import BoundProtocol, bind
+from dtr.protocol.protocol import Protocol
+from dtr.protocol.tree import typed_trees
 from dtr.regime.recursion import with_memo
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings

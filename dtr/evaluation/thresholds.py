@@ -10,9 +10,9 @@ from dtr.cohort.cohort import Cohort
 from dtr.evaluation.fixed import mean_gain
 from dtr.evaluation.given import choices_of, evaluator_for, terms_of
 from dtr.evaluation.intervals import Estimate
-from dtr.regime.bound_protocol import BoundProtocol, bind
-from dtr.regime.criteria import Term, reads_clock, term_of
-from dtr.regime.protocol import ORDERINGS, Place, Protocol
+from dtr.protocol.bound import BoundProtocol, bind
+from dtr.protocol.criteria import Term, reads_clock, term_of
+from dtr.protocol.protocol import ORDERINGS, Place, Protocol
 from dtr.regime.settings import Settings
 from dtr.work import Work
 

@@ -16,7 +16,7 @@ from dtr.present import coverage, leaves, words
 from dtr.present.conditions import Leaf, RuleTree, rule_tree
 from dtr.present.leaves import Findings
 from dtr.present.rules import TYPED, overall_caution, why_no_rule
-from dtr.regime.protocol_tree import typed_trees
+from dtr.protocol.tree import typed_trees
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 from dtr.tables import cells

@@ -16,8 +16,8 @@ from dtr.present import charts, colours, words
 from dtr.present.charts import Chart
 from dtr.present.leaves import USUAL_CARE
 from dtr.present.slider_curve import SliderCurve
-from dtr.regime.criteria import Term, reads_clock, term_of
-from dtr.regime.protocol import Condition, Protocol
+from dtr.protocol.criteria import Term, reads_clock, term_of
+from dtr.protocol.protocol import Condition, Protocol
 from dtr.regime.transfer import Shift
 from dtr.tables.cells import cell_text
 

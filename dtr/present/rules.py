@@ -9,7 +9,7 @@ from dtr.learners.effects.linear import LinearModel
 from dtr.learners.inference.evidence import Z95, Groups, Why
 from dtr.present import coverage, leaves, words
 from dtr.present.conditions import RuleTree, rule_tree
-from dtr.regime.protocol_tree import typed_trees
+from dtr.protocol.tree import typed_trees
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule, TypedTree
 

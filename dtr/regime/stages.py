@@ -13,8 +13,8 @@ from dtr.learners.nuisance.cross_fitting import Nuisance, fine_sample, fit_nuisa
 from dtr.learners.regression.design import Score
 from dtr.learners.regression.logistic import log_odds
 from dtr.learners.sample import Sample, assign_folds, winsorise
-from dtr.regime.adjustment import Past
-from dtr.regime.outcomes import Outcomes, outcomes_of
+from dtr.regime.adjustment.outcomes import Outcomes, outcomes_of
+from dtr.regime.adjustment.past import Past
 from dtr.regime.settings import Settings
 from dtr.regime.support import Support, fit_scores, least_log_odds
 from dtr.work import Work

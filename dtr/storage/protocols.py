@@ -7,7 +7,7 @@ Version 1: `format`, `version`, `rules` (each with `if`, a list of conditions, a
 import json
 
 from dtr.errors import DataError
-from dtr.regime.protocol import Protocol
+from dtr.protocol.protocol import Protocol
 from dtr.regime.regime import Regime
 from dtr.storage.regimes import unpack
 

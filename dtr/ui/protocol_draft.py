@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 from dtr.cohort.cohort import Cohort
 from dtr.errors import DataError
-from dtr.regime.bound_protocol import bind
-from dtr.regime.protocol import Protocol, TypedRule
+from dtr.protocol.bound import bind
+from dtr.protocol.protocol import Protocol, TypedRule
 from dtr.ui.state import workspace
 
 

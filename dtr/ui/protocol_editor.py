@@ -14,8 +14,8 @@ from dtr.evaluation.thresholds import recorded
 from dtr.present import protocols, words
 from dtr.present.leaves import USUAL_CARE
 from dtr.present.markup import markdown
-from dtr.regime.criteria import Term, criterion_of, term_of
-from dtr.regime.protocol import Condition, Protocol
+from dtr.protocol.criteria import Term, criterion_of, term_of
+from dtr.protocol.protocol import Condition, Protocol
 from dtr.ui import widgets
 from dtr.ui.protocol_draft import Draft
 

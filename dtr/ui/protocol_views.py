@@ -12,8 +12,8 @@ from dtr.export.formats import FORMATS, rule_picture
 from dtr.present import protocols, rules, words
 from dtr.present.conditions import rule_tree
 from dtr.present.markup import markdown
-from dtr.regime.protocol import Protocol
-from dtr.regime.protocol_tree import as_regime
+from dtr.protocol.protocol import Protocol
+from dtr.protocol.tree import as_regime
 from dtr.regime.regime import Regime
 from dtr.storage.protocols import protocol_to_json
 from dtr.ui import navigation, verdict, widgets

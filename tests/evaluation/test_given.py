@@ -10,7 +10,7 @@ from dtr.cli import main
 from dtr.cohort.cohort import build_cohort
 from dtr.evaluation import given
 from dtr.evaluation.thresholds import threshold_curve, thresholds_of
-from dtr.regime.learned_protocol import as_protocol
+from dtr.protocol.from_regime import as_protocol
 from dtr.regime.recursion import with_memo
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.storage.protocols import protocol_to_json

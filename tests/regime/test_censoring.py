@@ -7,7 +7,7 @@ from lifelines import KaplanMeierFitter
 from lifelines.utils import restricted_mean_survival_time
 
 import dtr
-from dtr.regime.outcomes import outcomes_of
+from dtr.regime.adjustment.outcomes import outcomes_of
 from dtr.simulation.catalogue import SCENARIOS, TEST_SCENARIOS
 
 

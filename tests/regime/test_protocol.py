@@ -10,10 +10,10 @@ import dtr
 from dtr.cohort.cohort import build_cohort
 from dtr.evaluation.evaluator import Evaluator
 from dtr.evaluation.given import apply
-from dtr.regime.bound_protocol import bind
-from dtr.regime.learned_protocol import as_protocol
-from dtr.regime.protocol import Protocol
-from dtr.regime.protocol_tree import as_regime, typed_trees
+from dtr.protocol.bound import bind
+from dtr.protocol.from_regime import as_protocol
+from dtr.protocol.protocol import Protocol
+from dtr.protocol.tree import as_regime, typed_trees
 from dtr.regime.recursion import learn, with_memo
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.storage.protocols import protocol_from_json, protocol_to_json, read_policy

@@ -11,9 +11,9 @@ from dtr.cohort.histories import UNSEEN, Histories
 from dtr.cohort.layout import Layout, Value
 from dtr.cohort.schema import Schema
 from dtr.errors import DataError
-from dtr.regime.criteria import Criterion, Term, criterion_of
-from dtr.regime.protocol import Condition, Protocol
-from dtr.regime.protocol_logic import GAP, USUAL, Cells, Clause
+from dtr.protocol.criteria import Criterion, Term, criterion_of
+from dtr.protocol.logic import GAP, USUAL, Cells, Clause
+from dtr.protocol.protocol import Condition, Protocol
 from dtr.tables.names import quoted
 
 

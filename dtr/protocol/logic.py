@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from dtr.errors import DataError
-from dtr.regime.criteria import Criterion, Term
+from dtr.protocol.criteria import Criterion, Term
 
 USUAL, GAP = -1, -2  # actions beside the options: usual care as typed, and for want of a value
 MOST_TRIES = 20_000

@@ -14,7 +14,7 @@ from dtr.cohort.columns.options import option_of
 from dtr.cohort.layout import Layout, Long, Wide, outcome_columns
 from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataError
-from dtr.regime.protocol import ORDERINGS, Condition
+from dtr.protocol.protocol import ORDERINGS, Condition
 from dtr.tables.names import find_column, quoted
 
 Spans: TypeAlias = tuple[tuple[float, float], ...]  # each from its first number to below its second

@@ -15,10 +15,10 @@ from dtr.learners.engine.trees import Tree
 from dtr.learners.inference.evidence import Gate, Groups, Why
 from dtr.learners.inference.residuals import Residuals
 from dtr.learners.problem import Problem
-from dtr.regime.bound_protocol import bind
-from dtr.regime.criteria import Criterion, Term
-from dtr.regime.protocol import Protocol
-from dtr.regime.protocol_logic import GAP, Cells, Clause, Question
+from dtr.protocol.bound import bind
+from dtr.protocol.criteria import Criterion, Term
+from dtr.protocol.logic import GAP, Cells, Clause, Question
+from dtr.protocol.protocol import Protocol
 from dtr.regime.recursion import learn, with_memo
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule, TypedTree

@@ -11,8 +11,8 @@ from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataError
 from dtr.learners.effects.causal_tree import TreeModel
 from dtr.learners.inference.evidence import Why
-from dtr.regime.bound_protocol import bind
-from dtr.regime.protocol import ORDERINGS, Condition, Protocol
+from dtr.protocol.bound import bind
+from dtr.protocol.protocol import ORDERINGS, Condition, Protocol
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 

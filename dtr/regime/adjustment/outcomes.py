@@ -9,8 +9,8 @@ from dtr.cohort.cohort import Cohort
 from dtr.learners.regression.design import find_design
 from dtr.learners.regression.logistic import expit, fit_logistic
 from dtr.learners.sample import winsorise
-from dtr.regime.adjustment import Past
-from dtr.regime.censoring import MAX_WEIGHT, Censoring, fit_censoring
+from dtr.regime.adjustment.censoring import MAX_WEIGHT, Censoring, fit_censoring
+from dtr.regime.adjustment.past import Past
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
 from dtr.learners.regression.design import find_design
 from dtr.learners.regression.ridge import adaptive_ridge
-from dtr.regime.adjustment import Past
+from dtr.regime.adjustment.past import Past
 
 MAX_WEIGHT = 50.0
 CHECKPOINTS = 10

@@ -1,0 +1,1 @@
+"""What is adjusted for: the recorded past, censoring and loss to follow-up."""
