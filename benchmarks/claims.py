@@ -7,9 +7,9 @@ import pandas as pd
 
 import dtr
 from dtr.cohort.cohort import build_cohort
-from dtr.evaluation.estimators import Decisions, estimate
-from dtr.evaluation.importance import held_out_importance, split_importances
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.explore.importance import held_out_importance, split_importances
+from dtr.evaluation.value.estimators import Decisions, estimate
+from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.regression.logistic import expit
 from dtr.regime.recursion import learn, with_memo
 from dtr.work import Work

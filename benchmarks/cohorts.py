@@ -7,7 +7,7 @@ import numpy as np
 
 from dtr import Settings
 from dtr.evaluation.comparison import summarise_learned
-from dtr.evaluation.holdout import hold_out
+from dtr.evaluation.value.holdout import hold_out
 from dtr.learners.inference.evidence import Why
 from dtr.regime.recursion import Fit, learn, with_memo
 from dtr.simulation.battery import HARD_CASES

@@ -19,8 +19,8 @@ from dtr.cohort.columns.options import option_values
 from dtr.cohort.histories import Histories
 from dtr.cohort.schema import Schema
 from dtr.evaluation import given
-from dtr.evaluation.runner import Workers, run_all
-from dtr.evaluation.thresholds import threshold_curve, thresholds_of
+from dtr.evaluation.explore.runner import Workers, run_all
+from dtr.evaluation.explore.thresholds import threshold_curve, thresholds_of
 from dtr.protocol.bound import bind
 from dtr.protocol.protocol import Protocol
 from dtr.regime.policy import Policy

@@ -13,7 +13,7 @@ from pathlib import Path
 import dtr
 from benchmarks import live, live_sliders
 from benchmarks.live import Row
-from dtr.evaluation.study import machine
+from dtr.evaluation.explore.study import machine
 from dtr.learners.effects.forest import grow_forest
 from dtr.learners.effects.third_party import econml_forest
 from dtr.regime.recursion import learn

@@ -13,8 +13,8 @@ import numpy as np
 
 from benchmarks import claims
 from benchmarks.cohorts import Trial, averages, perform
-from dtr.evaluation.runner import Workers, run_all
-from dtr.evaluation.study import machine
+from dtr.evaluation.explore.runner import Workers, run_all
+from dtr.evaluation.explore.study import machine
 from dtr.simulation.battery import HARD_CASES
 from dtr.simulation.truth import best_gain, run_forward
 from dtr.work import Work

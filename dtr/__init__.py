@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from dtr.version import VERSION
 
 if TYPE_CHECKING:
+    from dtr.analysis.analysis import check, drivers
     from dtr.cohort.cohort import Cohort
     from dtr.cohort.layout import FreeDays, Long, Survival, Wide
     from dtr.errors import Cancelled, DataError, DataWarning
-    from dtr.evaluation.analysis import check, drivers
     from dtr.evaluation.comparison import Comparison, compare
     from dtr.evaluation.given import evaluate
     from dtr.protocol.protocol import Protocol
@@ -54,7 +54,7 @@ _HOMES = {
     "dtr.tables.limits": ("Limits",),
     "dtr.tables.reader": ("read_table",),
     "dtr.errors": ("Cancelled", "DataError", "DataWarning"),
-    "dtr.evaluation.analysis": ("check", "drivers"),
+    "dtr.analysis.analysis": ("check", "drivers"),
     "dtr.evaluation.comparison": ("Comparison", "compare"),
     "dtr.evaluation.given": ("evaluate",),
     "dtr.protocol.protocol": ("Protocol",),

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from dtr.evaluation.checks import Overlap
+from dtr.evaluation.diagnostics.checks import Overlap
 from dtr.present import checks, words
 from dtr.present.check_charts import picture
 from dtr.ui import results, shell, widgets

@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from dtr.evaluation.importance import Importance, benefit_by_feature
+from dtr.evaluation.explore.importance import Importance, benefit_by_feature
 from dtr.present import drivers, rules, words
 from dtr.ui import ahead, results, shell, widgets
 from dtr.ui.state import sticky

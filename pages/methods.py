@@ -5,9 +5,9 @@ from functools import partial
 
 import streamlit as st
 
-from dtr.evaluation.runner import Workers
-from dtr.evaluation.sensitivity import sweep
-from dtr.evaluation.study import Plan, run_study
+from dtr.analysis.sensitivity import sweep
+from dtr.evaluation.explore.runner import Workers
+from dtr.evaluation.explore.study import Plan, run_study
 from dtr.present import study, sweeps, words
 from dtr.regime.methods import METHODS
 from dtr.ui import results, shell, widgets

@@ -5,8 +5,8 @@ from functools import partial
 
 import streamlit as st
 
-from dtr.evaluation import sensitivity
-from dtr.evaluation.supply import SHARES, Supply, Tier, limited_supply, tiers
+from dtr.analysis import sensitivity
+from dtr.evaluation.explore.supply import SHARES, Supply, Tier, limited_supply, tiers
 from dtr.present import comparison, supply, sweeps, words
 from dtr.present.conditions import rule_tree
 from dtr.present.markup import markdown

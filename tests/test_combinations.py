@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import dtr
-from dtr.evaluation.analysis import Analysis
+from dtr.analysis.analysis import Analysis
 from dtr.export.formats import FORMATS
 from dtr.regime.methods import METHODS
 from dtr.work import Memo, Work

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dtr
-from dtr.evaluation.estimators import Decisions, estimate
+from dtr.evaluation.value.estimators import Decisions, estimate
 from dtr.present.rules import coefficients
 from tests.samples import REFERENCE_LAYOUTS, REFERENCE_SIZES, STUDY_LAYOUTS, reference_cohort
 

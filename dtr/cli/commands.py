@@ -6,15 +6,15 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+from dtr.analysis.analysis import Analysis
 from dtr.cli import inputs
 from dtr.cli.compare import MEMO_BYTES
 from dtr.cli.output import deliver, progress, say, show, tell
 from dtr.cohort.cohort import Cohort, reading_notes
 from dtr.cohort.histories import Histories
 from dtr.errors import DataError
-from dtr.evaluation.analysis import Analysis
-from dtr.evaluation.runner import Workers
-from dtr.evaluation.study import Plan, run_study
+from dtr.evaluation.explore.runner import Workers
+from dtr.evaluation.explore.study import Plan, run_study
 from dtr.export import sheets
 from dtr.export.formats import FORMATS, picture, to_sentences
 from dtr.export.report import gather_evidence, render_report

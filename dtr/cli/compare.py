@@ -5,13 +5,13 @@ import json
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from dtr.analysis.analysis import Analysis, Sharing
 from dtr.cli import inputs
 from dtr.cli.output import progress, say, show
 from dtr.cohort.schema import Schema
-from dtr.evaluation.analysis import Analysis, Sharing
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.curves import Curves
-from dtr.evaluation.fixed import Key
+from dtr.evaluation.value.curves import Curves
+from dtr.evaluation.value.fixed import Key
 from dtr.present import checks, comparison, drivers, fixed, words
 from dtr.work import Memo, Work
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.evaluation import doubts
-from dtr.evaluation.calibration import calibrate
-from dtr.evaluation.checks import Checks, Name, run_checks
-from dtr.evaluation.doubts import MIN_EFFECTIVE, Verdict
-from dtr.evaluation.estimators import Terms
-from dtr.evaluation.evaluator import Evaluator
-from dtr.evaluation.fixed import (
+from dtr.evaluation.diagnostics import caveats
+from dtr.evaluation.diagnostics.calibration import calibrate
+from dtr.evaluation.diagnostics.caveats import MIN_EFFECTIVE, Verdict
+from dtr.evaluation.diagnostics.checks import Checks, Name, run_checks
+from dtr.evaluation.value.estimators import Terms
+from dtr.evaluation.value.evaluator import Evaluator
+from dtr.evaluation.value.fixed import (
     FixedRegime,
     Key,
     Plan,
@@ -25,8 +25,8 @@ from dtr.evaluation.fixed import (
     plans,
     share_of_decisions,
 )
-from dtr.evaluation.holdout import HeldOut, hold_out
-from dtr.evaluation.intervals import Estimate, effective_size
+from dtr.evaluation.value.holdout import HeldOut, hold_out
+from dtr.evaluation.value.intervals import Estimate, effective_size
 from dtr.learners.inference.evidence import Why
 from dtr.regime.recursion import Fit, learn, with_memo
 from dtr.regime.settings import Settings
@@ -128,11 +128,11 @@ def summarise_learned(held_out: HeldOut, final: Fit, work: Work, fixed: bool = F
     advises = any((trace.advice.why == Why.ADVISED).any() for trace in final.traces)
     reason = result.reason
     if advises and not result.advised:
-        reason = reason or doubts.TESTED_RULES_SILENT
+        reason = reason or caveats.TESTED_RULES_SILENT
     elif not advises and result.estimate.clear:
-        reason = reason or doubts.FINAL_RULES_SILENT
+        reason = reason or caveats.FINAL_RULES_SILENT
     if not advises:
-        warnings = doubts.about_outcomes(held_out.evaluator, result.estimate, None)
+        warnings = caveats.about_outcomes(held_out.evaluator, result.estimate, None)
         result = replace(result, advised=0.0, warnings=tuple(warnings))
     return _unsettled(result, reason) if reason else result
 
@@ -165,12 +165,12 @@ def summarise(
     with serial_blas():
         gain, effective = (
             mean_gain(evaluator, terms.gains, learned),
-            doubts.effective_decisions(evaluator),
+            caveats.effective_decisions(evaluator),
         )
         calibration = calibrate(held_out) if held_out else None
         checks = run_checks(evaluator, choices, gain, calibration, work.part(0, 0.7))
-        lacking = doubts.too_little(evaluator, effective)
-        reason = lacking or doubts.too_fragile(evaluator, terms.gains, learned, checks)
+        lacking = caveats.too_little(evaluator, effective)
+        reason = lacking or caveats.too_fragile(evaluator, terms.gains, learned, checks)
         size = effective_size(terms.weight * evaluator.weight)
         sequential = (
             mean_gain(evaluator, terms.sequential, learned) if size >= MIN_EFFECTIVE else None
@@ -179,11 +179,11 @@ def summarise(
             gain=gain.value,
             lower=gain.lower,
             upper=gain.upper,
-            verdict=doubts.verdict_of(gain),
+            verdict=caveats.verdict_of(gain),
             reason=None,
             warnings=(
-                *doubts.about_records(evaluator, choices, gain, checks, work),
-                *doubts.about_outcomes(evaluator, gain, sequential),
+                *caveats.about_records(evaluator, choices, gain, checks, work),
+                *caveats.about_outcomes(evaluator, gain, sequential),
             ),
             patients=int((evaluator.weight > 0).sum()),
             effective_decisions=effective,

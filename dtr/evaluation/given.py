@@ -10,11 +10,11 @@ from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.errors import DataError
 from dtr.evaluation.comparison import Comparison, summarise
-from dtr.evaluation.estimators import Terms
-from dtr.evaluation.evaluator import Evaluator
-from dtr.evaluation.fixed import mean_gain, plans, share_of_decisions
-from dtr.evaluation.holdout import HeldOut
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.estimators import Terms
+from dtr.evaluation.value.evaluator import Evaluator
+from dtr.evaluation.value.fixed import mean_gain, plans, share_of_decisions
+from dtr.evaluation.value.holdout import HeldOut
+from dtr.evaluation.value.intervals import Estimate
 from dtr.protocol.bound import BoundProtocol, bind
 from dtr.protocol.protocol import Protocol
 from dtr.protocol.tree import typed_trees

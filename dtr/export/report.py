@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import jinja2
 from markupsafe import Markup
 
+from dtr.analysis.analysis import Analysis
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.schema import Schema
-from dtr.evaluation.analysis import Analysis
-from dtr.evaluation.checks import Checks, Overlap
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.curves import Curves
+from dtr.evaluation.diagnostics.checks import Checks, Overlap
+from dtr.evaluation.value.curves import Curves
 from dtr.export.document import summary_note
 from dtr.export.methods_text import methods_paragraph
 from dtr.files import ASSETS

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.intervals import Estimate
 from dtr.present import colours, words
 
 Plotly = dict[str, Any]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from dtr.cohort.schema import Schema
-from dtr.evaluation.checks import HISTOGRAM_BINS, Balance, Checks, Name, Overlap
 from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.diagnostics.checks import HISTOGRAM_BINS, Balance, Checks, Name, Overlap
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart
 from dtr.regime.settings import Settings

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dtr.cohort.schema import Schema
-from dtr.evaluation.checks import Checks, Level, Name
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.doubts import ADD_TRIGGER
+from dtr.evaluation.diagnostics.caveats import ADD_TRIGGER
+from dtr.evaluation.diagnostics.checks import Checks, Level, Name
 from dtr.present import words
 from dtr.regime.settings import Settings
 from dtr.regime.stages import rule_features

@@ -5,11 +5,11 @@ from itertools import compress
 import pandas as pd
 
 from dtr.cohort.schema import PLAIN_ARMS, Schema
-from dtr.evaluation.checks import Name
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.curves import Curves
-from dtr.evaluation.doubts import MIN_EFFECTIVE, POOR_OVERLAP
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.diagnostics.caveats import MIN_EFFECTIVE, POOR_OVERLAP
+from dtr.evaluation.diagnostics.checks import Name
+from dtr.evaluation.value.curves import Curves
+from dtr.evaluation.value.intervals import Estimate
 from dtr.present import charts, colours, fixed, words
 from dtr.present.charts import Chart, Row
 from dtr.present.curves import Line, curves_chart, is_alive, survival_change

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dtr.cohort.schema import Outcome
-from dtr.evaluation.curves import Curves
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.curves import Curves
+from dtr.evaluation.value.intervals import Estimate
 from dtr.present import charts, words
 from dtr.present.charts import Chart
 

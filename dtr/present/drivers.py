@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dtr.cohort.schema import Feature, Schema
-from dtr.evaluation.importance import Importance, Slice, split_importances
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.explore.importance import Importance, Slice, split_importances
+from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.inference.evidence import Why
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart, Row

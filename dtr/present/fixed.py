@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from dtr.analysis.analysis import Sharing
 from dtr.cohort.schema import PLAIN_ARMS, Schema
-from dtr.evaluation.analysis import Sharing
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.doubts import EXTREME_SHARE, WITHHOLDING
-from dtr.evaluation.fixed import FixedRegime, Key, Plan
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.diagnostics.caveats import EXTREME_SHARE, WITHHOLDING
+from dtr.evaluation.value.fixed import FixedRegime, Key, Plan
+from dtr.evaluation.value.intervals import Estimate
 from dtr.present import colours, words
 from dtr.present.curves import survival_change
 from dtr.tables.names import natural

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dtr.cohort.schema import Schema
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.inference.evidence import Groups, Why
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart, Row

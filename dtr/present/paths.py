@@ -6,7 +6,7 @@ Whole paths would number a thousand at ten steps; moves between neighbours stay 
 import numpy as np
 import pandas as pd
 
-from dtr.evaluation.holdout import HeldOut
+from dtr.evaluation.value.holdout import HeldOut
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart, Plotly
 

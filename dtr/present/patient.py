@@ -8,7 +8,7 @@ import pandas as pd
 from dtr.arrays import Floats
 from dtr.cohort.histories import UNSEEN, Histories, Values, encode_block
 from dtr.cohort.schema import Schema
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.effects.linear import LinearModel
 from dtr.learners.inference.evidence import Why
 from dtr.present import coverage, leaves, words

@@ -8,9 +8,9 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.columns.options import option_of
 from dtr.cohort.layout import Value
 from dtr.cohort.schema import Schema
+from dtr.evaluation.explore.thresholds import Threshold, ThresholdCurve
 from dtr.evaluation.given import Evaluation
-from dtr.evaluation.intervals import Estimate
-from dtr.evaluation.thresholds import Threshold, ThresholdCurve
+from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.regression.design import VALUE
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart

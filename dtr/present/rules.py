@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from dtr.evaluation.doubts import WITHHOLDING
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.diagnostics.caveats import WITHHOLDING
+from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.effects.linear import LinearModel
 from dtr.learners.inference.evidence import Z95, Groups, Why
 from dtr.present import coverage, leaves, words

@@ -12,8 +12,8 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from dtr.evaluation.intervals import Estimate
-from dtr.evaluation.thresholds import round_pitch
+from dtr.evaluation.explore.thresholds import round_pitch
+from dtr.evaluation.value.intervals import Estimate
 from dtr.present import colours, words
 
 MOST_LABELS = 10

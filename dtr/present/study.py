@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from dtr.evaluation.intervals import Estimate
-from dtr.evaluation.study import PAPER_SCENARIOS, PUBLISHED
+from dtr.evaluation.explore.study import PAPER_SCENARIOS, PUBLISHED
+from dtr.evaluation.value.intervals import Estimate
 from dtr.files import ASSETS
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from dtr.cohort.schema import Schema
-from dtr.evaluation.supply import SHARES, Supply, Tier
+from dtr.evaluation.explore.supply import SHARES, Supply, Tier
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart
 from dtr.present.conditions import RuleTree

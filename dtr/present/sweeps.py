@@ -7,12 +7,12 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
+from dtr.analysis.sensitivity import Point, Stability, confounded, grid, value_of, varied
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.doubts import verdict_of
-from dtr.evaluation.intervals import Estimate
-from dtr.evaluation.sensitivity import Point, Stability, confounded, grid, value_of, varied
+from dtr.evaluation.diagnostics.caveats import verdict_of
+from dtr.evaluation.value.intervals import Estimate
 from dtr.present import charts, colours, words
 from dtr.present.charts import Chart, Row
 from dtr.present.slider_curve import SliderCurve

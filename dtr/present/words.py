@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from dtr.cohort.decisions import ANY, BLANK, Decision
 from dtr.cohort.schema import PLAIN_ARMS, Feature, Outcome, Schema
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.regression.design import MISSING, VALUE
 from dtr.regime.methods import METHODS
 from dtr.tables.cells import number_text

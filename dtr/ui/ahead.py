@@ -7,10 +7,10 @@ from functools import partial
 
 import streamlit as st
 
-from dtr.evaluation.analysis import Analysis
+from dtr.analysis.analysis import Analysis
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.holdout import HeldOut
-from dtr.evaluation.importance import Importance
+from dtr.evaluation.explore.importance import Importance
+from dtr.evaluation.value.holdout import HeldOut
 from dtr.regime.recursion import Fit
 from dtr.ui import verdict, widgets
 from dtr.ui.jobs import Job

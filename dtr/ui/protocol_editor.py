@@ -10,7 +10,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.columns.options import option_of, option_values
 from dtr.cohort.layout import Value
 from dtr.errors import DataError
-from dtr.evaluation.thresholds import recorded
+from dtr.evaluation.explore.thresholds import recorded
 from dtr.present import protocols, words
 from dtr.present.leaves import USUAL_CARE
 from dtr.present.markup import markdown

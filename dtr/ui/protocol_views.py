@@ -6,8 +6,8 @@ from functools import partial
 import streamlit as st
 
 from dtr.evaluation import given
-from dtr.evaluation.intervals import Estimate
-from dtr.evaluation.thresholds import Threshold, grid_for, threshold_curve, thresholds_of
+from dtr.evaluation.explore.thresholds import Threshold, grid_for, threshold_curve, thresholds_of
+from dtr.evaluation.value.intervals import Estimate
 from dtr.export.formats import FORMATS, rule_picture
 from dtr.present import protocols, rules, words
 from dtr.present.conditions import rule_tree

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import dtr
-from dtr.evaluation.analysis import Analysis
-from dtr.evaluation.importance import benefit_by_feature
+from dtr.analysis.analysis import Analysis
+from dtr.evaluation.explore.importance import benefit_by_feature
 from dtr.learners.regression.logistic import expit
 from dtr.present import checks, drivers
 from dtr.simulation.catalogue import SCENARIOS

@@ -5,9 +5,9 @@ import pytest
 from lifelines import KaplanMeierFitter
 
 import dtr
+from dtr.analysis.analysis import Analysis
 from dtr.cohort.schema import Outcome
-from dtr.evaluation.analysis import Analysis
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.intervals import Estimate
 from dtr.present.curves import survival_change
 from dtr.work import Memo, Work
 from tests.evaluation.cohorts import one_step

@@ -6,8 +6,8 @@ from scipy import stats
 import dtr
 from benchmarks.claims import double_robustness, drop_out, one_step
 from benchmarks.cohorts import Trial, averages, perform
-from dtr.evaluation.estimators import Decisions, estimate
-from dtr.evaluation.intervals import effective_size, mean_of
+from dtr.evaluation.value.estimators import Decisions, estimate
+from dtr.evaluation.value.intervals import effective_size, mean_of
 from dtr.simulation.battery import HARD_CASES
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.simulation.sampling import SAMPLING_CASES, undeclared

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import dtr
-from dtr.evaluation.analysis import Analysis
+from dtr.analysis.analysis import Analysis
 from dtr.present import fixed
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Work

@@ -9,7 +9,7 @@ from benchmarks.protocols import Run, judged
 from dtr.cli import main
 from dtr.cohort.cohort import build_cohort
 from dtr.evaluation import given
-from dtr.evaluation.thresholds import threshold_curve, thresholds_of
+from dtr.evaluation.explore.thresholds import threshold_curve, thresholds_of
 from dtr.protocol.from_regime import as_protocol
 from dtr.regime.recursion import with_memo
 from dtr.simulation.catalogue import SCENARIOS

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import dtr
+from dtr.analysis import sensitivity
+from dtr.analysis.analysis import Analysis
 from dtr.cohort.cohort import build_cohort
-from dtr.evaluation import sensitivity
-from dtr.evaluation.analysis import Analysis
-from dtr.evaluation.supply import SHARES, limited_supply, tiers
+from dtr.evaluation.explore.supply import SHARES, limited_supply, tiers
 from dtr.present import supply, sweeps
 from dtr.present.conditions import rule_tree
 from dtr.regime import stages

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import dtr
-from dtr.evaluation import checks
-from dtr.evaluation.analysis import Analysis
+from dtr.analysis.analysis import Analysis
 from dtr.evaluation.comparison import summarise_learned
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.diagnostics import checks
+from dtr.evaluation.value.intervals import Estimate
 from dtr.export.report import gather_evidence, render_report
 from dtr.present.comparison import reservations, verdict
 from dtr.simulation.catalogue import SCENARIOS

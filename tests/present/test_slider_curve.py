@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.intervals import Estimate
 from dtr.present.slider_curve import SliderCurve, round_levels
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from dtr.cohort.schema import Feature, Outcome, Variable
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.intervals import Estimate
 from dtr.present import words
 from dtr.present.conditions import Condition
 from dtr.simulation.catalogue import SCENARIOS

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import dtr
 from dtr.cohort.cohort import build_cohort
-from dtr.evaluation.evaluator import Evaluator
 from dtr.evaluation.given import apply
+from dtr.evaluation.value.evaluator import Evaluator
 from dtr.protocol.bound import bind
 from dtr.protocol.from_regime import as_protocol
 from dtr.protocol.protocol import Protocol

@@ -7,7 +7,7 @@ import pytest
 
 import dtr
 from benchmarks.claims import one_step
-from dtr.evaluation.analysis import Analysis
+from dtr.analysis.analysis import Analysis
 from dtr.learners.regression.logistic import expit
 from dtr.present.rules import why_no_rule
 from dtr.regime.methods import METHODS

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import dtr
-from dtr.evaluation.importance import split_importances
-from dtr.evaluation.study import Run, perform
+from dtr.evaluation.explore.importance import split_importances
+from dtr.evaluation.explore.study import Run, perform
 from dtr.regime.recursion import learn, with_memo
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.simulation.truth import run_forward

@@ -12,8 +12,8 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import Decision
 from dtr.cohort.layout import Value
-from dtr.evaluation.evaluator import Evaluator, Slice
-from dtr.evaluation.intervals import Estimate, mean_of
+from dtr.evaluation.value.evaluator import Evaluator, Slice
+from dtr.evaluation.value.intervals import Estimate, mean_of
 from dtr.work import Work
 
 MOST_EMBEDDED = 32

@@ -9,14 +9,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from dtr.analysis.analysis import Analysis
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
-from dtr.evaluation.analysis import Analysis
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.intervals import Estimate
-from dtr.evaluation.runner import Workers, as_finished
-from dtr.evaluation.thresholds import round_values
+from dtr.evaluation.explore.runner import Workers, as_finished
+from dtr.evaluation.explore.thresholds import round_values
+from dtr.evaluation.value.intervals import Estimate
 from dtr.regime.recursion import learn, with_memo
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings

@@ -6,10 +6,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.evaluation.checks import EXTREME, Checks, undoes, unseen
-from dtr.evaluation.evaluator import Evaluator
-from dtr.evaluation.fixed import outcome_range
-from dtr.evaluation.intervals import Estimate, effective_size, mean_of
+from dtr.evaluation.diagnostics.checks import EXTREME, Checks, undoes, unseen
+from dtr.evaluation.value.evaluator import Evaluator
+from dtr.evaluation.value.fixed import outcome_range
+from dtr.evaluation.value.intervals import Estimate, effective_size, mean_of
 from dtr.work import Work
 
 Verdict: TypeAlias = Literal["better", "worse", "no clear difference", "cannot tell"]

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 
 from dtr.arrays import Floats
 from dtr.cohort.decisions import Decision
-from dtr.evaluation.evaluator import Evaluator
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.evaluator import Evaluator
+from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.sample import thinned, winsorise
 from dtr.regime.recursion import with_memo
 from dtr.regime.stages import Stages

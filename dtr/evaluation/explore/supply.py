@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Bools, Floats
-from dtr.evaluation.evaluator import Evaluator
-from dtr.evaluation.fixed import mean_gain, share_of_decisions
-from dtr.evaluation.holdout import HeldOut
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.evaluator import Evaluator
+from dtr.evaluation.value.fixed import mean_gain, share_of_decisions
+from dtr.evaluation.value.holdout import HeldOut
+from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.effects.causal_tree import TreeModel
 from dtr.regime.rule import Rule
 from dtr.regime.stages import Stages

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
-from dtr.evaluation.holdout import HeldOut
-from dtr.evaluation.intervals import Estimate, Variation, mean_of, slope_test
+from dtr.evaluation.value.holdout import HeldOut
+from dtr.evaluation.value.intervals import Estimate, Variation, mean_of, slope_test
 
 CALIBRATION_GROUPS = 5
 

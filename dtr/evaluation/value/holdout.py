@@ -9,8 +9,8 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.evaluation.estimators import Terms
-from dtr.evaluation.evaluator import Evaluator
+from dtr.evaluation.value.estimators import Terms
+from dtr.evaluation.value.evaluator import Evaluator
 from dtr.learners.inference.evidence import Why
 from dtr.regime.recursion import learn, with_memo
 from dtr.regime.regime import Regime

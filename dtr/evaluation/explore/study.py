@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from dtr.errors import DataError
-from dtr.evaluation.runner import Workers, run_all
+from dtr.evaluation.explore.runner import Workers, run_all
 from dtr.regime.methods import METHODS
 from dtr.regime.recursion import learn, with_memo
 from dtr.regime.regime import Regime

@@ -9,10 +9,10 @@ from scipy.special import ndtri
 
 from dtr.arrays import Bools, Floats
 from dtr.cohort.decisions import Decision
-from dtr.evaluation.calibration import Calibration
-from dtr.evaluation.evaluator import Evaluator
-from dtr.evaluation.intervals import Estimate, effective_size
-from dtr.evaluation.leftover import leftover
+from dtr.evaluation.diagnostics.calibration import Calibration
+from dtr.evaluation.diagnostics.residual_confounding import leftover
+from dtr.evaluation.value.evaluator import Evaluator
+from dtr.evaluation.value.intervals import Estimate, effective_size
 from dtr.learners.regression.logistic import expit
 from dtr.regime.stages import Stage, Stages
 from dtr.work import Work, serial_blas

@@ -6,8 +6,8 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.evaluation.calibration import variation_test
-from dtr.evaluation.intervals import SHARED_TRAINING, Estimate, Variation
+from dtr.evaluation.diagnostics.calibration import variation_test
+from dtr.evaluation.value.intervals import SHARED_TRAINING, Estimate, Variation
 from dtr.learners.effects.forest import ForestModel, grow_forest
 from dtr.learners.engine.binning import Bins
 from dtr.learners.inference.evidence import Z95

@@ -8,8 +8,8 @@ import numpy as np
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
-from dtr.evaluation.estimators import Decisions, Terms, estimate
-from dtr.evaluation.intervals import Estimate, mean_of
+from dtr.evaluation.value.estimators import Decisions, Terms, estimate
+from dtr.evaluation.value.intervals import Estimate, mean_of
 from dtr.learners.nuisance.cross_fitting import Nuisance
 from dtr.learners.regression.logistic import expit
 from dtr.regime.adjustment.outcomes import Outcomes

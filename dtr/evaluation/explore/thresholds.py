@@ -7,9 +7,9 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.evaluation.fixed import mean_gain
 from dtr.evaluation.given import choices_of, evaluator_for, terms_of
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.fixed import mean_gain
+from dtr.evaluation.value.intervals import Estimate
 from dtr.protocol.bound import BoundProtocol, bind
 from dtr.protocol.criteria import Term, reads_clock, term_of
 from dtr.protocol.protocol import ORDERINGS, Place, Protocol

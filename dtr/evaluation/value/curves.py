@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.evaluation.evaluator import Evaluator, first_values
-from dtr.evaluation.fixed import Key, gains_of, mean_with, plans
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.value.evaluator import Evaluator, first_values
+from dtr.evaluation.value.fixed import Key, gains_of, mean_with, plans
+from dtr.evaluation.value.intervals import Estimate
 from dtr.work import Work, serial_blas
 
 TIMES = 10

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
-from dtr.evaluation.intervals import effective_size
+from dtr.evaluation.value.intervals import effective_size
 
 MIN_SEQUENTIAL = 100  # effective patients behind the product of weights
 

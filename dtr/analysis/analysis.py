@@ -8,13 +8,13 @@ import pandas as pd
 
 from dtr.cohort.cohort import Cohort
 from dtr.errors import DataError
-from dtr.evaluation.checks import Checks
 from dtr.evaluation.comparison import Comparison, summarise_learned, with_fixed
-from dtr.evaluation.curves import Curves, survival_curves
-from dtr.evaluation.fixed import mean_gain
-from dtr.evaluation.holdout import HeldOut, hold_out
-from dtr.evaluation.importance import Importance, held_out_importance, split_importances
-from dtr.evaluation.intervals import Estimate
+from dtr.evaluation.diagnostics.checks import Checks
+from dtr.evaluation.explore.importance import Importance, held_out_importance, split_importances
+from dtr.evaluation.value.curves import Curves, survival_curves
+from dtr.evaluation.value.fixed import mean_gain
+from dtr.evaluation.value.holdout import HeldOut, hold_out
+from dtr.evaluation.value.intervals import Estimate
 from dtr.regime.recursion import Fit, learn, with_memo
 from dtr.regime.settings import Settings
 from dtr.simulation.scenario import Scenario
