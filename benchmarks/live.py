@@ -12,8 +12,8 @@ import psutil
 
 import dtr
 from benchmarks.browser import MENU_PAGES, User, chromium, serve
-from dtr.present.conditions import step_tree
-from dtr.present.sentences import sentences
+from dtr.present.rules.conditions import step_tree
+from dtr.present.rules.sentences import sentences
 from dtr.simulation.catalogue import SCENARIOS
 
 _STOPWATCH = """() => {

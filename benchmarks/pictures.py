@@ -5,7 +5,7 @@ import json
 from plotly.offline import get_plotlyjs
 
 from benchmarks.browser import ROOT, User, chromium, serve
-from dtr.present import study
+from dtr.present.results import study
 
 
 def main() -> None:

@@ -3,8 +3,9 @@
 import streamlit as st
 
 from dtr.evaluation.diagnostics.checks import Overlap
-from dtr.present import checks, words
-from dtr.present.check_charts import picture
+from dtr.present.results import checks
+from dtr.present.results.check_charts import picture
+from dtr.present.style import words
 from dtr.ui import results, shell, widgets
 
 TONES: dict[str, widgets.Tone] = {"fine": "good", "caution": "caution", "unknown": "neutral"}

@@ -4,8 +4,9 @@ from functools import partial
 
 import streamlit as st
 
-from dtr.present import comparison, fixed, rules
-from dtr.present.paths import paths_chart
+from dtr.present.data.paths import paths_chart
+from dtr.present.results import comparison, fixed
+from dtr.present.rules import rules
 from dtr.ui import ahead, navigation, results, shell, verdict, widgets
 
 shell.enter("Would this beat what we do now?")

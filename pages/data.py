@@ -6,8 +6,8 @@ import streamlit as st
 
 from dtr.errors import DataError
 from dtr.files import ASSETS
-from dtr.present import words
-from dtr.present.markup import markdown
+from dtr.present.style import words
+from dtr.present.style.markup import markdown
 from dtr.ui import cohort_review, more_tables, navigation, reading, shell, uploads, widgets
 from dtr.ui.form import Unanswered, in_the_pages_words
 from dtr.ui.state import Upload, workspace

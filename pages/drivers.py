@@ -5,7 +5,9 @@ from functools import partial
 import streamlit as st
 
 from dtr.evaluation.explore.importance import Importance, benefit_by_feature
-from dtr.present import drivers, rules, words
+from dtr.present.results import drivers
+from dtr.present.rules import rules
+from dtr.present.style import words
 from dtr.ui import ahead, results, shell, widgets
 from dtr.ui.state import sticky
 

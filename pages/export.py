@@ -8,7 +8,7 @@ from dtr.export import sheets
 from dtr.export.document import summary_note
 from dtr.export.formats import FORMATS, rule_picture
 from dtr.export.report import gather_evidence, render_report
-from dtr.present import rules
+from dtr.present.rules import rules
 from dtr.storage.regimes import why_unsaveable
 from dtr.ui import results, shell, widgets
 

@@ -8,7 +8,8 @@ import streamlit as st
 from dtr.analysis.sensitivity import sweep
 from dtr.evaluation.explore.runner import Workers
 from dtr.evaluation.explore.study import Plan, run_study
-from dtr.present import study, sweeps, words
+from dtr.present.results import study, sweeps
+from dtr.present.style import words
 from dtr.regime.methods import METHODS
 from dtr.ui import results, shell, widgets
 from dtr.ui.state import workspace

@@ -4,8 +4,8 @@ import streamlit as st
 
 from dtr.arrays import Floats
 from dtr.cohort.histories import Histories
-from dtr.present import patient
-from dtr.present.conditions import rule_tree
+from dtr.present.rules import patient
+from dtr.present.rules.conditions import rule_tree
 from dtr.regime.rule import Rule
 from dtr.ui import patient_input, results, shell, widgets
 from dtr.ui.state import sticky

@@ -4,7 +4,7 @@ import streamlit as st
 
 from dtr.errors import DataError
 from dtr.evaluation.given import apply
-from dtr.present import protocols
+from dtr.present.results import protocols
 from dtr.protocol.from_regime import as_protocol
 from dtr.protocol.protocol import Protocol
 from dtr.storage.protocols import protocol_from_json

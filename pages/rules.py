@@ -4,10 +4,11 @@ from contextlib import nullcontext
 
 import streamlit as st
 
-from dtr.present import coverage, leaves, overview, rules, words
-from dtr.present.conditions import RuleTree, rule_tree
-from dtr.present.markup import markdown
-from dtr.present.sentences import key_to_verbs, sentences
+from dtr.present.rules import coverage, leaves, overview, rules
+from dtr.present.rules.conditions import RuleTree, rule_tree
+from dtr.present.rules.sentences import key_to_verbs, sentences
+from dtr.present.style import words
+from dtr.present.style.markup import markdown
 from dtr.ui import ahead, results, shell, sidebar, widgets
 
 shell.enter("Whom should we treat?")

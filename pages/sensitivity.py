@@ -7,10 +7,11 @@ import streamlit as st
 
 from dtr.analysis import sensitivity
 from dtr.evaluation.explore.supply import SHARES, Supply, Tier, limited_supply, tiers
-from dtr.present import comparison, supply, sweeps, words
-from dtr.present.conditions import rule_tree
-from dtr.present.markup import markdown
-from dtr.present.sweeps import Sweep
+from dtr.present.results import comparison, supply, sweeps
+from dtr.present.results.sweeps import Sweep
+from dtr.present.rules.conditions import rule_tree
+from dtr.present.style import words
+from dtr.present.style.markup import markdown
 from dtr.regime.stages import Stages
 from dtr.ui import results, shell, widgets
 from dtr.ui.state import sticky, workspace

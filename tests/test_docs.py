@@ -12,7 +12,7 @@ import dtr
 from dtr.cli import main
 from dtr.export.formats import FORMATS
 from dtr.learners.effects import forest
-from dtr.present import study
+from dtr.present.results import study
 from dtr.regime import methods
 from tests.samples import LONG, long_table
 

@@ -7,7 +7,7 @@ import pytest
 
 import dtr
 from dtr.evaluation.value.estimators import Decisions, estimate
-from dtr.present.rules import coefficients
+from dtr.present.rules.rules import coefficients
 from tests.samples import REFERENCE_LAYOUTS, REFERENCE_SIZES, STUDY_LAYOUTS, reference_cohort
 
 

@@ -18,10 +18,10 @@ from dtr.evaluation.explore.study import Plan, run_study
 from dtr.export import sheets
 from dtr.export.formats import FORMATS, picture, to_sentences
 from dtr.export.report import gather_evidence, render_report
-from dtr.present import cohort as cohort_view
-from dtr.present import study as study_view
-from dtr.present import words
-from dtr.present.rules import overall_caution
+from dtr.present.data import cohort as cohort_view
+from dtr.present.results import study as study_view
+from dtr.present.rules.rules import overall_caution
+from dtr.present.style import words
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.simulation.catalogue import SCENARIOS

@@ -12,7 +12,8 @@ from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.value.curves import Curves
 from dtr.evaluation.value.fixed import Key
-from dtr.present import checks, comparison, drivers, fixed, words
+from dtr.present.results import checks, comparison, drivers, fixed
+from dtr.present.style import words
 from dtr.work import Memo, Work
 
 MEMO_BYTES = 2**31

@@ -11,7 +11,8 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.schema import Schema
 from dtr.errors import DataError
 from dtr.evaluation import given
-from dtr.present import comparison, protocols, words
+from dtr.present.results import comparison, protocols
+from dtr.present.style import words
 from dtr.protocol.protocol import Protocol
 from dtr.protocol.tree import as_regime
 from dtr.regime.recursion import with_memo

@@ -3,11 +3,12 @@
 import html
 
 from dtr.export.document import notices
-from dtr.present import colours, rules, words
-from dtr.present.conditions import rule_tree
-from dtr.present.drawing import FONT
-from dtr.present.markup import html_table
-from dtr.present.sentences import key_to_verbs, sentences
+from dtr.present.rules import rules
+from dtr.present.rules.conditions import rule_tree
+from dtr.present.rules.drawing import FONT
+from dtr.present.rules.sentences import key_to_verbs, sentences
+from dtr.present.style import colours, words
+from dtr.present.style.markup import html_table
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 

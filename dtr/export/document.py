@@ -12,10 +12,11 @@ from dtr.export.inputs import Document, all_inputs, input_entries, level_values,
 from dtr.learners.effects.linear import LinearModel
 from dtr.learners.regression.design import BELOW, MISSING, VALUE, Score
 from dtr.learners.regression.logistic import expit
-from dtr.present import coverage, leaves, words
-from dtr.present.conditions import Leaf, RuleTree, rule_tree
-from dtr.present.leaves import Findings
-from dtr.present.rules import TYPED, overall_caution, why_no_rule
+from dtr.present.rules import coverage, leaves
+from dtr.present.rules.conditions import Leaf, RuleTree, rule_tree
+from dtr.present.rules.leaves import Findings
+from dtr.present.rules.rules import TYPED, overall_caution, why_no_rule
+from dtr.present.style import words
 from dtr.protocol.tree import typed_trees
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule

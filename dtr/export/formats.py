@@ -11,11 +11,12 @@ from dtr.export.document import notices, rules_document
 from dtr.export.python import to_python
 from dtr.export.sql import to_sql
 from dtr.files import ASSETS
-from dtr.present import rules, words
-from dtr.present.conditions import rule_tree
-from dtr.present.drawing import dot
-from dtr.present.sentences import key_to_verbs, sentences
-from dtr.present.svg import stacked, svg
+from dtr.present.rules import rules
+from dtr.present.rules.conditions import rule_tree
+from dtr.present.rules.drawing import dot
+from dtr.present.rules.sentences import key_to_verbs, sentences
+from dtr.present.rules.svg import stacked, svg
+from dtr.present.style import words
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 

@@ -9,8 +9,8 @@ from dtr.cohort.columns.codes import canonical
 from dtr.cohort.columns.options import band_of, option_spellings, option_values
 from dtr.cohort.histories import ALIKE
 from dtr.cohort.schema import NONE_YET, Feature
-from dtr.present import words
-from dtr.present.conditions import unmeasured_steps
+from dtr.present.rules.conditions import unmeasured_steps
+from dtr.present.style import words
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 from dtr.tables.cells import number_text

@@ -2,7 +2,7 @@
 
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.columns.options import option_of
-from dtr.present import words
+from dtr.present.style import words
 from dtr.protocol.tree import typed_trees
 from dtr.regime.methods import METHODS
 from dtr.regime.regime import Regime

@@ -5,7 +5,7 @@ import textwrap
 
 from dtr.export.document import answer, instructions, leaf_comment
 from dtr.export.inputs import Document, all_inputs
-from dtr.present.words import included
+from dtr.present.style.words import included
 
 _FRAME = '''
 

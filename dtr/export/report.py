@@ -15,14 +15,16 @@ from dtr.evaluation.value.curves import Curves
 from dtr.export.document import summary_note
 from dtr.export.methods_text import methods_paragraph
 from dtr.files import ASSETS
-from dtr.present import checks, comparison, drawing, drivers, fixed, rules, sentences, words
-from dtr.present import cohort as cohort_view
-from dtr.present.charts import Chart
-from dtr.present.check_charts import picture
-from dtr.present.conditions import rule_tree
-from dtr.present.markup import html_table
-from dtr.present.overview import overview, overview_html
-from dtr.present.svg import svg
+from dtr.present.data import cohort as cohort_view
+from dtr.present.results import checks, comparison, drivers, fixed
+from dtr.present.results.check_charts import picture
+from dtr.present.rules import drawing, rules, sentences
+from dtr.present.rules.conditions import rule_tree
+from dtr.present.rules.overview import overview, overview_html
+from dtr.present.rules.svg import svg
+from dtr.present.style import words
+from dtr.present.style.charts import Chart
+from dtr.present.style.markup import html_table
 from dtr.regime.recursion import Fit, with_memo
 from dtr.regime.regime import Regime
 from dtr.version import VERSION

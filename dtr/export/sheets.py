@@ -14,9 +14,10 @@ from dtr.cohort.histories import Histories
 from dtr.cohort.schema import OTHER, Feature
 from dtr.export.document import notices
 from dtr.export.inputs import input_features, level_values, takes_zero_and_one
-from dtr.present import coverage, leaves, words
-from dtr.present.conditions import RuleTree, rule_tree
-from dtr.present.rules import caution, caveats, coefficients, lead
+from dtr.present.rules import coverage, leaves
+from dtr.present.rules.conditions import RuleTree, rule_tree
+from dtr.present.rules.rules import caution, caveats, coefficients, lead
+from dtr.present.style import words
 from dtr.regime.regime import Regime
 
 RULE_COLUMNS = [

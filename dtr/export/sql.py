@@ -7,7 +7,7 @@ from dtr.export import sql_inputs
 from dtr.export.document import answer, instructions, leaf_comment
 from dtr.export.inputs import Document
 from dtr.export.sql_inputs import column, layer, literal, name, texts
-from dtr.present.words import included
+from dtr.present.style.words import included
 
 TERMS_IN_BRACKET = 50  # databases limit how deeply an expression may nest
 

@@ -9,9 +9,9 @@ from dtr.cohort.cohort import Cohort, build_cohort
 from dtr.cohort.columns.codes import without_codes
 from dtr.cohort.layout import Layout, Long
 from dtr.errors import DataError
-from dtr.present import cohort as cohort_view
-from dtr.present import trial_design
-from dtr.present.markup import markdown
+from dtr.present.data import cohort as cohort_view
+from dtr.present.data import trial_design
+from dtr.present.style.markup import markdown
 from dtr.tables.cells import cell_text
 from dtr.ui import roles, widgets
 from dtr.ui.covariate_form import ask_known, ask_more, ask_sampling

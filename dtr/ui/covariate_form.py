@@ -6,7 +6,7 @@ import streamlit as st
 from dtr.cohort.layout import Survival, outcome_columns
 from dtr.cohort.suggest import guess
 from dtr.cohort.suggest.first_look import cluster_candidates
-from dtr.present import words
+from dtr.present.style import words
 from dtr.ui import widgets
 from dtr.ui.form import Answers, Form, layout_from, worked_out
 from dtr.ui.roles import other_columns

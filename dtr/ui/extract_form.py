@@ -12,7 +12,7 @@ from dtr.cohort.extract.measurements import recognise
 from dtr.cohort.extract.sources import columns_in
 from dtr.cohort.layout import Long
 from dtr.cohort.suggest.role_names import names_patient, treatment_rank
-from dtr.present import words
+from dtr.present.style import words
 from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.names import words_of
 from dtr.ui import widgets

@@ -16,8 +16,8 @@ from dtr.cohort.layout import FreeDays, Survival
 from dtr.cohort.suggest import guess
 from dtr.cohort.suggest.first_look import changes_within_patients, observed_follow_up
 from dtr.errors import DataError
-from dtr.present import kaplan_meier
-from dtr.present.markup import markdown
+from dtr.present.data import kaplan_meier
+from dtr.present.style.markup import markdown
 from dtr.tables.dates import looks_like_dates
 from dtr.ui import widgets
 from dtr.ui.form import Answers, Form, Unanswered, layout_from, values_in, worked_out

@@ -10,11 +10,11 @@ from dtr.cohort.histories import Histories
 from dtr.cohort.schema import Feature
 from dtr.errors import DataError
 from dtr.export.sheets import recommendations, to_csv
-from dtr.present import words
-from dtr.present.conditions import unmeasured_steps
-from dtr.present.markup import markdown
-from dtr.present.patient import typed_history
-from dtr.present.rules import overall_caution
+from dtr.present.rules.conditions import unmeasured_steps
+from dtr.present.rules.patient import typed_history
+from dtr.present.rules.rules import overall_caution
+from dtr.present.style import words
+from dtr.present.style.markup import markdown
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 from dtr.tables.cells import cell_text

@@ -11,9 +11,10 @@ from dtr.cohort.columns.options import option_of, option_values
 from dtr.cohort.layout import Value
 from dtr.errors import DataError
 from dtr.evaluation.explore.thresholds import recorded
-from dtr.present import protocols, words
-from dtr.present.leaves import USUAL_CARE
-from dtr.present.markup import markdown
+from dtr.present.results import protocols
+from dtr.present.rules.leaves import USUAL_CARE
+from dtr.present.style import words
+from dtr.present.style.markup import markdown
 from dtr.protocol.criteria import Term, criterion_of, term_of
 from dtr.protocol.protocol import Condition, Protocol
 from dtr.ui import widgets

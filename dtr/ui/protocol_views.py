@@ -9,9 +9,11 @@ from dtr.evaluation import given
 from dtr.evaluation.explore.thresholds import Threshold, grid_for, threshold_curve, thresholds_of
 from dtr.evaluation.value.intervals import Estimate
 from dtr.export.formats import FORMATS, rule_picture
-from dtr.present import protocols, rules, words
-from dtr.present.conditions import rule_tree
-from dtr.present.markup import markdown
+from dtr.present.results import protocols
+from dtr.present.rules import rules
+from dtr.present.rules.conditions import rule_tree
+from dtr.present.style import words
+from dtr.present.style.markup import markdown
 from dtr.protocol.protocol import Protocol
 from dtr.protocol.tree import as_regime
 from dtr.regime.regime import Regime

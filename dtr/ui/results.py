@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import streamlit as st
 
 from dtr.analysis.analysis import Analysis
-from dtr.present import words
-from dtr.present.markup import markdown
+from dtr.present.style import words
+from dtr.present.style.markup import markdown
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.ui import navigation, sidebar, warm_up, widgets

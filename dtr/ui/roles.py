@@ -8,8 +8,8 @@ from dtr.cohort.suggest import guess
 from dtr.cohort.suggest.first_look import suspected_codes
 from dtr.cohort.time.timing import read_times
 from dtr.errors import DataError
-from dtr.present import words
-from dtr.present.markup import markdown
+from dtr.present.style import words
+from dtr.present.style.markup import markdown
 from dtr.tables.cells import number_text
 from dtr.tables.dates import looks_like_dates
 from dtr.ui import widgets

@@ -6,8 +6,9 @@ import streamlit as st
 
 from dtr.cohort.columns.options import option_values
 from dtr.cohort.schema import Schema
-from dtr.present import rules, words
-from dtr.present.markup import markdown
+from dtr.present.rules import rules
+from dtr.present.style import words
+from dtr.present.style.markup import markdown
 from dtr.regime.methods import METHODS
 from dtr.regime.settings import Settings
 from dtr.ui import uploads, widgets

@@ -7,7 +7,7 @@ import streamlit as st
 
 from dtr.cohort.suggest.first_look import option_counts, treatment_columns
 from dtr.errors import DataError
-from dtr.present import cohort as cohort_view
+from dtr.present.data import cohort as cohort_view
 from dtr.ui import widgets
 from dtr.ui.form import Answers, Form, Unanswered, layout_from, values_in, worked_out
 from dtr.ui.roles import other_columns

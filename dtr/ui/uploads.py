@@ -36,7 +36,7 @@ def records_box(label: str) -> None:
 def regime_box() -> None:
     if upload := take_file("Or open a saved regime", "regime", "A .dtr file from the Export page."):
         warm_up.wait_for_library()
-        from dtr.present.markup import markdown
+        from dtr.present.style.markup import markdown
         from dtr.storage.regimes import load
 
         del workspace().files["regime"]

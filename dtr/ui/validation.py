@@ -5,8 +5,9 @@ import streamlit as st
 from dtr.cohort.cohort import Cohort
 from dtr.errors import DataError
 from dtr.evaluation.given import apply
-from dtr.present import protocols, words
-from dtr.present.markup import markdown
+from dtr.present.results import protocols
+from dtr.present.style import words
+from dtr.present.style.markup import markdown
 from dtr.regime.regime import Regime
 from dtr.regime.transfer import same_name, variables_read
 from dtr.storage.regimes import load

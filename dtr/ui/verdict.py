@@ -2,7 +2,7 @@
 
 from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
-from dtr.present import comparison
+from dtr.present.results import comparison
 from dtr.ui import widgets
 
 

@@ -10,10 +10,11 @@ import streamlit as st
 
 from dtr.cohort.decisions import Decision
 from dtr.cohort.schema import Schema
-from dtr.present import drawing, words
-from dtr.present.charts import Chart
-from dtr.present.conditions import RuleTree
-from dtr.present.markup import html_table, markdown
+from dtr.present.rules import drawing
+from dtr.present.rules.conditions import RuleTree
+from dtr.present.style import words
+from dtr.present.style.charts import Chart
+from dtr.present.style.markup import html_table, markdown
 from dtr.ui.state import sticky, workspace
 
 Tone = Literal["good", "bad", "caution", "neutral"]

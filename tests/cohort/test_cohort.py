@@ -8,7 +8,7 @@ import dtr
 from dtr.cohort.extract.join import join_patients
 from dtr.cohort.suggest.guess import guess_roles, guess_steps
 from dtr.files import ASSETS
-from dtr.present.cohort import flow, steps
+from dtr.present.data.cohort import flow, steps
 from dtr.storage.layouts import layout_from_json
 from dtr.tables.limits import Limits
 from tests.samples import LONG, WIDE, advice, history, long_table, wide_table

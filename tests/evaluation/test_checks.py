@@ -5,7 +5,7 @@ import dtr
 from dtr.analysis.analysis import Analysis
 from dtr.evaluation.explore.importance import benefit_by_feature
 from dtr.learners.regression.logistic import expit
-from dtr.present import checks, drivers
+from dtr.present.results import checks, drivers
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Memo, Work
 from tests.evaluation.cohorts import one_step

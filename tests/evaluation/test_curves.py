@@ -8,7 +8,7 @@ import dtr
 from dtr.analysis.analysis import Analysis
 from dtr.cohort.schema import Outcome
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present.curves import survival_change
+from dtr.present.results.curves import survival_change
 from dtr.work import Memo, Work
 from tests.evaluation.cohorts import one_step
 

@@ -6,7 +6,7 @@ import pytest
 
 import dtr
 from dtr.analysis.analysis import Analysis
-from dtr.present import fixed
+from dtr.present.results import fixed
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Work
 from tests.evaluation.cohorts import one_step

@@ -8,8 +8,8 @@ from dtr.analysis import sensitivity
 from dtr.analysis.analysis import Analysis
 from dtr.cohort.cohort import build_cohort
 from dtr.evaluation.explore.supply import SHARES, limited_supply, tiers
-from dtr.present import supply, sweeps
-from dtr.present.conditions import rule_tree
+from dtr.present.results import supply, sweeps
+from dtr.present.rules.conditions import rule_tree
 from dtr.regime import stages
 from dtr.regime.recursion import with_memo
 from dtr.simulation.catalogue import SCENARIOS

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from dtr.cli import main
-from dtr.present.study import stored_study
+from dtr.present.results.study import stored_study
 
 PLAN = [
     "study",

@@ -12,7 +12,7 @@ from dtr.evaluation.comparison import summarise_learned
 from dtr.evaluation.diagnostics import checks
 from dtr.evaluation.value.intervals import Estimate
 from dtr.export.report import gather_evidence, render_report
-from dtr.present.comparison import reservations, verdict
+from dtr.present.results.comparison import reservations, verdict
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Memo, Work
 from tests.evaluation.cohorts import one_step

@@ -15,9 +15,10 @@ import dtr
 from dtr.export import sheets
 from dtr.export.formats import FORMATS, picture
 from dtr.learners.inference.evidence import Why
-from dtr.present import drawing, words
-from dtr.present.conditions import rule_tree
-from dtr.present.sentences import sentences
+from dtr.present.rules import drawing
+from dtr.present.rules.conditions import rule_tree
+from dtr.present.rules.sentences import sentences
+from dtr.present.style import words
 from tests.export import readers
 from tests.present.readers import Drawing, by_sentences
 from tests.samples import LONG, long_table

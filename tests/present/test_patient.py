@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dtr
-from dtr.present import patient
+from dtr.present.rules import patient
 from tests.present.regimes import learned, never_stopped
 from tests.samples import LONG, long_table
 

@@ -7,9 +7,9 @@ import dtr
 from dtr.export import sheets
 from dtr.export.formats import FORMATS
 from dtr.learners.inference.evidence import Why
-from dtr.present import coverage, drawing, leaves, overview, rules
-from dtr.present.conditions import step_tree
-from dtr.present.sentences import sentences
+from dtr.present.rules import coverage, drawing, leaves, overview, rules
+from dtr.present.rules.conditions import step_tree
+from dtr.present.rules.sentences import sentences
 from dtr.regime.recursion import learn
 from dtr.work import Work
 from tests.present.readers import Drawing

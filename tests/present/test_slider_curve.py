@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present.slider_curve import SliderCurve, round_levels
+from dtr.present.style.slider_curve import SliderCurve, round_levels
 
 
 def paths(curve):

@@ -2,8 +2,8 @@ import pytest
 
 from dtr.cohort.schema import Feature, Outcome, Variable
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present import words
-from dtr.present.conditions import Condition
+from dtr.present.rules.conditions import Condition
+from dtr.present.style import words
 from dtr.simulation.catalogue import SCENARIOS
 
 

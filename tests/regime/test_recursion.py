@@ -9,7 +9,7 @@ import dtr
 from benchmarks.claims import one_step
 from dtr.analysis.analysis import Analysis
 from dtr.learners.regression.logistic import expit
-from dtr.present.rules import why_no_rule
+from dtr.present.rules.rules import why_no_rule
 from dtr.regime.methods import METHODS
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Memo, Work

@@ -3,7 +3,7 @@
 import dtr
 from benchmarks.gestures import add_rule, hold, slider
 from dtr.cohort.cohort import build_cohort
-from dtr.present import comparison
+from dtr.present.results import comparison
 from dtr.storage.protocols import protocol_from_json
 from tests.samples import LONG, long_table
 

@@ -11,11 +11,12 @@ from dtr.cohort.schema import Schema
 from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.effects.linear import LinearModel
 from dtr.learners.inference.evidence import Why
-from dtr.present import coverage, leaves, words
-from dtr.present.conditions import RuleTree, rule_tree, unmeasured_steps
-from dtr.present.drawing import UNCOVERED
-from dtr.present.leaves import Finding
-from dtr.present.rules import caution, deciding_groups, why_no_rule
+from dtr.present.rules import coverage, leaves
+from dtr.present.rules.conditions import RuleTree, rule_tree, unmeasured_steps
+from dtr.present.rules.drawing import UNCOVERED
+from dtr.present.rules.leaves import Finding
+from dtr.present.rules.rules import caution, deciding_groups, why_no_rule
+from dtr.present.style import words
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Advice, Rule, TypedTree
 from dtr.tables.names import tidy

@@ -7,8 +7,9 @@ from dtr.evaluation.diagnostics.caveats import WITHHOLDING
 from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.effects.linear import LinearModel
 from dtr.learners.inference.evidence import Z95, Groups, Why
-from dtr.present import coverage, leaves, words
-from dtr.present.conditions import RuleTree, rule_tree
+from dtr.present.rules import coverage, leaves
+from dtr.present.rules.conditions import RuleTree, rule_tree
+from dtr.present.style import words
 from dtr.protocol.tree import typed_trees
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule, TypedTree

@@ -8,7 +8,7 @@ from functools import cached_property
 from dtr.cohort.schema import Feature, Schema
 from dtr.learners.effects.causal_tree import TreeModel
 from dtr.learners.inference.evidence import Why
-from dtr.present import words
+from dtr.present.style import words
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule, TypedTree
 

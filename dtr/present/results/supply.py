@@ -6,9 +6,9 @@ import pandas as pd
 
 from dtr.cohort.schema import Schema
 from dtr.evaluation.explore.supply import SHARES, Supply, Tier
-from dtr.present import charts, colours, words
-from dtr.present.charts import Chart
-from dtr.present.conditions import RuleTree
+from dtr.present.rules.conditions import RuleTree
+from dtr.present.style import charts, colours, words
+from dtr.present.style.charts import Chart
 
 
 def supply_chart(supply: Supply, share: float, schema: Schema) -> Chart:

@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from dtr.present.words import one_line
+from dtr.present.style.words import one_line
 
 _JOINER = "\u2060"  # invisible
 # Links, emoji and arrows are found after escapes are undone, so those must be broken up instead.

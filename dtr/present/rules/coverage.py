@@ -8,8 +8,8 @@ import pandas as pd
 from dtr.cohort.schema import Schema
 from dtr.learners.regression.design import BELOW, MISSING, VALUE, Score
 from dtr.learners.regression.logistic import expit
-from dtr.present import words
-from dtr.present.conditions import Condition
+from dtr.present.rules.conditions import Condition
+from dtr.present.style import words
 from dtr.regime.rule import Rule
 from dtr.regime.support import Portrait
 

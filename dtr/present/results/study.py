@@ -9,8 +9,8 @@ import pandas as pd
 from dtr.evaluation.explore.study import PAPER_SCENARIOS, PUBLISHED
 from dtr.evaluation.value.intervals import Estimate
 from dtr.files import ASSETS
-from dtr.present import charts, colours, words
-from dtr.present.charts import Chart
+from dtr.present.style import charts, colours, words
+from dtr.present.style.charts import Chart
 
 Study = dict[str, Any]
 TITLES = {"linear": "Scenario 1 (linear)", "nonlinear": "Scenario 2 (non-linear)"}

@@ -8,9 +8,9 @@ import pandas as pd
 from dtr.cohort.schema import Schema
 from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.inference.evidence import Groups, Why
-from dtr.present import charts, colours, words
-from dtr.present.charts import Chart, Row
-from dtr.present.conditions import Leaf, RuleTree
+from dtr.present.rules.conditions import Leaf, RuleTree
+from dtr.present.style import charts, colours, words
+from dtr.present.style.charts import Chart, Row
 
 USUAL_CARE = "Usual care"
 REASONS = {

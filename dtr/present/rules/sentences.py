@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from dtr.present import coverage, leaves, words
-from dtr.present.conditions import Branch, Condition, Path, RuleTree, narrowed, recorded
-from dtr.present.leaves import USUAL_CARE, Findings
+from dtr.present.rules import coverage, leaves
+from dtr.present.rules.conditions import Branch, Condition, Path, RuleTree, narrowed, recorded
+from dtr.present.rules.leaves import USUAL_CARE, Findings
+from dtr.present.style import words
 
 UNCOVERED = "the records do not cover the patient"
 START, STOP, KEEP, SWITCH = "Start", "Stop", "Keep as is", "Switch to"

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dtr.evaluation.value.holdout import HeldOut
-from dtr.present import charts, colours, words
-from dtr.present.charts import Chart, Plotly
+from dtr.present.style import charts, colours, words
+from dtr.present.style.charts import Chart, Plotly
 
 BAR = 0.14  # of the distance between steps
 

@@ -8,8 +8,8 @@ from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.diagnostics.caveats import EXTREME_SHARE, WITHHOLDING
 from dtr.evaluation.value.fixed import FixedRegime, Key, Plan
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present import colours, words
-from dtr.present.curves import survival_change
+from dtr.present.results.curves import survival_change
+from dtr.present.style import colours, words
 from dtr.tables.names import natural
 
 SELDOM = 0.9  # a policy that makes a smaller share of the decisions is said to leave some out

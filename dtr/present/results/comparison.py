@@ -10,9 +10,10 @@ from dtr.evaluation.diagnostics.caveats import MIN_EFFECTIVE, POOR_OVERLAP
 from dtr.evaluation.diagnostics.checks import Name
 from dtr.evaluation.value.curves import Curves
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present import charts, colours, fixed, words
-from dtr.present.charts import Chart, Row
-from dtr.present.curves import Line, curves_chart, is_alive, survival_change
+from dtr.present.results import fixed
+from dtr.present.results.curves import Line, curves_chart, is_alive, survival_change
+from dtr.present.style import charts, colours, words
+from dtr.present.style.charts import Chart, Row
 from dtr.simulation.truth import Score, Truth
 
 # What is left over has its say among the warnings, or as the reason.

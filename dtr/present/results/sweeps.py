@@ -13,9 +13,9 @@ from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.diagnostics.caveats import verdict_of
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present import charts, colours, words
-from dtr.present.charts import Chart, Row
-from dtr.present.slider_curve import SliderCurve
+from dtr.present.style import charts, colours, words
+from dtr.present.style.charts import Chart, Row
+from dtr.present.style.slider_curve import SliderCurve
 from dtr.regime.methods import METHODS
 
 SETTINGS = {

@@ -13,7 +13,7 @@ from dtr.arrays import Bools
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import ANY, BLANK, Decision, decisions_by_step
 from dtr.cohort.schema import Schema
-from dtr.present import colours, words
+from dtr.present.style import colours, words
 
 MOST_BOXES = 40  # beyond which the table reads better than the flow
 

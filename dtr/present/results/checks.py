@@ -8,7 +8,7 @@ from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.diagnostics.caveats import ADD_TRIGGER
 from dtr.evaluation.diagnostics.checks import Checks, Level, Name
-from dtr.present import words
+from dtr.present.style import words
 from dtr.regime.settings import Settings
 from dtr.regime.stages import rule_features
 

@@ -8,8 +8,8 @@ import pandas as pd
 from dtr.cohort.schema import Outcome
 from dtr.evaluation.value.curves import Curves
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present import charts, words
-from dtr.present.charts import Chart
+from dtr.present.style import charts, words
+from dtr.present.style.charts import Chart
 
 IN_A_YEAR = {"days": 365.25, "weeks": 52.18, "months": 12.0, "years": 1.0}
 MOST_BANDS = 5  # more would hide one another

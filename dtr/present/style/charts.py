@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present import colours, words
+from dtr.present.style import colours, words
 
 Plotly = dict[str, Any]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from dtr.cohort.cohort import Cohort
-from dtr.present import words
+from dtr.present.style import words
 from dtr.tables.names import quoted
 
 

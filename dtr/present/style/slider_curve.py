@@ -14,7 +14,7 @@ import pandas as pd
 
 from dtr.evaluation.explore.thresholds import round_pitch
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present import colours, words
+from dtr.present.style import colours, words
 
 MOST_LABELS = 10
 

@@ -6,8 +6,8 @@ import pandas as pd
 from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.diagnostics.checks import HISTOGRAM_BINS, Balance, Checks, Name, Overlap
-from dtr.present import charts, colours, words
-from dtr.present.charts import Chart
+from dtr.present.style import charts, colours, words
+from dtr.present.style.charts import Chart
 from dtr.regime.settings import Settings
 from dtr.regime.stages import rule_features
 

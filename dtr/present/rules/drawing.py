@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 import graphviz
 
-from dtr.present import colours, coverage, leaves, words
-from dtr.present.conditions import Branch, Leaf, RuleTree
-from dtr.present.leaves import USUAL_CARE, Findings
+from dtr.present.rules import coverage, leaves
+from dtr.present.rules.conditions import Branch, Leaf, RuleTree
+from dtr.present.rules.leaves import USUAL_CARE, Findings
+from dtr.present.style import colours, words
 
 QUESTION_WIDTH, LEAF_WIDTH = 20, 52  # characters
 NARROW_QUESTION, LARGE = 15, 8  # a tree with more leaves is set tighter, to fit a screen

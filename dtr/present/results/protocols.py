@@ -12,10 +12,10 @@ from dtr.evaluation.explore.thresholds import Threshold, ThresholdCurve
 from dtr.evaluation.given import Evaluation
 from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.regression.design import VALUE
-from dtr.present import charts, colours, words
-from dtr.present.charts import Chart
-from dtr.present.leaves import USUAL_CARE
-from dtr.present.slider_curve import SliderCurve
+from dtr.present.rules.leaves import USUAL_CARE
+from dtr.present.style import charts, colours, words
+from dtr.present.style.charts import Chart
+from dtr.present.style.slider_curve import SliderCurve
 from dtr.protocol.criteria import Term, reads_clock, term_of
 from dtr.protocol.protocol import Condition, Protocol
 from dtr.regime.transfer import Shift

@@ -8,9 +8,9 @@ import html
 import re
 import unicodedata
 
-from dtr.present import colours
-from dtr.present.conditions import RuleTree
-from dtr.present.drawing import FONT, Box, boxes, wrap
+from dtr.present.rules.conditions import RuleTree
+from dtr.present.rules.drawing import FONT, Box, boxes, wrap
+from dtr.present.style import colours
 
 LINE, PAD, LETTER = 15, 7, 7.2  # pixels
 FOOTNOTE_WIDTH = 560

@@ -6,7 +6,7 @@ import pandas as pd
 from dtr.cohort.horizon import kaplan_meier
 from dtr.cohort.suggest.first_look import Observed
 from dtr.evaluation.explore.thresholds import round_pitch
-from dtr.present import charts, colours
+from dtr.present.style import charts, colours
 
 MOST_POINTS = 400
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from dtr.cohort.schema import Schema
 from dtr.learners.inference.evidence import Why
-from dtr.present import colours, coverage, leaves, rules, words
-from dtr.present.conditions import rule_tree
-from dtr.present.sentences import advice_line
+from dtr.present.rules import coverage, leaves, rules
+from dtr.present.rules.conditions import rule_tree
+from dtr.present.rules.sentences import advice_line
+from dtr.present.style import colours, words
 from dtr.regime.recursion import Trace
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule, TypedTree

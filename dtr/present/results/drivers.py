@@ -10,8 +10,8 @@ from dtr.cohort.schema import Feature, Schema
 from dtr.evaluation.explore.importance import Importance, Slice, split_importances
 from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.inference.evidence import Why
-from dtr.present import charts, colours, words
-from dtr.present.charts import Chart, Row
+from dtr.present.style import charts, colours, words
+from dtr.present.style.charts import Chart, Row
 from dtr.regime.recursion import Fit
 from dtr.regime.regime import Regime
 

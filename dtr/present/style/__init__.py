@@ -1,0 +1,1 @@
+"""The vocabulary, colours and kinds of chart that everything shares."""
