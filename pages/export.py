@@ -7,7 +7,7 @@ import streamlit as st
 from dtr.export import sheets
 from dtr.export.document import summary_note
 from dtr.export.formats import FORMATS, rule_picture
-from dtr.export.report import gather_evidence, render_report
+from dtr.export.report.report import gather_evidence, render_report
 from dtr.present.rules import rules
 from dtr.storage.regimes import why_unsaveable
 from dtr.ui import results, shell, widgets

@@ -17,7 +17,7 @@ from dtr.evaluation.explore.runner import Workers
 from dtr.evaluation.explore.study import Plan, run_study
 from dtr.export import sheets
 from dtr.export.formats import FORMATS, picture, to_sentences
-from dtr.export.report import gather_evidence, render_report
+from dtr.export.report.report import gather_evidence, render_report
 from dtr.present.data import cohort as cohort_view
 from dtr.present.results import study as study_view
 from dtr.present.rules.rules import overall_caution

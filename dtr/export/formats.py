@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from dtr.errors import DataError
 from dtr.export import sheets
-from dtr.export.card import to_card
+from dtr.export.code.python import to_python
+from dtr.export.code.sql import to_sql
 from dtr.export.document import notices, rules_document
-from dtr.export.python import to_python
-from dtr.export.sql import to_sql
+from dtr.export.report.card import to_card
 from dtr.files import ASSETS
 from dtr.present.rules import rules
 from dtr.present.rules.conditions import rule_tree

@@ -20,7 +20,7 @@ def import_library() -> None:
     """One thread at a time: two that import the same packages can see them half loaded."""
     with _importing:
         if not _imported.is_set():
-            import_module("dtr.export.report")
+            import_module("dtr.export.report.report")
             _watch_compiler()
             _imported.set()
 

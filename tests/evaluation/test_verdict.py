@@ -11,7 +11,7 @@ from dtr.analysis.analysis import Analysis
 from dtr.evaluation.comparison import summarise_learned
 from dtr.evaluation.diagnostics import checks
 from dtr.evaluation.value.intervals import Estimate
-from dtr.export.report import gather_evidence, render_report
+from dtr.export.report.report import gather_evidence, render_report
 from dtr.present.results.comparison import reservations, verdict
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Memo, Work

@@ -1,7 +1,7 @@
 import dtr
 from dtr.cohort.cohort import build_cohort
 from dtr.export.formats import FORMATS
-from dtr.export.report import render_report
+from dtr.export.report.report import render_report
 from dtr.protocol.tree import as_regime
 from dtr.work import Work
 from tests.samples import LONG, long_table

@@ -9,7 +9,7 @@ import pytest
 import dtr
 from dtr.export import sheets
 from dtr.export.formats import FORMATS, picture
-from dtr.export.report import render_report
+from dtr.export.report.report import render_report
 from tests.export import readers
 from tests.samples import HOSTILE_ARMS, HOSTILE_CATEGORY, HOSTILE_NUMBER, hostile_table
 

@@ -13,7 +13,7 @@ from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.diagnostics.checks import Checks, Overlap
 from dtr.evaluation.value.curves import Curves
 from dtr.export.document import summary_note
-from dtr.export.methods_text import methods_paragraph
+from dtr.export.report.methods_text import methods_paragraph
 from dtr.files import ASSETS
 from dtr.present.data import cohort as cohort_view
 from dtr.present.results import checks, comparison, drivers, fixed

@@ -3,10 +3,10 @@
 import textwrap
 from typing import Any
 
-from dtr.export import sql_inputs
+from dtr.export.code import sql_inputs
+from dtr.export.code.sql_inputs import column, layer, literal, name, texts
 from dtr.export.document import answer, instructions, leaf_comment
 from dtr.export.inputs import Document
-from dtr.export.sql_inputs import column, layer, literal, name, texts
 from dtr.present.style.words import included
 
 TERMS_IN_BRACKET = 50  # databases limit how deeply an expression may nest
