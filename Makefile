@@ -33,5 +33,5 @@ $(READY): requirements.txt pyproject.toml
 ifdef PYTHONDONTWRITEBYTECODE
 	-$(BIN)/python -m compileall -qq -j 0 .venv/lib dtr
 endif
-	$(BIN)/python -m dtr.ui.warm_up
+	$(BIN)/python -m dtr.ui.session.warm_up
 	touch $@

@@ -1,5 +1,5 @@
 """The dashboard's entry point: `streamlit run app.py`."""
 
-from dtr.ui.shell import run
+from dtr.ui.frame.shell import run
 
 run()

@@ -6,7 +6,7 @@ from dtr.evaluation.diagnostics.checks import Overlap
 from dtr.present.results import checks
 from dtr.present.results.check_charts import picture
 from dtr.present.style import words
-from dtr.ui import results, shell, widgets
+from dtr.ui.frame import results, shell, widgets
 
 TONES: dict[str, widgets.Tone] = {"fine": "good", "caution": "caution", "unknown": "neutral"}
 PICTURES = {

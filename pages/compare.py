@@ -7,7 +7,7 @@ import streamlit as st
 from dtr.present.data.paths import paths_chart
 from dtr.present.results import comparison, fixed
 from dtr.present.rules import rules
-from dtr.ui import ahead, navigation, results, shell, verdict, widgets
+from dtr.ui.frame import ahead, navigation, results, shell, verdict, widgets
 
 shell.enter("Would this beat what we do now?")
 view = results.open_view()

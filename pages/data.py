@@ -8,9 +8,10 @@ from dtr.errors import DataError
 from dtr.files import ASSETS
 from dtr.present.style import words
 from dtr.present.style.markup import markdown
-from dtr.ui import cohort_review, more_tables, navigation, reading, shell, uploads, widgets
-from dtr.ui.form import Unanswered, in_the_pages_words
-from dtr.ui.state import Upload, workspace
+from dtr.ui.data_form import cohort_review, more_tables
+from dtr.ui.data_form.form import Unanswered, in_the_pages_words
+from dtr.ui.frame import navigation, reading, shell, uploads, widgets
+from dtr.ui.session.state import Upload, workspace
 
 shell.enter("Did it understand the data?")
 source, upload = workspace().source, workspace().files.get("records")

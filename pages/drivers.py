@@ -8,8 +8,8 @@ from dtr.evaluation.explore.importance import Importance, benefit_by_feature
 from dtr.present.results import drivers
 from dtr.present.rules import rules
 from dtr.present.style import words
-from dtr.ui import ahead, results, shell, widgets
-from dtr.ui.state import sticky
+from dtr.ui.frame import ahead, results, shell, widgets
+from dtr.ui.session.state import sticky
 
 RANKINGS, ONE_VARIABLE, ALL_STEPS = "Which variables", "Benefit by one variable", "All steps"
 

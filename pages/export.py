@@ -10,7 +10,7 @@ from dtr.export.formats import FORMATS, rule_picture
 from dtr.export.report.report import gather_evidence, render_report
 from dtr.present.rules import rules
 from dtr.storage.regimes import why_unsaveable
-from dtr.ui import results, shell, widgets
+from dtr.ui.frame import results, shell, widgets
 
 shell.enter("Take it with you")
 view = results.open_view()

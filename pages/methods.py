@@ -11,8 +11,8 @@ from dtr.evaluation.explore.study import Plan, run_study
 from dtr.present.results import study, sweeps
 from dtr.present.style import words
 from dtr.regime.methods import METHODS
-from dtr.ui import results, shell, widgets
-from dtr.ui.state import workspace
+from dtr.ui.frame import results, shell, widgets
+from dtr.ui.session.state import workspace
 
 QUICK = tuple(method for method in METHODS if method != "econml")
 TABLES = "Every method"

@@ -7,8 +7,9 @@ from dtr.cohort.histories import Histories
 from dtr.present.rules import patient
 from dtr.present.rules.conditions import rule_tree
 from dtr.regime.rule import Rule
-from dtr.ui import patient_input, results, shell, widgets
-from dtr.ui.state import sticky
+from dtr.ui import patient_input
+from dtr.ui.frame import results, shell, widgets
+from dtr.ui.session.state import sticky
 
 PICK, TYPE, FILE = "Pick one from the data", "Type in a new patient", "Score a file"
 

@@ -8,8 +8,9 @@ from dtr.present.results import protocols
 from dtr.protocol.from_regime import as_protocol
 from dtr.protocol.protocol import Protocol
 from dtr.storage.protocols import protocol_from_json
-from dtr.ui import protocol_editor, protocol_views, results, shell, uploads, validation, widgets
-from dtr.ui.protocol_draft import Draft, fault, open_draft
+from dtr.ui.frame import results, shell, uploads, widgets
+from dtr.ui.protocol import protocol_editor, protocol_views, validation
+from dtr.ui.protocol.protocol_draft import Draft, fault, open_draft
 
 OURS, THEIRS = "Our own protocol", "A regime from elsewhere"
 

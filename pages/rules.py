@@ -9,7 +9,7 @@ from dtr.present.rules.conditions import RuleTree, rule_tree
 from dtr.present.rules.sentences import key_to_verbs, sentences
 from dtr.present.style import words
 from dtr.present.style.markup import markdown
-from dtr.ui import ahead, results, shell, sidebar, widgets
+from dtr.ui.frame import ahead, results, shell, sidebar, widgets
 
 shell.enter("Whom should we treat?")
 view = results.open_view()

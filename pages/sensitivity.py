@@ -13,8 +13,8 @@ from dtr.present.rules.conditions import rule_tree
 from dtr.present.style import words
 from dtr.present.style.markup import markdown
 from dtr.regime.stages import Stages
-from dtr.ui import results, shell, widgets
-from dtr.ui.state import sticky, workspace
+from dtr.ui.frame import results, shell, widgets
+from dtr.ui.session.state import sticky, workspace
 from dtr.work import Work
 
 RESAMPLES = 20

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from dtr.ui import examples, shell, uploads
-from dtr.ui.state import workspace
+from dtr.ui.frame import examples, shell, uploads
+from dtr.ui.session.state import workspace
 
 shell.enter("Whom should we treat, at each step of care?")
 st.markdown(

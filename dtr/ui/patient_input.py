@@ -19,11 +19,11 @@ from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 from dtr.tables.cells import cell_text
 from dtr.tables.names import tidy
-from dtr.ui import uploads, widgets
-from dtr.ui.extract_form import FIELDS as EXTRACT_FIELDS
-from dtr.ui.reading import latest, table_from
-from dtr.ui.results import View
-from dtr.ui.state import workspace
+from dtr.ui.data_form.extract_form import FIELDS as EXTRACT_FIELDS
+from dtr.ui.frame import uploads, widgets
+from dtr.ui.frame.reading import latest, table_from
+from dtr.ui.frame.results import View
+from dtr.ui.session.state import workspace
 
 
 def picked(cohort: Cohort) -> Histories | None:

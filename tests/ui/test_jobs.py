@@ -3,8 +3,8 @@ import threading
 
 import numpy as np
 
-from dtr.ui.jobs import Jobs
-from dtr.ui.priority import LINE, LULL
+from dtr.ui.session.jobs import Jobs
+from dtr.ui.session.priority import LINE, LULL
 from dtr.work import Memo
 
 

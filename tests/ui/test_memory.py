@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dtr.ui.jobs import Jobs
-from dtr.ui.memory import IDLE, MEGABYTE, Tab, make_room
-from dtr.ui.state import Source, Upload, Workspace
+from dtr.ui.session.jobs import Jobs
+from dtr.ui.session.memory import IDLE, MEGABYTE, Tab, make_room
+from dtr.ui.session.state import Source, Upload, Workspace
 
 
 @pytest.fixture(autouse=True)

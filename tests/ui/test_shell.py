@@ -6,8 +6,8 @@ from streamlit.testing.v1 import AppTest
 
 from benchmarks.browser import serve
 from dtr.simulation.catalogue import SCENARIOS
-from dtr.ui.examples import QUESTIONS
-from dtr.ui.results import OUT_OF_DATE
+from dtr.ui.frame.examples import QUESTIONS
+from dtr.ui.frame.results import OUT_OF_DATE
 
 
 def test_every_example_is_a_scenario_and_is_in_sight_on_a_laptop(visit):
@@ -52,9 +52,9 @@ def slow_page():
     import streamlit as st
 
     from dtr.regime.settings import Settings
-    from dtr.ui.jobs import Jobs
-    from dtr.ui.results import View
-    from dtr.ui.state import Source
+    from dtr.ui.frame.results import View
+    from dtr.ui.session.jobs import Jobs
+    from dtr.ui.session.state import Source
 
     source = st.session_state.setdefault("source", Source("ward", Jobs()))
     go_on = st.session_state.setdefault("go on", threading.Event())

@@ -6,7 +6,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.errors import DataError
 from dtr.protocol.bound import bind
 from dtr.protocol.protocol import Protocol, TypedRule
-from dtr.ui.state import workspace
+from dtr.ui.session.state import workspace
 
 
 @dataclass

@@ -11,8 +11,8 @@ from dtr.present.style import words
 from dtr.present.style.markup import markdown
 from dtr.regime.methods import METHODS
 from dtr.regime.settings import Settings
-from dtr.ui import uploads, widgets
-from dtr.ui.state import Source, sticky, workspace
+from dtr.ui.frame import uploads, widgets
+from dtr.ui.session.state import Source, sticky, workspace
 
 MAIN_METHODS = tuple(name for name, method in METHODS.items() if method.main)
 OTHER = "other"

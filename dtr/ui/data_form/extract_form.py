@@ -15,9 +15,9 @@ from dtr.cohort.suggest.role_names import names_patient, treatment_rank
 from dtr.present.style import words
 from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.names import words_of
-from dtr.ui import widgets
-from dtr.ui.form import Answers, Form, Unanswered, worked_out
-from dtr.ui.roles import DAY_FIRST
+from dtr.ui.data_form.form import Answers, Form, Unanswered, worked_out
+from dtr.ui.data_form.roles import DAY_FIRST
+from dtr.ui.frame import widgets
 
 FIELDS = ("measurements", "treatment_log", "other_times", "time_zero", "time_end")
 _WHEN = r"(date|time|datetime|timestamp|dt|dttm|at)"

@@ -8,7 +8,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from dtr.ui.state import Workspace
+from dtr.ui.session.state import Workspace
 
 MEGABYTE = 2**20
 IDLE = 60  # seconds. Dropping results that a page is still collecting would make it start over.

@@ -15,7 +15,7 @@ from dtr.present.rules.conditions import RuleTree
 from dtr.present.style import words
 from dtr.present.style.charts import Chart
 from dtr.present.style.markup import html_table, markdown
-from dtr.ui.state import sticky, workspace
+from dtr.ui.session.state import sticky, workspace
 
 Tone = Literal["good", "bad", "caution", "neutral"]
 _BOXES = {

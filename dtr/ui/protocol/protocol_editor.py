@@ -17,8 +17,8 @@ from dtr.present.style import words
 from dtr.present.style.markup import markdown
 from dtr.protocol.criteria import Term, criterion_of, term_of
 from dtr.protocol.protocol import Condition, Protocol
-from dtr.ui import widgets
-from dtr.ui.protocol_draft import Draft
+from dtr.ui.frame import widgets
+from dtr.ui.protocol.protocol_draft import Draft
 
 MISSING = "missing"
 TESTS = {sign: f"is {text}" for sign, text in protocols.COMPARISONS.items()} | {

@@ -15,9 +15,9 @@ import streamlit as st
 from streamlit import runtime
 
 from dtr.files import ASSETS
-from dtr.ui import memory, privacy, sessions
-from dtr.ui.memory import Tab
-from dtr.ui.state import workspace
+from dtr.ui.session import memory, privacy, sessions
+from dtr.ui.session.memory import Tab
+from dtr.ui.session.state import workspace
 
 ANSWER = 15.0  # seconds for a browser to say whether its tab had a token
 HANDOVER = 2.0  # seconds within which the connection from before a refresh must have ended

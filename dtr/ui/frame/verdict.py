@@ -3,7 +3,7 @@
 from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.present.results import comparison
-from dtr.ui import widgets
+from dtr.ui.frame import widgets
 
 
 def show(result: Comparison, schema: Schema, learned: bool = True) -> None:

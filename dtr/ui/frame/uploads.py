@@ -3,8 +3,9 @@
 import streamlit as st
 
 from dtr.errors import DataError
-from dtr.ui import memory, navigation, privacy, state, tabs, warm_up
-from dtr.ui.state import Upload, workspace
+from dtr.ui.frame import navigation
+from dtr.ui.session import memory, privacy, state, tabs, warm_up
+from dtr.ui.session.state import Upload, workspace
 
 FURTHER_TABLES = ("second table", *(f"table {k}" for k in range(3, 9)))
 

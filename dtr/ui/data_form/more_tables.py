@@ -11,11 +11,11 @@ from dtr.cohort.extract.join import join_patients
 from dtr.cohort.layout import Layout, Survival, outcome_columns
 from dtr.cohort.suggest.guess import guess_roles
 from dtr.storage.layouts import layout_from_json
-from dtr.ui import uploads, widgets
-from dtr.ui.extract_form import FIELDS, looks_like_extract
-from dtr.ui.form import Form, Unanswered, worked_out
-from dtr.ui.reading import table_from
-from dtr.ui.state import workspace
+from dtr.ui.data_form.extract_form import FIELDS, looks_like_extract
+from dtr.ui.data_form.form import Form, Unanswered, worked_out
+from dtr.ui.frame import uploads, widgets
+from dtr.ui.frame.reading import table_from
+from dtr.ui.session.state import workspace
 
 _MORE = "Baseline data or outcomes, measurements, or a treatment log"
 

@@ -1,6 +1,6 @@
 """Load the library and compile its kernels while the Start page is being read.
 
-`python -m dtr.ui.warm_up` compiles them beforehand, as `make` does when it installs.
+`python -m dtr.ui.session.warm_up` compiles them beforehand, as `make` does when it installs.
 """
 
 import threading

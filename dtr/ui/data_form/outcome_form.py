@@ -19,9 +19,9 @@ from dtr.errors import DataError
 from dtr.present.data import kaplan_meier
 from dtr.present.style.markup import markdown
 from dtr.tables.dates import looks_like_dates
-from dtr.ui import widgets
-from dtr.ui.form import Answers, Form, Unanswered, layout_from, values_in, worked_out
-from dtr.ui.roles import guessed_roles, other_columns
+from dtr.ui.data_form.form import Answers, Form, Unanswered, layout_from, values_in, worked_out
+from dtr.ui.data_form.roles import guessed_roles, other_columns
+from dtr.ui.frame import widgets
 
 KINDS = {
     "plain": "A number, or yes or no",

@@ -13,14 +13,15 @@ from dtr.present.data import cohort as cohort_view
 from dtr.present.data import trial_design
 from dtr.present.style.markup import markdown
 from dtr.tables.cells import cell_text
-from dtr.ui import roles, widgets
-from dtr.ui.covariate_form import ask_known, ask_more, ask_sampling
-from dtr.ui.extract_form import ask_extract
-from dtr.ui.form import Form, in_the_pages_words, layout_from, worked_out
-from dtr.ui.outcome_form import ask_outcome
-from dtr.ui.reading import latest
-from dtr.ui.state import Source
-from dtr.ui.treatment_form import ask_treatment
+from dtr.ui.data_form import roles
+from dtr.ui.data_form.covariate_form import ask_known, ask_more, ask_sampling
+from dtr.ui.data_form.extract_form import ask_extract
+from dtr.ui.data_form.form import Form, in_the_pages_words, layout_from, worked_out
+from dtr.ui.data_form.outcome_form import ask_outcome
+from dtr.ui.data_form.treatment_form import ask_treatment
+from dtr.ui.frame import widgets
+from dtr.ui.frame.reading import latest
+from dtr.ui.session.state import Source
 
 LEAVE, KEEP, DELAY = "Leave it out", "Keep it: it was known in time", "Use it from the next step"
 PREVIEW_ROWS, PREVIEW_COLUMNS = 20, 200

@@ -3,9 +3,10 @@
 import streamlit as st
 
 from dtr.files import ASSETS
-from dtr.ui import navigation, privacy, tabs, warm_up
-from dtr.ui.priority import LINE
-from dtr.ui.state import workspace
+from dtr.ui.frame import navigation
+from dtr.ui.session import privacy, tabs, warm_up
+from dtr.ui.session.priority import LINE
+from dtr.ui.session.state import workspace
 
 
 def run() -> None:

@@ -11,9 +11,10 @@ from dtr.present.style.markup import markdown
 from dtr.regime.regime import Regime
 from dtr.regime.transfer import same_name, variables_read
 from dtr.storage.regimes import load
-from dtr.ui import protocol_views, reading, uploads, widgets
-from dtr.ui.results import View
-from dtr.ui.state import sticky, workspace
+from dtr.ui.frame import reading, uploads, widgets
+from dtr.ui.frame.results import View
+from dtr.ui.protocol import protocol_views
+from dtr.ui.session.state import sticky, workspace
 
 PURPOSE = "regime from elsewhere"
 ABSENT = ""

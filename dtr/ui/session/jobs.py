@@ -9,8 +9,8 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from dtr.errors import Cancelled, DataError
-from dtr.ui.priority import LINE
-from dtr.ui.privacy import log_failure
+from dtr.ui.session.priority import LINE
+from dtr.ui.session.privacy import log_failure
 from dtr.work import Memo, Work, array_bytes
 
 MEMO_BYTES = 768 * 2**20

@@ -5,8 +5,9 @@ from typing import Any
 
 import streamlit as st
 
-from dtr.ui import navigation, warm_up
-from dtr.ui.state import workspace
+from dtr.ui.frame import navigation
+from dtr.ui.session import warm_up
+from dtr.ui.session.state import workspace
 
 
 @dataclass(frozen=True)

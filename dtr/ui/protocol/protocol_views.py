@@ -18,10 +18,10 @@ from dtr.protocol.protocol import Protocol
 from dtr.protocol.tree import as_regime
 from dtr.regime.regime import Regime
 from dtr.storage.protocols import protocol_to_json
-from dtr.ui import navigation, verdict, widgets
-from dtr.ui.protocol_draft import Draft
-from dtr.ui.results import View
-from dtr.ui.state import sticky, workspace
+from dtr.ui.frame import navigation, verdict, widgets
+from dtr.ui.frame.results import View
+from dtr.ui.protocol.protocol_draft import Draft
+from dtr.ui.session.state import sticky, workspace
 from dtr.work import Work
 
 MOST_AT_ONCE = 4  # thresholds; of more, one is picked

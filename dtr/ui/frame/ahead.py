@@ -12,9 +12,9 @@ from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.explore.importance import Importance
 from dtr.evaluation.value.holdout import HeldOut
 from dtr.regime.recursion import Fit
-from dtr.ui import verdict, widgets
-from dtr.ui.jobs import Job
-from dtr.ui.results import View
+from dtr.ui.frame import verdict, widgets
+from dtr.ui.frame.results import View
+from dtr.ui.session.jobs import Job
 from dtr.work import Work
 
 POLL = 0.5  # seconds

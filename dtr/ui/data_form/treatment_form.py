@@ -8,9 +8,9 @@ import streamlit as st
 from dtr.cohort.suggest.first_look import option_counts, treatment_columns
 from dtr.errors import DataError
 from dtr.present.data import cohort as cohort_view
-from dtr.ui import widgets
-from dtr.ui.form import Answers, Form, Unanswered, layout_from, values_in, worked_out
-from dtr.ui.roles import other_columns
+from dtr.ui.data_form.form import Answers, Form, Unanswered, layout_from, values_in, worked_out
+from dtr.ui.data_form.roles import other_columns
+from dtr.ui.frame import widgets
 
 _GROUPINGS = {
     "separate": "Each is an option of its own",

@@ -12,8 +12,8 @@ from dtr.present.style import words
 from dtr.present.style.markup import markdown
 from dtr.tables.cells import number_text
 from dtr.tables.dates import looks_like_dates
-from dtr.ui import widgets
-from dtr.ui.form import Answers, Form, Unanswered, values_in, worked_out
+from dtr.ui.data_form.form import Answers, Form, Unanswered, values_in, worked_out
+from dtr.ui.frame import widgets
 
 SHAPES = {"long": "A row for each visit (long)", "wide": "A row for each patient (wide)"}
 _TIMINGS = {

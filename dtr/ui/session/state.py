@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import streamlit as st
 
-from dtr.ui import privacy
+from dtr.ui.session import privacy
 
 if TYPE_CHECKING:  # the Start page must not wait for the library to load
     from dtr.cohort.cohort import Cohort
     from dtr.regime.regime import Regime
     from dtr.simulation.scenario import Scenario
-    from dtr.ui.jobs import Jobs
+    from dtr.ui.session.jobs import Jobs
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Workspace:
         for purpose in [name for name in self.files if name.startswith("new patients")]:
             del self.files[purpose]
         if title is not None:
-            from dtr.ui.jobs import Jobs
+            from dtr.ui.session.jobs import Jobs
 
             self.source = Source(title, Jobs(), **what)
         gc.collect()

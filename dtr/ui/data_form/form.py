@@ -13,7 +13,7 @@ from dtr.cohort.layout import Layout, Long, Wide
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, cell_text
 from dtr.tables.names import find_column, natural
-from dtr.ui.reading import latest
+from dtr.ui.frame.reading import latest
 
 R = TypeVar("R")
 Answers = dict[str, Any]  # so far, under the names of the layout's arguments

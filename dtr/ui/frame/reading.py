@@ -11,8 +11,8 @@ from dtr.tables.cells import Decimal
 from dtr.tables.formats import detection
 from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.reader import read_quietly
-from dtr.ui import widgets
-from dtr.ui.state import Upload, workspace
+from dtr.ui.frame import widgets
+from dtr.ui.session.state import Upload, workspace
 
 R = TypeVar("R")
 ENCODINGS = (

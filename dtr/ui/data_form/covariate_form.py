@@ -7,9 +7,9 @@ from dtr.cohort.layout import Survival, outcome_columns
 from dtr.cohort.suggest import guess
 from dtr.cohort.suggest.first_look import cluster_candidates
 from dtr.present.style import words
-from dtr.ui import widgets
-from dtr.ui.form import Answers, Form, layout_from, worked_out
-from dtr.ui.roles import other_columns
+from dtr.ui.data_form.form import Answers, Form, layout_from, worked_out
+from dtr.ui.data_form.roles import other_columns
+from dtr.ui.frame import widgets
 
 _IMPUTE = {
     "none": "Leave them (trees handle gaps)",

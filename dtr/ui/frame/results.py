@@ -11,9 +11,10 @@ from dtr.present.style import words
 from dtr.present.style.markup import markdown
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
-from dtr.ui import navigation, sidebar, warm_up, widgets
-from dtr.ui.jobs import Job
-from dtr.ui.state import Source, workspace
+from dtr.ui.frame import navigation, sidebar, widgets
+from dtr.ui.session import warm_up
+from dtr.ui.session.jobs import Job
+from dtr.ui.session.state import Source, workspace
 from dtr.work import Work
 
 R = TypeVar("R")
