@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.scenarios.battery import HARD_CASES
+from benchmarks.scenarios.catalogue import TEST_SCENARIOS
+from benchmarks.scenarios.sampling import SAMPLING_CASES
 from dtr import Settings
 from dtr.evaluation.comparison import summarise_learned
 from dtr.evaluation.value.holdout import hold_out
 from dtr.learners.inference.evidence import Why
 from dtr.regime.recursion import Fit, learn, with_memo
-from dtr.simulation.battery import HARD_CASES
-from dtr.simulation.catalogue import SCENARIOS, TEST_SCENARIOS
-from dtr.simulation.sampling import SAMPLING_CASES
+from dtr.simulation.catalogue import SCENARIOS
 from dtr.simulation.scenario import Scenario
 from dtr.simulation.truth import run_forward
 from dtr.work import Work

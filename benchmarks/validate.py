@@ -13,9 +13,9 @@ import numpy as np
 
 from benchmarks import claims
 from benchmarks.cohorts import Trial, averages, perform
+from benchmarks.scenarios.battery import HARD_CASES
 from dtr.evaluation.explore.runner import Workers, run_all
 from dtr.evaluation.explore.study import machine
-from dtr.simulation.battery import HARD_CASES
 from dtr.simulation.truth import best_gain, run_forward
 from dtr.work import Work
 

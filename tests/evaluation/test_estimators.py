@@ -6,11 +6,11 @@ from scipy import stats
 import dtr
 from benchmarks.claims import double_robustness, drop_out, one_step
 from benchmarks.cohorts import Trial, averages, perform
+from benchmarks.scenarios.battery import HARD_CASES
+from benchmarks.scenarios.sampling import SAMPLING_CASES, undeclared
 from dtr.evaluation.value.estimators import Decisions, estimate
 from dtr.evaluation.value.intervals import effective_size, mean_of
-from dtr.simulation.battery import HARD_CASES
 from dtr.simulation.catalogue import SCENARIOS
-from dtr.simulation.sampling import SAMPLING_CASES, undeclared
 
 
 def test_both_estimators_match_an_example_worked_by_hand():

@@ -7,8 +7,9 @@ from lifelines import KaplanMeierFitter
 from lifelines.utils import restricted_mean_survival_time
 
 import dtr
+from benchmarks.scenarios.catalogue import TEST_SCENARIOS
 from dtr.regime.adjustment.outcomes import outcomes_of
-from dtr.simulation.catalogue import SCENARIOS, TEST_SCENARIOS
+from dtr.simulation.catalogue import SCENARIOS
 
 
 def mean_value(cohort):

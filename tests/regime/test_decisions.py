@@ -8,7 +8,8 @@ import pytest
 
 import dtr
 from benchmarks.cohorts import Trial, perform
-from dtr.simulation.catalogue import SCENARIOS, TEST_SCENARIOS
+from benchmarks.scenarios.catalogue import TEST_SCENARIOS
+from dtr.simulation.catalogue import SCENARIOS
 from tests.samples import advice
 
 SHARED = dtr.Settings(shared=True)

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dtr.simulation.battery import HARD_CASES
-from dtr.simulation.sampling import SAMPLING_CASES, undeclared
+from benchmarks.scenarios.battery import HARD_CASES
+from benchmarks.scenarios.sampling import SAMPLING_CASES, undeclared
 from dtr.simulation.truth import best_gain, run_forward
 
 CASES = HARD_CASES | SAMPLING_CASES

@@ -5,7 +5,8 @@ import pytest
 from lifelines import KaplanMeierFitter
 from lifelines.utils import restricted_mean_survival_time
 
-from dtr.simulation.catalogue import SCENARIOS, TEST_SCENARIOS
+from benchmarks.scenarios.catalogue import TEST_SCENARIOS
+from dtr.simulation.catalogue import SCENARIOS
 from dtr.simulation.truth import best_gain, run_forward
 
 ALL = SCENARIOS | TEST_SCENARIOS

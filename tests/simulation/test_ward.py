@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import dtr
+from benchmarks.scenarios.catalogue import TEST_SCENARIOS
 from dtr.cohort.columns.options import option_of
 from dtr.cohort.schema import Schema
-from dtr.simulation.catalogue import SCENARIOS, TEST_SCENARIOS
+from dtr.simulation.catalogue import SCENARIOS
 from dtr.simulation.truth import score
 
 

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.scenarios.battery import PATIENTS, treat_if_marked
 from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.cohort.layout import Long
 from dtr.learners.regression.logistic import expit
-from dtr.simulation.battery import PATIENTS, treat_if_marked
 from dtr.simulation.scenario import Result, Scenario
 from dtr.simulation.ward import Ward
 

@@ -11,10 +11,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from benchmarks.scenarios import shapes
 from dtr.arrays import Array, Floats
 from dtr.cohort.layout import Long
 from dtr.learners.regression.logistic import expit
-from dtr.simulation import shapes
 from dtr.simulation.scenario import Result, Scenario
 from dtr.simulation.ward import Chart, Ward
 

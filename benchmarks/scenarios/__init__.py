@@ -1,0 +1,1 @@
+"""Simulations that only the tests and the validation use."""
