@@ -12,7 +12,7 @@ from dtr.evaluation.diagnostics import caveats
 from dtr.evaluation.diagnostics.calibration import calibrate
 from dtr.evaluation.diagnostics.caveats import MIN_EFFECTIVE, Verdict
 from dtr.evaluation.diagnostics.checks import Checks, Name, run_checks
-from dtr.evaluation.value.estimators import Terms
+from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.fixed import (
     FixedRegime,
@@ -149,7 +149,7 @@ def _unsettled(result: Comparison, reason: str) -> Comparison:
 def summarise(
     evaluator: Evaluator,
     choices: Floats,
-    terms: Terms,
+    terms: Influence,
     work: Work,
     *,
     learned: bool,

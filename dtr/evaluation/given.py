@@ -10,7 +10,7 @@ from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.errors import DataError
 from dtr.evaluation.comparison import Comparison, summarise
-from dtr.evaluation.value.estimators import Terms
+from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.fixed import mean_gain, plans, share_of_decisions
 from dtr.evaluation.value.holdout import HeldOut
@@ -126,7 +126,7 @@ def evaluator_for(cohort: Cohort, settings: Settings, work: Work) -> Evaluator:
     return work.reuse(key, lambda: Evaluator.of(cohort, settings, work))
 
 
-def terms_of(evaluator: Evaluator, choices: Floats) -> Terms:
+def terms_of(evaluator: Evaluator, choices: Floats) -> Influence:
     """For admitted choices. A short trial goes by the sequential estimate, as its embedded regimes
     do; the correction is counted with the first step."""
     terms = evaluator.judge(choices)

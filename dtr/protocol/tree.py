@@ -169,7 +169,7 @@ def _problem(rule: Rule, stages: Stages, later: Floats) -> Problem:
     """`later` is what the protocol adds at later steps, as in the recursion."""
     stage, nuisance = stages.stage(rule.decision), stages.nuisance(rule.decision)
     sample, chance, outcomes = stage.sample, nuisance.propensity, stages.outcomes
-    seen, added = outcomes.value[stage.cells], later[stage.patients] / outcomes.reach[stage.cells]
+    seen, added = outcomes.value[stage.cells], later[stage.patients] / outcomes.ipcw[stage.cells]
     outcome = seen + added
     expected = nuisance.refitted(seen, added) if added.any() else nuisance.expected
     left, lever = outcome - (expected * chance).sum(axis=1), (nuisance.given - chance)[:, 1:]
@@ -195,5 +195,5 @@ def _added(rule: Rule, stages: Stages) -> Floats:
     stage = stages.stage(rule.decision)
     advice, rows = rule.advise(stage.sample.x), np.arange(len(stage.sample))
     change = advice.effects[rows, advice.leaning] - advice.effects[rows, stage.sample.treatment]
-    change *= (advice.why == Why.ADVISED) * stages.outcomes.reach[stage.cells]
+    change *= (advice.why == Why.ADVISED) * stages.outcomes.ipcw[stage.cells]
     return np.asarray(np.bincount(stage.patients, change, stages.cohort.n_patients), float)

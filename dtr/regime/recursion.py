@@ -106,9 +106,9 @@ def learn(
             work.report(0.6 + 0.4 * done / len(decisions), f"Learning {which}")
             stage = stages.stage(decision)
             rows = np.flatnonzero(among[stage.patients])
-            who, reach = stage.patients[rows], outcomes.reach[stage.cells][rows]
+            who, ipcw = stage.patients[rows], outcomes.ipcw[stage.cells][rows]
             hints = [j for j, f in enumerate(stage.features[: stage.n_read]) if f in split_on]
-            own = _Rows(stage, rows, later[who] / reach, held[who], np.array(hints, np.int64))
+            own = _Rows(stage, rows, later[who] / ipcw, held[who], np.array(hints, np.int64))
             rule, trace, effects = _learn_rule(stages, own, shown)
             if rule.tree is not None and rule.tree.honest:
                 split_on |= {rule.features[j] for j in rule.tree.tree.column if j >= 0}
@@ -116,7 +116,7 @@ def learn(
             options = (trace.advice.leaning[advised], stage.sample.treatment[rows[advised]])
             change = np.subtract(*(effects[advised, option] for option in options))
             later += np.bincount(
-                who[advised], np.clip(change, -span, span) * reach[advised], len(later)
+                who[advised], np.clip(change, -span, span) * ipcw[advised], len(later)
             )
             rules.append(rule)
             traces.append(trace)

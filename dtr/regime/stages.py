@@ -185,7 +185,7 @@ def _build(cohort: Cohort, outcomes: Outcomes, decision: Decision, history: int)
     for t in np.unique(index).tolist():
         x[index == t] = histories.matrix(schema, features, t + 1, patients[index == t])
     given = np.searchsorted(decision.options, histories.treatments[patients, index])
-    weight = outcomes.weight[patients] * outcomes.reach[patients, index]
+    weight = outcomes.weight[patients] * outcomes.ipcw[patients, index]
     n_options = max(len(decision.options), 2)
     sample = Sample.of(x, level_counts(features), given, weight, n_options, cluster)
     scores = None

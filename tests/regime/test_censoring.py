@@ -51,8 +51,8 @@ def test_each_steps_patients_stand_for_all_who_lived_to_see_it():
         *(c.histories.present[:, 2] for c in (cohort, whole)),
     )
     assert seen.sum() < 0.9 * alive.sum()
-    assert outcomes.reach[seen, 2].sum() == pytest.approx(alive.sum(), rel=0.02)
-    found = np.average(outcomes.value[seen, 2], weights=outcomes.reach[seen, 2])
+    assert outcomes.ipcw[seen, 2].sum() == pytest.approx(alive.sum(), rel=0.02)
+    found = np.average(outcomes.value[seen, 2], weights=outcomes.ipcw[seen, 2])
     assert found == pytest.approx(whole.outcome[alive].mean(), abs=0.35)
 
 

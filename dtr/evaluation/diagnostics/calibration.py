@@ -71,7 +71,7 @@ def _benefits(held_out: HeldOut) -> Iterator[tuple[Ints, Floats, Floats, Floats]
             expected, given = part.nuisance.expected, part.nuisance.given
             left = evaluator.outcomes.value[cells] - (expected * given).sum(axis=1)
             scores = expected + given / part.propensity * left[:, None]
-        weight = evaluator.weight[part.patients] * evaluator.outcomes.reach[cells]
+        weight = evaluator.weight[part.patients] * evaluator.outcomes.ipcw[cells]
         for k, option in enumerate(part.decision.options[1:], 1):
             predicted = held_out.effects[(*cells, option)].astype(float)
             rows = part.is_open[:, 0] & part.is_open[:, k] & ~np.isnan(predicted)

@@ -37,8 +37,8 @@ def leftover(evaluator: Evaluator, choices: Floats, work: Work) -> Estimate:
                 advised, option
             ]
             missed = _missed(stages, part.decision)[part.rows[advised]]
-            reach = evaluator.outcomes.reach[patients, part.step - 1]
-            bias[patients] += reach * (inverse - 1) * missed
+            ipcw = evaluator.outcomes.ipcw[patients, part.step - 1]
+            bias[patients] += ipcw * (inverse - 1) * missed
     return evaluator.mean(bias)
 
 

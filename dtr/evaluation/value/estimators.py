@@ -21,11 +21,11 @@ class Decisions:
     advice: Floats  # NaN for usual care
     propensity: Floats  # a column for each option
     outcome: Floats
-    reach: Floats  # how many patients each stands for, of those censored before this step
+    ipcw: Floats  # how many patients each stands for, of those censored before this step
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class Influence:
     """A row for each patient. An estimate is the mean of a column."""
 
     stepwise: Floats  # the gain, with a column for each step
@@ -44,7 +44,7 @@ def estimate(
     steps: Sequence[Decisions],
     regress: Callable[[int, Floats], Floats],
     randomised: bool = False,
-) -> Terms:
+) -> Influence:
     """Work backwards through the steps. `weight` has an entry for each patient.
 
     `regress(index, y)` fits Q to the pseudo-outcomes y of those decisions' patients, and gives a
@@ -61,17 +61,17 @@ def estimate(
         advised = np.flatnonzero(~np.isnan(step.advice))
         if len(advised) == 0:
             continue
-        pseudo = step.outcome + modelled[step.rows] / step.reach
+        pseudo = step.outcome + modelled[step.rows] / step.ipcw
         expected, given = regress(index, pseudo), np.eye(step.propensity.shape[1])[step.treatment]
         residual = pseudo - (expected * given).sum(axis=1)
         scores[index] = expected + given / step.propensity * residual[:, None]
         rows, a, d = step.rows[advised], step.treatment[advised], step.advice[advised].astype(int)
-        reach, outcome = step.reach[advised], step.outcome[advised]
+        ipcw, outcome = step.ipcw[advised], step.outcome[advised]
         inverse = (a == d) / step.propensity[advised, d]
         change = expected[advised, d] - expected[advised, a]
-        stepwise[rows, step.step - 1] = reach * (change + (inverse - 1) * residual[advised])
-        modelled[rows] += reach * change
-        ahead = reach * (expected[advised, d] - outcome)
+        stepwise[rows, step.step - 1] = ipcw * (change + (inverse - 1) * residual[advised])
+        modelled[rows] += ipcw * change
+        ahead = ipcw * (expected[advised, d] - outcome)
         increments[rows, step.step - 1] = (inverse - 1) * (sequential[rows] - ahead)
         sequential[rows] += increments[rows, step.step - 1]
         product[rows] *= inverse
@@ -80,7 +80,7 @@ def estimate(
     if sound and effective_size(product * weight) >= MIN_SEQUENTIAL / (1 + randomised):
         # In a trial the weights are known, so the sequential estimate needs no model to be right.
         share = 1.0 if randomised else _steadiest(stepwise.sum(axis=1), sequential, weight)
-    return Terms(stepwise + share * (increments - stepwise), sequential, product, scores)
+    return Influence(stepwise + share * (increments - stepwise), sequential, product, scores)
 
 
 def _steadiest(stepwise: Floats, sequential: Floats, weight: Floats) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
-from dtr.evaluation.value.estimators import Decisions, Terms, estimate
+from dtr.evaluation.value.estimators import Decisions, Influence, estimate
 from dtr.evaluation.value.intervals import Estimate, mean_of
 from dtr.learners.nuisance.cross_fitting import Nuisance
 from dtr.learners.regression.logistic import expit
@@ -88,7 +88,7 @@ class Evaluator:
             found[kept, part.step - 1] = choices[kept, part.step - 1]
         return found
 
-    def judge(self, choices: Floats, values: Floats | None = None) -> Terms:
+    def judge(self, choices: Floats, values: Floats | None = None) -> Influence:
         """`values`, patients by steps, put another outcome in the place of the cohort's."""
         outcome = self.outcomes.value if values is None else values
         steps = [
@@ -99,7 +99,7 @@ class Evaluator:
                 part.local(choices),
                 part.propensity,
                 outcome[part.patients, part.step - 1],
-                self.outcomes.reach[part.patients, part.step - 1],
+                self.outcomes.ipcw[part.patients, part.step - 1],
             )
             for part in self.slices
         ]

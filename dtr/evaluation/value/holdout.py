@@ -9,7 +9,7 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.evaluation.value.estimators import Terms
+from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.learners.inference.evidence import Why
 from dtr.regime.recursion import learn, with_memo
@@ -30,7 +30,7 @@ class HeldOut:
     reward: float  # the paper's in-sample measure, averaged over the folds
     choices: Floats  # patients by steps; NaN for usual care
     effects: Floats  # patients by steps by options: against the decision's first; else NaN
-    terms: Terms
+    terms: Influence
 
 
 def hold_out(cohort: Cohort, settings: Settings, work: Work) -> HeldOut:

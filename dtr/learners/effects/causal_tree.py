@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.learners.effects.pilot import Lesson, forest_teacher
+from dtr.learners.effects.pilot import Pilot, forest_pilot
 from dtr.learners.effects.tree_search import Search, find_shape
 from dtr.learners.engine.binning import Bins
 from dtr.learners.engine.trees import Tree
@@ -70,25 +70,25 @@ def fill_leaves(problem: Problem, tree: Tree, counted: Ints, honest: bool) -> Tr
     return TreeModel(problem.sample.bins, tree, groups, left_out / np.maximum(everyone, 1), honest)
 
 
-def honest_tree(problem: Problem, teach: Callable[[Problem], Lesson], search: Search) -> Learned:
-    """`teach` sees only the shaping half. A tree with no split chose nothing, so its one leaf
+def honest_tree(problem: Problem, fit_pilot: Callable[[Problem], Pilot], search: Search) -> Learned:
+    """`fit_pilot` sees only the shaping half. A tree with no split chose nothing, so its one leaf
     uses everyone. Rows that the support check turns away reach no leaf."""
     sample, supported, held = problem.sample, problem.supported, problem.held
     shaping = np.flatnonzero(~held)
     shaping = shaping[thinned(len(shaping), MAX_SHAPING)]
-    tree, taught = Tree.root(), np.zeros((len(sample), sample.n_options))
+    tree, proposed = Tree.root(), np.zeros((len(sample), sample.n_options))
     if sample.codes.shape[1] and np.sort(sample.counts(shaping))[-2] >= 2 * problem.min_leaf:
-        lesson = teach(problem.take(shaping))
-        taught[shaping] = lesson.effect
+        pilot = fit_pilot(problem.take(shaping))
+        proposed[shaping] = pilot.effect
         if not problem.gate.confidence:  # with no gate to pass, a small leaf loses nothing
-            search = replace(search, proof=lesson.doubt)
+            search = replace(search, proof=pilot.doubt)
         shapes = supported & np.isin(np.arange(len(sample)), shaping)
         if shapes.any():
-            tree = find_shape(problem, taught, shapes, held & supported, search)
+            tree = find_shape(problem, proposed, shapes, held & supported, search)
     counted = np.flatnonzero(supported & (held | (len(tree.splits) == 0)))
     model = fill_leaves(problem, tree, counted, honest=True)
     return Learned(model, model.groups.effect[_ends(tree, sample.codes)])
 
 
 def fit_causal_tree(problem: Problem) -> Learned:
-    return honest_tree(problem, forest_teacher, CAUSAL_TREE)
+    return honest_tree(problem, forest_pilot, CAUSAL_TREE)

@@ -15,16 +15,16 @@ from dtr.learners.sample import winsorise
 FEWEST_TREES, MOST_TREES = 30, 100
 EFFORT = 130_000  # trees times rows: a large study needs fewer trees to show the way
 LEAF = 12  # large enough to average the noise of a small study away
-TRUSTED = 3.5  # the z of a teacher's calibration at which it is half believed
+TRUSTED = 3.5  # the z of a pilot's calibration at which it is half believed
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class Pilot:
     effect: Floats  # for each row and option
     doubt: float  # from 1, where the effects may be pure noise, down to 0
 
 
-def forest_teacher(problem: Problem) -> Lesson:
+def forest_pilot(problem: Problem) -> Pilot:
     """A small forest; and as far as that finds a signal, a boosted model for the finer detail."""
     sample = problem.sample
     min_leaf = int(np.clip(sample.counts().min() // 10, 5, LEAF))
@@ -37,12 +37,12 @@ def forest_teacher(problem: Problem) -> Lesson:
         model = fit_outcome(sample, problem.outcome, LINE_FIRST)
         expected = model.predict(sample.terms, sample.codes)
         effect = (effect + expected - expected[:, :1]) / 2
-    return Lesson(effect, doubt)
+    return Pilot(effect, doubt)
 
 
-def boosted_teacher(problem: Problem) -> Lesson:
+def boosted_pilot(problem: Problem) -> Pilot:
     effect = fit_boosted(problem).effect
-    return Lesson(effect, _doubt(problem.residuals, effect))
+    return Pilot(effect, _doubt(problem.residuals, effect))
 
 
 def _doubt(residuals: Residuals, effect: Floats) -> float:

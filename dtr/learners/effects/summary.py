@@ -7,7 +7,7 @@ import numpy as np
 from dtr.arrays import Floats
 from dtr.learners.effects.boosted import fit_boosted
 from dtr.learners.effects.causal_tree import TreeModel, fill_leaves, honest_tree
-from dtr.learners.effects.pilot import boosted_teacher, forest_teacher
+from dtr.learners.effects.pilot import boosted_pilot, forest_pilot
 from dtr.learners.effects.tree_search import Search, find_shape
 from dtr.learners.inference.evidence import Why
 from dtr.learners.inference.residuals import UNKNOWN
@@ -19,7 +19,7 @@ CARD = Search(variants=12, max_leaves=8, chance=7.0)
 
 def fit_card(problem: Problem) -> Learned:
     if not problem.as_published:
-        return honest_tree(problem, boosted_teacher, CARD)
+        return honest_tree(problem, boosted_pilot, CARD)
     effect = fit_boosted(problem).effect
     return Learned(_imitation(problem, effect), effect)
 
@@ -32,7 +32,7 @@ def summarise(problem: Problem, effect: Floats) -> TreeModel:
     """
     if problem.as_published:
         return _imitation(problem, effect)
-    model = honest_tree(problem, forest_teacher, CARD).model
+    model = honest_tree(problem, forest_pilot, CARD).model
     assert isinstance(model, TreeModel)
     return model
 

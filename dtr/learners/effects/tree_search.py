@@ -1,6 +1,6 @@
-"""The shape of a readable tree: it follows a teacher's effects, as far as the outcomes bear out.
+"""The shape of a readable tree: it follows a pilot's effects, as far as the outcomes bear out.
 
-A teacher, such as a forest, has averaged much of the noise away, so it places splits better than
+A pilot model, such as a forest, has averaged much of the noise away, so it places splits better than
 the outcomes themselves would. It also follows the noise a little, so the outcomes prune.
 """
 
@@ -48,13 +48,13 @@ class _Node:
 
 
 def find_shape(
-    problem: Problem, teacher: Floats, shaping: Bools, filling: Bools, search: Search
+    problem: Problem, pilot: Floats, shaping: Bools, filling: Bools, search: Search
 ) -> Tree:
     """Of the rows that are not `shaping`, only the options and covariates are read, to count."""
     sample, gate = problem.sample, problem.gate
     weight = sample.weight * shaping
-    net = np.zeros(teacher.shape)
-    net[shaping] = np.column_stack([winsorise(column) for column in teacher[shaping].T]) - gate.cost
+    net = np.zeros(pilot.shape)
+    net[shaping] = np.column_stack([winsorise(column) for column in pilot[shaping].T]) - gate.cost
     net -= net.mean(axis=1, keepdims=True)
     stake, best = net.max(axis=1), np.eye(sample.n_options)[net.argmax(axis=1)]
     counts = [sample.given * half[:, None] for half in (shaping, filling)]
@@ -71,7 +71,7 @@ def find_shape(
     detail = 0.0 if search.max_leaves else DETAIL / (net[shaping].std() or 1.0)
 
     def worth(rows: Array) -> float:
-        """What the teacher expects of a leaf's advice, given that the other half must settle it."""
+        """What the pilot expects of a leaf's advice, given that the other half must settle it."""
         rows = rows[shaping[rows]]
         total, *sums = by_effect[rows, : 1 + sample.n_options].sum(axis=0).tolist()
         gain, power = max(sums), 1.0

@@ -57,7 +57,7 @@ class Censoring:
         places[self.patient, self.step - 1] = self.start
         return places
 
-    def reach(self) -> Floats:
+    def ipcw(self) -> Floats:
         """Patients by steps: how many patients each stands for, once they have got that far."""
         return np.maximum(np.column_stack([self._weight(p) for p in self._step_places().T]), 1.0)
 
@@ -73,16 +73,16 @@ class Censoring:
         ]
         shares = np.arange(CHECKPOINTS) / CHECKPOINTS * counts.sum()
         marks = [*np.unique(np.searchsorted(counts.cumsum(), shares, "right")).tolist(), last]
-        places, reach = self._step_places(), self.reach()
+        places, ipcw = self._step_places(), self.ipcw()
         weights = [self._weight(mark) for mark in marks]
         # A step that begins after `until` has nothing left to wait for.
-        total = np.where(places >= last, reach, final[:, None]) * outcome[:, None]
+        total = np.where(places >= last, ipcw, final[:, None]) * outcome[:, None]
         for j in range(len(marks) - 1 if last else 0):
             expected = self._expected(outcome, marks[j], final / np.maximum(weights[j], 1.0))
-            before = np.where(places > marks[j], reach, weights[j][:, None])
+            before = np.where(places > marks[j], ipcw, weights[j][:, None])
             lost = (before - weights[j + 1][:, None]) * (places < marks[j + 1])
             total += expected[:, None] * lost
-        return total / reach
+        return total / ipcw
 
     @property
     def _final(self) -> Bools:

@@ -19,7 +19,7 @@ class Outcomes:
 
     value: Floats  # among those who reach the step; only censoring makes the steps differ
     weight: Floats  # of each patient, with a mean of 1 among those who count
-    reach: Floats  # a step's weight as a multiple of the patient's, for those censored on the way
+    ipcw: Floats  # a step's weight as a multiple of the patient's, for those censored on the way
     censoring: Censoring | None = None
 
 
@@ -29,7 +29,7 @@ def outcomes_of(cohort: Cohort) -> Outcomes:
     if cohort.follow_up is not None and not cohort.followed.all():
         censoring = fit_censoring(cohort)
         values = sign * censoring.values(cohort.outcome)
-        return Outcomes(values, weight / weight.mean(), censoring.reach(), censoring)
+        return Outcomes(values, weight / weight.mean(), censoring.ipcw(), censoring)
     weight = weight * follow_up_weights(cohort)
     value = np.broadcast_to(sign * np.nan_to_num(cohort.outcome)[:, None], shape)
     return Outcomes(value, weight / weight[cohort.followed].mean(), np.broadcast_to(1.0, shape))
