@@ -1,6 +1,6 @@
 """The shape of a readable tree: it follows a pilot's effects, as far as the outcomes bear out.
 
-A pilot model, such as a forest, has averaged much of the noise away, so it places splits better than
+A pilot, such as a forest, has averaged much of the noise away, so it places splits better than
 the outcomes themselves would. It also follows the noise a little, so the outcomes prune.
 """
 
