@@ -4,10 +4,6 @@ A key is written `saved`, or `saved=field` where the class calls it something el
 field changes a line here, and no saved file. To change what a key means, add a format version.
 """
 
-from dataclasses import dataclass
-from typing import Any
-
-from dtr.cohort import schema
 from dtr.cohort.decisions import Decision
 from dtr.learners.effects.boosted import BoostedModel
 from dtr.learners.effects.causal_tree import TreeModel
@@ -22,31 +18,9 @@ from dtr.learners.regression.design import Design, Score
 from dtr.learners.regression.polynomial import Polynomial
 from dtr.regime.rule import Rule, TypedTree
 from dtr.regime.support import Portrait, Support
+from dtr.storage.schema_parts import SCHEMA_PARTS, Part
 
-
-@dataclass(frozen=True)
-class Part:
-    kind: Any
-    keys: str
-
-    @property
-    def fields(self) -> dict[str, str]:
-        """The class's field for each saved key."""
-        return {key.split("=")[0]: key.split("=")[-1] for key in self.keys.split()}
-
-
-PARTS = {
-    "schema": Part(
-        schema.Schema, "variables blocks treatment outcome reading step_name randomised options_by"
-    ),
-    "variable": Part(schema.Variable, "name label levels pooled fill adjust_only"),
-    "fill": Part(schema.Fill, "constant slopes"),
-    "outcome": Part(schema.Outcome, "label unit higher_is_better event kind horizon"),
-    "reading": Part(
-        schema.Reading,
-        "treated untreated timing time_name times keys day_first columns options "
-        "values unknown cuts",
-    ),
+PARTS = SCHEMA_PARTS | {
     "rule": Part(
         Rule,
         "decision features read=n_read counts supported_counts needs_value low high gate support "
