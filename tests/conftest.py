@@ -21,3 +21,10 @@ def reference():
     if not folder:
         pytest.skip("DTR_REFERENCE_DATA does not name the folder of third-party data")
     return Path(folder).resolve()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
