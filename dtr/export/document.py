@@ -43,6 +43,7 @@ def summary_note(regime: Regime) -> str | None:
 
 
 def notices(regime: Regime) -> list[str]:
+    """What goes at the head of every export."""
     simulated = words.SIMULATED if regime.simulated else None
     adjusted = (coverage.adjust_only_note(rule, regime.schema) for rule in regime.rules)
     texts = (
@@ -57,6 +58,7 @@ def notices(regime: Regime) -> list[str]:
 
 
 def rules_document(regime: Regime) -> Document:
+    """The JSON rules, as `assets/rules.schema.json` describes them."""
     schema, names = regime.schema, regime.schema.treatment.levels
     options = [{"value": v, "name": n} for v, n in zip(option_values(schema), names, strict=True)]
     arms = {"arms": {"untreated": names[0], "treated": names[1]}} if len(names) == 2 else {}
@@ -254,10 +256,12 @@ def _spread(model: LinearModel, option: int, factor: float) -> list[list[float]]
 
 
 def answer(leaf: Document) -> Any:
+    """A leaf's advice, or None for usual care."""
     return leaf.get("treat", leaf.get("option"))
 
 
 def leaf_comment(leaf: Document) -> str:
+    """A leaf's number and reason, for a comment in code."""
     parts = (leaf["group"] and f"group {leaf['group']}", leaf.get("reason"))
     return ": ".join(filter(None, parts))
 

@@ -138,6 +138,7 @@ def to_csv(table: pd.DataFrame) -> bytes:
 
 
 def to_workbook(regime: Regime) -> bytes:
+    """The rules' table as an Excel file."""
     file, table = io.BytesIO(), rule_table(regime)
     options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
     outcome = regime.schema.outcome

@@ -45,6 +45,7 @@ class BoundProtocol:
         return found
 
     def choose(self, histories: Histories, step: int) -> Floats:
+        """For each patient, the option's place in the treatment's levels; NaN for usual care."""
         clause = self.matches(histories, step)
         action = np.array([action for _, action in self.clauses])[clause.clip(0)]
         return np.where((clause == GAP) | (action == USUAL), np.nan, action)

@@ -61,6 +61,7 @@ class Criterion:
 
 
 def term_of(column: str, schema: Schema, layout: Layout, where: str) -> Term:
+    """What a column's name stands for. `where` begins the error, if it stands for nothing."""
     terms = _columns(schema, layout)
     lagged = re.fullmatch(r"(.+)_lag([1-9][0-9]{0,3})_*", column)
     if found := find_column(list(terms), column):
@@ -122,6 +123,7 @@ def _unknown(column: str, terms: dict[str, Term], layout: Layout) -> str:
 
 
 def criterion_of(condition: Condition, schema: Schema, layout: Layout, where: str) -> Criterion:
+    """The values that meet a typed condition."""
     term = term_of(condition.column, schema, layout, where)
     feature, gap = term.feature, None in condition.values or None
     if feature.role == "step":

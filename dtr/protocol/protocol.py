@@ -60,6 +60,7 @@ class Protocol:
         object.__setattr__(self, "otherwise", _value(self.otherwise, "otherwise"))
 
     def conditions(self, rule: int) -> list[Condition]:
+        """One rule's conditions, by its place from 0."""
         return [Condition(*condition) for condition in self.rules[rule][0]]
 
     def moved(self, thresholds: Mapping[Place, float]) -> "Protocol":

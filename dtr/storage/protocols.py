@@ -25,6 +25,7 @@ def protocol_to_json(protocol: Protocol) -> str:
 
 
 def protocol_from_json(text: str | bytes) -> Protocol:
+    """Any other content is refused, with an example of a protocol."""
     try:
         fields = _HEAD | json.loads(text)
         kind, version = fields.pop("format"), int(fields.pop("version"))

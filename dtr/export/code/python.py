@@ -99,6 +99,7 @@ _READ_BY = ("spellings", "accepts_others", "unknown", "bands", "if_missing", "ig
 
 
 def to_python(document: Document) -> str:
+    """The module's source."""
     about = ["Treatment rules. Call recommend(step, patient).", *instructions(document)]
     lines = [f"# {part}" for line in about for part in textwrap.wrap(line, 96)]
     steps, seen, inputs = document["steps"], document["steps_seen"], all_inputs(document)

@@ -13,6 +13,7 @@ TERMS_IN_BRACKET = 50  # databases limit how deeply an expression may nest
 
 
 def to_sql(document: Document) -> str:
+    """The query's text."""
     result = "dtr_treat" if "arms" in document else "dtr_option"
     meaning = "1 to treat, 0 not to" if "arms" in document else "the advised option"
     about = [

@@ -40,8 +40,17 @@ def _section(regime: Regime, rule: Rule) -> str:
 
 
 def to_card(regime: Regime) -> str:
-    schema, outcome = regime.schema, regime.schema.outcome
-    title = html.escape(f"Rules for {schema.treatment.label}")
+    """A whole page."""
+    title = html.escape(f"Rules for {regime.schema.treatment.label}")
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
+        f"<style>{_STYLE}</style></head><body><h1>{title}</h1>{card_body(regime)}</body></html>\n"
+    )
+
+
+def card_body(regime: Regime) -> str:
+    """The card without its title and styles, as a notebook shows it."""
+    outcome = regime.schema.outcome
     aim = (
         f"To {'raise' if outcome.higher_is_better else 'lower'} {words.outcome_name(outcome)}. "
         "Follow the first line that fits the patient."
@@ -50,10 +59,8 @@ def to_card(regime: Regime) -> str:
     small = [text for rule in regime.rules for text in rules.caveats(regime, rule)]
     small += [text for text in notices(regime) if text != caution] + [rules.provenance(regime)]
     return (
-        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
-        f"<style>{_STYLE}</style></head><body><main><h1>{title}</h1><p>{html.escape(aim)}</p>"
+        f"<main><p>{html.escape(aim)}</p>"
         + (f"<p><b>{html.escape(caution)}</b></p>" if caution else "")
         + "".join(_section(regime, rule) for rule in regime.rules)
         + f"</main><footer><small>{html.escape(' '.join(dict.fromkeys(small)))}</small></footer>"
-        "</body></html>\n"
     )

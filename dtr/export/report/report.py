@@ -7,8 +7,9 @@ import jinja2
 from markupsafe import Markup
 
 from dtr.analysis.analysis import Analysis
-from dtr.cohort.cohort import Cohort
+from dtr.cohort.cohort import Cohort, Tables
 from dtr.cohort.schema import Schema
+from dtr.errors import Argument, DataError, Note
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.diagnostics.checks import Checks, Overlap
 from dtr.evaluation.value.curves import Curves
@@ -45,12 +46,30 @@ class Evidence:
 
 
 def gather_evidence(analysis: Analysis, work: Work) -> Evidence:
+    """The slow part of a report."""
     work = with_memo(work)
     result, fit = analysis.comparison(work.part(0, 0.6), fixed=True), analysis.fit(work)
     forest = analysis.forest(work.part(0.6, 0.85)).regime
     timed = result.comparable and analysis.cohort.follow_up is not None
     curves = analysis.curves(work.part(0.85, 1)) if timed else None
     return Evidence(analysis.cohort, result, fit, forest, curves)
+
+
+def evidence_for(regime: Regime, data: Tables | Cohort | None, work: Work) -> Evidence | None:
+    """For a saved regime, from the data that it was learned from."""
+    if data is None:
+        return None
+    cohort = data if isinstance(data, Cohort) else Cohort.from_table(data, regime.layout)
+    if cohort.digest != regime.digest:
+        other = "These are not the data that the regime was learned from. Give the training file, "
+        raise DataError(Note(other, "or leave out ", Argument("data"), " for the rules alone."))
+    return gather_evidence(Analysis(cohort, regime.settings), work)
+
+
+def report_html(analysis: Analysis, work: Work | None = None) -> str:
+    """The whole report of an analysis."""
+    evidence = gather_evidence(analysis, work or Work())
+    return render_report(evidence.fit.regime, evidence)
 
 
 def question(schema: Schema) -> str:
@@ -76,6 +95,7 @@ def _for_print(chart: Chart) -> dict[str, object]:
 
 
 def render_report(regime: Regime, evidence: Evidence | None) -> str:
+    """Without evidence, a report of the rules alone."""
     from plotly.offline import get_plotlyjs
 
     environment = jinja2.Environment(

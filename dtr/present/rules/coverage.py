@@ -25,6 +25,7 @@ def uncovered_share(rule: Rule) -> float:
 
 
 def checks_support(rule: Rule) -> bool:
+    """Whether the support check can turn anyone away."""
     return rule.support is not None and bool((rule.support.least > -np.inf).any())
 
 
@@ -83,6 +84,7 @@ def reasons(rule: Rule, schema: Schema) -> list[str]:
 
 
 def adjust_only_note(rule: Rule, schema: Schema) -> str | None:
+    """Said where the support check reads a column that no rule may."""
     features = [rule.features[j] for j in rule.inputs] if rule.model else []
     if names := list(dict.fromkeys(f.variable.label for f in features if f.variable.adjust_only)):
         return (
@@ -93,6 +95,7 @@ def adjust_only_note(rule: Rule, schema: Schema) -> str | None:
 
 
 def term_names(score: Score, rule: Rule, schema: Schema) -> list[str]:
+    """The name of a score's constant, and of each of its terms."""
     design, names = score.design, ["Constant"]
     for j, kind, cut in zip(design.column, design.kind, design.cut, strict=True):
         name = words.term_name(rule.features[j], VALUE if kind == BELOW else kind, schema)

@@ -66,6 +66,7 @@ def _place(drawn: list[Box]) -> tuple[dict[str, float], dict[str, float], float]
 
 
 def svg(tree: RuleTree, footnote: str = "") -> str:
+    """The whole tree, with a footnote beneath it."""
     drawn = boxes(tree)
     x, y, height = _place(drawn)
     ends = {box.name for box in drawn} - {box.parent for box in drawn}
