@@ -34,6 +34,13 @@ class Histories:
     blocks: tuple[Floats, ...]
     treatments: Floats
     present: Bools
+    # For new patients, the first criterion that each fails, or "". None: everyone is eligible.
+    ineligible: Array | None = None
+
+    @property
+    def eligible(self) -> Bools:
+        """Who meets the criteria of the study. The others get no advice."""
+        return np.ones(len(self), bool) if self.ineligible is None else self.ineligible == ""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -68,11 +75,14 @@ class Histories:
         return x
 
     def take(self, rows: Ints) -> "Histories":
+        """These patients alone."""
         blocks = tuple(block[rows] for block in self.blocks)
-        return Histories(self.ids[rows], blocks, self.treatments[rows], self.present[rows])
+        failed = None if self.ineligible is None else self.ineligible[rows]
+        return Histories(self.ids[rows], blocks, self.treatments[rows], self.present[rows], failed)
 
 
 def encode(schema: Schema, records: Records) -> Histories:
+    """The records as numbers, with missing values filled in where the schema says how."""
     n = len(records.ids)
     blocks = tuple(
         encode_block([schema.variables[name] for name in schema.block(number)], block, n)
@@ -82,6 +92,7 @@ def encode(schema: Schema, records: Records) -> Histories:
 
 
 def encode_block(variables: list[Variable], block: dict[str, Values], n: int) -> Floats:
+    """One block's values for `n` patients, with a column for each variable."""
     matrix = np.full((n, len(variables)), np.nan)
     for j, variable in enumerate(variables):
         values = block.get(variable.name)

@@ -1,6 +1,5 @@
 """What each column of a table means."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, TypeAlias
@@ -8,6 +7,8 @@ from typing import Any, ClassVar, Literal, TypeAlias
 import numpy as np
 from pydantic import ConfigDict
 
+from dtr.arguments import yes_or_no
+from dtr.cohort import layout_arguments as given
 from dtr.errors import DataError
 
 Value: TypeAlias = str | bool | int | float
@@ -45,12 +46,13 @@ class Survival(_Part):
     step_times: Sequence[str | float] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
-        self._set("time", str(self.time))
-        self._set("status", str(self.status))
-        self._set("horizon", _horizon(self.horizon))
+        self._set("time", given.column("time", self.time))
+        self._set("status", given.column("status", self.status))
+        self._set("start", given.optional_column("start", self.start))
+        self._set("horizon", given.horizon(self.horizon))
         for name in ("competing", "censored", "step_times"):
-            self._set(name, _values(getattr(self, name)))
-        _choose("measure", self.measure, ("mean", "survival"))
+            self._set(name, given.values(getattr(self, name)))
+        given.one_of("measure", self.measure, ("mean", "survival"))
 
 
 @dataclass(frozen=True)
@@ -66,9 +68,28 @@ class FreeDays(_Part):
     horizon: float = 28
 
     def __post_init__(self) -> None:
-        self._set("stay", str(self.stay))
-        self._set("status", str(self.status))
-        self._set("horizon", _horizon(self.horizon))
+        self._set("stay", given.column("stay", self.stay))
+        self._set("status", given.column("status", self.status))
+        self._set("horizon", given.horizon(self.horizon))
+
+
+@dataclass(frozen=True)
+class Ordered(_Part):
+    """An outcome with ordered levels: `Ordered("change", levels=["worse", "same", "better"])`.
+
+    `levels` run from lowest to highest; None reads their order from their numbers or words. An
+    effect is the chance of ending at a higher level, less the chance of ending at a lower one.
+    """
+
+    column: str
+    levels: Sequence[Value] | None = None
+
+    def __post_init__(self) -> None:
+        self._set("column", given.column("column", self.column))
+        self._set("levels", given.values(self.levels) or None)
+
+
+Endpoint: TypeAlias = str | Survival | FreeDays | Ordered
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,31 +117,73 @@ class _Options(_Part):
     missing_codes: Mapping[str, Sequence[Value]] = field(default_factory=dict)  # by column
     merge: Mapping[str, Sequence[Value]] = field(default_factory=dict)  # an option: its values
     dose_bands: Sequence[float] = ()  # cut the treatment: each band ends at one of these
+    day_first: bool | None = None  # whether 01/02/2020 is in February
+    rows: Sequence[str] = ()  # formulas: only rows that meet them all are read
+    derive: Mapping[str, str] = field(default_factory=dict)  # a new column: its formula
+    eligible: Sequence[str] = ()  # formulas that a patient must meet at their first decision
+    # A further outcome's column, and which way is better: "higher" or "lower".
+    other_outcomes: Mapping[str, str] = field(default_factory=dict)
+    # Further outcomes that are ordered, each with its levels from the lowest, or none to read
+    # their order. An `Ordered` as a key of `other_outcomes` is moved here.
+    ordered: Mapping[str, Sequence[Value]] = field(default_factory=dict)
+    negative_controls: Sequence[str] = ()  # outcomes that the treatment cannot affect
+    # Patients with no outcome are stood in for by weighting the others, or get the worst score.
+    missing_outcome: Literal["weight", "worst"] = "weight"
 
     def __post_init__(self) -> None:
         for name in ("categorical", "after_treatment", "keep", "arm_names", "adjust_only"):
-            self._set(name, _names(getattr(self, name)))
+            self._set(name, given.names(getattr(self, name)))
         if self.treated is not None:
-            self._set("treated", _values(self.treated))
+            self._set("treated", given.values(self.treated))
         single = isinstance(self.event, str) or not np.iterable(self.event)
-        self._set("event", _plain(self.event) if single else _values(self.event) or None)
+        self._set("event", given.plain(self.event) if single else given.values(self.event) or None)
         for name in ("cluster", "weight", "options_by"):
-            self._set(name, _one_name(name, getattr(self, name)))
+            self._set(name, given.optional_column(name, getattr(self, name)))
+        self._set_further_outcomes()
         for name in ("missing_codes", "merge"):
-            self._set(name, _value_lists(name, getattr(self, name)))
-        self._set("randomised", bool(self.randomised))
-        self._set("dose_bands", _cuts(self.dose_bands))
+            self._set(name, given.value_lists(name, getattr(self, name)))
+        for name in ("higher_is_better", "carry_forward", "randomised"):
+            self._set(name, yes_or_no(name, getattr(self, name)))
+        if self.day_first is not None:
+            self._set("day_first", yes_or_no("day_first", self.day_first))
+        for name in ("rows", "eligible"):
+            self._set(name, given.formulas(name, getattr(self, name)))
+        self._set("derive", given.texts("derive", self.derive, "{'shock_index': 'hr / sbp'}"))
+        for name in ("unit", "step_name"):
+            self._set(name, given.text(name, getattr(self, name)))
+        self._set("dose_bands", given.cuts(self.dose_bands))
         if self.merge and self.dose_bands:
             raise DataError("Give merge or dose_bands, not both: each regroups the treatment.")
-        self._set("labels", dict(self.labels))
+        self._set("labels", given.texts("labels", self.labels, "{'sbp': 'Blood pressure'}"))
         if self.arm_names and (len(self.arm_names) != 2 or len(set(self.arm_names)) != 2):
             raise DataError("Give two different arm names: the untreated arm, then the treated.")
-        if self.max_steps is not None and self.max_steps < 1:
-            raise DataError(f"max_steps must be at least 1, not {self.max_steps}.")
-        _choose("impute", self.impute, ("none", "median", "regression"))
+        if self.max_steps is not None:
+            self._set("max_steps", given.count("max_steps", self.max_steps))
+        given.one_of("impute", self.impute, ("none", "median", "regression"))
+        given.one_of("missing_outcome", self.missing_outcome, ("weight", "worst"))
+
+    def _set_further_outcomes(self) -> None:
+        named: Mapping[Any, Any] = given.mapping(
+            "other_outcomes", self.other_outcomes, "{'bleed': 'lower'}, to say which way is better"
+        )
+        better, ordered = {}, given.value_lists("ordered", self.ordered)
+        for key, way in named.items():
+            if isinstance(key, Survival | FreeDays):
+                raise DataError(
+                    "other_outcomes takes numbers, yes/no columns and ordered ones. A survival "
+                    "time or free days can only be the first outcome."
+                )
+            name = key.column if isinstance(key, Ordered) else str(key)
+            given.one_of(f"other_outcomes[{name!r}]", way, ("higher", "lower"))
+            better[name] = way
+            if isinstance(key, Ordered):
+                ordered[name] = given.values(key.levels)
+        self._set("other_outcomes", better)
+        self._set("ordered", ordered)
+        self._set("negative_controls", given.names(self.negative_controls))
 
     def to_json(self) -> str:
-        """The layout as a file for `--layout`."""
+        """The layout as JSON, which the Data page and the command line can open."""
         from dtr.storage.layouts import layout_to_json
 
         return layout_to_json(self)
@@ -128,18 +191,20 @@ class _Options(_Part):
 
 @dataclass(frozen=True)
 class Long(_Options):
-    """A row for each patient and step. Every column without another role is a covariate."""
+    """A row for each patient and step. Every column without another role is a covariate.
+
+    For example, `Long("stay_id", "hour", "vent", "los_icu", higher_is_better=False)`.
+    """
 
     id: str
     time: str
     treatment: str
-    outcome: str | Survival | FreeDays
+    outcome: Endpoint
     ignore: Sequence[str] = field(default=(), kw_only=True)
     # "shared": a time is the same step for everyone. "order": each patient's rows are numbered.
     timing: Literal["auto", "shared", "order"] = field(default="auto", kw_only=True)
     # Gather rows into steps of this length ("6h", "30d", 2.5), from each patient's first row.
     window: str | float | None = field(default=None, kw_only=True)
-    day_first: bool | None = field(default=None, kw_only=True)
     outcome_from: Literal["last", "first", "max", "min", "mean"] | None = field(
         default=None, kw_only=True
     )
@@ -156,44 +221,56 @@ class Long(_Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("id", "time", "treatment"):
-            self._set(name, str(getattr(self, name)))
+            self._set(name, given.column(name, getattr(self, name)))
         self._set("outcome", _outcome(self.outcome))
         for name in ("time_order", "measurements", "treatment_log", "other_times"):
-            self._set(name, _names(getattr(self, name)))
+            self._set(name, given.names(getattr(self, name)))
         for name in ("time_zero", "time_end"):
-            self._set(name, _one_name(name, getattr(self, name)))
+            self._set(name, given.optional_column(name, getattr(self, name)))
         if len(self.measurements) % 2:
             raise DataError("measurements takes two columns: that of the names, then the values.")
         if self.treatment_log and (len(self.treatment_log), len({*self.treatment_log})) != (2, 2):
             raise DataError("treatment_log takes two columns: the start, then the stop.")
-        _choose("dropouts", self.dropouts, ("keep", "lost"))
-        self._set("ignore", _names(self.ignore))
-        _choose("timing", self.timing, ("auto", "shared", "order"))
-        _choose("outcome_from", self.outcome_from, (None, "last", "first", "max", "min", "mean"))
+        given.one_of("dropouts", self.dropouts, ("keep", "lost"))
+        self._set("ignore", given.names(self.ignore))
+        given.one_of("timing", self.timing, ("auto", "shared", "order"))
+        given.one_of(
+            "outcome_from", self.outcome_from, (None, "last", "first", "max", "min", "mean")
+        )
 
 
 @dataclass(frozen=True)
 class Wide(_Options):
-    """A row for each patient. `covariates[k]` are the columns known just before `treatments[k]`."""
+    """A row for each patient. `covariates[k]` are the columns known just before `treatments[k]`.
+
+    For example, `Wide(["A1", "A2"], [["X1"], ["X2"]], baseline=["age"], outcome="Y")`.
+    """
 
     treatments: Sequence[str]
     covariates: Sequence[Sequence[str]]
-    outcome: str | Survival | FreeDays = field(kw_only=True)
+    outcome: Endpoint = field(kw_only=True)
     baseline: Sequence[str] = ()
     id: str | None = field(default=None, kw_only=True)
+    # When a treatment that is waited for began: a column of lengths of time, or of dates.
+    started_at: str | None = field(default=None, kw_only=True)
+    # With `started_at`, the length of a step. None chooses it from the times of the starts.
+    window: str | float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set("treatments", _names(self.treatments))
-        self._set("covariates", tuple(_names(step) for step in self.covariates))
-        self._set("baseline", _names(self.baseline))
+        self._set("treatments", given.names(self.treatments))
+        self._set("covariates", tuple(map(given.names, given.several(self.covariates))))
+        for name in ("id", "started_at"):
+            self._set(name, given.optional_column(name, getattr(self, name)))
+        self._set("baseline", given.names(self.baseline))
         self._set("outcome", _outcome(self.outcome))
         if not self.treatments:
             raise DataError("No treatment column is named. Name one for each step, in order.")
         if len(self.covariates) != len(self.treatments):
             raise DataError(
                 f"There are {len(self.treatments)} treatment columns but {len(self.covariates)} "
-                "lists of covariates. Give one list for each step, even if it is empty."
+                "lists of covariates. Give one list for each step, even if it is empty, as in "
+                "[['age', 'sbp_1'], []]."
             )
 
 
@@ -205,59 +282,22 @@ def outcome_columns(layout: Layout) -> tuple[str, ...]:
     outcome = layout.outcome
     if isinstance(outcome, str):
         return (outcome,)
+    if isinstance(outcome, Ordered):
+        return (outcome.column,)
     return (outcome.time if isinstance(outcome, Survival) else outcome.stay, outcome.status)
 
 
-def _outcome(value: object) -> str | Survival | FreeDays:
-    return value if isinstance(value, Survival | FreeDays) else str(value)
+def further_columns(layout: Layout) -> tuple[str, ...]:
+    """The columns of the further outcomes, then of the negative controls."""
+    return (*layout.other_outcomes, *layout.negative_controls)
 
 
-def _horizon(value: Any) -> float:
-    number = _plain(value)
-    if isinstance(number, bool) or not isinstance(number, int | float) or not 0 < number < math.inf:
-        raise DataError(f"The horizon must be a number above 0, not {value!r}.")
-    return float(number)
-
-
-def _cuts(value: Any) -> tuple[float, ...]:
-    try:
-        cuts = sorted({float(cut) for cut in _values(value)})
-    except (TypeError, ValueError):
-        cuts = [math.nan]
-    if not np.isfinite(cuts).all():
-        raise DataError(f"dose_bands must be numbers, such as [0, 10], not {value!r}.")
-    return tuple(cuts)
-
-
-def _one_name(name: str, value: Any) -> str | None:
-    names = _names(value)
-    if len(names) > 1:
-        raise DataError(f"{name} takes one column, not {len(names)}. Combine them, or choose one.")
-    return names[0] if names else None
-
-
-def _value_lists(name: str, value: Any) -> dict[str, tuple[Value, ...]]:
-    if not isinstance(value, Mapping | None):
-        raise DataError(f"{name} must map each name to its values, as in {{'score': [9, 99]}}.")
-    return {str(key): _values(values) for key, values in (value or {}).items()}
-
-
-def _values(value: Any) -> tuple[Any, ...]:
-    return () if value is None else tuple(map(_plain, _several(value)))
-
-
-def _several(value: Any) -> list[Any]:
-    return [value] if isinstance(value, str) or not np.iterable(value) else list(value)
-
-
-def _names(value: Any) -> tuple[str, ...]:
-    return () if value is None else tuple(map(str, _several(value)))
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _choose(name: str, value: object, allowed: tuple[object, ...]) -> None:
-    if value not in allowed:
-        raise DataError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.")
+def _outcome(value: object) -> Endpoint:
+    if isinstance(value, Survival | FreeDays | Ordered):
+        return value
+    if len(given.names(value)) > 1:
+        raise DataError(
+            f"outcome takes one column, not {value!r}. For a time and a status, write "
+            "dtr.Survival(time, status, horizon). Name further outcomes in other_outcomes."
+        )
+    return given.column("outcome", value)

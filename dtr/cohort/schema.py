@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from dtr.arrays import Ints
 OTHER = "(other)"  # the level into which rare categories are pooled
 NONE_YET = "none yet"
 PLAIN_ARMS = ("No treatment", "Treatment")  # where neither the data nor the user names them
+Role: TypeAlias = Literal["first", "further", "negative control", "competing", "missing"]
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Fill:
 
 @dataclass(frozen=True)
 class Variable:
+    """A covariate or the treatment, as training found it."""
+
     name: str
     label: str
     levels: tuple[str, ...] = ()  # none for a number
@@ -49,13 +52,24 @@ class Feature:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What an outcome measures, and which way is better."""
+
     label: str
     unit: str
     higher_is_better: bool
     event: str | None  # for a yes/no outcome, the value counted as 1
     # "mean" is the time without the event up to the horizon, "survival" the chance of no event
-    kind: Literal["plain", "mean", "survival", "free_days"] = "plain"
+    kind: Literal["plain", "mean", "survival", "free_days", "ordered"] = "plain"
     horizon: float | None = None
+    role: Role = "first"
+    levels: tuple[str, ...] = ()  # of an ordered outcome, from the lowest
+    # Each level's value: the share of patients at a lower level, less the share at a higher one.
+    scores: tuple[float, ...] = ()
+
+    @property
+    def unasked(self) -> bool:
+        """Whether it was made to catch a treatment that looks good only because it kills."""
+        return self.role in ("competing", "missing")
 
     @property
     def sign(self) -> int:
@@ -71,12 +85,14 @@ class Outcome:
         """No mean lies outside these."""
         if self.binary:
             return 0.0, 1.0
+        if self.kind == "ordered":
+            return -1.0, 1.0
         return (-math.inf, math.inf) if self.horizon is None else (0.0, self.horizon)
 
     @property
     def span(self) -> float:
         """No effect is larger than this."""
-        return self.bounds[1] - self.bounds[0]
+        return 1.0 if self.kind == "ordered" else self.bounds[1] - self.bounds[0]
 
 
 @dataclass(frozen=True)
@@ -103,6 +119,8 @@ class Reading:
 
 @dataclass(frozen=True)
 class Schema:
+    """All that a regime must know about the training data in order to read new patients."""
+
     variables: dict[str, Variable]
     blocks: tuple[tuple[str, ...], ...]  # the baseline variables, then those of each step
     treatment: Variable  # its levels name the options; of two, the untreated arm comes first
@@ -111,6 +129,10 @@ class Schema:
     step_name: str = "step"
     randomised: bool = False
     options_by: str | None = None  # the categorical variable that settles which options are open
+    others: dict[str, Outcome] = field(default_factory=dict)  # every outcome but the first
+    # Formulas, in the training table's own spelling. Each derived column comes after its parts.
+    derived: dict[str, str] = field(default_factory=dict)
+    criteria: tuple[str, ...] = ()  # what a new patient must meet to get advice
 
     @property
     def n_steps(self) -> int:
@@ -181,4 +203,5 @@ class Schema:
 
 
 def level_counts(features: tuple[Feature, ...]) -> Ints:
+    """Each feature's number of levels; 0 for a number."""
     return np.array([len(feature.variable.levels) for feature in features], np.int64)

@@ -4,7 +4,8 @@ Version 1: `format`, `version`, `shape`, and a key for each argument of `Long` o
 arguments are public, so their names cannot change.
 
 Version 2 has more such keys, and `outcome` may be an object with the arguments of `Survival` or
-`FreeDays`. Each new key has a default, so version 1 is read by the same code.
+`FreeDays`. Version 3 adds formulas, further outcomes, a start time and `Ordered`. Each new key
+has a default, so earlier versions are read by the same code.
 """
 
 import json
@@ -16,16 +17,18 @@ from pydantic import TypeAdapter, ValidationError
 from dtr.cohort.layout import Layout, Long, Wide
 from dtr.errors import DataError
 
-LAYOUT_VERSION = 2
+LAYOUT_VERSION = 3
 
 
 def layout_to_json(layout: Any) -> str:
+    """The layout in the current version."""
     head = {"format": "dtr-layout", "version": LAYOUT_VERSION}
     shape = type(layout).__name__.lower()
     return json.dumps({**head, "shape": shape, **asdict(layout)}, indent=2, ensure_ascii=False)
 
 
 def layout_from_json(text: str | bytes) -> Layout:
+    """A layout of any version. Anything else raises `DataError`."""
     remedy = "Download the layout again from the Data page."
     try:
         fields = json.loads(text)

@@ -19,11 +19,15 @@ class Part:
 
 SCHEMA_PARTS = {
     "schema": Part(
-        schema.Schema, "variables blocks treatment outcome reading step_name randomised options_by"
+        schema.Schema,
+        "variables blocks treatment outcome reading step_name randomised options_by others "
+        "derived criteria",
     ),
     "variable": Part(schema.Variable, "name label levels pooled fill adjust_only"),
     "fill": Part(schema.Fill, "constant slopes"),
-    "outcome": Part(schema.Outcome, "label unit higher_is_better event kind horizon"),
+    "outcome": Part(
+        schema.Outcome, "label unit higher_is_better event kind horizon role levels scores"
+    ),
     "reading": Part(
         schema.Reading,
         "treated untreated timing time_name times keys day_first columns options "
