@@ -337,7 +337,7 @@ def test_a_layout_survives_being_saved(layout):
     ("text", "message"),
     [
         ("[]", "not a saved layout"),
-        (LONG.to_json().replace('"version": 2', '"version": 3'), "newer release"),
+        (LONG.to_json().replace('"version": 3', '"version": 4'), "newer release"),
         (LONG.to_json().replace('"ignore"', '"ignroe"'), "damaged .ignroe"),
     ],
     ids=["other JSON", "newer", "misspelt"],
