@@ -7,16 +7,19 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any, TypeAlias, TypeVar
+from functools import cache, wraps
+from numbers import Integral
+from operator import attrgetter
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from dtr.errors import Cancelled
+from dtr.errors import Cancelled, DataError
 
 T = TypeVar("T")
 R = TypeVar("R")
+P = ParamSpec("P")
 Progress: TypeAlias = Callable[[float, str], None]
 
 
@@ -47,6 +50,7 @@ class Memo:
         self._lock = threading.Lock()
 
     def get(self, key: Hashable) -> Any:
+        """The result under this key, or None."""
         with self._lock:
             if key not in self._items:
                 return None
@@ -54,6 +58,7 @@ class Memo:
             return self._items[key][0]
 
     def put(self, key: Hashable, value: object) -> None:
+        """Keep a result, and forget the oldest if there is then too much."""
         size = array_bytes(value)
         with self._lock:
             self._items[key] = (value, size)
@@ -65,6 +70,7 @@ class Memo:
 
     @property
     def bytes(self) -> int:
+        """The size of the arrays held."""
         with self._lock:
             return sum(size for _, size in self._items.values())
 
@@ -77,6 +83,7 @@ class Memo:
 
 
 def available_threads() -> int:
+    """The cores that this process may use, up to eight."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, 8)
 
@@ -90,11 +97,26 @@ class Work:
     threads: int | None = None
     memo: Memo | None = None
 
+    @classmethod
+    def checked(cls, progress: Any, cancel: Any, threads: Any) -> "Work":
+        """From the arguments of a public call."""
+        if progress is not None and not callable(progress):
+            raise DataError(
+                f"progress must be a function of the share done and a message, not {progress!r}."
+            )
+        if cancel is not None and not hasattr(cancel, "is_set"):
+            raise DataError(f"cancel must be a threading.Event, not {cancel!r}.")
+        if threads is not None and not (isinstance(threads, Integral) and int(threads) >= 0):
+            raise DataError(f"threads must be a whole number, such as 2, not {threads!r}.")
+        return cls(progress, cancel, threads)
+
     def check(self) -> None:
+        """Raise `Cancelled` if the work is to stop."""
         if self.cancel is not None and self.cancel.is_set():
             raise Cancelled
 
     def report(self, done: float, message: str) -> None:
+        """Pass on the share that is done, unless the work is to stop."""
         self.check()
         if self.progress is not None:
             self.progress(done, message)
@@ -120,7 +142,12 @@ class Work:
         with ThreadPoolExecutor(threads) as pool:
             return list(pool.map(checked, items))
 
+    def with_memo(self) -> "Work":
+        """The same work, with a memo of its own if it has none."""
+        return self if self.memo is not None else replace(self, memo=Memo(2**30, 10_000))
+
     def reuse(self, key: Hashable, compute: Callable[[], R]) -> R:
+        """What the memo has under this key, or else the result, which it then keeps."""
         if self.memo is None:
             return compute()
         found: R | None = self.memo.get(key)
@@ -128,6 +155,36 @@ class Work:
             found = compute()
             self.memo.put(key, found)
         return found
+
+
+def remembered(*depends_on: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Declare what a result depends on, so that it is computed once for each value of that.
+
+        @remembered("settings.seed")
+        def nuisance(stages, decision): ...
+
+    The names are attributes of the first argument. Its cohort and the other arguments always
+    count. The memo is that of a `Work` among the arguments, or else of the first one's `work`.
+    """
+    read = attrgetter("cohort.digest", *depends_on)
+
+    def decorate(compute: Callable[P, R]) -> Callable[P, R]:
+        @wraps(compute)
+        def recall(*args: P.args, **named: P.kwargs) -> R:
+            subject: Any = args[0]
+            given = [*args[1:], *named.values()]
+            work = next((own for own in given if isinstance(own, Work)), None) or subject.work
+            others = (own for own in given if not isinstance(own, Work))
+
+            def afresh() -> tuple[R]:  # wrapped, since None is a result too
+                work.check()
+                return (compute(*args, **named),)
+
+            return work.reuse((compute.__qualname__, read(subject), *others, *named), afresh)[0]
+
+        return recall
+
+    return decorate
 
 
 _blas_lock = threading.Lock()

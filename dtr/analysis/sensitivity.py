@@ -17,7 +17,7 @@ from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.explore.runner import Workers, as_finished
 from dtr.evaluation.explore.thresholds import round_values
 from dtr.evaluation.value.intervals import Estimate
-from dtr.regime.recursion import learn, with_memo
+from dtr.regime.recursion import learn
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.simulation.scenario import Scenario
@@ -116,13 +116,13 @@ def sweep(
     work: Work,
 ) -> Iterator[Point]:
     """A point for each of the variants, as each finishes."""
-    work = with_memo(work)
-    reference = advice_matrix(Analysis(cohort, current).fit(work.part(0, 0)).regime, cohort)
+    work = work.with_memo()
+    reference = advice_matrix(Analysis(cohort, current).under(work.part(0, 0)).regime, cohort)
     decided = ~np.isnan(reference)
 
     def point(settings: Settings, work: Work) -> Point:
-        analysis = Analysis(cohort, settings)
-        comparison, regime = analysis.comparison(work), analysis.fit(work).regime
+        analysis = Analysis(cohort, settings).under(work)
+        comparison, regime = analysis.compare(), analysis.regime
         changed = float(np.mean(advice_matrix(regime, cohort)[decided] != reference[decided]))
         score = score_afresh(regime, scenario) if scenario and scenario.has_oracle else None
         return Point(settings, comparison, changed, score)
@@ -144,8 +144,8 @@ def confounded(result: Comparison) -> dict[float, Estimate]:
 
 
 def stability(cohort: Cohort, settings: Settings, resamples: int, work: Work) -> Stability:
-    work = with_memo(work)
-    current = Analysis(cohort, settings).fit(work.part(0, 0)).regime
+    work = work.with_memo()
+    current = Analysis(cohort, settings).under(work.part(0, 0)).regime
     reference = advice_matrix(current, cohort)
 
     def resample(k: int, work: Work) -> tuple[list[set[str]], Floats]:

@@ -28,7 +28,7 @@ from dtr.evaluation.value.fixed import (
 from dtr.evaluation.value.holdout import HeldOut, hold_out
 from dtr.evaluation.value.intervals import Estimate, effective_size
 from dtr.learners.inference.evidence import Why
-from dtr.regime.recursion import Fit, learn, with_memo
+from dtr.regime.recursion import Fit, learn
 from dtr.regime.settings import Settings
 from dtr.work import Progress, Work, serial_blas
 
@@ -115,7 +115,7 @@ def compare(
     `fixed` adds each fixed choice, or each regime embedded in a trial. The other arguments are
     those of `fit`; `progress` may be called from a worker thread.
     """
-    settings, work = settings or Settings(), with_memo(Work(progress, cancel, threads))
+    settings, work = settings or Settings(), Work(progress, cancel, threads).with_memo()
     held_out = hold_out(cohort, settings, work.part(0, 0.8))
     final = learn(cohort, settings, work.part(0.8, 0.9), shown=False)
     return summarise_learned(held_out, final, work.part(0.9, 1), fixed)
@@ -161,7 +161,7 @@ def summarise(
     `learned` says that it was learned on these patients, and `held_out` adds what only such rules
     have. Give `work` the memo with which the evaluator was made.
     """
-    work = with_memo(work)
+    work = work.with_memo()
     with serial_blas():
         gain, effective = (
             mean_gain(evaluator, terms.gains, learned),

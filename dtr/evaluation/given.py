@@ -18,7 +18,6 @@ from dtr.evaluation.value.intervals import Estimate
 from dtr.protocol.bound import BoundProtocol, bind
 from dtr.protocol.protocol import Protocol
 from dtr.protocol.tree import typed_trees
-from dtr.regime.recursion import with_memo
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages
@@ -81,7 +80,7 @@ def evaluate(
     """
     applied = apply(policy, cohort)
     rival = None if against is None else apply(against, cohort)
-    work = with_memo(Work(progress, cancel, threads))
+    work = Work(progress, cancel, threads).with_memo()
     return judge(cohort, settings or settings_for(policy), applied, work, rival)
 
 

@@ -14,9 +14,8 @@ from dtr.cohort.decisions import Decision
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.sample import thinned, winsorise
-from dtr.regime.recursion import with_memo
 from dtr.regime.stages import Stages
-from dtr.work import Work
+from dtr.work import Work, remembered
 
 NEIGHBOURS = 6
 MOST_ROWS = 12_000
@@ -26,7 +25,7 @@ SHARED_ERROR = 1 / 3
 
 def leftover(evaluator: Evaluator, choices: Floats, work: Work) -> Estimate:
     """How much of a policy's gain comes of recorded differences that were not adjusted for."""
-    stages = Stages(evaluator.cohort, evaluator.settings, with_memo(work))
+    stages = Stages(evaluator.cohort, evaluator.settings, work.with_memo())
     bias = np.zeros(len(choices))
     for part in evaluator.slices:
         advice = part.local(choices)
@@ -42,25 +41,20 @@ def leftover(evaluator: Evaluator, choices: Floats, work: Work) -> Estimate:
     return evaluator.mean(bias)
 
 
+@remembered("settings.seed")
 def _missed(stages: Stages, decision: Decision) -> Floats:
     """The outcome model's error, as each row's neighbours in other clusters predict it."""
-
-    def predict() -> Floats:
-        stage, nuisance = stages.stage(decision), stages.nuisance(decision)
-        expected = (nuisance.expected * nuisance.given).sum(axis=1)
-        found, rows = np.zeros(len(expected)), thinned(len(expected), MOST_ROWS)
-        place = nuisance.place[rows]
-        if not place.shape[1] or len(rows) < 10 * NEIGHBOURS:
-            return found
-        error = winsorise(stages.outcomes.value[stage.cells] - expected)[rows]
-        # A little noise keeps equal rows from all having the same neighbours.
-        place = place + np.random.default_rng(0).normal(0, 1e-3, place.shape)
-        near = KDTree(place).query(place, NEIGHBOURS + 1, eps=1.5)[1]
-        unit = rows if stage.sample.cluster is None else stage.sample.cluster[rows]
-        others = unit[near] != unit[:, None]
-        found[rows] = (error[near] * others).sum(axis=1) / np.maximum(others.sum(axis=1), 1)
-        return found * len(found) / len(rows) / SHARED_ERROR
-
-    return stages.work.reuse(
-        ("missed", decision, stages.settings.seed, stages.cohort.digest), predict
-    )
+    stage, nuisance = stages.stage(decision), stages.nuisance(decision)
+    expected = (nuisance.expected * nuisance.given).sum(axis=1)
+    found, rows = np.zeros(len(expected)), thinned(len(expected), MOST_ROWS)
+    place = nuisance.place[rows]
+    if not place.shape[1] or len(rows) < 10 * NEIGHBOURS:
+        return found
+    error = winsorise(stages.outcomes.value[stage.cells] - expected)[rows]
+    # A little noise keeps equal rows from all having the same neighbours.
+    place = place + np.random.default_rng(0).normal(0, 1e-3, place.shape)
+    near = KDTree(place).query(place, NEIGHBOURS + 1, eps=1.5)[1]
+    unit = rows if stage.sample.cluster is None else stage.sample.cluster[rows]
+    others = unit[near] != unit[:, None]
+    found[rows] = (error[near] * others).sum(axis=1) / np.maximum(others.sum(axis=1), 1)
+    return found * len(found) / len(rows) / SHARED_ERROR

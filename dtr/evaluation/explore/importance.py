@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
@@ -13,7 +14,7 @@ from dtr.learners.engine.binning import Bins
 from dtr.learners.inference.evidence import Z95
 from dtr.learners.inference.residuals import UNKNOWN, student
 from dtr.learners.sample import Sample, winsorise
-from dtr.regime.recursion import Fit, with_memo
+from dtr.regime.recursion import Fit
 from dtr.regime.regime import Regime
 from dtr.regime.stages import Stages
 from dtr.work import Work
@@ -41,9 +42,24 @@ def split_importances(regime: Regime) -> list[Floats | None]:
     return [model.importances() if isinstance(model, ForestModel) else None for model in models]
 
 
+def drivers_table(forest: Regime, importances: list[Importance | None]) -> pd.DataFrame:
+    """Both measures, with a row for each of the forest's rules and each variable."""
+    rows = []
+    each = zip(forest.rules, split_importances(forest), importances, strict=True)
+    for number, (rule, shares, found) in enumerate(each, 1):
+        if found is not None and shares is not None:
+            names = np.array([feature.variable.name for feature in rule.features[: rule.n_read]])
+            for name, harm in found.by_variable.items():
+                own = (rule.decision.step, name, shares[names == name].sum(), *vars(harm).values())
+                rows.append((*own, found.noise, found.variation.p_value, number))
+    figures = ["split_share", "importance", "lower", "upper", "noise", "p_value"]
+    table = pd.DataFrame(rows, columns=["step", "variable", *figures, "decision"])
+    return table if len(forest.rules) > forest.n_steps else table.drop(columns="decision")
+
+
 def _read_sample(cohort: Cohort, forest: Fit, index: int, work: Work) -> Sample:
     rule = forest.regime.rules[index]
-    stage = Stages(cohort, forest.regime.settings, with_memo(work)).stage(rule.decision)
+    stage = Stages(cohort, forest.regime.settings, work.with_memo()).stage(rule.decision)
     return stage.sample.leading(rule.n_read)
 
 
@@ -139,7 +155,7 @@ def benefit_by_feature(
     trace, decision = forest.traces[index], forest.regime.rules[index].decision
     if trace.residuals is None:
         return []
-    work, span = with_memo(work), cohort.schema.outcome.span
+    work, span = work.with_memo(), cohort.schema.outcome.span
     is_open = Stages(cohort, forest.regime.settings, work).support(decision)[1]
     sample, slices = _read_sample(cohort, forest, index, work), []
     x, code = sample.x[:, column], sample.codes[:, column].astype(int)

@@ -12,7 +12,7 @@ import pandas as pd
 from dtr.errors import DataError
 from dtr.evaluation.explore.runner import Workers, run_all
 from dtr.regime.methods import METHODS
-from dtr.regime.recursion import learn, with_memo
+from dtr.regime.recursion import learn
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.simulation.catalogue import SCENARIOS
@@ -62,7 +62,7 @@ class Run:
 
 def perform(runs: tuple[Run, ...]) -> dict[str, Any]:
     """Runs that differ only in method and leaf size, and so share their nuisance models."""
-    first, work = runs[0], with_memo(Work(threads=1))
+    first, work = runs[0], Work(threads=1).with_memo()
     scenario, n_train = SCENARIOS[first.scenario], round(TRAINING_SHARE * first.patients)
     train = scenario.simulate(n_train, 2 * first.seed)
     test, cohort = scenario.simulate(first.patients - n_train, 2 * first.seed + 1), train.cohort()

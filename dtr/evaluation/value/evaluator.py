@@ -13,12 +13,15 @@ from dtr.evaluation.value.intervals import Estimate, mean_of
 from dtr.learners.nuisance.cross_fitting import Nuisance
 from dtr.learners.regression.logistic import expit
 from dtr.regime.adjustment.outcomes import Outcomes
-from dtr.regime.recursion import with_memo
 from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages
 from dtr.work import Work, serial_blas
 
 PROPENSITY_BOUND = 0.025  # no patient's weight at one step exceeds 40, unless support allows it
+# All that an evaluator's answers depend on. The rest of the settings only shape the rules.
+SUPPORT = tuple(
+    f"settings.{name}" for name in ("seed", "history", "shared", "min_propensity", "min_leaf")
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,7 @@ class Evaluator:
 
     @classmethod
     def of(cls, cohort: Cohort, settings: Settings, work: Work) -> "Evaluator":
-        stages = Stages(cohort, settings, with_memo(work))
+        stages = Stages(cohort, settings, work.with_memo())
         with serial_blas():
             stages.adjust()
             slices = [part for decision in stages.decisions for part in _slices(stages, decision)]

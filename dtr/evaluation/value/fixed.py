@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -12,9 +11,9 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import Decision
 from dtr.cohort.layout import Value
-from dtr.evaluation.value.evaluator import Evaluator, Slice
+from dtr.evaluation.value.evaluator import SUPPORT, Evaluator, Slice
 from dtr.evaluation.value.intervals import Estimate, mean_of
-from dtr.work import Work
+from dtr.work import Work, remembered
 
 MOST_EMBEDDED = 32
 Key: TypeAlias = Value | tuple[Value, ...]
@@ -87,26 +86,21 @@ def _continued(plan: Plan, following: Bools, part: Slice) -> list[tuple[Plan, Bo
 
 def gains_of(evaluator: Evaluator, plan: Plan, work: Work, values: Floats | None = None) -> Floats:
     """Each patient's term of the gain over observed care. `values` are as in `Evaluator.judge`."""
+    if values is None:
+        return _planned(evaluator, plan, work)
+    work.check()
+    return _gains(evaluator, plan.choices(evaluator), values)
 
-    def judge() -> Floats:
-        work.check()
-        return _gains(evaluator, plan.choices(evaluator), values)
 
-    if values is not None:
-        return judge()
-    return work.reuse(("fixed", plan, _judged_by(evaluator)), judge)
+@remembered(*SUPPORT)
+def _planned(evaluator: Evaluator, plan: Plan, work: Work) -> Floats:
+    return _gains(evaluator, plan.choices(evaluator))
 
 
 def _gains(evaluator: Evaluator, choices: Floats, values: Floats | None = None) -> Floats:
     terms = evaluator.judge(choices, values)
     # A short trial's known chances make the sequential estimate right whatever the models.
     return terms.sequential if _embedded(evaluator) else terms.gains
-
-
-def _judged_by(evaluator: Evaluator) -> tuple[object, ...]:
-    own = evaluator.settings
-    support = (own.seed, own.history, own.shared, own.min_propensity, own.min_leaf)
-    return *support, evaluator.cohort.digest
 
 
 def fixed_regime(
@@ -123,6 +117,7 @@ def fixed_regime(
     )
 
 
+@remembered(*SUPPORT)
 def contrast(evaluator: Evaluator, work: Work) -> Estimate | None:
     """Always minus never, in the outcome's own direction, among patients supported at any step.
 
@@ -135,13 +130,7 @@ def contrast(evaluator: Evaluator, work: Work) -> Estimate | None:
     weight = evaluator.weight * cells.any(axis=1)
     if cohort.schema.n_options != 2 or not weight.any():
         return None
-    never, always = (
-        work.reuse(
-            ("contrast", _judged_by(evaluator), k),
-            partial(_gains, evaluator, np.where(cells, k, np.nan)),
-        )
-        for k in (0, 1)
-    )
+    never, always = (_gains(evaluator, np.where(cells, k, np.nan)) for k in (0, 1))
     found = mean_of(always - never, weight, cohort.cluster).times(cohort.schema.outcome.sign)
     return _possible(found, evaluator)
 

@@ -12,7 +12,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.learners.inference.evidence import Why
-from dtr.regime.recursion import learn, with_memo
+from dtr.regime.recursion import learn
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.regime.stages import FOLDS, Stages
@@ -34,7 +34,7 @@ class HeldOut:
 
 
 def hold_out(cohort: Cohort, settings: Settings, work: Work) -> HeldOut:
-    work = with_memo(work)
+    work = work.with_memo()
     evaluator = Evaluator.of(cohort, settings, work.part(0, 0.4))
     shape = (cohort.n_patients, cohort.n_steps)
     choices = np.full(shape, np.nan)
