@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import dtr
-from dtr.cohort.time.timing import read_times
+from dtr.cohort.time.parsing import read_times
 from dtr.tables.legacy import as_release_1
 
 

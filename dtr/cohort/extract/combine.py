@@ -19,7 +19,7 @@ from dtr.cohort.extract.timeline import Moments, Recorded, distinct, picked, tog
 from dtr.cohort.extract.treatment_log import Log, places_in, treated_before, treatments_in
 from dtr.cohort.layout import Long, outcome_columns
 from dtr.cohort.schema import Schema
-from dtr.cohort.time.timing import window_length
+from dtr.cohort.time.steps import window_length
 from dtr.errors import DataError
 from dtr.tables.limits import MEGABYTE, Limits
 from dtr.tables.names import find_column, need_column, quoted

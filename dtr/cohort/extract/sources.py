@@ -13,7 +13,7 @@ from dtr.cohort.extract.measurements import about_the_result, by_name
 from dtr.cohort.extract.timeline import DAY, Moments, Recorded, distinct, picked, together
 from dtr.cohort.extract.treatment_log import Log
 from dtr.cohort.layout import Long, outcome_columns
-from dtr.cohort.time.timing import read_times
+from dtr.cohort.time.parsing import read_times
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, cell_text, read_numbers
 from dtr.tables.dates import looks_like_dates

@@ -10,7 +10,7 @@ from dtr.cohort.columns.outcome import Rows
 from dtr.cohort.columns.values import as_floats, read_ids
 from dtr.cohort.histories import Values
 from dtr.cohort.layout import Long
-from dtr.cohort.time.timing import Times, read_times
+from dtr.cohort.time.parsing import Times, read_times
 from dtr.errors import DataError
 from dtr.tables.cells import Cells
 from dtr.tables.names import quoted

@@ -17,8 +17,8 @@ from dtr.cohort.reshape.grid import Grid, TimedRows, sorted_rows
 from dtr.cohort.reshape.parsed import Expected, Parsed, never_changes
 from dtr.cohort.schema import Reading, Variable
 from dtr.cohort.time.clock import Visits
+from dtr.cohort.time.steps import assign_steps, choose_timing
 from dtr.cohort.time.survival import Followed, read_follow_up, survival_outcome
-from dtr.cohort.time.timing import assign_steps, choose_timing
 from dtr.errors import DataError
 from dtr.tables.cells import Cells
 from dtr.tables.limits import Limits

@@ -11,7 +11,7 @@ from dtr.cohort.columns.outcome import Rows, read_length, refuse_negative
 from dtr.cohort.columns.values import is_number
 from dtr.cohort.horizon import DAYS_IN, unit_in
 from dtr.cohort.layout import Layout, Long, Survival
-from dtr.cohort.time.timing import Times, read_times
+from dtr.cohort.time.parsing import Times, read_times
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, read_numbers
 from dtr.tables.dates import looks_like_dates

@@ -6,7 +6,7 @@ import streamlit as st
 from dtr.cohort.columns.values import is_number
 from dtr.cohort.suggest import guess
 from dtr.cohort.suggest.first_look import suspected_codes
-from dtr.cohort.time.timing import read_times
+from dtr.cohort.time.parsing import read_times
 from dtr.errors import DataError
 from dtr.present.style import words
 from dtr.present.style.markup import markdown
