@@ -10,7 +10,7 @@ from dtr.analysis.analysis import Analysis
 from dtr.cli import inputs
 from dtr.cli.compare import MEMO_BYTES
 from dtr.cli.output import deliver, progress, say, show, tell
-from dtr.cohort.cohort import Cohort, reading_notes
+from dtr.cohort.cohort import Cohort
 from dtr.cohort.histories import Histories
 from dtr.errors import DataError
 from dtr.evaluation.explore.runner import Workers
@@ -26,6 +26,7 @@ from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.storage.regimes import load, why_unsaveable
+from dtr.tables.frames import reading_notes
 from dtr.tables.names import quoted
 from dtr.work import Memo
 

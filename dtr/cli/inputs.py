@@ -6,8 +6,6 @@ from collections.abc import Collection
 from dataclasses import fields, replace
 from typing import Any
 
-import pandas as pd
-
 from dtr.cli.output import tell
 from dtr.cohort.cohort import Cohort, build_cohort
 from dtr.cohort.columns.options import option_values
@@ -18,6 +16,7 @@ from dtr.regime.settings import Settings
 from dtr.storage.layouts import layout_from_json
 from dtr.tables.limits import Limits
 from dtr.tables.reader import read_bytes, read_quietly
+from dtr.tables.table import Table
 
 
 def given(args: argparse.Namespace, kind: Any) -> dict[str, Any]:
@@ -39,11 +38,11 @@ def limits_of(args: argparse.Namespace) -> Limits:
         raise DataError(f"Write --limit as NAME=N, where NAME is one of {names}.") from None
 
 
-def table_of(args: argparse.Namespace) -> pd.DataFrame:
+def table_of(args: argparse.Namespace) -> Table:
     return read_quietly(args.file, args.sheet, args.encoding, args.decimal, limits_of(args))
 
 
-def tables_of(args: argparse.Namespace) -> list[pd.DataFrame]:
+def tables_of(args: argparse.Namespace) -> list[Table]:
     """The file, then each that is to be joined to it."""
     tables = [table_of(args)]
     for file in args.join or ():
@@ -54,14 +53,14 @@ def tables_of(args: argparse.Namespace) -> list[pd.DataFrame]:
     return tables
 
 
-def layout_of(args: argparse.Namespace, table: pd.DataFrame) -> Layout:
+def layout_of(args: argparse.Namespace, table: Table) -> Layout:
     saved = layout_from_json(read_bytes(args.layout, Limits())) if args.layout else None
     shape: Any = type(saved) if saved else Wide if args.treatments else Long
     flags = given(args, shape)
     if stray := set(given(args, Long)).union(given(args, Wide)) - set(flags):
         flag = sorted(stray)[0].replace("_", "-")
         raise DataError(f"--{flag} does not apply to a {shape.__name__.lower()} table. Remove it.")
-    columns = list(table.columns)
+    columns = table.columns
     for name, value in flags.items():
         if name == "covariates":
             flags[name] = [split([step], columns) for step in value]
@@ -89,13 +88,13 @@ def layout_of(args: argparse.Namespace, table: pd.DataFrame) -> Layout:
     return layout
 
 
-def _values(values: list[str], table: pd.DataFrame) -> list[str]:
+def _values(values: list[str], table: Table) -> list[str]:
     """A value with a comma in it stays whole, if the table has it."""
-    text = table.select_dtypes(exclude="number")
+    text = table.frame.select_dtypes(exclude="number")
     return split(values, [v for v in values if "," in v and text.isin([v]).any(axis=None)])
 
 
-def _pairs(name: str, pairs: list[str], table: pd.DataFrame) -> dict[str, list[str]]:
+def _pairs(name: str, pairs: list[str], table: Table) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for key, equals, values in (pair.partition("=") for pair in pairs):
         if not (key.strip() and equals and values.strip()):
@@ -107,7 +106,7 @@ def _pairs(name: str, pairs: list[str], table: pd.DataFrame) -> dict[str, list[s
 
 
 def _outcome(
-    args: argparse.Namespace, saved: str | Survival | FreeDays | None, table: pd.DataFrame
+    args: argparse.Namespace, saved: str | Survival | FreeDays | None, table: Table
 ) -> str | Survival | FreeDays | None:
     """The flags' outcome, laid over the saved one."""
     flags = given(args, Survival)
@@ -136,7 +135,7 @@ def _outcome(
     return outcome
 
 
-def _hint(table: pd.DataFrame) -> str:
+def _hint(table: Table) -> str:
     guess = guess_roles(table)
     roles = {"id": guess.id, "time": guess.time, "treatment": guess.treatment}
     if not guess.long:

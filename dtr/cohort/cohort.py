@@ -5,10 +5,8 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.columns.codes import without_codes
@@ -34,11 +32,10 @@ from dtr.cohort.schema import Schema
 from dtr.cohort.screening.leaks import Flag, find_flags
 from dtr.cohort.screening.other_endpoints import endpoint_flags
 from dtr.errors import DataError, DataWarning
-from dtr.tables.frames import tidy_table
+from dtr.tables.frames import Tables, listed, reading_notes, tidy_table
 from dtr.tables.limits import DEFAULT_LIMITS, Limits
 from dtr.tables.names import find_column, folded, quoted
-
-Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]  # the first says who the patients are
+from dtr.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -221,38 +218,27 @@ def read_new_patients(
     return encode(expected.schema, records)
 
 
-def _listed(given: Tables) -> list[pd.DataFrame]:
-    several = isinstance(given, list | tuple) and given
-    whole = several and all(isinstance(table, pd.DataFrame) for table in given)
-    return list(given) if whole else [given]  # type: ignore[arg-type, list-item]
-
-
-def reading_notes(given: Tables) -> list[str]:
-    """What the reader has already said about these tables."""
-    return [note for table in _listed(given) for note in table.attrs.get("notes", [])]
-
-
-def usable_tables(given: Tables, limits: Limits, notes: list[str]) -> list[pd.DataFrame]:
+def usable_tables(given: Tables, limits: Limits, notes: list[str]) -> list[Table]:
     """With plain names and no empty rows."""
-    return [_usable(table, limits, notes) for table in _listed(given)]
+    return [_usable(table, limits, notes) for table in listed(given)]
 
 
-def _joined_by_id(tables: list[pd.DataFrame], layout: Layout, notes: list[str]) -> pd.DataFrame:
+def _joined_by_id(tables: list[Table], layout: Layout, notes: list[str]) -> Table:
     table, told = tables[0], reading_notes(tables)
     for extra in tables[1:]:
         if layout.id is None:
             raise DataError("Joining tables needs a patient id. Name its column (--id).")
         table = join_patients(table, extra, layout.id)
-    notes += [note for note in table.attrs.get("notes", []) if note not in told]
+    notes += [note for note in table.notes if note not in told]
     return table
 
 
-def _usable(table: pd.DataFrame, limits: Limits, notes: list[str]) -> pd.DataFrame:
+def _usable(table: Table, limits: Limits, notes: list[str]) -> Table:
     table = tidy_table(table, limits, notes)
-    if (empty := table.isna().all(axis=1)).any():
+    if (empty := table.frame.isna().all(axis=1).to_numpy()).any():
         notes.append(f"Skipped {int(empty.sum()):,} empty rows.")
-        table = table[~empty].reset_index(drop=True)
-    if table.empty:
+        table = table.take(~empty)
+    if table.frame.empty:
         raise DataError("The table has no rows. Export it again with its data.")
     return table
 

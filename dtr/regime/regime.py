@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats, Ints
-from dtr.cohort.cohort import Tables, read_new_patients
+from dtr.cohort.cohort import read_new_patients
 from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import ANY, options_feature
 from dtr.cohort.histories import Histories
@@ -21,6 +21,7 @@ from dtr.files import write_atomically
 from dtr.learners.inference.evidence import Why
 from dtr.regime.rule import Advice, Rule, TypedTree
 from dtr.regime.settings import Settings
+from dtr.tables.frames import Tables, listed
 from dtr.tables.legacy import as_release_1
 from dtr.work import serial_blas
 
@@ -102,7 +103,7 @@ class Regime:
                 ]
                 needed[step - 1] |= {variable.name for variable in variables}
                 needed[step - 1] |= {name for v in variables if v.fill for name in v.fill.slopes}
-        table = as_release_1(table) if self.reader == 1 else table
+        table = [as_release_1(own) for own in listed(table)] if self.reader == 1 else table
         expected = Expected(self.schema, needed, open_ended=self.settings.shared)
         return read_new_patients(table, self.layout, expected, notes)
 

@@ -1,24 +1,45 @@
-"""A DataFrame from anywhere, made as plain as one that was read from a file."""
+"""A DataFrame from anywhere, made as plain as a table that was read from a file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from dtr.errors import DataError
 from dtr.tables.header import assemble
 from dtr.tables.limits import Limits
+from dtr.tables.table import Table
+
+Tables: TypeAlias = Table | pd.DataFrame | Sequence[Table | pd.DataFrame]
 
 
-def tidy_table(table: pd.DataFrame, limits: Limits, notes: list[str]) -> pd.DataFrame:
-    """A copy of a table from anywhere, with plain distinct names and a plain index."""
-    if not isinstance(table, pd.DataFrame):
-        raise DataError(
-            f"Expected a pandas DataFrame, not {type(table).__name__}. Use dtr.read_table."
-        )
-    limits.check_shape(*table.shape)
-    attrs = table.attrs
-    if any(name is not None and name not in table.columns for name in table.index.names):
-        table = table.reset_index(allow_duplicates=True)
-    names = [" ".join(map(str, n)) if isinstance(n, tuple) else n for n in table.columns]
-    tidied = assemble(names, [table.iloc[:, k] for k in range(len(names))], notes)
-    repeated = [*attrs.get("repeated", []), *tidied.attrs["repeated"]]
-    tidied.attrs = {**attrs, "repeated": repeated}
-    return tidied
+def listed(given: Tables) -> list[Table]:
+    """One table or several, as a list."""
+    tables: list[Any] = list(given) if isinstance(given, list | tuple) and given else [given]
+    for table in tables:
+        if not isinstance(table, Table | pd.DataFrame):
+            raise DataError(
+                f"The table must be a pandas DataFrame, or a list of them, not a "
+                f"{type(table).__name__}. Read a file with dtr.read_table first."
+            )
+    return [Table.of(own) if isinstance(own, pd.DataFrame) else own for own in tables]
+
+
+def reading_notes(given: Tables) -> list[str]:
+    """What the reader has already said about these tables."""
+    return [note for table in listed(given) for note in table.notes]
+
+
+def tidy_table(table: Table, limits: Limits, notes: list[str]) -> Table:
+    """With plain distinct names and a plain index, as a file's table has from the start."""
+    limits.check_shape(*table.frame.shape)
+    if table.tidy:
+        return table
+    frame = table.frame
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    names = [" ".join(map(str, n)) if isinstance(n, tuple) else n for n in frame.columns]
+    tidied = assemble(names, [frame.iloc[:, k] for k in range(len(names))], notes)
+    repeated = [*table.repeated, *tidied.repeated]
+    return replace(table, frame=tidied.frame, repeated=repeated, tidy=True, typed={})

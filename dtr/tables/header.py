@@ -11,6 +11,7 @@ from dtr.arrays import Bools
 from dtr.errors import DataError
 from dtr.tables.legacy import Reread, remember
 from dtr.tables.names import folded, quoted, tidy
+from dtr.tables.table import Table
 
 LOOK_AHEAD = 200
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*")
@@ -58,8 +59,8 @@ def assemble(
     columns: list[pd.Series],
     notes: list[str],
     changes: dict[int, Reread] | None = None,
-) -> pd.DataFrame:
-    """A table with tidy, distinct names. Its `attrs["repeated"]` lists the names that were not."""
+) -> Table:
+    """A table with tidy, distinct names."""
     kept: dict[str, pd.Series] = {}
     first_of: dict[str, str] = {}
     repeated, changed = [], {}
@@ -90,11 +91,8 @@ def assemble(
         kept[name] = column
         if changes and position - 1 in changes:
             changed[name] = changes[position - 1]
-    table = pd.DataFrame(kept, copy=False)
-    table.attrs["repeated"] = repeated
-    if changed:
-        remember(table, changed)
-    return table
+    frame = pd.DataFrame(kept, copy=False)
+    return Table(frame, repeated=repeated, reread=remember(frame, changed))
 
 
 def _counts_rows(column: pd.Series) -> bool:

@@ -1,14 +1,14 @@
 """Cells that the first release read differently, and the way back for the regimes it saved.
 
-A table's `attrs["reread"]` has an entry for each such column: a rule that turns today's values
+A table's `reread` has an entry for each such column: a rule that turns today's values
 into the old ones, and the cells for which that rule fails. Those are known by their row's
 contents, not its position, so that the table may be filtered and sorted.
 """
 
 import datetime
 import json
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ import pandas as pd
 from dtr.arrays import Array
 from dtr.tables.cells import LATER_ERRORS, Cells, cell_text, read_numbers, shifted
 from dtr.tables.stored_times import FROM_1582_TO_1960
+from dtr.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +60,9 @@ _RULES: dict[str, Callable[[pd.Series], pd.Series]] = {
 }
 
 
-def remember(table: pd.DataFrame, changes: dict[str, Reread]) -> None:
-    """Keep in the table's attrs what `as_release_1` needs."""
-    table.attrs["reread"] = {}
+def remember(table: pd.DataFrame, changes: dict[str, Reread]) -> dict[str, dict[str, Any]]:
+    """What `as_release_1` will need, by column."""
+    reread = {}
     key: list[str] | None = None
     for name, change in changes.items():
         old, ruled = change.old.reset_index(drop=True), _RULES[change.rule](table[name])
@@ -83,31 +84,29 @@ def remember(table: pd.DataFrame, changes: dict[str, Reread]) -> None:
             unique = not pd.Series(marks).duplicated(keep=False)[wrong].any()
             entry |= {"key": key, "unique": unique, "cells": json.dumps(list(cells))}
         if wrong.any() or change.rule != "same":
-            table.attrs["reread"][name] = entry
+            reread[name] = entry
+    return reread
 
 
-def as_release_1(table: Any) -> Any:
-    """A copy of a table, or of several, with each cell as the first release would have read it."""
-    if isinstance(table, list | tuple):
-        return list(map(as_release_1, table))
-    if not isinstance(table, pd.DataFrame) or table.attrs.get("as_release_1"):
+def as_release_1(table: Table) -> Table:
+    """A copy of a table with each cell as the first release would have read it."""
+    if table.as_release_1:
         return table
-    old = table.copy(deep=False)
-    named = [name for name in table.index.names if name and name not in table.columns]
-    whole = table.reset_index(named) if named else table
-    for name, entry in table.attrs.get("reread", {}).items():
-        if name in table.columns:
+    old = table.frame.copy(deep=False)
+    named = [name for name in old.index.names if name and name not in table]
+    whole = table.frame.reset_index(named) if named else table.frame
+    for name, entry in table.reread.items():
+        if name in table:
             old[name] = _undone(whole, name, entry).array
     for k, dtype in enumerate(old.dtypes):
         if dtype.kind == "O" and (errors := old.iloc[:, k].isin(LATER_ERRORS)).any():
             column = old.iloc[:, k].astype(object)
             # In lower case they are categories again, and categories match whatever their case.
             old.isetitem(k, column.mask(errors, column.astype(str).str.lower()).array)
-    old.attrs = {**table.attrs, "reread": {}, "value_codes": {}, "as_release_1": True}
-    return old
+    return replace(table, frame=old, reread={}, value_codes={}, as_release_1=True, typed={})
 
 
-def _undone(table: pd.DataFrame, name: str, entry: dict[str, Any]) -> pd.Series:
+def _undone(table: pd.DataFrame, name: str, entry: Mapping[str, Any]) -> pd.Series:
     try:
         column = _RULES[entry["rule"]](table[name])
     except (TypeError, AttributeError):  # the user has since made it something else

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
@@ -17,6 +18,7 @@ from dtr.tables.formats.parquet import read_parquet
 from dtr.tables.formats.workbook import read_workbook
 from dtr.tables.frames import tidy_table
 from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE, Limits
+from dtr.tables.table import Table
 from dtr.tables.typed import typed_table
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | BinaryIO
@@ -36,9 +38,9 @@ def read_table(
     table's `attrs["notes"]`. The options are needed only where a `DataError` asks for them.
     """
     table = read_quietly(source, sheet, encoding, decimal, limits)
-    for note in table.attrs["notes"]:
+    for note in table.notes:
         warnings.warn(note, DataWarning, stacklevel=2)
-    return table
+    return table.to_frame()
 
 
 def read_quietly(
@@ -47,7 +49,8 @@ def read_quietly(
     encoding: str | None = None,
     decimal: Decimal | None = None,
     limits: Limits = DEFAULT_LIMITS,
-) -> pd.DataFrame:
+) -> Table:
+    """As `read_table`, with the notes in the table and no warnings."""
     if decimal not in (None, ".", ","):
         raise DataError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
     content = detection.unpack(read_bytes(source, limits), limits)
@@ -63,13 +66,15 @@ def read_quietly(
         names, columns, shown = read_workbook(content, sheet, decimal, limits, notes)
         table = typed_table(names, columns, decimal, ".", notes, shown)
     elif kind == "parquet":
-        table = tidy_table(read_parquet(content, limits), limits, notes)
+        table = tidy_table(Table.of(read_parquet(content, limits)), limits, notes)
+        table = replace(
+            table, reread={}
+        )  # pandas saves this with a table, but it is another file's
     else:
         table = read_labelled(content, kind, encoding, limits, notes)
-    if table.empty:
+    if table.frame.empty:
         raise DataError("The file has column names but no rows. Export it again with its data.")
-    table.attrs["notes"] = notes
-    return table
+    return replace(table, notes=notes)
 
 
 def read_bytes(source: Source, limits: Limits) -> bytes:

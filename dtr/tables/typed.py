@@ -20,6 +20,7 @@ from dtr.tables.formats.workbook import Shown
 from dtr.tables.header import assemble, data_rows
 from dtr.tables.legacy import Reread
 from dtr.tables.names import looks_like_id, quoted
+from dtr.tables.table import Table
 
 _NOT_A_QUANTITY = r"0[0-9]+|[0-9]{16,}"  # leading zeros, or more digits than a float keeps
 _EVIDENCE_ROWS = 2000
@@ -32,7 +33,7 @@ def typed_table(
     otherwise: Decimal | None,
     notes: list[str],
     shown: Mapping[int, Shown] | None = None,
-) -> pd.DataFrame:
+) -> Table:
     """`otherwise` is the decimal mark if nothing shows it. Only a workbook has `shown`."""
     keep = data_rows(names, columns, notes)
     columns[:] = columns if keep.all() else [column[keep] for column in columns]

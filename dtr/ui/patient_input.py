@@ -19,6 +19,7 @@ from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 from dtr.tables.cells import cell_text
 from dtr.tables.names import tidy
+from dtr.tables.table import Table
 from dtr.ui.data_form.extract_form import FIELDS as EXTRACT_FIELDS
 from dtr.ui.frame import uploads, widgets
 from dtr.ui.frame.reading import latest, table_from
@@ -109,7 +110,7 @@ def typed(regime: Regime, rule: Rule, step: int) -> tuple[Floats | None, int]:
     return typed_history(regime, rule, step, answers), len(blank)
 
 
-def _new_tables(regime: Regime) -> list[pd.DataFrame]:
+def _new_tables(regime: Regime) -> list[Table]:
     """One table, or where the regime was learned from a hospital's extract, as many as it has."""
     files, first = workspace().files, "new patients"
     hint = "With the columns of the training file. The outcome and later steps may be absent."
@@ -131,10 +132,10 @@ def score_file(view: View, regime: Regime) -> None:
     if not (tables := _new_tables(regime)):
         return
     upload = workspace().files["new patients"]
-    key = (view.identity, *(table.attrs["key"] for table in tables))
+    key = (view.identity, *(table.key for table in tables))
 
     def score() -> tuple[list[str], pd.DataFrame]:
-        notes = [note for table in tables for note in table.attrs["notes"]]
+        notes = [note for table in tables for note in table.notes]
         return notes, recommendations(
             regime, regime.read(tables if tables[1:] else tables[0], notes)
         )

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import dtr
 from dtr.cohort.suggest.guess import guess_roles
 from dtr.export.formats import FORMATS
+from dtr.tables.table import Table
 from tests.samples import LONG, WIDE, long_table, wide_table
 
 ODD = st.one_of(
@@ -157,5 +158,5 @@ def test_any_bytes(noise, at, cut, alone):
     except dtr.DataError:
         return
     assert table.columns.is_unique and len(table) > 0
-    assert guess_roles(table).id in (None, *table.columns)
+    assert guess_roles(Table.of(table)).id in (None, *table.columns)
     goes_all_the_way(table, LONG)

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 import dtr
-from dtr.cohort.extract.join import join_patients
 from dtr.cohort.suggest.guess import guess_roles, guess_steps
 from dtr.files import ASSETS
 from dtr.present.data.cohort import flow, steps
 from dtr.storage.layouts import layout_from_json
 from dtr.tables.limits import Limits
+from dtr.tables.table import Table
 from tests.samples import LONG, WIDE, advice, history, long_table, wide_table
 
 
@@ -224,7 +224,7 @@ def test_twelve_steps_keep_their_numeric_order():
         {n: random.integers(0, 2, 200) if n[0] == "a" else random.random(200) for n in names}
     )
     table = table.assign(id=range(200), y=random.random(200))
-    guess = guess_roles(table)
+    guess = guess_roles(Table.of(table))
     assert guess.treatments == [f"a{k}" for k in range(1, 13)]
     assert guess_steps(["x10", "x2"], guess.treatments) == {"x10": 10, "x2": 2}
     layout = dtr.Wide(guess.treatments, [[f"x{k}"] for k in range(1, 13)], outcome="y", id="id")
@@ -241,7 +241,7 @@ def test_wide_names_are_grouped_by_step():
 
 @pytest.mark.parametrize("shape", ["long", "wide"])
 def test_the_templates_roles_are_guessed(shape):
-    guess = guess_roles(dtr.read_table(ASSETS / f"template_{shape}.csv"))
+    guess = guess_roles(Table.of(dtr.read_table(ASSETS / f"template_{shape}.csv")))
     assert (guess.long, guess.id, guess.outcome) == (shape == "long", "patient_id", "outcome")
     assert guess.treatments == (["treated"] if guess.long else [f"treated_{k}" for k in (1, 2, 3)])
 
@@ -250,9 +250,9 @@ def test_a_second_table_is_joined_and_unmatched_ids_are_counted():
     table = long_table(50)
     extra = table[["patient", "age", "score"]].drop_duplicates()
     main = table.drop(columns=["age", "score"])
-    assert cohort_of(join_patients(main, extra[::-1], "patient")).digest == cohort_of(table).digest
+    assert cohort_of([main, extra[::-1]]).digest == cohort_of(table).digest
     partial = pd.concat([extra[2:], extra[:1].assign(patient="9999")])
-    cohort = cohort_of(join_patients(main, partial, "patient"))
+    cohort = cohort_of([main, partial])
     assert (cohort.n_patients, cohort.followed.sum()) == (50, 48)
     assert cohort.notes[0].startswith("2 patients are not in the second table")
     assert cohort.notes[1].startswith("1 patients are only in the second table ('9999')")

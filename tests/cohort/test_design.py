@@ -12,6 +12,7 @@ from dtr.cli.inputs import layout_of
 from dtr.cohort.cohort import build_cohort, read_new_patients
 from dtr.cohort.reshape.parsed import Expected
 from dtr.storage.layouts import layout_from_json
+from dtr.tables.table import Table
 from tests.samples import LONG, WIDE, history, long_table, wide_table
 
 
@@ -221,7 +222,9 @@ FLAGS = {
 
 
 def from_flags(flags):
-    return layout_of(build_parser().parse_args(["check", "f", *flags.split()]), long_table(5))
+    return layout_of(
+        build_parser().parse_args(["check", "f", *flags.split()]), Table(long_table(5))
+    )
 
 
 @pytest.mark.parametrize("flags", FLAGS)

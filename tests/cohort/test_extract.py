@@ -15,7 +15,7 @@ from dtr.cohort.extract.join import join_patients
 from dtr.cohort.reshape.parsed import Expected
 from dtr.files import ASSETS
 from dtr.storage.layouts import layout_from_json
-from dtr.tables.legacy import as_release_1
+from dtr.tables.table import Table
 from tests.extracts import EXTRACT, FLAGS, HOUR, TIDY, extract_and_twin, saved
 
 TABLES, TWIN = extract_and_twin()
@@ -167,8 +167,6 @@ def test_the_templates_are_an_extract():
 def test_a_join_keeps_what_the_reader_recorded_about_the_second_table():
     extra = dtr.read_table(b"ID,icd9\n1,250.10\n2,38.9\n3,250.1\n")
     extra.attrs["value_codes"] = {"icd9": {"Sepsis": 1}}
-    joined = join_patients(pd.DataFrame({"id": [3, 3, 2, 1]}), extra, "id")
-    assert joined.attrs["value_codes"] == extra.attrs["value_codes"]
-    assert joined.attrs["reread"].keys() == extra.attrs["reread"].keys()
-    old = as_release_1(extra)["icd9"].tolist()
-    assert as_release_1(joined)["icd9"].tolist() == [old[2], old[2], old[1], old[0]]
+    joined = join_patients(Table(pd.DataFrame({"id": [3, 3, 2, 1]})), Table.of(extra), "id")
+    assert joined.value_codes == {"icd9": {"Sepsis": 1}}
+    assert joined["icd9"].tolist() == ["250.1", "250.1", "38.9", "250.10"]

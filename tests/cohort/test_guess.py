@@ -4,6 +4,7 @@ import pytest
 
 import dtr
 from dtr.cohort.suggest.guess import guess_roles, lower_is_better
+from dtr.tables.table import Table
 
 # The id, time, treatments and outcome. Bars part the answers that are right; "+" joins columns.
 KEY = {
@@ -26,7 +27,7 @@ KEY = {
 
 
 def roles(table):
-    guess = guess_roles(table)
+    guess = guess_roles(Table.of(table))
     outcome = "+".join(filter(None, (guess.outcome, guess.status)))
     return guess.id or "", guess.time or "", "+".join(guess.treatments), outcome
 

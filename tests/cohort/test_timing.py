@@ -5,10 +5,11 @@ import pytest
 import dtr
 from dtr.cohort.time.parsing import read_times
 from dtr.tables.legacy import as_release_1
+from dtr.tables.table import Table
 
 
 def keys(texts, order=()):
-    return read_times("t", pd.Series(texts), None, order).keys
+    return read_times(Table(pd.DataFrame({"t": texts})), "t", None, order).keys
 
 
 @pytest.mark.parametrize(
@@ -55,7 +56,9 @@ def test_durations_are_read_in_seconds(texts):
 
 
 def test_a_duration_is_named_in_hours():
-    times = read_times("t", pd.Series(pd.to_timedelta([28, 20, 28], unit="h")), None)
+    times = read_times(
+        Table(pd.DataFrame({"t": pd.to_timedelta([28, 20, 28], unit="h")})), "t", None
+    )
     assert [times.text(row) for row in range(3)] == ["28:00", "20:00", "28:00"]
 
 
@@ -69,8 +72,8 @@ def test_days_without_a_year_are_not_taken_for_years():
 
 
 def test_a_regime_of_the_first_release_keeps_its_order_of_months():
-    table = as_release_1(pd.DataFrame({"t": ["Dec-23", "Jan-24"]}))
-    assert np.diff(read_times("t", table["t"], None).keys) < 0
+    table = as_release_1(Table(pd.DataFrame({"t": ["Dec-23", "Jan-24"]})))
+    assert np.diff(read_times(table, "t", None).keys) < 0
 
 
 @pytest.mark.parametrize(

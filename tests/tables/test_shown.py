@@ -13,12 +13,17 @@ from dtr.tables.dates import looks_like_dates
 from dtr.tables.frames import tidy_table
 from dtr.tables.legacy import as_release_1
 from dtr.tables.limits import Limits
+from dtr.tables.table import Table
 from tests.tables.workbooks import by_openpyxl, by_records, by_xlsxwriter, by_xlwt
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtr.DataWarning")
 
 
 WRITERS = pytest.mark.parametrize("write", [by_openpyxl, by_xlsxwriter, by_xlwt, by_records])
+
+
+def released(table):
+    return as_release_1(Table.of(table)).to_frame()
 
 
 def stored(folder, kind, values, shown_as=None, **options):
@@ -41,9 +46,7 @@ def test_a_percent_cell_is_the_number_shown(write, shown):
     rows = [[k, (v, shown), (v, '0.00"%"')] for k, v in enumerate([0.94, 0.07, 1, 0.935])]
     table = dtr.read_table(write([["id", "spo2", "literal"], *rows]))
     assert table["spo2"].tolist() == [94, 7, 100, 93.5]
-    assert (
-        table["literal"].tolist() == as_release_1(table)["spo2"].tolist() == [0.94, 0.07, 1, 0.935]
-    )
+    assert table["literal"].tolist() == released(table)["spo2"].tolist() == [0.94, 0.07, 1, 0.935]
 
 
 def test_a_fraction_among_percentages_is_reported():
@@ -56,11 +59,11 @@ def test_only_the_cells_that_changed_are_undone_however_the_table_is_rearranged(
     table = dtr.read_table(by_openpyxl([["id", "spo2"], *enumerate(cells)]))
     assert table["spo2"][:4].tolist() == [94, 94, 94, 50]
     moved = table[table["id"] != 3].sort_values("id", ascending=False).reset_index(drop=True).copy()
-    for form in (moved, moved.set_index("id"), as_release_1(moved)):
-        np.testing.assert_array_equal(as_release_1(form)["spo2"], [np.nan, 94, 94, 0.94])
+    for form in (moved, moved.set_index("id"), released(moved)):
+        np.testing.assert_array_equal(released(form)["spo2"], [np.nan, 94, 94, 0.94])
     assert table["spo2"][0] == 94
     assert json.loads(json.dumps(table.attrs)) == table.attrs  # or pandas cannot save the table
-    assert as_release_1(dtr.read_table(b"id,spo2\n1,94%\n"))["spo2"].tolist() == [94]
+    assert released(dtr.read_table(b"id,spo2\n1,94%\n"))["spo2"].tolist() == [94]
 
 
 @WRITERS
@@ -72,7 +75,7 @@ def test_a_merged_value_holds_for_its_whole_range(write):
     assert table["id"].tolist() == [1, 1, 2, 2]
     assert table["a"].fillna("").tolist() == ["yes", "yes", "no", ""]
     assert table["b"].tolist() == ["5", "6", "no", "7"]
-    old = as_release_1(table[::-1].reset_index(drop=True))
+    old = released(table[::-1].reset_index(drop=True))
     assert old["a"].fillna("").tolist() == ["", "no", "", "yes"]
     np.testing.assert_array_equal(old["b"], [7, np.nan, 6, 5])
 
@@ -84,7 +87,7 @@ def test_elapsed_time_in_a_workbook_is_a_duration(write, shown):
     table = dtr.read_table(write([["id", "t"], *([1, (h / 24, shown)] for h in hours)]))
     assert (table["t"].dt.total_seconds() / 3600).tolist() == hours
     first = "1900-01-01 04:00:00" if shown == "h:mm" else "1 day, 4:00:00"
-    assert as_release_1(table)["t"][3] == first
+    assert released(table)["t"][3] == first
 
 
 @pytest.mark.parametrize(
@@ -102,7 +105,7 @@ def test_elapsed_time_in_a_workbook_is_a_duration(write, shown):
 def test_hours_past_24_are_a_duration(kind, shown_as, hour, old, tmp_path):
     table = dtr.read_table(stored(tmp_path, kind, [20.0 * hour, 28.0 * hour, np.nan], shown_as))
     np.testing.assert_array_equal(table["v"].dt.total_seconds() / 3600, [20, 28, np.nan])
-    assert as_release_1(table)["v"][1] == old
+    assert released(table)["v"][1] == old
 
 
 DAYS = (datetime.date(2024, 7, 1) - datetime.date(1960, 1, 1)).days
@@ -128,8 +131,8 @@ def test_a_number_with_a_date_format_is_a_date(kind, shown_as, number, tmp_path)
     table = dtr.read_table(stored(tmp_path, kind, [float(number), np.nan], shown_as))
     assert pd.Timestamp(table["v"][0]) == pd.Timestamp("2024-07-01")
     assert pd.isna(table["v"][1])
-    if "reread" in table.attrs:
-        assert as_release_1(table)["v"][0] == number
+    if table.attrs["reread"]:
+        assert released(table)["v"][0] == number
         assert "cells" not in table.attrs["reread"]["v"]
 
 
@@ -156,7 +159,7 @@ def test_a_spreadsheet_error_is_missing(error, form):
     table = dtr.read_table(text if form == "text" else by_xlwt(rows))
     np.testing.assert_array_equal(table["x"], [2.5, np.nan, 4])
     assert table["ward"].isna().tolist() == [False, True, False]
-    assert as_release_1(table)["ward"].tolist() == ["A", error.lower(), "B"]
+    assert released(table)["ward"].tolist() == ["A", error.lower(), "B"]
 
 
 @WRITERS
@@ -167,7 +170,7 @@ def test_a_point_in_a_text_cell_may_mark_thousands(write):
     assert dtr.read_table(content, decimal=".").values[0].tolist() == [1, 1.25, 1.125]
     table = dtr.read_table(content, decimal=",")
     assert table.values[0].tolist() == [1, 1250, 1.125]
-    assert as_release_1(table)["count"].tolist() == [1.25, 980]
+    assert released(table)["count"].tolist() == [1.25, 980]
 
 
 def test_an_error_cell_in_a_workbook_is_missing():
@@ -197,14 +200,14 @@ def test_codes_that_look_like_numbers_are_categories(name, codes, form):
 
 def test_codes_are_numbers_again_only_where_they_were():
     table = dtr.read_table(b"a,icd\n0389,038.9\n389,38.9\n")
-    assert as_release_1(table).values.tolist() == [["0389", 38.9], ["389", 38.9]]
+    assert released(table).values.tolist() == [["0389", 38.9], ["389", 38.9]]
 
 
 @WRITERS
 def test_zeros_that_a_format_shows_are_kept(write):
     table = dtr.read_table(write([["id", "icd"], [1, (389, "0000")], [2, 389]]))
     assert table["icd"].tolist() == ["0389", "389"]
-    assert as_release_1(table)["icd"].tolist() == [389, 389]
+    assert released(table)["icd"].tolist() == [389, 389]
 
 
 @pytest.mark.parametrize("form", ["{:02}", "{:03}", "{:05.1f}"])
@@ -254,5 +257,5 @@ def test_chinese_and_korean_are_told_apart_by_a_few_words(words, encoding):
 def test_labels_come_with_their_codes(kind, tmp_path):
     labels = {"v": {1: "Surgery ", 0: "Watchful waiting"}}
     table = dtr.read_table(stored(tmp_path, kind, [1, 0], variable_value_labels=labels))
-    codes = tidy_table(table, Limits(), []).attrs["value_codes"]["v"]
+    codes = tidy_table(Table.of(table), Limits(), []).value_codes["v"]
     assert list(codes.items()) == [("Watchful waiting", 0), ("Surgery", 1)]

@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from dtr.arrays import Floats
 from dtr.cohort.layout import Value
 from dtr.tables.cells import Cells, cell_text, number_text
 from dtr.tables.names import folded, quoted
+from dtr.tables.table import Table
 
 YES = {"1", "yes", "y", "true", "t", "on", "checked", "treated", "treatment", "active", "ja", "oui"}
 NO = {"0", "-1", "no", "n", "false", "f", "off", "unchecked", "untreated", "none", "nein", "non"}
@@ -46,9 +46,9 @@ def means_unknown(text: str) -> bool:
     return bool(_UNKNOWN.fullmatch(bare(canonical(text))))
 
 
-def label_codes(table: pd.DataFrame, *names: str) -> dict[str, str]:
+def label_codes(table: Table, *names: str) -> dict[str, str]:
     """The code behind each label of an SPSS, Stata or SAS column, both in canonical form."""
-    found = table.attrs.get("value_codes", {})
+    found = table.value_codes
     return {canonical(k): canonical(v) for name in names for k, v in found.get(name, {}).items()}
 
 
@@ -66,24 +66,22 @@ def named(values: Iterable[Value], keys: Iterable[str], codes: Mapping[str, str]
     return found
 
 
-def without_codes(
-    table: pd.DataFrame, declared: Mapping[str, Sequence[Value]], notes: list[str]
-) -> pd.DataFrame:
+def without_codes(table: Table, declared: Mapping[str, Sequence[Value]], notes: list[str]) -> Table:
     """The table, with blanks for the values that the layout declares to mean unknown."""
-    table = table.copy(deep=False)
+    cleared = {}
     for name, values in declared.items():
         if name in table.columns:
-            cells, codes = Cells.of(name, table[name]), label_codes(table, name)
+            cells, codes = table.cells(name), label_codes(table, name)
             wanted = set(map(canonical, values))
             keys = list(map(canonical, cells.texts))
             marked = [key in wanted or codes.get(key) in wanted for key in keys]
             if (rows := np.array([*marked, False])[cells.codes]).any():
-                table[name] = table[name].mask(rows)
+                cleared[name] = table[name].mask(rows)
                 notes.append(
                     f"In {quoted([name])}, {rows.sum():,} entries of {quoted(values)} are read as "
                     "missing, as declared."
                 )
-    return table
+    return table.with_columns(cleared)
 
 
 def without_unknown(cells: Cells, notes: list[str]) -> Cells:

@@ -5,13 +5,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import pandas as pd
-
 from dtr.cohort.columns.codes import DEATHS, bare, canonical
 from dtr.cohort.columns.values import is_number
-from dtr.tables.cells import Cells
 from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import quoted, words_of
+from dtr.tables.table import Table
 
 _STAY = re.compile(
     r"\b(los|stay|(icu|hosp|hospital)los|(icu|hospital|hosp|vent\w*) (days|hours))\b"
@@ -72,14 +70,14 @@ class BetterEndpoint:
 
 
 def better_endpoint(
-    table: pd.DataFrame, outcome: str, taken: Collection[str | None] = ()
+    table: Table, outcome: str, taken: Collection[str | None] = ()
 ) -> BetterEndpoint | None:
     """By the outcome's name, and a column beside it. `taken` are the columns with other roles."""
     name, column = " ".join(words_of(outcome)), table[outcome]
     stay = bool(_STAY.search(name))
     if "free" in name.split() and not re.search("progress|disease|event|relapse|recur", name):
         return None
-    dated = not is_number(column) and looks_like_dates(Cells.of(outcome, column).texts)
+    dated = not is_number(column) and looks_like_dates(table.cells(outcome).texts)
     if not (stay or dated or _TIME.search(name)) or column.nunique() < 4:
         return None
     scores = {
@@ -93,18 +91,18 @@ def better_endpoint(
     return BetterEndpoint("free_days" if stay else "survival", outcome, best)
 
 
-def _status_score(table: pd.DataFrame, name: str, outcome: str, deaths_only: bool) -> float:
+def _status_score(table: Table, name: str, outcome: str, deaths_only: bool) -> float:
     """Above 0 for a status; more for one of death, or one that is named or placed with the time."""
     words = " ".join(words_of(name))
     by_name = bool(_DEATH.search(words)) or (not deaths_only and bool(_STATUS.search(words)))
     if (is_number(table[name]) and not by_name) or not 2 <= table[name].nunique() <= 12:
         return 0.0
-    labels = {bare(canonical(text)) for text in Cells.of(name, table[name]).texts}
+    labels = {bare(canonical(text)) for text in table.cells(name).texts}
     by_value = bool(labels & (DEATHS if deaths_only else DEATHS | {"censored"}))
     unrelated = re.search(r"smok|marital|perform|ecog|meno|insur|employ|prior|prev|hist", words)
     if not (by_value or (by_name and len(labels) <= 4 and not unrelated)):
         return 0.0
-    columns = list(table.columns)
+    columns = table.columns
     shared = len(set(words.split()) & set(words_of(outcome)))
     near = 1 / abs(columns.index(name) - columns.index(outcome))
     initial = name[:1].casefold() == outcome[:1].casefold()

@@ -24,6 +24,7 @@ from dtr.cohort.layout import FreeDays, Layout, Survival, Value
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, number_text, read_numbers
 from dtr.tables.names import natural, quoted, words_of
+from dtr.tables.table import Table
 
 CENSORED, EVENT, COMPETING = 0.0, 1.0, 2.0
 _EVENTS = DEATHS | {"event"}
@@ -61,13 +62,13 @@ def events_of(layout: Layout) -> tuple[Value, ...]:
 
 
 def read_outcome(
-    table: pd.DataFrame, name: str, layout: Layout, notes: list[str]
+    table: Table, name: str, layout: Layout, notes: list[str]
 ) -> tuple[Floats, str | None]:
     """The values and, for a yes/no outcome, the value counted as 1."""
     if is_number(table[name]) and layout.event is None:
         values = table[name].to_numpy(float, na_value=np.nan)
     else:
-        cells, codes = Cells.of(name, table[name]), label_codes(table, name)
+        cells, codes = table.cells(name), label_codes(table, name)
         if not named(events_of(layout), map(canonical, cells.texts), {}) & {"unknown", "missing"}:
             cells = without_unknown(cells, notes)
         keys = list(map(canonical, cells.texts))
@@ -120,14 +121,14 @@ def _yes_no(
     return cells.spread([float(key in yes) for key in keys]), "1" if plain else " or ".join(counted)
 
 
-def read_length(table: pd.DataFrame, name: str, what: str, notes: list[str]) -> Floats:
+def read_length(table: Table, name: str, what: str, notes: list[str]) -> Floats:
     """A column of durations, as numbers. Those that come with a unit are in days."""
     column = table[name]
     if pd.api.types.is_timedelta64_dtype(column):
         return (column.dt.total_seconds() / 86400).to_numpy(float)
     if is_number(column):
         return finite(name, column.to_numpy(float, na_value=np.nan), notes)
-    numbers = read_numbers(without_unknown(Cells.of(name, column), notes), ".")
+    numbers = read_numbers(without_unknown(table.cells(name), notes), ".")
     values = numbers.demand(f"Correct that cell, or clear it if {what} is unknown.")
     notes += numbers.notes
     return finite(name, values, notes)
@@ -142,13 +143,13 @@ def refuse_negative(name: str, values: Floats, what: str) -> None:
         )
 
 
-def read_status(table: pd.DataFrame, layout: Layout, notes: list[str]) -> Floats:
+def read_status(table: Table, layout: Layout, notes: list[str]) -> Floats:
     """For each row: EVENT, COMPETING, CENSORED (for free days, alive), or NaN for a blank."""
     outcome = layout.outcome
     assert not isinstance(outcome, str)
     lists = (outcome.competing, outcome.censored) if isinstance(outcome, Survival) else ((), ())
     cells, codes = (
-        Cells.of(outcome.status, table[outcome.status]),
+        table.cells(outcome.status),
         label_codes(table, outcome.status),
     )
     if "unknown" not in map(canonical, (*events_of(layout), *lists[0], *lists[1])):
@@ -221,9 +222,9 @@ def _guess_event(cells: Cells, keys: set[str], codes: dict[str, str], notes: lis
     return event
 
 
-def likely_events(table: pd.DataFrame, status: str) -> list[str]:
+def likely_events(table: Table, status: str) -> list[str]:
     """The values of a status that seem to be the event; none if that is unsure."""
-    cells = without_unknown(Cells.of(status, table[status]), [])
+    cells = without_unknown(table.cells(status), [])
     try:
         event = _guess_event(
             cells, set(map(canonical, cells.texts)), label_codes(table, status), []
@@ -233,7 +234,7 @@ def likely_events(table: pd.DataFrame, status: str) -> list[str]:
     return [text for text in cells.texts if canonical(text) in event]
 
 
-def free_days(table: pd.DataFrame, rows: Rows, layout: Layout, notes: list[str]) -> Floats:
+def free_days(table: Table, rows: Rows, layout: Layout, notes: list[str]) -> Floats:
     """Each patient's horizon less their stay, and 0 for those who died."""
     outcome = layout.outcome
     assert isinstance(outcome, FreeDays)

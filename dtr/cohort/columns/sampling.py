@@ -11,8 +11,9 @@ from dtr.cohort.columns.codes import canonical
 from dtr.cohort.columns.outcome import Rows
 from dtr.cohort.columns.values import is_number
 from dtr.errors import DataError
-from dtr.tables.cells import Cells, read_numbers
+from dtr.tables.cells import read_numbers
 from dtr.tables.names import looks_like_id, quoted, words_of
+from dtr.tables.table import Table
 
 FEW_CLUSTERS = 10
 SETTLES = 0.2  # the share of the treatment's variance that lies between sites
@@ -27,11 +28,9 @@ _SITE = re.compile(
 _PERSON = re.compile(r"\b(person|patient|subject|individual|mother|family|household|unique ?pid)\b")
 
 
-def read_clusters(
-    table: pd.DataFrame, name: str, rows: Rows, outcome: Floats, notes: list[str]
-) -> Ints:
+def read_clusters(table: Table, name: str, rows: Rows, outcome: Floats, notes: list[str]) -> Ints:
     """Each patient's cluster, numbered in the order of the patients."""
-    cells = Cells.of(name, table[name])
+    cells = table.cells(name)
     same = pd.factorize(np.array([text.casefold() for text in cells.texts], object))[0]
     remedy = "Choose a column with one value a patient, such as the site where care began."
     own = rows.one_value(f"The cluster {quoted([name])}", cells.spread(same.astype(float)), remedy)
@@ -71,11 +70,11 @@ def _numbers_imputations(name: str, cluster: Ints, outcome: Floats) -> bool:
     return bool(np.ptp(np.bincount(cluster, np.nan_to_num(outcome))) < 1e-9)
 
 
-def read_weights(table: pd.DataFrame, name: str, rows: Rows, notes: list[str]) -> Floats:
+def read_weights(table: Table, name: str, rows: Rows, notes: list[str]) -> Floats:
     if is_number(table[name]):
         values = table[name].to_numpy(float, na_value=np.nan)
     else:
-        numbers = read_numbers(Cells.of(name, table[name]), ".")
+        numbers = read_numbers(table.cells(name), ".")
         values = numbers.demand("Give each patient a weight above 0.")
     weight = rows.one_value(f"The weight {quoted([name])}", values, "Give each patient one weight.")
     if (wrong := ~((weight > 0) & (weight < 1e100))).any():
@@ -102,7 +101,7 @@ class PossibleCluster:
 
 
 def possible_clusters(
-    table: pd.DataFrame, names: list[str], rows: Rows, treatments: Floats
+    table: Table, names: list[str], rows: Rows, treatments: Floats
 ) -> tuple[PossibleCluster, ...]:
     """Columns that look like a person with several stays, or like a site."""
     found = []
@@ -112,7 +111,7 @@ def possible_clusters(
         site = bool(_SITE.search(words))
         if not (person or site) and is_number(table[name]):
             continue
-        cells = Cells.of(name, table[name])
+        cells = table.cells(name)
         own = pd.Series(cells.codes[rows.source]).replace(-1, np.nan).groupby(rows.patient)
         group = own.first().to_numpy(float)
         if (own.min() < own.max()).any() or np.isnan(group).mean() > 0.2:

@@ -26,6 +26,7 @@ from dtr.cohort.schema import PLAIN_ARMS, Reading
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, cell_text, read_numbers
 from dtr.tables.names import natural, quoted
+from dtr.tables.table import Table
 
 MOST_OPTIONS = 8
 _NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+")
@@ -42,7 +43,7 @@ class _Option:
 
 
 def read_treatments(
-    table: pd.DataFrame, used: Mapping[str, Bools], layout: Layout, notes: list[str]
+    table: Table, used: Mapping[str, Bools], layout: Layout, notes: list[str]
 ) -> tuple[Reading, tuple[str, ...]]:
     """The options, and their names. `used` marks the rows of each column that are decisions."""
     where, codes = quoted(used), label_codes(table, *used)
@@ -96,14 +97,14 @@ def _treated(layout: Layout) -> tuple[Value, ...]:
 
 
 def _values(
-    table: pd.DataFrame, used: Mapping[str, Bools], cuts: Sequence[float]
+    table: Table, used: Mapping[str, Bools], cuts: Sequence[float]
 ) -> tuple[dict[str, Value], Counter[str]]:
     """Each distinct value in its commonest spelling, in order, and how many decisions have it."""
     spelled: dict[str, Counter[Value]] = {}
     counts: Counter[str] = Counter()
     place: dict[str, float] = {}
     for name, rows in used.items():
-        cells = Cells.of(name, table[name])
+        cells = table.cells(name)
         decided = replace(cells, codes=cells.codes[rows]).counts()
         first = np.unique(cells.codes, return_index=True)[1][-len(cells.texts) :]
         raw = table[name].iloc[first].tolist() if cells.texts else []
@@ -252,10 +253,10 @@ def _chosen(
 
 
 def code_treatment(
-    name: str, column: pd.Series, rows: Bools, reading: Reading, notes: list[str]
+    table: Table, name: str, rows: Bools, reading: Reading, notes: list[str]
 ) -> Floats:
     """Each of the rows' option. A blank or an unknown is NaN, which is no decision."""
-    cells = Cells.of(name, column)
+    cells = table.cells(name)
     cells = replace(cells, codes=np.where(rows, cells.codes, -1))
     keys, option = list(map(canonical, cells.texts)), option_spellings(reading)
     if reading.cuts:

@@ -15,6 +15,7 @@ from dtr.errors import DataError
 from dtr.tables.cells import Cells, read_numbers
 from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import natural, quoted
+from dtr.tables.table import Table
 
 HUGE = 1e100  # beyond this, squares overflow
 
@@ -23,11 +24,12 @@ def is_number(column: pd.Series) -> bool:
     return types.is_float_dtype(column) or types.is_integer_dtype(column)
 
 
-def read_ids(name: str, column: pd.Series, notes: list[str]) -> tuple[Array, Ints]:
+def read_ids(table: Table, name: str, notes: list[str]) -> tuple[Array, Ints]:
     """The distinct ids in their natural order, and each row's place among them."""
+    column = table[name]
     if types.is_integer_dtype(column) and not column.isna().any():
         return np.unique(column.to_numpy(), return_inverse=True)
-    cells = Cells.of(name, column)
+    cells = table.cells(name)
     if (cells.codes < 0).any():
         raise DataError(
             f"The id {quoted([name])} is blank in row {int(np.argmin(cells.codes)) + 1:,}. Give "
@@ -44,9 +46,10 @@ def read_ids(name: str, column: pd.Series, notes: list[str]) -> tuple[Array, Int
 
 
 def read_covariate(
-    name: str, column: pd.Series, as_category: bool, known: Variable | None, notes: list[str]
+    table: Table, name: str, as_category: bool, known: Variable | None, notes: list[str]
 ) -> Values | None:
     """Numbers or categories; None for dates. `known` is what the variable was in training."""
+    column = table[name]
     if known is not None:
         as_category = bool(known.levels)
     if is_number(column) and not as_category:
@@ -54,7 +57,7 @@ def read_covariate(
     if types.is_timedelta64_dtype(column):
         notes.append(f"{quoted([name])} is a duration, and is read in hours.")
         return (column.dt.total_seconds() / 3600).to_numpy(float)
-    cells = Cells.of(name, column)
+    cells = table.cells(name)
     if not as_category:
         if known is None and looks_like_dates(cells.texts):
             notes.append(

@@ -12,7 +12,6 @@ import pandas as pd
 
 from dtr.arrays import Floats
 from dtr.cohort.columns.values import read_ids
-from dtr.cohort.extract.join import joined_attrs
 from dtr.cohort.extract.measurements import recognise
 from dtr.cohort.extract.sources import Sources, Timed, columns_in, shared_labels
 from dtr.cohort.extract.timeline import Moments, Recorded, distinct, picked, together
@@ -23,18 +22,19 @@ from dtr.cohort.time.steps import window_length
 from dtr.errors import DataError
 from dtr.tables.limits import MEGABYTE, Limits
 from dtr.tables.names import find_column, need_column, quoted
+from dtr.tables.table import Table, made_from
 
 _MOST_NEW_STEPS = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Joined:
-    table: pd.DataFrame
+    table: Table
     layout: Long  # for this table, without what has been seen to
     day_first: bool | None
 
 
-def with_measurements(tables: Sequence[pd.DataFrame], layout: Long, notes: list[str]) -> Long:
+def with_measurements(tables: Sequence[Table], layout: Long, notes: list[str]) -> Long:
     """The layout, with any columns of names and values that it leaves without a role."""
     if layout.measurements:
         return layout
@@ -43,8 +43,8 @@ def with_measurements(tables: Sequence[pd.DataFrame], layout: Long, notes: list[
     taken += filter(None, (layout.cluster, layout.weight, layout.options_by))
     pairs = []
     for table in tables:
-        if id_ := find_column(list(table.columns), layout.id):
-            free = table.columns.drop(columns_in(table, taken))
+        if id_ := find_column(table.columns, layout.id):
+            free = table.frame.columns.drop(columns_in(table, taken))
             pairs.append(recognise(table, id_, list(free)))
     found = [name for pair in dict.fromkeys(pairs) for name in pair]
     if found:
@@ -55,7 +55,7 @@ def with_measurements(tables: Sequence[pd.DataFrame], layout: Long, notes: list[
     return replace(layout, measurements=found) if found else layout
 
 
-def is_extract(tables: Sequence[pd.DataFrame], layout: Long) -> bool:
+def is_extract(tables: Sequence[Table], layout: Long) -> bool:
     """Whether there is more to do than to join tables that have a row for each patient."""
     declared = (layout.measurements, layout.treatment_log, layout.other_times)
     timed = any(columns_in(table, [layout.time]) for table in tables[1:])
@@ -63,7 +63,7 @@ def is_extract(tables: Sequence[pd.DataFrame], layout: Long) -> bool:
 
 
 def join_extract(
-    tables: Sequence[pd.DataFrame],
+    tables: Sequence[Table],
     layout: Long,
     limits: Limits,
     notes: list[str],
@@ -96,8 +96,7 @@ def join_extract(
         if absent := [name for name in varying if not find_column(list(columns), name)]:
             notes.append(f"Nobody has a value of {quoted(absent)}, so it counts as missing.")
             columns |= dict.fromkeys(absent, pd.Series(np.full(len(rows.at), np.nan)))
-    table = pd.DataFrame(columns)
-    table.attrs = joined_attrs(tables) | {"reread": {}, "notes": []}
+    table = made_from(tables, pd.DataFrame(columns))
     notes.append(
         f"The {sum(map(len, tables)):,} rows of the extract became {len(table):,}, in order of "
         "patient and time; other notes count these. A decision sees only what was recorded by then."
@@ -106,7 +105,7 @@ def join_extract(
 
 
 def _read(
-    tables: Sequence[pd.DataFrame], layout: Long, trained: Schema | None, notes: list[str]
+    tables: Sequence[Table], layout: Long, trained: Schema | None, notes: list[str]
 ) -> Sources:
     header = [name for table in tables for name in table.columns]
     header = list({name.casefold(): name for name in header}.values())
@@ -120,10 +119,10 @@ def _read(
     for name, role in declared:
         if not any(columns_in(table, [name]) for table in tables):
             need_column(header, name, f"{role}; no table that was given has it")
-    id_ = need_column(list(tables[0].columns), layout.id, "the patient id")
+    id_ = need_column(tables[0].columns, layout.id, "the patient id")
     known = trained.variables if trained else {}
     numeric = {name.casefold() for name, variable in known.items() if not variable.levels}
-    ids = read_ids(id_, tables[0][id_], [])[0]
+    ids = read_ids(tables[0], id_, [])[0]
     sources = Sources(layout, ids, list(known) if trained else None, numeric, notes)
     sources.day_first, sources.labels = layout.day_first, shared_labels(tables, layout)
     for k, table in enumerate(tables, 1):
@@ -275,7 +274,7 @@ def _before_zero(sources: Sources, log: Log, rows: Moments, zero: Floats) -> dic
     return {name: pd.Series(before[rows.patient])}
 
 
-def _plain(layout: Long, tables: Sequence[pd.DataFrame], header: list[str], new: bool) -> Long:
+def _plain(layout: Long, tables: Sequence[Table], header: list[str], new: bool) -> Long:
     """Names that no table has stay, so that a slip of the pen is still refused."""
 
     def pending(name: str) -> bool:

@@ -1,7 +1,6 @@
 """A second table, with a row for each patient, joined by id."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,18 +9,19 @@ from dtr.cohort.columns.values import read_ids
 from dtr.errors import DataError
 from dtr.tables.cells import cell_text
 from dtr.tables.names import find_column, need_column, quoted
+from dtr.tables.table import Table, made_from
 
 
-def join_patients(table: pd.DataFrame, extra: pd.DataFrame, id_column: str) -> pd.DataFrame:
+def join_patients(table: Table, extra: Table, id_column: str) -> Table:
     """Every row of `table`, with the columns of `extra`. Unmatched ids are counted in the notes."""
-    notes = [*table.attrs.get("notes", []), *extra.attrs.get("notes", [])]
-    main_id = need_column(list(table.columns), id_column, "the patient id")
-    extra_id = need_column(list(extra.columns), id_column, "the patient id, in the second table")
+    notes = [*table.notes, *extra.notes]
+    main_id = need_column(table.columns, id_column, "the patient id")
+    extra_id = need_column(extra.columns, id_column, "the patient id, in the second table")
     added = [name for name in extra.columns if name != extra_id]
-    if shared := [name for name in added if find_column(list(table.columns), name)]:
+    if shared := [name for name in added if find_column(table.columns, name)]:
         raise DataError(f"Both tables have {quoted(shared)}. Remove or rename it in one of them.")
-    ids, patient = read_ids(main_id, table[main_id], [])
-    other_ids, other = read_ids(extra_id, extra[extra_id], [])
+    ids, patient = read_ids(table, main_id, [])
+    other_ids, other = read_ids(extra, extra_id, [])
     if len(other_ids) < len(extra):
         twice = other_ids[np.bincount(other).argmax()]
         raise DataError(
@@ -46,20 +46,6 @@ def join_patients(table: pd.DataFrame, extra: pd.DataFrame, id_column: str) -> p
             f"{len(unused):,} patients are only in the second table ({quoted(unused, 3)}), and "
             "are left out."
         )
-    matched = extra[added].reset_index(drop=True).reindex(match[patient]).reset_index(drop=True)
-    joined = pd.concat([table.reset_index(drop=True), matched], axis=1)
-    joined.attrs = joined_attrs([table, extra]) | {"notes": notes}
-    for name in set(added).intersection(joined.attrs["reread"]):
-        entry = joined.attrs["reread"][name]
-        key = [main_id if column == extra_id else column for column in entry.get("key", ())]
-        joined.attrs["reread"][name] = entry | {"key": key}
-    return joined
-
-
-def joined_attrs(tables: Sequence[pd.DataFrame]) -> dict[Hashable, Any]:
-    """The first table's attrs, with what the reader recorded about the columns of them all."""
-    attrs = dict(tables[0].attrs)
-    for kind in ("labels", "reread", "value_codes"):
-        attrs[kind] = {k: v for table in tables[::-1] for k, v in table.attrs.get(kind, {}).items()}
-    attrs["repeated"] = [name for table in tables for name in table.attrs.get("repeated", [])]
-    return attrs
+    matched = extra.frame[added].reindex(match[patient]).reset_index(drop=True)
+    joined = made_from([table, extra], pd.concat([table.frame, matched], axis=1))
+    return replace(joined, notes=notes, typed=dict(table.typed))

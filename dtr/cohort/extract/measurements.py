@@ -12,6 +12,7 @@ from dtr.cohort.columns.values import is_number
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, read_numbers
 from dtr.tables.names import quoted, words_of
+from dtr.tables.table import Table
 
 _ABOUT = r"(lab|labs|laboratory|test|obs|observation|measure|measurement|item|vital|lb|vs)"
 _NAME = re.compile(
@@ -31,7 +32,7 @@ def _called(pattern: re.Pattern[str], columns: Sequence[str]) -> list[str]:
     return [name for name in columns if pattern.fullmatch("".join(words_of(name)))]
 
 
-def recognise(table: pd.DataFrame, id_: str, free: Sequence[str]) -> tuple[str, ...]:
+def recognise(table: Table, id_: str, free: Sequence[str]) -> tuple[str, ...]:
     """The name column and the value column among the `free` ones, if the table has such a pair."""
     numbers = {name for name in free if is_number(table[name])}
     values = sorted(_called(_VALUE, free), key=lambda name: name not in numbers)
@@ -45,10 +46,10 @@ def recognise(table: pd.DataFrame, id_: str, free: Sequence[str]) -> tuple[str, 
 
 
 def by_name(
-    table: pd.DataFrame, pair: Sequence[str], numeric: Collection[str], notes: list[str]
+    table: Table, pair: Sequence[str], numeric: Collection[str], notes: list[str]
 ) -> Iterator[tuple[str, Ints, pd.Series]]:
     """Each name, with its rows and their values. `numeric` names were numbers in training."""
-    names, column = Cells.of(pair[0], table[pair[0]]), table[pair[1]]
+    names, column = table.cells(pair[0]), table[pair[1]]
     if nameless := int(((names.codes < 0) & column.notna().to_numpy()).sum()):
         notes.append(f"{nameless:,} values have no {quoted(pair[:1])}, and are left out.")
     spelling: dict[str, str] = {}
@@ -58,7 +59,7 @@ def by_name(
     codes = np.array([*(place[text.casefold()] for text in names.texts), -1])[names.codes]
     order = np.argsort(codes, kind="stable")
     groups = np.split(order, np.searchsorted(codes[order], np.arange(len(place))))[1:]
-    units = _called(_UNIT, list(table.columns))
+    units = _called(_UNIT, table.columns)
     for text, rows in sorted(zip(spelling.values(), groups, strict=True), key=lambda g: g[0]):
         name = f"{pair[0]} {text}" if text.isdigit() else text
         for unit in units:
@@ -96,7 +97,7 @@ def _typed(name: str, values: pd.Series, rows: Ints, numeric: bool, notes: list[
     )
 
 
-def about_the_result(table: pd.DataFrame, name: str, columns: Sequence[str], at: Ints) -> list[str]:
+def about_the_result(table: Table, name: str, columns: Sequence[str], at: Ints) -> list[str]:
     """Columns such as a unit or a flag, which would mix the names. `at` numbers the occasions."""
     found = _called(_REMARK, columns) + _called(_VALUE, columns)
     for column in columns:

@@ -18,6 +18,7 @@ from dtr.errors import DataError
 from dtr.tables.cells import Cells, cell_text, read_numbers
 from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import find_column, need_column, quoted
+from dtr.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +47,18 @@ class Sources:
     log: Log | None = None
     labels: Sequence[str] = ()  # times that are labels, in the order that all tables share
 
-    def add(self, table: pd.DataFrame, where: str) -> None:
-        layout, header = self.layout, list(table.columns)
+    def add(self, table: Table, where: str) -> None:
+        layout, header = self.layout, table.columns
         id_ = need_column(header, layout.id, "the patient id")
-        patient = self._patients(id_, table[id_], where)
-        table = self._without_unknown(table.drop(columns=id_))
+        patient = self._patients(table, id_, where)
+        table = self._without_unknown(table.without([id_]))
         for name in filter(None, (layout.time_zero, layout.time_end)):
             if column := find_column(header, name):
-                self.bounds[name] = self._one_time(column, table[column], patient)
+                self.bounds[name] = self._one_time(table, column, patient)
                 if not any(find_column([column], own) for own in self._outcome_columns()):
-                    table = table.drop(columns=column)
+                    table = table.without([column])
         ignored = [find_column(header, name) for name in layout.ignore]
-        table = table.drop(columns=[name for name in table.columns if name in ignored])
+        table = table.without([name for name in table.columns if name in ignored])
         if len(span := columns_in(table, layout.treatment_log)) == 2:
             self._add_log(table, patient, span)
         elif times := columns_in(table, (layout.time, *layout.other_times)):
@@ -78,13 +79,13 @@ class Sources:
         start = getattr(self.layout.outcome, "start", None)
         return [*outcome_columns(self.layout), *([start] if start else [])]
 
-    def _without_unknown(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _without_unknown(self, table: Table) -> Table:
         declared = self.layout.missing_codes.items()
-        codes = {find_column(list(table.columns), name) or name: own for name, own in declared}
+        codes = {find_column(table.columns, name) or name: own for name, own in declared}
         return without_codes(table, codes, self.notes)
 
-    def _patients(self, name: str, column: pd.Series, where: str) -> Ints:
-        ids, place = read_ids(name, column, self.notes)
+    def _patients(self, table: Table, name: str, where: str) -> Ints:
+        ids, place = read_ids(table, name, self.notes)
         known, own = (pd.Index(list(map(cell_text, each.tolist()))) for each in (self.ids, ids))
         match = known.get_indexer(own)
         if (match < 0).all() and self.trained is None:
@@ -101,12 +102,10 @@ class Sources:
             self.notes.append(f"{absent:,} of {len(known):,} patients have no row in {where}.")
         return np.asarray(match[place])
 
-    def _times(self, name: str, column: pd.Series, blanks: bool = False) -> Floats:
-        known = Cells.of(name, column).codes >= 0
-        if blanks and not known.any():
-            return np.full(len(column), np.nan)
-        column = column.where(known, column[known].iloc[0]) if blanks else column
-        times = read_times(name, column, self.day_first, self.labels)
+    def _times(self, table: Table, name: str, blanks: bool = False) -> Floats:
+        if blanks and not table.cells(name).texts:
+            return np.full(len(table), np.nan)
+        times = read_times(table, name, self.day_first, self.labels, blanks)
         if self.clock not in (None, times.clock):
             raise DataError(
                 f"{quoted([name])} holds {'dates' if times.clock else 'numbers'}, but the other "
@@ -114,10 +113,10 @@ class Sources:
             )
         self.clock = times.clock
         self.day_first = self.day_first if times.day_first is None else times.day_first
-        return np.where(known, times.keys.round(6), np.nan)
+        return times.keys.round(6)
 
-    def _one_time(self, name: str, column: pd.Series, patient: Ints) -> Floats:
-        moments = Moments(patient, self._times(name, column, blanks=True))
+    def _one_time(self, table: Table, name: str, patient: Ints) -> Floats:
+        moments = Moments(patient, self._times(table, name, blanks=True))
         first, last = (moments.each(how, len(self.ids)) for how in ("min", "max"))
         if (first < last).any():
             raise DataError(
@@ -126,10 +125,10 @@ class Sources:
             )
         return first
 
-    def _add_log(self, table: pd.DataFrame, patient: Ints, span: list[str]) -> None:
+    def _add_log(self, table: Table, patient: Ints, span: list[str]) -> None:
         start, stop = (
-            self._times(span[0], table[span[0]]),
-            self._times(span[1], table[span[1]], True),
+            self._times(table, span[0]),
+            self._times(table, span[1], True),
         )
         if self.log:
             raise DataError("This is a second treatment log. Put all entries in one table.")
@@ -140,7 +139,7 @@ class Sources:
             )
         if running := int(np.isnan(stop).sum()):
             self.notes.append(f"{running:,} treatments have no {quoted(span[1:])}, and run on.")
-        name = find_column(list(table.columns), self.layout.treatment)
+        name = find_column(table.columns, self.layout.treatment)
         if unused := [column for column in table.columns if column not in (*span, name)]:
             every = "" if name else " Every entry counts as the same treatment."
             self.notes.append(f"The treatment log's {quoted(unused)} is not used.{every}")
@@ -148,8 +147,8 @@ class Sources:
         given = given.astype(np.int64) if given.dtype == bool else given
         self.log = Log(Moments(patient, start), np.where(np.isnan(stop), np.inf, stop), given)
 
-    def _add_timed(self, table: pd.DataFrame, patient: Ints, time: str) -> None:
-        layout, moments = self.layout, Moments(patient, self._times(time, table[time]))
+    def _add_timed(self, table: Table, patient: Ints, time: str) -> None:
+        layout, moments = self.layout, Moments(patient, self._times(table, time))
         pairs = zip(layout.measurements[::2], layout.measurements[1::2], strict=True)
         pair = next((own for two in pairs if len(own := columns_in(table, two)) == 2), [])
         columns = [name for name in table.columns if name not in (time, *pair)]
@@ -163,7 +162,7 @@ class Sources:
             for name, rows, values in by_name(table, pair, self.numeric, self.notes):
                 if find_column(columns, name):
                     raise DataError(f"{quoted([name])} is both a name and a column. Rename one.")
-                values = self._without_unknown(values.to_frame(name))[name]
+                values = self._without_unknown(Table(values.to_frame(name)))[name]
                 variables[name] = Recorded(moments.take(rows), values)
             self.notes.append(
                 f"{quoted(pair[:1])} and {quoted(pair[1:])} are read as a name and its value, "
@@ -172,7 +171,7 @@ class Sources:
                 * bool(left_out)
             )
         for name in columns:
-            blank = Cells.of(name, table[name]).codes < 0
+            blank = table.cells(name).codes < 0
             variables[name] = Recorded(moments, table[name].mask(blank))
         self.timed.append(Timed(table[time], moments, variables))
 
@@ -224,23 +223,23 @@ class Sources:
         return found
 
 
-def columns_in(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
+def columns_in(table: Table, names: Sequence[str]) -> list[str]:
     """Those of the names that the table has, in its own spelling."""
-    return [found for name in names if (found := find_column(list(table.columns), name))]
+    return [found for name in names if (found := find_column(table.columns, name))]
 
 
-def shared_labels(tables: Sequence[pd.DataFrame], layout: Long) -> Sequence[str]:
+def shared_labels(tables: Sequence[Table], layout: Long) -> Sequence[str]:
     """Labels such as 'Visit 2' are put in order once, so that they mean the same in each table."""
     names = (layout.time, *layout.other_times)
-    columns = [table[own[0]] for table in tables if (own := columns_in(table, names))]
+    columns = [table.cells(own[0]) for table in tables if (own := columns_in(table, names))]
     if layout.time_order or len(columns) < 2:
         return layout.time_order
-    some = pd.Series([text for own in columns for text in Cells.of("", own).texts[:500]])
+    some = pd.Series([text for own in columns for text in own.texts[:500]])
     cells = Cells.of(layout.time, some)
     if not read_numbers(cells, ".").unreadable.all():
         return ()
     if looks_like_dates(cells.texts):
         return ()
-    times = read_times(layout.time, some, layout.day_first)
+    times = read_times(Table(some.to_frame(layout.time)), layout.time, layout.day_first)
     order = distinct(Moments(0 * cells.codes, times.keys))[1]
     return () if times.clock else some.iloc[order].tolist()

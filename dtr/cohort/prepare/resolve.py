@@ -4,19 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-import pandas as pd
-
 from dtr.cohort.layout import FreeDays, Layout, Long, Survival, Wide, outcome_columns
 from dtr.errors import DataError
 from dtr.tables.names import find_column, need_column, quoted, stem_and_step
+from dtr.tables.table import Table
 
 Shape = TypeVar("Shape", bound=Layout)
 _COVARIATE = "a covariate"
 
 
 class _Header:
-    def __init__(self, table: pd.DataFrame, strict: bool, wide: bool) -> None:
-        self.columns, self.strict, self.wide = list(table.columns), strict, wide
+    def __init__(self, table: Table, strict: bool, wide: bool) -> None:
+        self.columns, self.strict, self.wide = table.columns, strict, wide
 
     def one(self, name: str, role: str) -> str:
         if self.strict:
@@ -38,14 +37,14 @@ class _Header:
         return [column for name in names for column in self.family(name, role)]
 
 
-def resolve(layout: Shape, table: pd.DataFrame, notes: list[str]) -> Shape:
+def resolve(layout: Shape, table: Table, notes: list[str]) -> Shape:
     """The layout in the header's own spelling, with every column present and in one role."""
     found = _respelled(layout, _Header(table, True, isinstance(layout, Wide)))
     _check_roles(found, table)
     return _with_implied_covariates(found, notes) if isinstance(found, Wide) else found  # type: ignore[return-value]
 
 
-def resolve_for_new_patients(layout: Shape, table: pd.DataFrame) -> Shape:
+def resolve_for_new_patients(layout: Shape, table: Table) -> Shape:
     """The same spelling, for a table that may lack columns. Their names are left as they are."""
     return _respelled(layout, _Header(table, False, isinstance(layout, Wide)))
 
@@ -133,7 +132,7 @@ def _roles(layout: Layout) -> list[tuple[str, str]]:
     return roles + [(name, role) for name, role in design if name and name != layout.id]
 
 
-def _check_roles(layout: Layout, table: pd.DataFrame) -> None:
+def _check_roles(layout: Layout, table: Table) -> None:
     found: dict[str, str] = {}
     for column, role in _roles(layout):
         if column in found:
@@ -151,9 +150,9 @@ def _check_roles(layout: Layout, table: pd.DataFrame) -> None:
         )
 
 
-def need_once(table: pd.DataFrame, name: str, role: str) -> None:
+def need_once(table: Table, name: str, role: str) -> None:
     """Refuse a table in which a column that must be there is absent, or there twice."""
-    if need_column(list(table.columns), name, role) in table.attrs["repeated"]:
+    if need_column(table.columns, name, role) in table.repeated:
         raise DataError(f"Two different columns are named {quoted([name])} ({role}). Rename one.")
 
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.columns.outcome import Rows
@@ -12,8 +11,8 @@ from dtr.cohort.histories import Values
 from dtr.cohort.layout import Long
 from dtr.cohort.time.parsing import Times, read_times
 from dtr.errors import DataError
-from dtr.tables.cells import Cells
 from dtr.tables.names import quoted
+from dtr.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +40,14 @@ def _at(times: Times, rows: Bools | Ints) -> Times:
 
 
 def sorted_rows(
-    table: pd.DataFrame, layout: Long, day_first: bool | None, notes: list[str]
-) -> tuple[pd.DataFrame, TimedRows]:
+    table: Table, layout: Long, day_first: bool | None, notes: list[str]
+) -> tuple[Table, TimedRows]:
     """The rows that have a time. A patient's own row, which has none, fills in their first."""
-    ids, patient = read_ids(layout.id, table[layout.id], notes)
-    column, own = table[layout.time], _own_rows(table, layout, patient)
-    if own.any():
-        column = column.where(~own, column[~own].iloc[0])
-    times = read_times(layout.time, column, day_first, layout.time_order)
+    ids, patient = read_ids(table, layout.id, notes)
+    own = _own_rows(table, layout, patient)
+    times = read_times(table, layout.time, day_first, layout.time_order, bool(own.any()))
     if own.any():  # a patient with no other row is at the first step, with no decision
-        times = _at(times, np.where(own, times.keys.argmin(), np.arange(len(own))))
+        times = _at(times, np.where(own, np.nanargmin(times.keys), np.arange(len(own))))
         own = own & np.isin(patient, patient[~own])
     source = np.lexsort((times.keys, patient))
     source = source[~own[source]]
@@ -66,9 +63,9 @@ def sorted_rows(
     return table, rows
 
 
-def _own_rows(table: pd.DataFrame, layout: Long, patient: Ints) -> Bools:
+def _own_rows(table: Table, layout: Long, patient: Ints) -> Bools:
     """Rows without a time, if most patients have just one, and it is not a visit like the rest."""
-    blank = Cells.of(layout.time, table[layout.time]).codes < 0
+    blank = table.cells(layout.time).codes < 0
     if not blank.any() or blank.all():
         return np.zeros(len(table), bool)
     each = np.bincount(patient, blank)
@@ -79,13 +76,13 @@ def _own_rows(table: pd.DataFrame, layout: Long, patient: Ints) -> Bools:
     return np.asarray(blank & (each.max() == 1 and each.mean() >= 0.5 and not is_visit))
 
 
-def _filled(table: pd.DataFrame, first: Ints, own: Ints, time: str) -> pd.DataFrame:
-    filled = table.copy(deep=False)
-    for name in table.columns.drop(time):
-        gaps, rows = Cells.of(name, table[name]).codes[first] < 0, np.arange(len(table))
+def _filled(table: Table, first: Ints, own: Ints, time: str) -> Table:
+    filled = {}
+    for name in table.frame.columns.drop(time):
+        gaps, rows = table.cells(name).codes[first] < 0, np.arange(len(table))
         rows[first[gaps]] = own[gaps]
-        filled[name] = table[name].iloc[rows].set_axis(table.index)
-    return filled
+        filled[name] = table[name].iloc[rows].set_axis(table.frame.index)
+    return table.with_columns(filled)
 
 
 def _refuse_duplicates(rows: TimedRows, time: str) -> None:

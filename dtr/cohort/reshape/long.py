@@ -20,14 +20,14 @@ from dtr.cohort.time.clock import Visits
 from dtr.cohort.time.steps import assign_steps, choose_timing
 from dtr.cohort.time.survival import Followed, read_follow_up, survival_outcome
 from dtr.errors import DataError
-from dtr.tables.cells import Cells
 from dtr.tables.limits import Limits
 from dtr.tables.names import find_column, need_column, quoted
+from dtr.tables.table import Table
 
 FURTHEST_STEP = 500  # to which one rule for all steps is carried for new patients
 
 
-def parse_long(table: pd.DataFrame, layout: Long, limits: Limits, notes: list[str]) -> Parsed:
+def parse_long(table: Table, layout: Long, limits: Limits, notes: list[str]) -> Parsed:
     """The layout's names are those of the header."""
     table, every_row = sorted_rows(table, layout, layout.day_first, notes)
     followed = _followed(table, every_row, layout, notes)
@@ -38,7 +38,7 @@ def parse_long(table: pd.DataFrame, layout: Long, limits: Limits, notes: list[st
     step = assign_steps(rows.times, rows.patient, layout, timing)
     used = rows.marks(in_time[kept] & (step < (layout.max_steps or np.inf)), len(table))
     reading, arms = read_treatments(table, {layout.treatment: used}, layout, notes)
-    coded = code_treatment(layout.treatment, table[layout.treatment], used, reading, notes)
+    coded = code_treatment(table, layout.treatment, used, reading, notes)
     measured, event = _outcome(table, every_row, step, layout, notes)
     if never_changes(coded[rows.source], rows.patient, step, quoted([layout.treatment]), notes):
         step, timing = _decided_once(coded, rows, step, timing)
@@ -74,12 +74,10 @@ def parse_long(table: pd.DataFrame, layout: Long, limits: Limits, notes: list[st
     )
 
 
-def _followed(
-    table: pd.DataFrame, rows: TimedRows, layout: Long, notes: list[str]
-) -> Followed | None:
+def _followed(table: Table, rows: TimedRows, layout: Long, notes: list[str]) -> Followed | None:
     if not isinstance(layout.outcome, Survival):
         return None
-    decided = Cells.of(layout.treatment, table[layout.treatment]).codes[rows.source] >= 0
+    decided = table.cells(layout.treatment).codes[rows.source] >= 0
     grid, place = np.unique(rows.times.keys, return_inverse=True)
     number = place if len(grid) <= rows.rank.max() + 1 else rows.rank
     visits = Visits(rows.ids, rows.source, rows.patient, number, decided, rows.times)
@@ -114,14 +112,14 @@ def _treatments(grid: Grid, coded: Floats, n_options: int, notes: list[str]) -> 
 
 
 def _covariates(
-    table: pd.DataFrame, grid: Grid, treatments: Floats, layout: Long, notes: list[str]
+    table: Table, grid: Grid, treatments: Floats, layout: Long, notes: list[str]
 ) -> list[dict[str, Values]]:
     blocks: list[dict[str, Values]] = [{} for _ in range(treatments.shape[1] + 1)]
     others = {layout.id, layout.time, layout.treatment, *layout.ignore}
     others |= not_covariates(layout, notes)
     for name in table.columns:
         if name not in others:
-            values = read.read_covariate(name, table[name], name in layout.categorical, None, notes)
+            values = read.read_covariate(table, name, name in layout.categorical, None, notes)
             if values is not None:
                 sources = grid.sources(values)
                 baseline = name not in layout.after_treatment and grid.is_baseline(values, sources)
@@ -149,10 +147,8 @@ def _is_response(blocks: list[dict[str, Values]], treatments: Floats, layout: Lo
     return bool((counts[counts.sum(axis=1) >= 20] > 0).to_numpy().all())
 
 
-def parse_new_long(
-    table: pd.DataFrame, layout: Long, expected: Expected, notes: list[str]
-) -> Records:
-    schema, header = expected.schema, list(table.columns)
+def parse_new_long(table: Table, layout: Long, expected: Expected, notes: list[str]) -> Records:
+    schema, header = expected.schema, table.columns
     need_once(table, layout.id, "the patient id")
     need_once(table, layout.time, "the time")
     day_first = schema.reading.day_first if layout.day_first is None else layout.day_first
@@ -163,15 +159,15 @@ def parse_new_long(
     blocks: list[dict[str, Values]] = [{} for _ in range(n_steps + 1)]
     for name, variable in schema.variables.items():
         if name in needed or find_column(header, name):
-            column = table[need_column(header, name, "which the rules read")]
-            values = read.read_covariate(name, column, False, variable, notes)
+            column = need_column(header, name, "which the rules read")
+            values = read.read_covariate(table, column, False, variable, notes)
             if values is not None:
                 _place(blocks, name, values, grid, grid.sources(values), name in schema.blocks[0])
     coded = np.full(len(table), np.nan)
     if layout.treatment in header or (schema.treatment.name in needed and step.max() > 0):
         name = need_column(header, layout.treatment, "for the earlier treatments")
         used = rows.marks(step < n_steps, len(table))
-        coded = code_treatment(name, table[name], used, schema.reading, notes)
+        coded = code_treatment(table, name, used, schema.reading, notes)
     return Records(
         rows.ids, blocks, _treatments(grid, coded, schema.n_options, notes), grid.first >= 0
     )
@@ -246,7 +242,7 @@ def _place(
 
 
 def _outcome(
-    table: pd.DataFrame, rows: TimedRows, step: Ints, layout: Long, notes: list[str]
+    table: Table, rows: TimedRows, step: Ints, layout: Long, notes: list[str]
 ) -> tuple[Floats, str | None]:
     if isinstance(layout.outcome, FreeDays):
         return free_days(table, rows, layout, notes), None

@@ -12,6 +12,7 @@ from dtr.cohort.columns.values import as_floats, take
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Records, Values
 from dtr.cohort.schema import Reading, Schema, Variable
+from dtr.tables.table import Table
 
 ENOUGH_REPEATS = 10  # patients whose treatment could have changed
 
@@ -25,7 +26,7 @@ class Parsed:
     treatment: Variable
     sources: dict[str, tuple[str, ...]]  # the columns behind each variable
     rows_used: int
-    table: pd.DataFrame
+    table: Table
     rows: Rows  # which of the table's rows are whose
     follow_up: FollowUp | None = None
     time_unit: str = ""  # of the follow-up, if the table says

@@ -17,7 +17,7 @@ MOST_GROUPS = 20  # of `options_by`
 
 
 def schema_of(parsed: Parsed, layout: Layout, notes: list[str]) -> Schema:
-    labels = {**parsed.table.attrs.get("labels", {}), **layout.labels}
+    labels = {**parsed.table.labels, **layout.labels}
     hidden = {name for name, own in parsed.sources.items() if set(own) & set(layout.adjust_only)}
     variables, blocks = describe(parsed.records, layout, hidden, notes)
     shown = [labels.get(name, name) for name in variables]

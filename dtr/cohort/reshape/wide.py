@@ -19,12 +19,12 @@ from dtr.cohort.schema import Variable
 from dtr.cohort.time.clock import Visits
 from dtr.cohort.time.survival import read_follow_up, survival_outcome
 from dtr.errors import DataError
-from dtr.tables.cells import Cells
 from dtr.tables.limits import Limits
 from dtr.tables.names import find_column, folded, need_column, quoted, stem_and_step
+from dtr.tables.table import Table
 
 
-def parse_wide(table: pd.DataFrame, layout: Wide, limits: Limits, notes: list[str]) -> Parsed:
+def parse_wide(table: Table, layout: Wide, limits: Limits, notes: list[str]) -> Parsed:
     """The layout's names are those of the header."""
     limits.check("steps", len(layout.treatments), "Keep only the first steps")
     values, homes = _covariates(table, layout, notes)
@@ -33,7 +33,7 @@ def parse_wide(table: pd.DataFrame, layout: Wide, limits: Limits, notes: list[st
     used = dict(zip(layout.treatments, in_time.T, strict=True))
     reading, arms = read_treatments(table, used, layout, notes)
     treatments = np.column_stack(
-        [code_treatment(name, table[name], rows, reading, notes) for name, rows in used.items()]
+        [code_treatment(table, name, rows, reading, notes) for name, rows in used.items()]
     )
     n_steps = _count_steps(treatments, in_time, layout, notes)
     homes = {name: k for name, k in homes.items() if k <= n_steps}
@@ -70,7 +70,7 @@ def parse_wide(table: pd.DataFrame, layout: Wide, limits: Limits, notes: list[st
 
 
 def _covariates(
-    table: pd.DataFrame, layout: Wide, notes: list[str]
+    table: Table, layout: Wide, notes: list[str]
 ) -> tuple[dict[str, Values], dict[str, int]]:
     """Each usable column's values, and the block in which it is known."""
     others = not_covariates(layout, notes)
@@ -81,7 +81,7 @@ def _covariates(
     if unused := [name for name in table.columns if name not in taken]:
         notes.append(f"These columns have no role, and are not used: {quoted(unused)}.")
     found = {
-        name: read.read_covariate(name, table[name], name in layout.categorical, None, notes)
+        name: read.read_covariate(table, name, name in layout.categorical, None, notes)
         for name in homes
         if name not in others
     }
@@ -94,13 +94,13 @@ def _covariates(
 
 
 def _follow_up(
-    table: pd.DataFrame, ids: Array, homes: dict[str, int], layout: Wide, notes: list[str]
+    table: Table, ids: Array, homes: dict[str, int], layout: Wide, notes: list[str]
 ) -> tuple[FollowUp | None, Bools, str]:
     """In the table's order, with the steps that came in time, and the unit of time."""
     in_time = np.ones((len(table), len(layout.treatments)), bool)
     if not isinstance(layout.outcome, Survival):
         return None, in_time, ""
-    decided = np.column_stack([Cells.of(n, table[n]).codes >= 0 for n in layout.treatments])
+    decided = np.column_stack([table.cells(n).codes >= 0 for n in layout.treatments])
     recorded = decided | (np.arange(decided.shape[1]) == 0)
     for name, k in homes.items():
         if 1 < k <= decided.shape[1]:
@@ -122,7 +122,7 @@ def _count_steps(treatments: Floats, in_time: Bools, layout: Wide, notes: list[s
 
 
 def _outcome(
-    table: pd.DataFrame, ids: Array, follow_up: FollowUp | None, layout: Wide, notes: list[str]
+    table: Table, ids: Array, follow_up: FollowUp | None, layout: Wide, notes: list[str]
 ) -> tuple[Floats, str | None]:
     if isinstance(layout.outcome, str):
         return read_outcome(table, layout.outcome, layout, notes)
@@ -132,21 +132,19 @@ def _outcome(
     return survival_outcome(follow_up, layout.outcome), None
 
 
-def parse_new_wide(
-    table: pd.DataFrame, layout: Wide, expected: Expected, notes: list[str]
-) -> Records:
-    schema, header = expected.schema, list(table.columns)
+def parse_new_wide(table: Table, layout: Wide, expected: Expected, notes: list[str]) -> Records:
+    schema, header = expected.schema, table.columns
     treatments = np.full((len(table), schema.n_steps), np.nan)
     for t, name in enumerate(layout.treatments[: schema.n_steps]):
         if name in header:
             rows = np.ones(len(table), bool)
-            treatments[:, t] = code_treatment(name, table[name], rows, schema.reading, notes)
+            treatments[:, t] = code_treatment(table, name, rows, schema.reading, notes)
     blocks: list[dict[str, Values]] = [{} for _ in schema.blocks]
     for block, names, sources in zip(blocks, schema.blocks, schema.reading.columns, strict=True):
         for name in names:
             if column := find_column(header, sources[name]):
                 known = schema.variables[name]
-                values = read.read_covariate(column, table[column], False, known, notes)
+                values = read.read_covariate(table, column, False, known, notes)
                 block.update({} if values is None else {name: values})
     present = _present(blocks, treatments)
     for t in range(1, schema.n_steps):
@@ -193,11 +191,11 @@ def _present(blocks: list[dict[str, Values]], treatments: Floats) -> Bools:
     return present
 
 
-def _ids(table: pd.DataFrame, column: str | None, notes: list[str]) -> tuple[Array, Ints]:
+def _ids(table: Table, column: str | None, notes: list[str]) -> tuple[Array, Ints]:
     """Each row's id, and the order that sorts them. With no id column, rows count from 1."""
     if not column:
         return np.arange(1, len(table) + 1), np.arange(len(table))
-    ids, patient = read.read_ids(column, table[column], notes)
+    ids, patient = read.read_ids(table, column, notes)
     if len(ids) < len(table):
         twice = np.flatnonzero(patient == np.bincount(patient).argmax()) + 1
         raise DataError(
@@ -209,7 +207,7 @@ def _ids(table: pd.DataFrame, column: str | None, notes: list[str]) -> tuple[Arr
 
 
 def _tie_breakers(
-    table: pd.DataFrame, outcome: Floats, follow_up: FollowUp | None, layout: Wide
+    table: Table, outcome: Floats, follow_up: FollowUp | None, layout: Wide
 ) -> list[Array]:
     """What else tells patients apart, the weightiest last."""
     design = [table[name].astype(str) for name in (layout.cluster, layout.weight) if name]

@@ -17,8 +17,9 @@ from dtr.cohort.reshape.grid import sorted_rows
 from dtr.cohort.time.clock import Visits, on_one_clock
 from dtr.cohort.time.survival import final_status
 from dtr.errors import DataError
-from dtr.tables.cells import Cells, cell_text
+from dtr.tables.cells import cell_text
 from dtr.tables.names import quoted
+from dtr.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,7 @@ class Observed:
     unit: str
 
 
-def observed_follow_up(table: pd.DataFrame, layout: Layout) -> Observed:
+def observed_follow_up(table: Table, layout: Layout) -> Observed:
     assert isinstance(layout.outcome, Survival)
     if isinstance(layout, Long):
         table, timed = sorted_rows(table, layout, layout.day_first, [])
@@ -52,15 +53,15 @@ def treatment_columns(layout: Layout) -> list[str]:
     return [layout.treatment] if isinstance(layout, Long) else list(layout.treatments)
 
 
-def option_counts(table: pd.DataFrame, layout: Layout) -> dict[tuple[str, ...], int]:
+def option_counts(table: Table, layout: Layout) -> dict[tuple[str, ...], int]:
     """For each option, its values in the table, and how often it is there."""
     used = dict.fromkeys(treatment_columns(layout), np.ones(len(table), bool))
     reading, _ = read_treatments(table, used, layout, [])
     spelled: list[Counter[str]] = [Counter() for _ in reading.values]
     for name, rows in used.items():
         cells, coded = (
-            Cells.of(name, table[name]),
-            code_treatment(name, table[name], rows, reading, []),
+            table.cells(name),
+            code_treatment(table, name, rows, reading, []),
         )
         for option, own in enumerate(spelled):
             counts = replace(cells, codes=cells.codes[coded == option]).counts()
@@ -71,27 +72,27 @@ def option_counts(table: pd.DataFrame, layout: Layout) -> dict[tuple[str, ...], 
     }
 
 
-def changes_within_patients(table: pd.DataFrame, id_: str, name: str) -> bool:
-    codes = pd.Series(Cells.of(name, table[name]).codes, table.index).replace(-1, np.nan)
+def changes_within_patients(table: Table, id_: str, name: str) -> bool:
+    codes = pd.Series(table.cells(name).codes, table.frame.index).replace(-1, np.nan)
     return bool((codes.groupby(table[id_]).nunique() > 1).any())
 
 
-def suspected_codes(table: pd.DataFrame, names: list[str]) -> dict[str, list[float]]:
+def suspected_codes(table: Table, names: list[str]) -> dict[str, list[float]]:
     numbers = (name for name in names if is_number(table[name]))
     found = {name: suspect_codes(table[name].to_numpy(float, na_value=np.nan)) for name in numbers}
     return {name: codes for name, codes in found.items() if codes}
 
 
 def cluster_candidates(
-    table: pd.DataFrame, layout: Layout, names: list[str]
+    table: Table, layout: Layout, names: list[str]
 ) -> tuple[PossibleCluster, ...]:
     each, name = np.arange(len(table)), treatment_columns(layout)[0]
     if isinstance(layout, Long):
         table, timed = sorted_rows(table, layout, layout.day_first, [])
         rows: Rows = timed
     else:
-        ids, patient = read_ids(layout.id, table[layout.id], []) if layout.id else (each, each)
+        ids, patient = read_ids(table, layout.id, []) if layout.id else (each, each)
         rows = Rows(ids, np.argsort(patient), np.sort(patient))
-    given = pd.Series(Cells.of(name, table[name]).codes[rows.source]).replace(-1, np.nan)
+    given = pd.Series(table.cells(name).codes[rows.source]).replace(-1, np.nan)
     first = given.groupby(rows.patient).first().to_numpy(float)
     return possible_clusters(table, names, rows, first[:, None])

@@ -12,9 +12,9 @@ from pandas.api import types
 from dtr.arrays import Floats
 from dtr.cohort.suggest import role_names as named
 from dtr.cohort.suggest.role_names import lower_is_better
-from dtr.tables.cells import Cells
 from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import folded, natural, stem_and_step
+from dtr.tables.table import Table
 
 __all__ = ["Guess", "guess_roles", "guess_steps", "in_step_order", "lower_is_better"]
 
@@ -41,17 +41,16 @@ class Guess:
 class _Sample:
     """The table's first rows, with each value as its number among the column's distinct ones."""
 
-    def __init__(self, table: pd.DataFrame) -> None:
-        self.table = table.head(_SAMPLE)
-        self.codes = pd.DataFrame({name: self._coded(self.table[name]) for name in table.columns})
+    def __init__(self, table: Table) -> None:
+        self.table = table.take(np.arange(len(table)) < _SAMPLE)
+        self.codes = pd.DataFrame({name: self._coded(name) for name in table.columns})
         self.distinct = {name: int(codes.nunique()) for name, codes in self.codes.items()}
 
-    @staticmethod
-    def _coded(column: pd.Series) -> Floats:
-        if types.is_numeric_dtype(column):
+    def _coded(self, name: str) -> Floats:
+        if types.is_numeric_dtype(column := self.table[name]):
             codes = pd.factorize(column)[0]
             return np.where(codes < 0, np.nan, codes)
-        cells = Cells.of("", column)
+        cells = self.table.cells(name)
         folds = np.array([text.casefold() for text in cells.texts], object)
         return cells.spread(pd.factorize(folds)[0].astype(float))
 
@@ -59,8 +58,8 @@ class _Sample:
         return self.table[name].dtype.kind in "iuf"
 
     def dated(self, name: str) -> bool:
-        column = self.table[name].head(50)
-        return column.dtype.kind in "mM" or looks_like_dates(Cells.of(name, column).texts)
+        kind = self.table[name].dtype.kind
+        return kind in "mM" or (kind == "O" and looks_like_dates(self.table.cells(name).texts[:50]))
 
     def changes(self, name: str, id_: str | None) -> bool:
         """Whether the column has several values for some patient."""
@@ -69,8 +68,8 @@ class _Sample:
         )
 
 
-def guess_roles(table: pd.DataFrame) -> Guess:
-    sample, rest = _Sample(table), list(table.columns)
+def guess_roles(table: Table) -> Guess:
+    sample, rest = _Sample(table), table.columns
     id_, time = _id_and_time(sample, rest)
     long = id_ is not None and (time is not None or sample.distinct[id_] < 0.9 * len(sample.table))
     within = id_ if long else None
@@ -170,9 +169,7 @@ def _outcome(
     usable = [
         name
         for name in columns
-        if sample.numeric(name)
-        or sample.distinct[name] == 2
-        or name in sample.table.attrs.get("value_codes", {})
+        if sample.numeric(name) or sample.distinct[name] == 2 or name in sample.table.value_codes
     ]
     found = _best(usable, named.outcome_rank)
     stated = [name for name in found if named.outcome_rank(name) == 3]

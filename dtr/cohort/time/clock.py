@@ -13,9 +13,10 @@ from dtr.cohort.horizon import DAYS_IN, unit_in
 from dtr.cohort.layout import Layout, Long, Survival
 from dtr.cohort.time.parsing import Times, read_times
 from dtr.errors import DataError
-from dtr.tables.cells import Cells, read_numbers
+from dtr.tables.cells import read_numbers
 from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import quoted, words_of
+from dtr.tables.table import Table
 
 _COUNTING = {"visit", "step", "stage", "wave", "period", "cycle", "round", "phase", "instance"}
 _ASK = "Give each step's time (step_times): a number for each step, or the column that holds it."
@@ -47,7 +48,7 @@ class Visits(Rows):
 
 
 def on_one_clock(
-    table: pd.DataFrame,
+    table: Table,
     visits: Visits,
     closing: Ints,
     complete: Bools,
@@ -86,24 +87,20 @@ def on_one_clock(
     return end, at, unit
 
 
-def _moments(
-    table: pd.DataFrame, name: str, layout: Layout, notes: list[str]
-) -> tuple[Floats, bool]:
+def _moments(table: Table, name: str, layout: Layout, notes: list[str]) -> tuple[Floats, bool]:
     """A column of numbers, or of dates as days, and whether it has dates."""
     column = table[name]
     if is_number(column) or pd.api.types.is_timedelta64_dtype(column):
         return read_length(table, name, "the time", notes), False
-    cells = Cells.of(name, column)
+    cells = table.cells(name)
     if not looks_like_dates(cells.texts):
         return read_length(table, name, "the time", notes), False
-    known = cells.codes >= 0
     day_first = layout.day_first if isinstance(layout, Long) else None
-    times = read_times(name, column.where(known, column[known].iloc[0]), day_first)
-    return np.where(known, times.keys / 86400, np.nan), True
+    return read_times(table, name, day_first, blanks=True).keys / 86400, True
 
 
 def _start(
-    table: pd.DataFrame, visits: Visits, ends: Floats, dated: bool, layout: Layout, notes: list[str]
+    table: Table, visits: Visits, ends: Floats, dated: bool, layout: Layout, notes: list[str]
 ) -> Floats:
     survival = layout.outcome
     assert isinstance(survival, Survival)
@@ -122,9 +119,7 @@ def _start(
     return pd.Series(values[visits.source]).groupby(visits.patient).first().to_numpy(float)
 
 
-def _stated_times(
-    table: pd.DataFrame, visits: Visits, layout: Layout, notes: list[str]
-) -> Floats | None:
+def _stated_times(table: Table, visits: Visits, layout: Layout, notes: list[str]) -> Floats | None:
     survival = layout.outcome
     assert isinstance(survival, Survival)
     stated = list(survival.step_times)
@@ -194,7 +189,7 @@ def _by_interval(
 
 
 def _by_period(
-    table: pd.DataFrame, visits: Visits, at: Floats, closing: Ints, layout: Long, notes: list[str]
+    table: Table, visits: Visits, at: Floats, closing: Ints, layout: Long, notes: list[str]
 ) -> tuple[Floats, Floats]:
     """A row a period, with a flag for the event. Rows that simply end are censored."""
     name, gaps = quoted([layout.time]), np.diff(at)[visits.follows]

@@ -15,6 +15,7 @@ from dtr.errors import DataError
 from dtr.tables.cells import Cells, read_numbers
 from dtr.tables.dates import duration_seconds, duration_text, full_year, iso_day, month_of_year
 from dtr.tables.names import quoted
+from dtr.tables.table import Table
 
 _SLASHED = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d\d|\d{4})(?:[ T,]+(.*))?")
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
@@ -33,11 +34,14 @@ class Times:
 
 
 def read_times(
-    name: str, column: pd.Series, day_first: bool | None, order: Sequence[str] = ()
+    table: Table, name: str, day_first: bool | None, order: Sequence[str] = (), blanks: bool = False
 ) -> Times:
-    """`order` lists the labels, earliest first, where the user has given them."""
-    cells = Cells.of(name, column)
-    if (cells.codes < 0).any():
+    """`order` lists the labels, earliest first, where the user has given them.
+
+    With `blanks`, a row may have no time, and its key is NaN.
+    """
+    cells, column = table.cells(name), table[name]
+    if (cells.codes < 0).any() and not blanks:
         raise DataError(
             f"The time {quoted([name])} is blank in row {int(np.argmin(cells.codes)) + 1:,}. Give "
             "every row a time, or remove the row."
@@ -49,11 +53,11 @@ def read_times(
         return Times(cells, cells.spread(numbers.values))
     if types.is_timedelta64_dtype(column):
         seconds = column.dt.total_seconds().to_numpy(float)
-        first_rows = np.unique(cells.codes, return_index=True)[1]
+        first_rows = np.unique(cells.codes, return_index=True)[1][-len(cells.texts) :]
         texts = [duration_text(value) for value in seconds[first_rows].tolist()]
         return Times(replace(cells, texts=texts), seconds, clock=True)
     # The first release took Jan-24 for a day, and its regimes hold their steps' times so.
-    months = not column.attrs.get("as_release_1")
+    months = not table.as_release_1
     if months and all(map(month_of_year, cells.texts)):
         return _months(cells)
     dated = [bool(_SLASHED.fullmatch(t) or _DATED.fullmatch(t) or iso_day(t)) for t in cells.texts]
@@ -64,7 +68,7 @@ def read_times(
     spans = [duration_seconds(text) for text in cells.texts]
     clocks = all(":" in text for text in cells.texts) and None not in spans
     if not clocks and isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
-        return Times(cells, np.asarray(column.cat.codes, float))
+        return Times(cells, np.where(cells.codes < 0, np.nan, column.cat.codes))
     if None not in spans:
         return Times(cells, cells.spread(np.array(spans, float)), clock=True)
     if (keys := visit_order(cells.texts)) is not None:

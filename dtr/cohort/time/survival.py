@@ -14,6 +14,7 @@ from dtr.cohort.time.clock import Visits, on_one_clock
 from dtr.errors import DataError
 from dtr.tables.cells import number_text
 from dtr.tables.names import quoted
+from dtr.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +26,7 @@ class Followed:
     unit: str
 
 
-def read_follow_up(
-    table: pd.DataFrame, visits: Visits, layout: Layout, notes: list[str]
-) -> Followed:
+def read_follow_up(table: Table, visits: Visits, layout: Layout, notes: list[str]) -> Followed:
     survival, patient = layout.outcome, visits.patient
     assert isinstance(survival, Survival)
     status, closing = final_status(read_status(table, layout, notes)[visits.source], visits)

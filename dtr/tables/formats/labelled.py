@@ -3,6 +3,7 @@
 import codecs
 import io
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -18,6 +19,7 @@ from dtr.tables.legacy import Reread
 from dtr.tables.limits import MEGABYTE, Limits
 from dtr.tables.names import quoted, tidy
 from dtr.tables.stored_times import DURATIONS, as_times, counted_in
+from dtr.tables.table import Table
 
 _Read: TypeAlias = Callable[..., tuple[pd.DataFrame, Any]]
 _ICONV_NAMES = {"mac-roman": "macintosh", "utf-8-sig": "utf-8", "iso8859-1": "iso-8859-1"}
@@ -25,8 +27,8 @@ _ICONV_NAMES = {"mac-roman": "macintosh", "utf-8-sig": "utf-8", "iso8859-1": "is
 
 def read_labelled(
     content: bytes, kind: str, encoding: str | None, limits: Limits, notes: list[str]
-) -> pd.DataFrame:
-    """Labels replace codes where every code has one; `attrs["value_codes"]` keeps the codes."""
+) -> Table:
+    """Labels replace codes where every code has one; `value_codes` keeps the codes."""
     import pyreadstat
 
     def read(**options: object) -> tuple[pd.DataFrame, Any]:
@@ -41,10 +43,9 @@ def read_labelled(
         limits.check_shape(*table.shape, _row_bytes(meta) / table.shape[1])
         changes = _convert_times(table, meta, kind, partial(read, encoding=chosen))
     codes = _apply_labels(table, meta.variable_value_labels, notes)
-    table = assemble(list(table.columns), [table[name] for name in table.columns], notes, changes)
-    table.attrs["value_codes"] = codes
-    table.attrs["labels"] = {n: text for n, text in meta.column_names_to_labels.items() if text}
-    return table
+    tidied = assemble(list(table.columns), [table[name] for name in table.columns], notes, changes)
+    labels = {name: text for name, text in meta.column_names_to_labels.items() if text}
+    return replace(tidied, value_codes=codes, labels=labels)
 
 
 def _row_bytes(meta: Any) -> int:

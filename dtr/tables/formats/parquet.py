@@ -28,8 +28,6 @@ def read_parquet(content: bytes, limits: Limits) -> pd.DataFrame:
             size += more
             limits.check("unpacked_mb", size / MEGABYTE)
         table: pd.DataFrame = file.read().to_pandas()
-    for key in ("reread", "as_release_1"):  # pandas saves attrs, but these tell of another file
-        table.attrs.pop(key, None)
     return table
 
 

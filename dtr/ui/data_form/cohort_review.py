@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import pandas as pd
 import streamlit as st
 
 from dtr.cohort.cohort import Cohort, build_cohort
@@ -13,6 +12,7 @@ from dtr.present.data import cohort as cohort_view
 from dtr.present.data import trial_design
 from dtr.present.style.markup import markdown
 from dtr.tables.cells import cell_text
+from dtr.tables.table import Table
 from dtr.ui.data_form import roles
 from dtr.ui.data_form.covariate_form import ask_known, ask_more, ask_sampling
 from dtr.ui.data_form.extract_form import ask_extract
@@ -27,7 +27,7 @@ LEAVE, KEEP, DELAY = "Leave it out", "Keep it: it was known in time", "Use it fr
 PREVIEW_ROWS, PREVIEW_COLUMNS = 20, 200
 
 
-def cohort_from(tables: list[pd.DataFrame], is_extract: bool, form: Form) -> Cohort:
+def cohort_from(tables: list[Table], is_extract: bool, form: Form) -> Cohort:
     """Each question appears once those before it are answered. Raises DataError until then."""
     if is_extract:
         answers, table = ask_extract(tables, form)
@@ -41,7 +41,7 @@ def cohort_from(tables: list[pd.DataFrame], is_extract: bool, form: Form) -> Coh
     answers |= roles.ask_missing_codes(table, answers, form)
     codes = answers["missing_codes"]
     cleared = worked_out("cleared", table, codes, lambda: without_codes(table, codes, []))
-    cleared.attrs["key"] = (table.attrs["key"], repr(codes))
+    cleared = replace(cleared, key=(table.key, repr(codes)))
     widgets.heading("The treatment")
     answers |= ask_treatment(cleared, answers, form)
     widgets.heading("The outcome")
@@ -59,12 +59,12 @@ def cohort_from(tables: list[pd.DataFrame], is_extract: bool, form: Form) -> Coh
     return cohort
 
 
-def _build(name: str, tables: list[pd.DataFrame], layout: Layout) -> Cohort:
-    key = (layout, [table.attrs["key"] for table in tables])
+def _build(name: str, tables: list[Table], layout: Layout) -> Cohort:
+    key = (layout, [table.key for table in tables])
     return worked_out(name, tables[0], key, lambda: build_cohort(tables, layout))
 
 
-def _without_leaks(tables: list[pd.DataFrame], layout: Layout, form: Form) -> Cohort:
+def _without_leaks(tables: list[Table], layout: Layout, form: Form) -> Cohort:
     cohort = _build("draft", tables, layout)
     if not cohort.flags:
         return cohort
@@ -100,11 +100,11 @@ def _design(cohort: Cohort) -> None:
         widgets.table(trial_design.design_table(cohort))
 
 
-def preview(table: pd.DataFrame, title: str) -> None:
-    rows, columns = table.shape
+def preview(table: Table, title: str) -> None:
+    rows, columns = table.frame.shape
     cut = f" The first {PREVIEW_COLUMNS} are shown." if columns > PREVIEW_COLUMNS else ""
     widgets.quiet(f"{title}: {rows:,} rows, {columns:,} columns.{cut}")
-    first = table.iloc[:PREVIEW_ROWS, :PREVIEW_COLUMNS].astype(object).map(cell_text)
+    first = table.frame.iloc[:PREVIEW_ROWS, :PREVIEW_COLUMNS].astype(object).map(cell_text)
     widgets.scrolling_table(first, "The table's first rows")
 
 
@@ -114,7 +114,7 @@ def example_preview(source: Source) -> None:
     assert scenario is not None
     table = latest("example", source.title, lambda: scenario.simulate().table().round(3))
     if not isinstance(table, DataError):
-        preview(table, source.title)
+        preview(Table(table), source.title)
 
 
 def summary(cohort: Cohort) -> None:

@@ -1,12 +1,12 @@
 """The Data page's last questions: how patients were sampled, and what was known when."""
 
-import pandas as pd
 import streamlit as st
 
 from dtr.cohort.layout import Survival, outcome_columns
 from dtr.cohort.suggest import guess
 from dtr.cohort.suggest.first_look import cluster_candidates
 from dtr.present.style import words
+from dtr.tables.table import Table
 from dtr.ui.data_form.form import Answers, Form, layout_from, worked_out
 from dtr.ui.data_form.roles import other_columns
 from dtr.ui.frame import widgets
@@ -18,7 +18,7 @@ _IMPUTE = {
 }
 
 
-def ask_sampling(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
+def ask_sampling(table: Table, answers: Answers, form: Form) -> Answers:
     """Folded away, unless a column looks like a site or a person with several stays."""
     columns, layout = other_columns(table, answers), layout_from(answers)
     key = (columns, answers["id"], answers.get("time"), answers.get("treatments"))
@@ -43,7 +43,7 @@ def ask_sampling(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
     return {"cluster": cluster, "weight": weight}
 
 
-def ask_known(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
+def ask_known(table: Table, answers: Answers, form: Form) -> Answers:
     """Which columns were known before each decision, and which of them a rule may read."""
     columns = other_columns(table, answers)
     widgets.text(
@@ -80,7 +80,7 @@ def ask_known(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
     return found
 
 
-def _by_step(table: pd.DataFrame, columns: list[str], answers: Answers, form: Form) -> Answers:
+def _by_step(table: Table, columns: list[str], answers: Answers, form: Form) -> Answers:
     treatments, outcome = answers["treatments"], answers["outcome"]
     step_of = guess.guess_steps(columns, treatments)
     if isinstance(outcome, Survival):
@@ -103,7 +103,7 @@ def _by_step(table: pd.DataFrame, columns: list[str], answers: Answers, form: Fo
     return {"baseline": lists[0], "covariates": lists[1:]}
 
 
-def ask_more(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
+def ask_more(table: Table, answers: Answers, form: Form) -> Answers:
     found: Answers = {name: form.saved[name] for name in ("labels", "keep") if name in form.saved}
     with st.expander("More options: names, gaps and steps"):
         left, right = st.columns(2)

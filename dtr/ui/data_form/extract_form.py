@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from dtr.cohort.extract.combine import join_extract
@@ -15,6 +15,7 @@ from dtr.cohort.suggest.role_names import names_patient, treatment_rank
 from dtr.present.style import words
 from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.names import words_of
+from dtr.tables.table import Table
 from dtr.ui.data_form.form import Answers, Form, Unanswered, worked_out
 from dtr.ui.data_form.roles import DAY_FIRST
 from dtr.ui.frame import widgets
@@ -30,7 +31,7 @@ _NAMED = {
 }
 
 
-def looks_like_extract(tables: Sequence[pd.DataFrame]) -> bool:
+def looks_like_extract(tables: Sequence[Table]) -> bool:
     """Whether a table has names and values, or a further one has several rows for a patient."""
     id_ = _id(tables)
     if id_ is None:
@@ -41,13 +42,13 @@ def looks_like_extract(tables: Sequence[pd.DataFrame]) -> bool:
     return repeats or bool(_measurements(tables, id_))
 
 
-def _id(tables: Sequence[pd.DataFrame]) -> str | None:
+def _id(tables: Sequence[Table]) -> str | None:
     shared = [name for name in tables[0].columns if all(columns_in(t, [name]) for t in tables)]
     named = [name for name in shared if names_patient(name)] or shared * (len(tables) > 1)
     return named[0] if len(named) == 1 else None
 
 
-def _measurements(tables: Sequence[pd.DataFrame], id_: str) -> list[str]:
+def _measurements(tables: Sequence[Table], id_: str) -> list[str]:
     pairs = (recognise(t, own, list(t.columns)) for t in tables for own in columns_in(t, [id_]))
     return [name for pair in dict.fromkeys(pairs) for name in pair]
 
@@ -57,7 +58,7 @@ def _guess(columns: Sequence[str], role: str) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def ask_extract(tables: Sequence[pd.DataFrame], form: Form) -> tuple[Answers, pd.DataFrame]:
+def ask_extract(tables: Sequence[Table], form: Form) -> tuple[Answers, Table]:
     """The answers, and the joined table for the questions that follow."""
     widgets.heading("How the records fit together")
     columns = list(dict.fromkeys(name for table in tables for name in table.columns))
@@ -82,24 +83,21 @@ def ask_extract(tables: Sequence[pd.DataFrame], form: Form) -> tuple[Answers, pd
     if answers["treatment_log"] and not answers["window"]:
         raise Unanswered("A log does not say when decisions were made. Enter the length of a step.")
     layout = Long(**answers, outcome="")
-    key = [table.attrs["key"] for table in tables]
+    key = [table.key for table in tables]
     joined = worked_out(
         "extract",
         tables[0],
         (key, layout),
         lambda: join_extract(tables, layout, DEFAULT_LIMITS, []),
     ).table
-    joined.attrs["key"] = (key, repr(layout))
-    return answers, joined
+    return answers, replace(joined, key=(tuple(key), repr(layout)))
 
 
 def _ask_shapes(
-    tables: Sequence[pd.DataFrame], columns: list[str], id_: str | None, form: Form
+    tables: Sequence[Table], columns: list[str], id_: str | None, form: Form
 ) -> Answers:
     pairs = worked_out("pairs", tables[0], (columns, id_), lambda: _measurements(tables, id_ or ""))
-    spans = (
-        [_guess(list(table.columns), end) for end in ("start", "stop")] for table in tables[1:]
-    )
+    spans = ([_guess(table.columns, end) for end in ("start", "stop")] for table in tables[1:])
     span = next((own for own in spans if all(own)), [])
     questions: dict[str, tuple[str, Sequence[Any]]] = {
         "measurements": ("Measurements: the name, then the value", pairs),

@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import pandas as pd
 import streamlit as st
 
 from dtr.cohort.columns.codes import canonical
 from dtr.cohort.layout import Layout, Long, Wide
 from dtr.errors import DataError
-from dtr.tables.cells import Cells, cell_text
+from dtr.tables.cells import cell_text
 from dtr.tables.names import find_column, natural
+from dtr.tables.table import Table
 from dtr.ui.frame.reading import latest
 
 R = TypeVar("R")
@@ -108,19 +108,19 @@ class Form:
         )
 
 
-def worked_out(name: str, table: pd.DataFrame, key: object, compute: Callable[[], R]) -> R:
+def worked_out(name: str, table: Table, key: object, compute: Callable[[], R]) -> R:
     """Something about this table, computed again only when the table or the key changes."""
-    found = latest(name, (table.attrs["key"], key), compute)
+    found = latest(name, (table.key, key), compute)
     if isinstance(found, DataError):
         raise DataError(str(found))
     return found
 
 
-def values_in(table: pd.DataFrame, columns: Sequence[str], role: str) -> list[str]:
+def values_in(table: Table, columns: Sequence[str], role: str) -> list[str]:
     """The first 200 distinct values of each of some columns."""
 
     def find() -> list[str]:
-        texts = (text for name in columns for text in Cells.of(name, table[name]).texts[:200])
+        texts = (text for name in columns for text in table.cells(name).texts[:200])
         return sorted({canonical(text): text for text in texts}.values(), key=natural)
 
     return worked_out(f"values of the {role}", table, tuple(columns), find)

@@ -1,9 +1,9 @@
 """The Data page's further files: tables of the same patients, and a saved layout."""
 
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from dtr.cohort.columns.outcome import events_of
@@ -11,6 +11,7 @@ from dtr.cohort.extract.join import join_patients
 from dtr.cohort.layout import Layout, Survival, outcome_columns
 from dtr.cohort.suggest.guess import guess_roles
 from dtr.storage.layouts import layout_from_json
+from dtr.tables.table import Table
 from dtr.ui.data_form.extract_form import FIELDS, looks_like_extract
 from dtr.ui.data_form.form import Form, Unanswered, worked_out
 from dtr.ui.frame import uploads, widgets
@@ -27,7 +28,7 @@ def _in_use(purpose: str) -> None:
         st.rerun()
 
 
-def _further_tables() -> list[pd.DataFrame | None]:
+def _further_tables() -> list[Table | None]:
     files, tables = workspace().files, []
     free = [purpose for purpose in uploads.FURTHER_TABLES if purpose not in files]
     if free and uploads.take_file(_MORE, free[0], "Add one file at a time."):
@@ -39,7 +40,7 @@ def _further_tables() -> list[pd.DataFrame | None]:
     return tables
 
 
-def with_extras(table: pd.DataFrame) -> tuple[list[pd.DataFrame], bool, Form]:
+def with_extras(table: Table) -> tuple[list[Table], bool, Form]:
     """The tables, whether they are an extract, and a form that starts from any saved layout.
 
     Tables that are no extract are joined at once, by id.
@@ -56,7 +57,7 @@ def with_extras(table: pd.DataFrame) -> tuple[list[pd.DataFrame], bool, Form]:
     tables = [table, *(extra for extra in further if extra is not None)]
     if len(tables) <= len(further):
         raise Unanswered("A table that was added cannot be read. Correct it or remove it, above.")
-    key = tuple(own.attrs["key"] for own in tables)
+    key = tuple(own.key for own in tables)
     saved = _answers_in(layout_from_json(layout.content)) if layout else {}
     form = Form(f"{key} {layout and layout.digest}", saved)
     likely = any(map(saved.get, FIELDS)) or worked_out(
@@ -68,16 +69,15 @@ def with_extras(table: pd.DataFrame) -> tuple[list[pd.DataFrame], bool, Form]:
     return [_joined(tables, key) if further else table], False, form
 
 
-def _joined(tables: list[pd.DataFrame], key: object) -> pd.DataFrame:
+def _joined(tables: list[Table], key: object) -> Table:
     first = tables[0]
     shared = [name for name in first.columns if all(name in own.columns for own in tables)]
-    choices = shared or list(first.columns)
-    guessed = guess_roles(first[choices]).id or choices[0]
+    choices = shared or first.columns
+    guessed = guess_roles(first.without(set(first.columns) - set(choices))).id or choices[0]
     by = Form(f"join {key}", {}).one("Join by", "by", choices, guessed)
     join = partial(join_patients, id_column=by)
-    joined: pd.DataFrame = worked_out("joined", first, (key, by), lambda: reduce(join, tables))
-    joined.attrs["key"] = (key, by)
-    return joined
+    joined: Table = worked_out("joined", first, (key, by), lambda: reduce(join, tables))
+    return replace(joined, key=(key, by))
 
 
 def _answers_in(layout: Layout) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 
-import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator as Place
 
@@ -19,6 +18,7 @@ from dtr.errors import DataError
 from dtr.present.data import kaplan_meier
 from dtr.present.style.markup import markdown
 from dtr.tables.dates import looks_like_dates
+from dtr.tables.table import Table
 from dtr.ui.data_form.form import Answers, Form, Unanswered, layout_from, values_in, worked_out
 from dtr.ui.data_form.roles import guessed_roles, other_columns
 from dtr.ui.frame import widgets
@@ -41,7 +41,7 @@ _DROPOUTS = {"lost": "Count as lost to follow-up", "keep": "Keep their last valu
 MOST_STATUSES = 12
 
 
-def ask_outcome(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
+def ask_outcome(table: Table, answers: Answers, form: Form) -> Answers:
     name, rest = str(answers["outcome"]), other_columns(table, answers)
     form, guessed, taken = form.about(name), guessed_roles(table), set(table.columns) - set(rest)
     better = worked_out("endpoint", table, taken, lambda: better_endpoint(table, name, taken))
@@ -71,7 +71,7 @@ def _unit(form: Form, guessed: str = "") -> str:
     return form.text("Outcome's unit", "unit", guessed, "Such as days or mmHg.")
 
 
-def _plain(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
+def _plain(table: Table, answers: Answers, form: Form) -> Answers:
     name, found, places = str(answers["outcome"]), Answers(), st.columns(4)
     values = values_in(table, [name], "outcome")
     with places[0]:
@@ -97,7 +97,7 @@ def _plain(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
     return found | (_repeated(table, answers, form) if "time" in answers else {})
 
 
-def _repeated(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
+def _repeated(table: Table, answers: Answers, form: Form) -> Answers:
     key = (answers["id"], answers["outcome"])
     if not worked_out("changes", table, key, lambda: changes_within_patients(table, *key)):
         return {}
@@ -114,7 +114,7 @@ def _repeated(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
     return {"outcome_from": counted, "dropouts": dropouts}
 
 
-def _status_values(table: pd.DataFrame, status: str) -> tuple[list[str], list[str]]:
+def _status_values(table: Table, status: str) -> tuple[list[str], list[str]]:
     """Its values, and those that seem to be the event."""
     values = values_in(table, [status], "status")
     if not 0 < len(values) <= MOST_STATUSES:
@@ -123,7 +123,7 @@ def _status_values(table: pd.DataFrame, status: str) -> tuple[list[str], list[st
 
 
 def _free_days(
-    table: pd.DataFrame, answers: Answers, status: str, form: Form, places: list[Place]
+    table: Table, answers: Answers, status: str, form: Form, places: list[Place]
 ) -> Answers:
     values, likely = _status_values(table, status)
     with places[0]:
@@ -144,7 +144,7 @@ def _horizon(form: Form, proposed: float) -> float:
 
 
 def _survival(
-    table: pd.DataFrame, answers: Answers, status: str, form: Form, places: list[Place]
+    table: Table, answers: Answers, status: str, form: Form, places: list[Place]
 ) -> Answers:
     meanings = _meanings(table, status, form, places[0])
     survival = Survival(
@@ -176,7 +176,7 @@ def _survival(
     return found | {"outcome": survival}
 
 
-def _meanings(table: pd.DataFrame, status: str, form: Form, place: Place) -> dict[str, list[str]]:
+def _meanings(table: Table, status: str, form: Form, place: Place) -> dict[str, list[str]]:
     """The values of the status that are the event, that censor, and that compete."""
     values, likely = _status_values(table, status)
     found: dict[str, list[str]] = {meaning: [] for meaning in _MEANINGS}
@@ -200,7 +200,7 @@ def _meanings(table: pd.DataFrame, status: str, form: Form, place: Place) -> dic
     return found
 
 
-def _clock(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
+def _clock(table: Table, answers: Answers, form: Form) -> Answers:
     """Where follow-up starts, and when the steps happened."""
     columns = [*other_columns(table, answers), *([answers["time"]] if "time" in answers else [])]
     several = "time" in answers or len(answers["treatments"]) > 1

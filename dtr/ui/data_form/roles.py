@@ -1,6 +1,5 @@
 """The first questions about a table: which column is which, and how its times are read."""
 
-import pandas as pd
 import streamlit as st
 
 from dtr.cohort.columns.values import is_number
@@ -12,6 +11,7 @@ from dtr.present.style import words
 from dtr.present.style.markup import markdown
 from dtr.tables.cells import number_text
 from dtr.tables.dates import looks_like_dates
+from dtr.tables.table import Table
 from dtr.ui.data_form.form import Answers, Form, Unanswered, values_in, worked_out
 from dtr.ui.frame import widgets
 
@@ -24,13 +24,13 @@ _TIMINGS = {
 DAY_FIRST = {True: "Day first (31/01)", False: "Month first (01/31)"}
 
 
-def guessed_roles(table: pd.DataFrame) -> guess.Guess:
+def guessed_roles(table: Table) -> guess.Guess:
     return worked_out("guess", table, None, lambda: guess.guess_roles(table))
 
 
-def ask_roles(table: pd.DataFrame, form: Form) -> tuple[Answers, Form]:
+def ask_roles(table: Table, form: Form) -> tuple[Answers, Form]:
     """The four roles, and the form for all that follows from the table's shape."""
-    guessed, columns = guessed_roles(table), list(table.columns)
+    guessed, columns = guessed_roles(table), table.columns
     long = "time" in form.saved if form.saved else guessed.long
     long = form.radio("The table has", "shape", SHAPES, "long" if long else "wide") == "long"
     form, places = form.about(long), iter(st.columns(4 if long else [1, 2, 1]))
@@ -54,7 +54,7 @@ def ask_roles(table: pd.DataFrame, form: Form) -> tuple[Answers, Form]:
     return answers, form
 
 
-def ask_outcome_column(table: pd.DataFrame, answers: Answers, form: Form) -> str:
+def ask_outcome_column(table: Table, answers: Answers, form: Form) -> str:
     """For an extract, whose other roles are settled before its tables are joined."""
     columns = other_columns(table, answers | {"outcome": ""})
     guessed = guessed_roles(table).outcome
@@ -65,7 +65,7 @@ def ask_outcome_column(table: pd.DataFrame, answers: Answers, form: Form) -> str
     return str(outcome)
 
 
-def other_columns(table: pd.DataFrame, answers: Answers) -> list[str]:
+def other_columns(table: Table, answers: Answers) -> list[str]:
     """Those that have no role yet."""
     outcome = answers["outcome"]
     taken = [outcome] if isinstance(outcome, str) else list(vars(outcome).values())[:2]
@@ -73,13 +73,13 @@ def other_columns(table: pd.DataFrame, answers: Answers) -> list[str]:
     return [name for name in table.columns if name not in (*taken, *answers.get("treatments", ()))]
 
 
-def ask_time(table: pd.DataFrame, time: str, form: Form) -> Answers:
+def ask_time(table: Table, time: str, form: Form) -> Answers:
     """Folded away, unless the times cannot be put in order without the user."""
     column, form = table[time].dropna(), form.about(time)
     texts = [] if is_number(column) else values_in(table, [time], "time")
     dates, unsettled = looks_like_dates(texts), ""
     try:
-        worked_out("times", table, time, lambda: read_times(time, column, None))
+        worked_out("times", table, time, lambda: read_times(table, time, None, blanks=True))
     except DataError as error:
         unsettled = str(error)
     answers: Answers = {}
@@ -103,7 +103,7 @@ def ask_time(table: pd.DataFrame, time: str, form: Form) -> Answers:
     return answers
 
 
-def ask_missing_codes(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
+def ask_missing_codes(table: Table, answers: Answers, form: Form) -> Answers:
     columns = [name for name in table.columns if name not in (answers["id"], answers.get("time"))]
     suspects = worked_out("suspects", table, columns, lambda: suspected_codes(table, columns))
     saved = form.saved.get("missing_codes", {})

@@ -2,12 +2,12 @@
 
 import re
 
-import pandas as pd
 import streamlit as st
 
 from dtr.cohort.suggest.first_look import option_counts, treatment_columns
 from dtr.errors import DataError
 from dtr.present.data import cohort as cohort_view
+from dtr.tables.table import Table
 from dtr.ui.data_form.form import Answers, Form, Unanswered, layout_from, values_in, worked_out
 from dtr.ui.data_form.roles import other_columns
 from dtr.ui.frame import widgets
@@ -19,7 +19,7 @@ _GROUPINGS = {
 }
 
 
-def ask_treatment(table: pd.DataFrame, answers: Answers, form: Form) -> Answers:
+def ask_treatment(table: Table, answers: Answers, form: Form) -> Answers:
     columns = treatment_columns(layout_from(answers))
     form, values = form.about(*columns), values_in(table, columns, "treatment")
     sentence, found = st.container(), Answers()
@@ -79,7 +79,7 @@ def _mergers(values: list[str], form: Form) -> dict[str, list[str]]:
     return merged
 
 
-def _options_by(table: pd.DataFrame, answers: Answers, n_columns: int, form: Form) -> Answers:
+def _options_by(table: Table, answers: Answers, n_columns: int, form: Form) -> Answers:
     if "time" not in answers and n_columns == 1 and not form.saved.get("options_by"):
         return {}
     hint = "As where responders and non-responders are offered different treatments."

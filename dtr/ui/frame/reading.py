@@ -1,9 +1,9 @@
 """From an uploaded file to a table, with the choices that an ambiguous file calls for."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
-import pandas as pd
 import streamlit as st
 
 from dtr.errors import DataError
@@ -11,6 +11,7 @@ from dtr.tables.cells import Decimal
 from dtr.tables.formats import detection
 from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.reader import read_quietly
+from dtr.tables.table import Table
 from dtr.ui.frame import widgets
 from dtr.ui.session.state import Upload, workspace
 
@@ -36,7 +37,7 @@ def latest(name: str, key: object, compute: Callable[[], R]) -> R | DataError:
     return result
 
 
-def table_from(upload: Upload, purpose: str) -> pd.DataFrame | None:
+def table_from(upload: Upload, purpose: str) -> Table | None:
     """None, with the reason shown, if the file cannot be read."""
     sheets = latest(
         f"{purpose} sheets",
@@ -63,5 +64,4 @@ def table_from(upload: Upload, purpose: str) -> pd.DataFrame | None:
         with problem:
             widgets.refuse(str(table))
         return None
-    table.attrs["key"] = key
-    return table
+    return replace(table, key=key)

@@ -59,7 +59,8 @@ def _size(values: list[object]) -> int:
 
     seen: set[int] = set()
     size = 0
-    for value in values:
+    for held in values:
+        value = getattr(held, "frame", held)
         if isinstance(value, pandas.DataFrame):
             sample = value.iloc[:: len(value) // SAMPLED_CELLS + 1]
             size += int(sample.memory_usage(deep=True).sum() * len(value) / max(len(sample), 1))

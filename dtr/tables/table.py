@@ -1,0 +1,102 @@
+"""A table, with what its reader learned about it and each column's typed cells."""
+
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from dtr.arrays import Bools
+from dtr.tables.cells import Cells
+
+_TRAVELLING = ("notes", "labels", "value_codes", "repeated", "reread")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """It is never changed in place, so that a column's cells need to be typed only once."""
+
+    frame: pd.DataFrame
+    notes: Sequence[str] = ()  # what was skipped or reinterpreted on the way here
+    labels: Mapping[str, str] = field(default_factory=dict)  # the file's own, by column
+    value_codes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # behind labels
+    repeated: Sequence[str] = ()  # names that two different columns had
+    reread: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # see `legacy`
+    as_release_1: bool = False
+    tidy: bool = True  # its names are plain and distinct, and its index counts the rows
+    key: Hashable = None  # stands for the contents, in a front end that remembers results
+    typed: dict[str, Cells] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "Table":
+        """From a DataFrame, with whatever `to_frame` left in its `attrs`."""
+        plain = frame.copy(deep=False)
+        plain.attrs = {}
+        return cls(
+            plain,
+            tidy=False,
+            **{name: frame.attrs[name] for name in _TRAVELLING if name in frame.attrs},
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """For the library's users. Its `attrs` last while they filter and sort it."""
+        frame = self.frame.copy(deep=False)
+        facts = {name: getattr(self, name) for name in _TRAVELLING}
+        frame.attrs = {k: dict(v) if isinstance(v, Mapping) else list(v) for k, v in facts.items()}
+        return frame
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns' names, in order."""
+        return list(self.frame.columns)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.frame.columns
+
+    def __getitem__(self, name: str) -> pd.Series:
+        return self.frame[name]
+
+    def cells(self, name: str) -> Cells:
+        """A column as its distinct texts, with every spelling of a missing value as a blank."""
+        if name not in self.typed:
+            self.typed[name] = Cells.of(name, self.frame[name])
+            self.typed[name].codes.flags.writeable = False
+        return self.typed[name]
+
+    def with_columns(self, columns: Mapping[str, pd.Series]) -> "Table":
+        """With these columns added, or put in the place of those of the same name."""
+        if not columns:
+            return self
+        frame = self.frame.copy(deep=False)
+        for name, column in columns.items():
+            frame[name] = column
+        return replace(self, frame=frame, typed=self._typed_but(columns))
+
+    def without(self, names: Collection[str]) -> "Table":
+        """Without these columns."""
+        if not names:
+            return self
+        return replace(self, frame=self.frame.drop(columns=[*names]), typed=self._typed_but(names))
+
+    def take(self, rows: Bools) -> "Table":
+        """Only the marked rows."""
+        if rows.all():
+            return self
+        return replace(self, frame=self.frame[rows].reset_index(drop=True), typed={})
+
+    def _typed_but(self, names: Collection[str]) -> dict[str, Cells]:
+        return {name: cells for name, cells in self.typed.items() if name not in names}
+
+
+def made_from(tables: Sequence[Table], frame: pd.DataFrame) -> Table:
+    """A new table, with what is known of the columns of those that it was made from."""
+    return Table(
+        frame,
+        labels={k: v for table in tables[::-1] for k, v in table.labels.items()},
+        value_codes={k: v for table in tables[::-1] for k, v in table.value_codes.items()},
+        repeated=[name for table in tables for name in table.repeated],
+        as_release_1=tables[0].as_release_1,
+    )
