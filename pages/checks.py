@@ -5,7 +5,6 @@ import streamlit as st
 from dtr.evaluation.diagnostics.checks import Overlap
 from dtr.present.results import checks
 from dtr.present.results.check_charts import picture
-from dtr.present.style import words
 from dtr.ui.frame import results, shell, widgets
 
 TONES: dict[str, widgets.Tone] = {"fine": "good", "caution": "caution", "unknown": "neutral"}
@@ -30,10 +29,7 @@ def pick(overlaps: tuple[Overlap, ...]) -> Overlap:
     decisions = list(dict.fromkeys(found.decision for found in overlaps))
     decision = decisions[widgets.decision_picker(schema, decisions)]
     own = {found.option: found for found in overlaps if found.decision == decision}
-    options, names = words.in_order(schema, own), schema.treatment.levels
-    if len(options) > 1:
-        return own[st.selectbox("Against the rest", options, format_func=names.__getitem__)]
-    return own[options[0]]
+    return own[widgets.option_picker("Against the rest", schema, own)]
 
 
 verdicts, drawn = st.columns(2, gap="medium")

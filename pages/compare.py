@@ -7,7 +7,7 @@ import streamlit as st
 from dtr.present.data.paths import paths_chart
 from dtr.present.results import comparison, fixed
 from dtr.present.rules import rules
-from dtr.ui.frame import ahead, navigation, results, shell, verdict, widgets
+from dtr.ui.frame import ahead, results, shell, verdict, widgets
 
 shell.enter("Would this beat what we do now?")
 view = results.open_view()
@@ -35,11 +35,7 @@ def outcomes() -> None:
         widgets.quiet(scope)
     if schema.outcome.binary and estimated:
         widgets.chart(comparison.icon_array(result, schema), "icons")
-    st.page_link(
-        navigation.page("checks"),
-        label="Can I trust this? See the checks",
-        icon=":material/arrow_forward:",
-    )
+    widgets.link("checks", "Can I trust this? See the checks")
     if estimated:
         widgets.heading("Other ways to estimate the gain")
         widgets.table(comparison.cross_checks(result, schema))

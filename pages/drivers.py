@@ -55,10 +55,7 @@ def by_one_variable(found: Importance) -> None:
         width=400,
     )
     first, *others = rule.decision.options
-    option = others[0]
-    if len(others) > 1:
-        names, options = schema.treatment.levels, words.in_order(schema, others)
-        option = st.selectbox("Option", options, format_func=names.__getitem__, width=400)
+    option = widgets.option_picker("Option", schema, others)
     measure = partial(benefit_by_feature, analysis.cohort, forest, index, column)
     slices = view.need(
         ("slices", index, column, option),

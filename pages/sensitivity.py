@@ -83,12 +83,8 @@ def rationed(option: int, work: Work) -> tuple[Supply, list[list[Tier]]]:
 
 
 def supplies() -> None:
-    option = 1
-    if schema.n_options > 2:
-        options = words.in_order(schema, range(schema.n_options))
-        shown = {"options": options, "format_func": schema.treatment.levels.__getitem__}
-        key = f"scarce {workspace().turn}"
-        option = sticky(st.selectbox, "The scarce option", key, options[0], width=300, **shown)
+    scarce = range(schema.n_options) if schema.n_options > 2 else [1]
+    option = widgets.option_picker("The scarce option", schema, scarce)
     result = view.need("comparison for supply", "Comparing", analysis.comparison)
     if result.reason:
         widgets.box("caution", "The data cannot tell whom to treat first.", result.reason)

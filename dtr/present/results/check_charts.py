@@ -133,7 +133,7 @@ def balance_chart(balance: Balance, schema: Schema, settings: Settings) -> Chart
 
 def calibration_chart(checks: Checks, schema: Schema) -> Chart:
     groups, outcome = checks.calibration.groups, schema.outcome
-    predicted = [group.predicted * (100 if outcome.binary else 1) for group in groups]
+    predicted = [group.predicted * words.scale(outcome) for group in groups]
     measured = [words.shown(group.measured, outcome) for group in groups]
     ends = [min(predicted, default=0), max(predicted, default=0)]
     traces: list[charts.Plotly] = [
@@ -146,17 +146,7 @@ def calibration_chart(checks: Checks, schema: Schema) -> Chart:
             "line": {"color": colours.USUAL_CARE, "dash": "dot"},
             "hoverinfo": "skip",
         },
-        {
-            "type": "scatter",
-            "mode": "markers",
-            "name": "Groups of held-out patients",
-            "x": predicted,
-            "y": [m.value for m in measured],
-            "error_y": charts.whiskers(measured, colours.REGIME),
-            "marker": {"color": colours.REGIME, "size": 10},
-            "hovertext": [words.brief(m) for m in measured],
-            "hoverinfo": "text",
-        },
+        charts.dots(measured, colours.REGIME, name="Groups of held-out patients", x=predicted),
     ]
     x, y = (words.axis_title(f"{lead} benefit", outcome) for lead in ("Predicted", "Measured"))
     table = pd.DataFrame(
@@ -172,7 +162,7 @@ def calibration_chart(checks: Checks, schema: Schema) -> Chart:
 
 def confounding_chart(checks: Checks, result: Comparison, schema: Schema) -> Chart:
     hidden, outcome = checks.confounding, schema.outcome
-    scale = 100 if outcome.binary else 1
+    scale = words.scale(outcome)
     span = outcome.span
     gaps = np.linspace(0, min(1.3 * max(hidden.to_erase, hidden.measured), span), 6)
     gains = [result.estimate.minus(gap * hidden.changed).times(scale) for gap in gaps]

@@ -50,6 +50,8 @@ QUESTIONS: dict[Name, str] = {
 
 @dataclass(frozen=True)
 class Finding:
+    """One check: its question, its answer and what to do about it."""
+
     question: str
     level: Level
     verdict: str
@@ -57,6 +59,7 @@ class Finding:
 
 
 def assumptions(schema: Schema) -> pd.DataFrame:
+    """What has to be true for the estimates to hold."""
     rows = [_RANDOMISED, *_ASSUMPTIONS[2:]] if schema.randomised else _ASSUMPTIONS
     return pd.DataFrame(rows, columns=["Assumption", "What it means", "Can it be checked?"])
 

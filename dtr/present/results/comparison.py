@@ -63,6 +63,7 @@ def reservations(result: Comparison) -> list[str]:
 
 
 def cross_checks(result: Comparison, schema: Schema, learned: bool = True) -> pd.DataFrame:
+    """The headline gain beside the other ways to estimate it."""
     outcome, size = schema.outcome, f"{result.sequential_size:,.0f}"
     if result.sequential is None:
         sequential = "Not shown"
@@ -91,6 +92,7 @@ def cross_checks(result: Comparison, schema: Schema, learned: bool = True) -> pd
 
 
 def outcome_chart(result: Comparison, schema: Schema) -> Chart:
+    """The mean outcome under observed care, the rules and each fixed regime."""
     outcome, others = schema.outcome, list(fixed.in_order(result, schema).values())
     rows = [Row("Observed care", words.shown(result.observed, outcome), colours.USUAL_CARE)]
     gains: list[Estimate | None] = [None]
@@ -175,6 +177,7 @@ def icon_array(result: Comparison, schema: Schema) -> Chart:
 
 
 def gain_by_step(result: Comparison, schema: Schema) -> Chart:
+    """The part of the gain that comes from each step."""
     rows = [
         charts.gain_row(
             words.step_name(schema, d.step) + (": usual care" if d.usual_care > 1 - 1e-9 else ""),
@@ -186,6 +189,7 @@ def gain_by_step(result: Comparison, schema: Schema) -> Chart:
 
 
 def differences(result: Comparison, schema: Schema) -> Chart:
+    """At each step, the share of decisions that the rules would change, keep or leave open."""
     found = result.differences
     labels = [words.step_name(schema, d.step) for d in found]
     agree = [max(1 - sum(d.changed_to) - d.usual_care, 0) * (d.decisions > 0) for d in found]
@@ -218,6 +222,7 @@ def differences(result: Comparison, schema: Schema) -> Chart:
 
 
 def truth_table(revealed: tuple[Truth, Truth, Score | None], schema: Schema) -> pd.DataFrame:
+    """What the rules really gain, which only a simulation can say."""
     (tested, final, score), outcome = revealed, schema.outcome
     rows = [
         (

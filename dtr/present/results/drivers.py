@@ -19,6 +19,7 @@ MOST_SHOWN = 10
 
 
 def features_read(regime: Regime, index: int) -> tuple[Feature, ...]:
+    """The features that the rule at this index may split on."""
     rule = regime.rules[index]
     return rule.features[: rule.n_read]
 
@@ -43,6 +44,7 @@ def _stands_out(value: Estimate, found: Importance) -> bool:
 
 
 def lead(found: Importance, forest: Regime, index: int) -> str:
+    """Whether the effect varies between patients, and with what."""
     if not found.variation.found:
         return (
             "The forest finds no clear evidence that the effect varies between patients at this "
@@ -79,6 +81,7 @@ def beside_rules(found: Importance, rules: Fit, index: int) -> str | None:
 
 
 def held_out_chart(found: Importance, regime: Regime, index: int, together: bool) -> Chart:
+    """How much shuffling each variable harms the predictions for held-out patients."""
     ranked = list(_held_out(found, regime, index, together).items())[:MOST_SHOWN]
     scale = 100 / (max(found.noise, *(abs(value.value) for _, value in ranked)) or 1.0)
     rows = [
@@ -111,11 +114,13 @@ def split_shares(regime: Regime, together: bool) -> list[dict[str, float]]:
 
 
 def split_chart(regime: Regime, index: int, together: bool) -> Chart:
+    """Each variable's share of the forest's splits, at one decision."""
     shares = dict(list(split_shares(regime, together)[index].items())[:MOST_SHOWN])
     return charts.share_bars(shares, "Share of the forest's splits", "Variable")
 
 
 def steps_chart(regime: Regime) -> Chart:
+    """Each variable's share of the forest's splits, at every decision."""
     names = (words.decision_name(regime.schema, rule.decision) for rule in regime.rules)
     columns = dict(zip(names, split_shares(regime, together=True), strict=True))
     return charts.heat_map(columns, "Share of the forest's splits, by variable and step")
@@ -137,20 +142,12 @@ def slices_chart(
     slices = sorted(slices, key=lambda part: math.isnan(part.low))
     labels = [label(part) for part in slices]
     measured = [words.shown(part.measured, outcome) for part in slices]
-    predicted = [part.predicted * (100 if outcome.binary else 1) for part in slices]
-    common = {"type": "scatter", "mode": "markers"}
+    predicted = [part.predicted * words.scale(outcome) for part in slices]
     traces = [
-        common
-        | {
-            "name": "Measured, with 95% interval",
-            "y": [m.value for m in measured],
-            "error_y": charts.whiskers(measured, colours.REGIME),
-            "marker": {"color": colours.REGIME, "size": 10},
-            "hovertext": [words.brief(m) for m in measured],
-            "hoverinfo": "text",
-        },
-        common
-        | {
+        charts.dots(measured, colours.REGIME, name="Measured, with 95% interval"),
+        {
+            "type": "scatter",
+            "mode": "markers",
             "name": "Predicted by the forest",
             "y": predicted,
             "marker": {"color": colours.CONTRAST, "size": 10, "symbol": "diamond-open"},

@@ -97,6 +97,7 @@ def _average(found: Estimate, result: Comparison, schema: Schema) -> str:
 
 
 def against_fixed(result: Comparison, schema: Schema) -> str | None:
+    """Whether personalising beats the best fixed regime."""
     if not result.fixed or not result.advised or result.verdict == "cannot tell":
         return None
     name, best = _best(result.fixed, schema)
@@ -130,6 +131,7 @@ def scope(result: Comparison, schema: Schema) -> str | None:
 
 
 def sharing_sentence(found: Sharing, schema: Schema) -> str:
+    """Whether one rule for all steps does as well as a rule for each."""
     one, each = (
         f"one rule for every {schema.step_name}",
         f"a separate rule for each {schema.step_name}",
@@ -152,6 +154,7 @@ def sharing_sentence(found: Sharing, schema: Schema) -> str:
 
 
 def sharing_table(found: Sharing, schema: Schema) -> pd.DataFrame:
+    """The gain and the verdict of both kinds of rules."""
     rows = [
         (
             name,

@@ -56,15 +56,18 @@ def condition_text(condition: Condition, cohort: Cohort) -> str:
 
 
 def action_text(action: Value | None, schema: Schema) -> str:
+    """What a rule advises. None is usual care."""
     return USUAL_CARE if action is None else schema.actions[option_of(schema, action, "A rule")]
 
 
 def whom(protocol: Protocol, rule: int, cohort: Cohort) -> str:
+    """The conditions of one of a protocol's rules."""
     texts = [condition_text(condition, cohort) for condition in protocol.conditions(rule)]
     return f"If {', and '.join(texts)}" if texts else "For everyone"
 
 
 def sentences(protocol: Protocol, cohort: Cohort) -> list[str]:
+    """A protocol as numbered sentences."""
     lines = [
         f"{k + 1}. {whom(protocol, k, cohort)}: {action_text(action, cohort.schema)}."
         for k, (_, action) in enumerate(protocol.rules)
@@ -85,6 +88,7 @@ def reach(result: Evaluation) -> str:
 
 
 def advantage_sentence(advantage: Estimate, rival: str, schema: Schema) -> str:
+    """How these rules do against a rival policy."""
     if advantage.lower == advantage.upper == 0:
         return f"No difference from {rival}: here the two give the same advice."
     if not advantage.clear:
@@ -106,12 +110,14 @@ def threshold_name(threshold: Threshold, protocol: Protocol, schema: Schema) -> 
 
 
 def threshold_chart(curve: ThresholdCurve, at: float, name: str, schema: Schema) -> SliderCurve:
+    """The gain at each value of a threshold."""
     gains = [words.shown(gain, schema.outcome) for gain in curve.gains]
     points = dict(zip(curve.values, gains, strict=True))
     return SliderCurve(name, words.axis_title("Gain", schema.outcome), tuple(points), points, at)
 
 
 def picking_sentence(curve: ThresholdCurve, unit: str, schema: Schema) -> str:
+    """What is left of the best threshold's gain once it is tested on other patients."""
     return (
         f"The curve peaks at {words.threshold(curve.best)}{unit}. Picking the best value on some "
         f"patients and testing it on the others gains {words.amount(curve.picked, schema.outcome)}"
@@ -120,6 +126,7 @@ def picking_sentence(curve: ThresholdCurve, unit: str, schema: Schema) -> str:
 
 
 def shift_sentence(shifts: Sequence[Shift]) -> str:
+    """The variables in which new patients differ most from the regime's own."""
     names = dict.fromkeys(s.feature.variable.label for s in shifts if abs(s.distance) > NOTABLE)
     if not names:
         return "On average, these patients resemble those that the regime was learned from."

@@ -17,6 +17,7 @@ TITLES = {"linear": "Scenario 1 (linear)", "nonlinear": "Scenario 2 (non-linear)
 
 
 def stored_study() -> Study:
+    """The results of the simulation study that come with the package."""
     study: Study = json.loads((ASSETS / "study.json").read_text(encoding="utf-8"))
     return study
 
@@ -43,6 +44,7 @@ def _table(study: Study, scenario: str, measure: str) -> pd.DataFrame:
 
 
 def tables(study: Study, scenarios: Sequence[str] = PAPER_SCENARIOS) -> dict[str, pd.DataFrame]:
+    """Regret and accuracy for each scenario, by title."""
     found, titles = {}, {scenario: TITLES[scenario] for scenario in scenarios}
     for scenario, title in titles.items():
         usual = next(r for r in study["methods"] if r["scenario"] == scenario)["usual_outcome"]
@@ -79,6 +81,7 @@ def leaf_size_chart(study: Study, scenario: str, measure: str) -> Chart:
 
 
 def preface(study: Study) -> str:
+    """How the stored study was run, and how to read it."""
     plan = study["plan"]
     return (
         f"Stored results of dtr study (version {study['version']}), on {plan['patients']:,} "

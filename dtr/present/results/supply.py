@@ -12,6 +12,7 @@ from dtr.present.style.charts import Chart
 
 
 def supply_chart(supply: Supply, share: float, schema: Schema) -> Chart:
+    """The gain against the share treated, by rank and at random."""
     x, outcome = [round(100 * share) for share in SHARES], schema.outcome
     lines = {
         "Those predicted to benefit most": (supply.ranked, colours.REGIME, "solid"),
@@ -34,6 +35,7 @@ def supply_chart(supply: Supply, share: float, schema: Schema) -> Chart:
 
 
 def reading(supply: Supply, share: float, schema: Schema) -> tuple[str, str]:
+    """The gain from treating this share, and whether ranking beats a lottery."""
     k, outcome = SHARES.index(share), schema.outcome
     gain, lead = supply.ranked[k], supply.advantage[k]
     name = words.option_name(schema, supply.option)
@@ -51,6 +53,7 @@ def reading(supply: Supply, share: float, schema: Schema) -> tuple[str, str]:
 
 
 def scope(supply: Supply, schema: Schema) -> str:
+    """Whom the shares are shares of."""
     rest = " The others among them get the best other option." if schema.n_options > 2 else ""
     return (
         "Shares are of the recorded patients who could have gone either way at each step "

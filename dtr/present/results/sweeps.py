@@ -140,6 +140,7 @@ def _holds(points: dict[float, Point], current: float) -> str:
 
 
 def summary(points: Sequence[Point], planned: int) -> str:
+    """Under how many of the settings tried the verdict holds."""
     verdict = points[0].comparison.verdict
     same = sum(point.comparison.verdict == verdict for point in points)
     if len(points) < planned:
@@ -171,6 +172,7 @@ def confounding_sweep(result: Comparison, schema: Schema) -> Sweep | None:
 
 
 def methods_chart(points: Sequence[Point], schema: Schema) -> Chart:
+    """Each method's gain over observed care."""
     points = sorted(points, key=lambda point: list(METHODS).index(point.settings.method))
     rows = []
     for point in points:
@@ -185,11 +187,13 @@ def methods_chart(points: Sequence[Point], schema: Schema) -> Chart:
 
 
 def splits_chart(found: Stability, schema: Schema) -> Chart:
+    """How often each variable is used when the patients are resampled."""
     columns = {words.decision_name(schema, d): shares for d, shares in found.splits.items()}
     return charts.heat_map(columns, "Share of resamples whose rule uses each variable")
 
 
 def agreement_chart(found: Stability, schema: Schema) -> Chart:
+    """How often each patient gets the same advice when the patients are resampled."""
     bands = {
         "Stable (9 in 10 resamples agree)": (colours.translucent(colours.REGIME, 0.5), 0.9, 2.0),
         "Fairly stable": (colours.translucent(colours.USUAL_CARE, 0.45), 0.7, 0.9),

@@ -68,10 +68,12 @@ def narrowed(path: Path, further: Condition) -> Path:
 
 
 def recorded(feature: Feature) -> Condition:
+    """Holds for any value that is not missing."""
     return Condition(feature, False, levels=frozenset(range(len(feature.variable.levels))))
 
 
 def not_recorded(feature: Feature) -> Condition:
+    """Holds only for a missing value."""
     return Condition(feature, True, high=-math.inf)
 
 
@@ -133,6 +135,7 @@ class RuleTree:
         return replace(first, high=cut), replace(second, low=cut)
 
     def children(self, node: int) -> tuple[int, ...]:
+        """The node for yes and the node for no; none at a leaf."""
         first = int(self.model.tree.child[node])
         return (first, first + 1) if self.model.tree.column[node] >= 0 else ()
 
@@ -181,6 +184,7 @@ class RuleTree:
         return [leaf for leaf in self.ends.values() if leaf.number]
 
     def below(self, node: int) -> set[int]:
+        """This node and all that follow it."""
         return {node}.union(*map(self.below, self.children(node)))
 
     def branches(self, merge_root: bool = True) -> list[Branch]:
@@ -200,6 +204,7 @@ class RuleTree:
         return sorted(found, key=lambda branch: branch.leaves[0].number or 0)
 
     def describe(self, conditions: Path) -> str:
+        """The conditions in words; empty if there are none."""
         return ", and ".join(condition.text(self.schema) for condition in conditions)
 
 

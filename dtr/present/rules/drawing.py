@@ -24,6 +24,8 @@ FONT = "Helvetica,Arial,sans-serif"
 
 @dataclass(frozen=True)
 class Box:
+    """One question or group of a drawn tree, with the arrow that leads to it."""
+
     name: str
     heading: tuple[str, ...]  # lines, in bold
     details: tuple[str, ...] = ()
@@ -76,6 +78,7 @@ def boxes(tree: RuleTree, highlight: int | str | None = None, folded: bool = Fal
 
 
 def wrap(text: str, width: int) -> tuple[str, ...]:
+    """Lines of about this many characters."""
     printable = "".join(c if c.isprintable() else " " for c in text)
     lines = textwrap.wrap(printable, width, break_long_words=False, break_on_hyphens=False)
     if len(lines) > 1 and len(lines[-1]) < 5:  # a threshold stays with its word

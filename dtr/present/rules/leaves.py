@@ -33,6 +33,7 @@ class Finding:
 
 
 def finding(schema: Schema, options: tuple[int, ...], groups: Groups, row: int) -> Finding:
+    """What one row of `groups` shows about a decision's `options`."""
     outcome, best, two_arms = schema.outcome, int(groups.choice[row]), schema.n_options == 2
     span = outcome.span
     had = [k for k in words.in_order(schema, options) if groups.counts[row, options.index(k)]]
@@ -65,6 +66,7 @@ class Findings:
 
     @classmethod
     def of(cls, tree: RuleTree) -> "Findings":
+        """The findings wherever a patient can end."""
         schema, options = tree.schema, tree.rule.decision.options
         found = {node: finding(schema, options, tree.model.groups, node) for node in tree.ends}
         effects = (words.shown(found[leaf.node].effect, schema.outcome) for leaf in tree.leaves())
@@ -74,9 +76,11 @@ class Findings:
         return words.brief(words.shown(estimate, self.schema.outcome), signed, self.places)
 
     def effect(self, leaf: Leaf) -> str:
+        """A group's effect with its interval."""
         return self.brief(self.by_node[leaf.node].effect, signed=True)
 
     def counts(self, *leaves: Leaf) -> str:
+        """How many of these groups' patients were in each arm."""
         found = [self.by_node[leaf.node].counts for leaf in leaves]
         if self.schema.n_options > 2:
             return f"{sum(sum(counts.values()) for counts in found):,} counted"
@@ -99,6 +103,7 @@ class Findings:
 
 
 def finding_sentence(found: Finding, schema: Schema, places: int | None = None) -> str:
+    """A group's effect, and the options that cannot be told from the best."""
     if schema.n_options == 2:
         return words.effect_sentence(found.effect, schema, places=places)
     text = words.effect_sentence(found.effect, schema, found.best, None, places)
@@ -107,6 +112,7 @@ def finding_sentence(found: Finding, schema: Schema, places: int | None = None) 
 
 
 def action(schema: Schema, option: int | None) -> str:
+    """The advice as it is printed. None is usual care."""
     return USUAL_CARE if option is None else schema.actions[option]
 
 
@@ -116,6 +122,7 @@ def advice(schema: Schema, leaf: Leaf) -> str:
 
 
 def effect_title(schema: Schema) -> str:
+    """What a group's effect measures, for an axis or a column."""
     which = words.option_name(schema, 1) if schema.n_options == 2 else "the best option"
     against = "" if schema.n_options == 2 else ", against the usual mix"
     title = f"Effect of {which} on {words.outcome_name(schema.outcome)}{against}"
@@ -128,6 +135,7 @@ def populated(tree: RuleTree) -> list[Leaf]:
 
 
 def leaf_table(tree: RuleTree) -> pd.DataFrame:
+    """A row for each group: who, the advice, and the evidence."""
     schema, findings = tree.schema, Findings.of(tree)
     several = schema.n_options > 2
     return pd.DataFrame(

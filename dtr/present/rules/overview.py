@@ -24,6 +24,8 @@ LONGEST_LINE, BAR_LETTERS = 170, 40  # characters
 
 @dataclass(frozen=True)
 class Glance:
+    """One decision's row in the overview."""
+
     name: str
     advice: str
     shares: dict[int | None, float]  # by option, and None for usual care; empty if not known

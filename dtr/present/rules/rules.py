@@ -20,6 +20,7 @@ HOPELESS = 100  # times as many patients
 
 
 def why_no_rule(regime: Regime, rule: Rule) -> str:
+    """Why a decision is wholly left to usual care, with its counts."""
     schema, needed, total = regime.schema, 2 * regime.settings.min_leaf, int(rule.counts.sum())
     noun = "patient" if rule.decision.step else "decision"
     if total == 0:
@@ -169,6 +170,7 @@ def caution(regime: Regime, rule: Rule) -> str | None:
 
 
 def overall_caution(regime: Regime) -> str | None:
+    """`caution` for a whole regime, naming the steps to which it applies."""
     steps = [rule.decision.step for rule in regime.rules if caution(regime, rule)]
     if not steps:
         return None
@@ -250,15 +252,17 @@ def coefficients(regime: Regime, rule: Rule) -> list[tuple[str, Estimate]]:
 
 
 def coefficient_table(regime: Regime, rule: Rule) -> pd.DataFrame:
+    """A linear rule's terms, with their intervals."""
     outcome = regime.schema.outcome
     title = words.axis_title("Coefficient, with 95% interval", outcome)
     return pd.DataFrame(
-        {"Term": name, title: words.brief(value.times(100 if outcome.binary else 1), signed=True)}
+        {"Term": name, title: words.brief(value.times(words.scale(outcome)), signed=True)}
         for name, value in coefficients(regime, rule)
     )
 
 
 def provenance(regime: Regime) -> str:
+    """The method and the main settings, in a sentence."""
     settings = regime.settings
     if typed_trees(regime):
         return TYPED

@@ -16,6 +16,8 @@ Plotly = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Chart:
+    """A Plotly figure, the same as a table, and a description for screen readers."""
+
     figure: Plotly
     table: pd.DataFrame
     description: str
@@ -23,6 +25,8 @@ class Chart:
 
 @dataclass(frozen=True)
 class Row:
+    """One line of an `interval_chart`."""
+
     label: str
     estimate: Estimate
     colour: str
@@ -36,6 +40,7 @@ def plain(text: str, width: int = 200) -> str:
 
 
 def axis(title: str = "", **options: Any) -> Plotly:
+    """An axis that cannot be zoomed."""
     return {"title": {"text": plain(title, 80)}, "automargin": True, "fixedrange": True, **options}
 
 
@@ -49,10 +54,12 @@ def named_axis(labels: Sequence[str], width: int = 46, **options: Any) -> Plotly
 
 
 def rows_axis(labels: Sequence[str]) -> Plotly:
+    """A label for each row, from the top down."""
     return named_axis(labels, range=[len(labels) - 0.5, -0.5])
 
 
 def figure(traces: list[Plotly], height: int, **layout: Any) -> Plotly:
+    """A figure with the common margins and legend."""
     legend = {"orientation": "h", "yanchor": "bottom", "y": 1.02, "x": 0, "traceorder": "normal"}
     base = {
         "height": height,
@@ -65,18 +72,31 @@ def figure(traces: list[Plotly], height: int, **layout: Any) -> Plotly:
 
 
 def upright(x: float, colour: str = colours.USUAL_CARE, dash: str = "solid") -> Plotly:
+    """A vertical line."""
     line = {"color": colour, "width": 1.5, "dash": dash}
     return {"type": "line", "x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper", "line": line}
 
 
-def whiskers(estimates: Sequence[Estimate], colour: str) -> Plotly:
-    return {
+def dots(
+    estimates: Sequence[Estimate], colour: str, along: str = "y", hollow: bool = False, **more: Any
+) -> Plotly:
+    """A dot for each estimate, with its interval drawn `along` the axis "x" or "y"."""
+    whiskers = {
         "array": [e.upper - e.value for e in estimates],
         "arrayminus": [e.value - e.lower for e in estimates],
         "color": colour,
         "thickness": 2,
         "width": 4,
     }
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        along: [e.value for e in estimates],
+        f"error_{along}": whiskers,
+        "marker": {"color": colour, "size": 11, "symbol": "circle-open" if hollow else "circle"},
+        "hovertext": [words.brief(e) for e in estimates],
+        "hoverinfo": "text",
+    } | more
 
 
 def gain_row(label: str, gain: Estimate) -> Row:
@@ -94,22 +114,7 @@ def interval_chart(
         alike = {
             k: r.estimate for k, r in enumerate(rows) if (r.colour, r.hollow) == (colour, hollow)
         }
-        traces.append(
-            {
-                "type": "scatter",
-                "mode": "markers",
-                "x": [estimate.value for estimate in alike.values()],
-                "y": list(alike),
-                "error_x": whiskers(list(alike.values()), colour),
-                "marker": {
-                    "color": colour,
-                    "size": 11,
-                    "symbol": "circle-open" if hollow else "circle",
-                },
-                "hovertext": [words.brief(estimate) for estimate in alike.values()],
-                "hoverinfo": "text",
-            }
-        )
+        traces.append(dots(list(alike.values()), colour, "x", hollow, y=list(alike)))
     labels = [row.label for row in rows]
     pitch = 30 if max(map(len, labels), default=0) <= 46 else 48
     drawn = figure(

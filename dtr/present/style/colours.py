@@ -31,5 +31,6 @@ def pale_option_colour(schema: Schema, option: int | None) -> str:
 
 
 def translucent(colour: str, opacity: float) -> str:
+    """A colour written as #rrggbb, with this opacity."""
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"

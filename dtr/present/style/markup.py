@@ -13,10 +13,12 @@ _PATTERNS = re.compile(r"(?i)(?<=[:@])(?=\S)|(?<=www)(?=\.)|(?<=[-<>~])(?=[-=>])
 
 
 def markdown(text: str) -> str:
+    """Text that Streamlit's Markdown shows exactly as written."""
     return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", _PATTERNS.sub(_JOINER, one_line(text)))
 
 
 def html_table(table: pd.DataFrame) -> str:
+    """A table whose every cell is text."""
     head = "".join(f'<th scope="col">{html.escape(str(name))}</th>' for name in table.columns)
     body = "".join(
         "<tr>" + "".join(f"<td>{html.escape(str(cell))}</td>" for cell in row) + "</tr>"

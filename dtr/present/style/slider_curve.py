@@ -21,6 +21,8 @@ MOST_LABELS = 10
 
 @dataclass(frozen=True, eq=False)
 class SliderCurve:
+    """One measure, with its interval, at each stop of a slider."""
+
     name: str  # of the slider
     measure: str
     stops: Sequence[float]  # evenly spaced, as they are on the slider

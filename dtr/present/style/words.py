@@ -38,18 +38,22 @@ def notice(schema: Schema) -> str:
 
 
 def method_name(method: str) -> str:
+    """A method's title."""
     return METHODS[method].title
 
 
 def capital(text: str) -> str:
+    """With a capital first letter, and the rest as it was."""
     return text[:1].upper() + text[1:]
 
 
 def one_line(text: str) -> str:
+    """With every run of white space as one space."""
     return " ".join(text.split())
 
 
 def count(n: int, noun: str) -> str:
+    """Such as "1 step" or "2,000 patients"."""
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
@@ -59,6 +63,7 @@ def percent(share: float) -> str:
 
 
 def listed(items: list[str], joint: str = "and") -> str:
+    """Such as "a, b and c"."""
     return f"{', '.join(items[:-1])} {joint} {items[-1]}" if len(items) > 1 else "".join(items)
 
 
@@ -118,6 +123,7 @@ def name_and_unit(feature: Feature, schema: Schema) -> tuple[str, str]:
 
 
 def feature_name(feature: Feature, schema: Schema) -> str:
+    """Such as "SpO2 (%) one hour earlier"."""
     if feature.role == "last":
         return "Latest care"
     if feature.role == "step":
@@ -130,6 +136,7 @@ def feature_name(feature: Feature, schema: Schema) -> str:
 
 
 def term_name(feature: Feature, kind: int, schema: Schema) -> str:
+    """A feature's name, with the level that a regression's term stands for."""
     name = feature_name(feature, schema)
     if kind == VALUE:
         return name
@@ -146,11 +153,18 @@ def outcome_name(outcome: Outcome) -> str:
 
 
 def unit(outcome: Outcome) -> str:
+    """The unit in which the outcome is shown."""
     return "per 100 patients" if outcome.binary else outcome.unit
 
 
 def axis_title(lead: str, outcome: Outcome) -> str:
+    """With the outcome's unit in brackets, if it has one."""
     return f"{lead} ({unit(outcome)})" if unit(outcome) else lead
+
+
+def scale(outcome: Outcome) -> int:
+    """What the outcome's figures are multiplied by to be shown."""
+    return 100 if outcome.binary else 1
 
 
 def shown(estimate: Estimate, outcome: Outcome) -> Estimate:
@@ -166,6 +180,7 @@ def decimals(size: float) -> int:
 
 
 def number(value: float, places: int | None = None, signed: bool = False) -> str:
+    """With a true minus sign; by default to two significant digits."""
     places = decimals(abs(value)) if places is None else places
     if math.isinf(value):
         return "unbounded"
@@ -212,6 +227,7 @@ def figures(
 
 
 def brief(estimate: Estimate, signed: bool = False, places: int | None = None) -> str:
+    """Such as "0.6 (0.3 to 0.9)"."""
     if estimate.lower == estimate.upper == 0:
         return "0"
     form = "{} ({} to {})" if math.isfinite(estimate.upper - estimate.lower) else "{} (no interval)"
@@ -219,7 +235,8 @@ def brief(estimate: Estimate, signed: bool = False, places: int | None = None) -
 
 
 def quantity(value: float, outcome: Outcome) -> str:
-    return f"{number(value * (100 if outcome.binary else 1))} {unit(outcome)}".strip()
+    """Such as "0.6 days"."""
+    return f"{number(value * scale(outcome))} {unit(outcome)}".strip()
 
 
 def amount(

@@ -32,7 +32,7 @@ def tested(analysis: Analysis, index: int, work: Work) -> tuple[Importance | Non
 def show_verdict(view: View) -> None:
     """The verdict once it is there. Until then neither the page nor a slider waits for it."""
     analysis, jobs = view.analysis, view.source.jobs
-    job = jobs.start(("comparison", view.settings), partial(compared, analysis), ahead=True)
+    job = view.prepare("comparison", partial(compared, analysis))
     # The job waits its turn even for a result that is known, as after a slider is moved back.
     known = job.result[0] if job.succeeded else jobs.remembered(analysis.comparison_key(True))
     if known:

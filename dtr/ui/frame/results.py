@@ -11,7 +11,7 @@ from dtr.present.style import words
 from dtr.present.style.markup import markdown
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
-from dtr.ui.frame import navigation, sidebar, widgets
+from dtr.ui.frame import sidebar, widgets
 from dtr.ui.session import warm_up
 from dtr.ui.session.jobs import Job
 from dtr.ui.session.state import Source, workspace
@@ -26,16 +26,17 @@ OUT_OF_DATE = "Out of date: what follows was worked out with your earlier settin
 
 @dataclass(frozen=True, eq=False)
 class View:
+    """The source in use and the settings now showing."""
+
     source: Source
     settings: Settings
 
     @property
     def analysis(self) -> Analysis:
+        """With only a saved regime, the page says that it needs the data, and ends."""
         if self.source.cohort is None:
             st.info("This page needs the training data, which a saved regime does not hold.")
-            st.page_link(
-                navigation.page("data"), label="Load the data", icon=":material/arrow_forward:"
-            )
+            widgets.link("data", "Load the data")
             st.stop()
         return Analysis(self.source.cohort, self.settings)
 
@@ -46,6 +47,7 @@ class View:
         return origin.digest, origin.schema, origin.layout, self.settings
 
     def regime(self) -> Regime:
+        """The saved regime, or the one learned with these settings."""
         if self.source.saved:
             return self.source.saved
         return self.need("fit", "Learning the rules", self.analysis.fit).regime
@@ -80,15 +82,13 @@ class View:
                 st.stop()
         return earlier.result, True
 
-    def prepare(
-        self, name: Hashable, compute: Callable[[Work], Any], in_parts: bool = False
-    ) -> None:
+    def prepare(self, name: Hashable, compute: Callable[[Work], Any]) -> Job:
         """Work ahead, once this page is drawn, on what another will ask for under this name.
 
-        Both must give the same `compute`; `in_parts` is for one that `arriving` will read. Such
-        jobs run one at a time, pause for any other work, and end when the settings change.
+        Both must give the same `compute`. Such jobs run one at a time, pause for any other work,
+        and end when the settings change.
         """
-        self.source.jobs.start((name, self.settings), compute, in_parts, ahead=True)
+        return self.source.jobs.start((name, self.settings), compute, ahead=True)
 
     def asked(self, name: Hashable, button: str) -> bool:
         """For slow work, which begins only at the press of a button."""
@@ -130,6 +130,7 @@ class View:
         return job
 
     def footer(self) -> None:
+        """The quiet line that ends every result page."""
         origin = self.source.saved or self.analysis.cohort
         widgets.quiet(words.SIMULATED if origin.simulated else "", words.notice(origin.schema))
 
@@ -156,11 +157,7 @@ def open_view() -> View:
             else "There are no data yet. First pick an example, or upload your records."
         )
         target = "data" if uploaded else "start"
-        st.page_link(
-            navigation.page(target),
-            label=f"Go to {target.capitalize()}",
-            icon=":material/arrow_forward:",
-        )
+        widgets.link(target, f"Go to {target.capitalize()}")
         st.stop()
     settings = sidebar.draw(source)
     source.jobs.follow(settings)

@@ -20,6 +20,7 @@ CONFIDENCES = (0.0, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.975, 0.99)
 
 
 def draw(source: Source) -> Settings:
+    """Draw the sidebar, and return the settings that it shows."""
     with st.sidebar:
         st.markdown(f"**{markdown(source.title)}**")
         if source.saved:
@@ -145,7 +146,7 @@ def _advanced(schema: Schema, default: Settings, shown: bool) -> dict[str, Any]:
         "propensity weights count everyone alike, and are noisier."
     )
     return (
-        {"min_benefit": benefit / (100 if schema.outcome.binary else 1)}
+        {"min_benefit": benefit / words.scale(schema.outcome)}
         | {"never_advise": _never_advise(schema, shown)}
         | ask(
             st.slider,

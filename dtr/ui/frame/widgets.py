@@ -2,7 +2,7 @@
 
 import hashlib
 import html
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Literal
 
 import pandas as pd
@@ -15,6 +15,7 @@ from dtr.present.rules.conditions import RuleTree
 from dtr.present.style import words
 from dtr.present.style.charts import Chart
 from dtr.present.style.markup import html_table, markdown
+from dtr.ui.frame import navigation
 from dtr.ui.session.state import sticky, workspace
 
 Tone = Literal["good", "bad", "caution", "neutral"]
@@ -26,6 +27,7 @@ _BOXES = {
 
 
 def text(plain: str) -> None:
+    """A paragraph."""
     st.markdown(markdown(plain))
 
 
@@ -35,10 +37,12 @@ def quiet(*plain: str) -> None:
 
 
 def heading(plain: str) -> None:
+    """A section's heading."""
     st.header(markdown(plain), anchor=False)
 
 
 def box(tone: Tone, lead: str, *rest: str) -> None:
+    """A message whose first paragraph is in bold."""
     body = "\n\n".join([f"**{markdown(lead)}**", *map(markdown, rest)])
     if tone == "neutral":
         st.container(border=True).markdown(body)
@@ -48,18 +52,22 @@ def box(tone: Tone, lead: str, *rest: str) -> None:
 
 
 def warn(plain: str) -> None:
+    """An amber message."""
     st.warning(markdown(plain), icon=":material/warning:")
 
 
 def refuse(plain: str) -> None:
+    """A red message."""
     st.error(markdown(plain), icon=":material/error:")
 
 
 def table(rows: pd.DataFrame) -> None:
+    """A table of text."""
     st.html(html_table(rows))
 
 
 def folded_table(rows: pd.DataFrame) -> None:
+    """A table that opens at a click."""
     with st.expander("As a table", type="compact"):
         table(rows)
 
@@ -71,6 +79,7 @@ def scrolling_table(rows: pd.DataFrame, name: str) -> None:
 
 
 def chart(drawn: Chart, key: str, table_as: Literal["folded", "open"] = "folded") -> None:
+    """A chart, with its table below it."""
     config = {"displayModeBar": False}
     st.plotly_chart(drawn.figure, key=key, config=config, alt=drawn.description)
     (table if table_as == "open" else folded_table)(drawn.table)
@@ -110,6 +119,22 @@ def decision_picker(schema: Schema, decisions: Sequence[Decision]) -> int:
     options = {"options": range(len(names)), "format_func": names.__getitem__, "width": 520}
     key = f"decision {workspace().turn} of {len(names)}"
     return int(sticky(st.selectbox, "Decision", key, 0, **options))
+
+
+def option_picker(label: str, schema: Schema, options: Iterable[int]) -> int:
+    """One of these options, which count within the treatment's levels. Of one, nothing is asked."""
+    listed, names = words.in_order(schema, options), schema.treatment.levels
+    if len(listed) == 1:
+        return listed[0]
+    shown = {"options": listed, "format_func": names.__getitem__, "width": 400}
+    return int(
+        sticky(st.selectbox, label, f"{label} {workspace().turn} {listed}", listed[0], **shown)
+    )
+
+
+def link(page: str, label: str) -> None:
+    """A link to another page."""
+    st.page_link(navigation.page(page), label=label, icon=":material/arrow_forward:")
 
 
 def section_picker(page: str, sections: list[str]) -> str:
