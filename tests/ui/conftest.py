@@ -1,8 +1,41 @@
 import os
+from types import SimpleNamespace
 
 import pytest
+from streamlit.runtime.media_file_manager import MediaFileManager
 
 from benchmarks.browser import User, chromium, find_chromium, serve
+from dtr.ui.session import state, tabs, warm_up
+from dtr.ui.session.priority import LINE
+from tests.ui.visitor import Visitor
+
+
+@pytest.fixture
+def dashboard(monkeypatch):
+    """Opens visitors, who need no browser: `dashboard("rules", cohort=cohort, choices={...})`.
+
+    Work that no page waits for is held back, unless `ahead=True` is given.
+    """
+    downloads, offer, visitors = {}, MediaFileManager.add_deferred, []
+
+    def keep(manager, make, *args, **options):
+        downloads[id_ := offer(manager, make, *args, **options)] = make
+        return id_
+
+    def open_visitor(*args, ahead=False, **options):
+        if not ahead:
+            monkeypatch.setattr(LINE, "_free_from", float("inf"))
+            monkeypatch.setattr("dtr.ui.session.priority.LULL", float("inf"))
+        visitors.append(Visitor(downloads, *args, **options))
+        return visitors[-1]
+
+    monkeypatch.setattr(MediaFileManager, "add_deferred", keep)
+    monkeypatch.setattr(tabs, "runtime", SimpleNamespace(exists=bool))  # there is no tab to ask
+    monkeypatch.setattr(state, "gc", SimpleNamespace(collect=int))
+    monkeypatch.setattr(warm_up, "start", int)
+    yield open_visitor
+    for visitor in visitors:
+        visitor.workspace.empty()
 
 
 @pytest.fixture(scope="package")
