@@ -1,4 +1,4 @@
-// Runs in the browser with every page. See dtr/ui/tabs.py.
+// Runs in the browser with every page. See dtr/ui/session/tabs.py.
 const KEY = "dtr tab";
 const shown = (window.dtrTab ??= {});
 

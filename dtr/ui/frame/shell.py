@@ -10,7 +10,8 @@ from dtr.ui.session.state import workspace
 
 
 def run() -> None:
-    privacy.keep_uploads_in_memory()
+    """Draw the menu and the page that is asked for."""
+    privacy.protect()
     # No menu until then: the tab's answer would undo a click on it.
     current = navigation.declare(menu=tabs.settled())
     icon = (ASSETS / "icon.svg").read_text(encoding="utf-8")

@@ -5,16 +5,24 @@ from typing import Any
 from streamlit import runtime
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
+from dtr.ui.session.privacy import softly
+
+_REFRESH = "a refresh forgets what was chosen on a page"
+_CLOSING = "what a closed tab was showing stays in memory for longer"
+
 
 def current() -> str:
+    """The id of the session whose page is being drawn."""
     context = get_script_run_ctx()
     return context.session_id if context else ""
 
 
 def connected(session: str) -> bool:
+    """Whether the session's tab is open."""
     return runtime.get_instance().is_active_session(session)
 
 
+@softly(_REFRESH)
 def kept_values(session: str) -> dict[str, Any]:
     """What a session's pages stored, and the values of its widgets that have `persist_state`."""
     found = runtime.get_instance()._session_mgr.get_session_info(session)
@@ -29,6 +37,7 @@ def kept_values(session: str) -> dict[str, Any]:
     }
 
 
+@softly(_REFRESH)
 def restore(values: dict[str, Any]) -> None:
     """Into this session, all at once: a write through `st.session_state` can end the run."""
     if found := runtime.get_instance()._session_mgr.get_session_info(current()):
@@ -36,10 +45,12 @@ def restore(values: dict[str, Any]) -> None:
             found.session.session_state[key] = value
 
 
+@softly(_CLOSING)
 def close(session: str) -> None:
     """Left alone, Streamlit lets go of a closed tab only when another tab closes."""
     server = runtime.get_instance()
 
+    @softly(_CLOSING)
     def end() -> None:
         found = server._session_mgr.get_session_info(session)
         server.close_session(session)
@@ -50,6 +61,7 @@ def close(session: str) -> None:
     server._get_async_objs().eventloop.call_soon_threadsafe(end)
 
 
+@softly(_CLOSING)
 def drop_unused_downloads() -> None:
     """The first call marks a downloaded file, and the next one drops it."""
     runtime.get_instance().media_file_mgr.remove_orphaned_files()

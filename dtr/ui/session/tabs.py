@@ -94,7 +94,7 @@ def _resume(earlier: str, token: str) -> str:
     tab, deadline = _tabs.get(earlier), time.monotonic() + HANDOVER
     while tab and sessions.connected(tab.session) and time.monotonic() < deadline:
         time.sleep(0.05)
-    values = sessions.kept_values(tab.session) if tab else {}
+    values = (sessions.kept_values(tab.session) if tab else None) or {}
     with _lock:
         if token not in _asked:  # a later run of the page was quicker
             return _own_token() or token
@@ -109,6 +109,8 @@ def _resume(earlier: str, token: str) -> str:
 
 def _admit(tab: Tab) -> None:
     """Data can outgrow their file when read, so the tab that grew is checked again."""
+    if workspace() is not tab.workspace:  # where `sessions.restore` could not hand it on
+        st.session_state["workspace"] = tab.workspace
     with _lock:
         tab.used, tab.closed = time.monotonic(), None
         if tab.data_bytes > tab.admitted and not room_for(0):
