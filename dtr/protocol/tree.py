@@ -19,13 +19,13 @@ from dtr.protocol.bound import bind
 from dtr.protocol.criteria import Criterion, Term
 from dtr.protocol.logic import GAP, Cells, Clause, Question
 from dtr.protocol.protocol import Protocol
-from dtr.regime.recursion import learn, with_memo
+from dtr.regime.recursion import learn
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule, TypedTree
 from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages
 from dtr.tables.names import quoted
-from dtr.work import Work, serial_blas
+from dtr.work import Work, remembered, serial_blas
 
 
 def typed_trees(regime: Regime) -> list[TypedTree]:
@@ -36,7 +36,7 @@ def typed_trees(regime: Regime) -> list[TypedTree]:
 def as_regime(protocol: Protocol, cohort: Cohort, settings: Settings, work: Work) -> Regime:
     """The protocol as it is judged: giving way to usual care where this cohort has no support.
     Each group carries the effect that is measured in it."""
-    schema, work = cohort.schema, with_memo(work)
+    schema, work = cohort.schema, work.with_memo()
     clauses, blanks = bind(protocol, schema, cohort.layout).clauses, _longest_blank(cohort)
     if settings.shared and schema.n_steps > 1:
         _check_shareable(clauses, schema)
@@ -46,9 +46,7 @@ def as_regime(protocol: Protocol, cohort: Cohort, settings: Settings, work: Work
     lags = [c.term.feature.lag or 0 for own in steps.values() for cs, _ in own for c in cs]
     history = max(settings.history, max(lags, default=0) + 1)
     settings = replace(settings, method="ct", history=history, never_advise=())
-    frame = work.reuse(
-        ("fit", cohort.digest, settings), lambda: learn(cohort, settings, work)
-    ).regime
+    frame = _learned(Stages(cohort, settings, work))
     stages, later, rules = Stages(cohort, settings, work), np.zeros(cohort.n_patients), []
     with serial_blas():
         for rule in reversed(frame.rules):
@@ -65,6 +63,12 @@ def as_regime(protocol: Protocol, cohort: Cohort, settings: Settings, work: Work
     digest = hashlib.sha256(repr((protocol, cohort.digest)).encode()).hexdigest()
     ungated = replace(settings, confidence=0.0, min_benefit=0.0)
     return replace(frame, settings=ungated, rules=tuple(reversed(rules)), digest=digest)
+
+
+@remembered("settings")
+def _learned(stages: Stages) -> Regime:
+    """Its support checks and counts are the protocol's too."""
+    return learn(stages.cohort, stages.settings, stages.work).regime
 
 
 def _check_shareable(clauses: tuple[Clause, ...], schema: Schema) -> None:

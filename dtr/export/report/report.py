@@ -26,7 +26,7 @@ from dtr.present.rules.svg import svg
 from dtr.present.style import words
 from dtr.present.style.charts import Chart
 from dtr.present.style.markup import html_table
-from dtr.regime.recursion import Fit, with_memo
+from dtr.regime.recursion import Fit
 from dtr.regime.regime import Regime
 from dtr.version import VERSION
 from dtr.work import Work
@@ -47,11 +47,11 @@ class Evidence:
 
 def gather_evidence(analysis: Analysis, work: Work) -> Evidence:
     """The slow part of a report."""
-    work = with_memo(work)
-    result, fit = analysis.comparison(work.part(0, 0.6), fixed=True), analysis.fit(work)
-    forest = analysis.forest(work.part(0.6, 0.85)).regime
+    analysis = analysis.under(work)
+    result, fit = analysis.part(0, 0.6).compare(fixed=True), analysis.fit()
+    forest = analysis.part(0.6, 0.85).forest().regime
     timed = result.comparable and analysis.cohort.follow_up is not None
-    curves = analysis.curves(work.part(0.85, 1)) if timed else None
+    curves = analysis.part(0.85, 1).curves() if timed else None
     return Evidence(analysis.cohort, result, fit, forest, curves)
 
 
@@ -66,9 +66,9 @@ def evidence_for(regime: Regime, data: Tables | Cohort | None, work: Work) -> Ev
     return gather_evidence(Analysis(cohort, regime.settings), work)
 
 
-def report_html(analysis: Analysis, work: Work | None = None) -> str:
+def report_html(analysis: Analysis) -> str:
     """The whole report of an analysis."""
-    evidence = gather_evidence(analysis, work or Work())
+    evidence = gather_evidence(analysis, analysis.work)
     return render_report(evidence.fit.regime, evidence)
 
 
