@@ -8,6 +8,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from dtr.arrays import Ints
+from dtr.cohort.formulas.kinds import typed
+from dtr.cohort.formulas.parser import parse
+from dtr.cohort.formulas.syntax import Kind, Node
 
 OTHER = "(other)"  # the level into which rare categories are pooled
 NONE_YET = "none yet"
@@ -133,6 +136,7 @@ class Schema:
     # Formulas, in the training table's own spelling. Each derived column comes after its parts.
     derived: dict[str, str] = field(default_factory=dict)
     criteria: tuple[str, ...] = ()  # what a new patient must meet to get advice
+    kinds: dict[str, Kind] = field(default_factory=dict)  # of each column that a formula reads
 
     @property
     def n_steps(self) -> int:
@@ -141,6 +145,16 @@ class Schema:
     @property
     def n_options(self) -> int:
         return len(self.treatment.levels)
+
+    @cached_property
+    def derived_trees(self) -> dict[str, Node]:
+        """Each derived column's formula, with a kind on every node."""
+        return {name: typed(parse(text), self.kinds) for name, text in self.derived.items()}
+
+    @cached_property
+    def criteria_trees(self) -> dict[str, Node]:
+        """Each criterion's formula by its text, with a kind on every node."""
+        return {text: typed(parse(text), self.kinds, "truth") for text in self.criteria}
 
     def block(self, number: int) -> tuple[str, ...]:
         """Steps beyond those seen in training, which a shared rule serves, repeat the last."""

@@ -21,7 +21,7 @@ SCHEMA_PARTS = {
     "schema": Part(
         schema.Schema,
         "variables blocks treatment outcome reading step_name randomised options_by others "
-        "derived criteria",
+        "derived criteria kinds",
     ),
     "variable": Part(schema.Variable, "name label levels pooled fill adjust_only"),
     "fill": Part(schema.Fill, "constant slopes"),
