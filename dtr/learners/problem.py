@@ -1,8 +1,9 @@
 """What an effect learner is given, and what it hands back."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import ClassVar
 
 import numpy as np
 
@@ -89,9 +90,22 @@ class Problem:
         return mean, float(np.sqrt(scores @ scores))
 
 
-class Model(Protocol):
+class Model(ABC):
+    """The effects of the options. A model says here what else it can do."""
+
+    typed: ClassVar[bool] = False  # its advice is a protocol's, whatever the evidence
+
+    @abstractmethod
     def predict(self, x: Floats) -> Floats:
         """A column for each option: its effect against the first."""
+
+    def columns(self, offered: int) -> Ints:
+        """The columns that it reads."""
+        return np.arange(offered)
+
+    def importances(self) -> Floats | None:
+        """Each column's share of the splits, for a plain forest."""
+        return None
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,6 @@ from dtr.cohort.columns.options import option_of
 from dtr.cohort.decisions import Decision
 from dtr.cohort.schema import Feature
 from dtr.errors import DataError
-from dtr.learners.effects.causal_tree import TreeModel
-from dtr.learners.effects.linear import LinearModel
 from dtr.learners.effects.ranking import rank, untrusted_gaps
 from dtr.learners.effects.summary import summarise
 from dtr.learners.inference.evidence import Gate, Why
@@ -84,14 +82,16 @@ def learn(
     work: Work,
     patients: Bools | None = None,
     shown: bool = True,
+    split: int | None = None,
 ) -> Fit:
     """The recursion on the whole cohort, or on the marked patients.
 
     Rules that will not be `shown` get no summary tree and no portraits. The nuisance models and
-    the support check are the whole cohort's: neither says anything about an effect.
+    the support check are the whole cohort's: neither says anything about an effect. With `split`,
+    the rules are those of that one split of the patients, whatever `settings.repeats` is.
     """
     work = with_memo(work)
-    stages = Stages(cohort, settings, work)
+    stages = Stages(cohort, settings, work, split or 0)
     among = np.ones(cohort.n_patients, bool) if patients is None else patients
     # What the later rules add to each patient's outcome, times the weight of reaching them.
     later = np.zeros(cohort.n_patients)
@@ -158,7 +158,9 @@ def _learn_rule(stages: Stages, own: _Rows, shown: bool) -> tuple[Rule, Trace, F
     learned = METHODS[settings.method].learner(problem)
     rule, advice = _gated(replace(rule, model=learned.model), problem, learned, sample.x)
     advice = rule.checked(advice, sample.x, is_open)
-    if shown and not isinstance(learned.model, TreeModel):
+    advised = advice.leaning[advice.why == Why.ADVISED]
+    rule = replace(rule, advised_counts=np.bincount(advised, minlength=sample.n_options))
+    if shown and not rule.own_tree:
         rule = replace(rule, summary=summarise(problem, learned.effect))
         stand_in = replace(rule, model=rule.summary)
         theirs = stand_in.checked(stand_in.judge(sample.x), sample.x, is_open)
@@ -168,10 +170,10 @@ def _learn_rule(stages: Stages, own: _Rows, shown: bool) -> tuple[Rule, Trace, F
 
 
 def _gated(rule: Rule, problem: Problem, learned: Learned, x: Floats) -> tuple[Rule, Advice]:
-    if isinstance(learned.model, TreeModel):
+    if rule.own_tree:
         return rule, rule.judge(x)
     effects = learned.effect
-    if not isinstance(learned.model, LinearModel):
+    if not rule.formula:
         unseen = learned.held_out() if learned.held_out and problem.gate.confidence else effects
         rule = replace(rule, ranking=rank(problem, unseen))
     advice = rule.judge(x, effects)
@@ -227,7 +229,7 @@ def _problem(stages: Stages, own: _Rows, supported: Bools, gate: Gate) -> Proble
         settings.min_leaf,
         settings.max_depth,
         settings.trees,
-        settings.seed,
+        stages.seed,
         stages.work,
         settings.as_published,
     )

@@ -2,8 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,8 +20,9 @@ from dtr.cohort.reshape.parsed import Expected
 from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataWarning
 from dtr.files import write_atomically
-from dtr.learners.inference.evidence import Why
-from dtr.regime.rule import Advice, Rule, TypedTree
+from dtr.learners.inference.evidence import Signal, Why
+from dtr.regime.assessment import Assessment
+from dtr.regime.rule import Advice, Rule
 from dtr.regime.settings import Settings
 from dtr.tables.frames import Tables, listed
 from dtr.tables.legacy import as_release_1
@@ -29,11 +32,22 @@ USUAL_CARE = {
     Why.NO_EVIDENCE: "Usual care: no clear evidence",
     Why.NEVER_ADVISED: "Usual care: the data favour an option that is never advised",
     Why.GAP: "Usual care: a value that the rule needs is missing",
+    Why.SIGNAL: "Usual care: a signal to test, not advice",
     Why.UNSUPPORTED: "Usual care: nearly all similar patients got the same treatment",
     Why.MISSING: "Usual care: a value that the rule needs is missing",
     Why.UNSEEN_CATEGORY: "Usual care: a category was never seen in training",
     Why.NO_RULE: "Usual care: the data support no rule at this step",
     Why.NO_DECISION: "Usual care: such patients had no choice of treatment at this step",
+    Why.INELIGIBLE: "No advice: not eligible",
+}
+SIGNALS = {  # each completes "A signal to test: "
+    Signal.CHANCE: "with so many steps and groups tested, this could be chance",
+    Signal.UNSTEADY: "most other splits of the patients do not find it",
+    Signal.SEVERITY: "severity that was not recorded could explain it",
+    Signal.MARKER: "the treatment shows who is ill better than all the records do",
+    Signal.NO_OUTCOME: "more patients end up with no outcome, so it may only remove the frail",
+    Signal.COMPETING: "more patients have the competing event",
+    Signal.IMMORTAL_TIME: "the treated had to live long enough to be treated",
 }
 TOO_RARE = "Usual care: too few similar patients had the option that looks best"
 LEFT_OPEN = "Usual care: the protocol leaves it open"
@@ -43,7 +57,11 @@ BEYOND = " (caution: this step is later than any in training)"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Regime:
-    """Comes from `fit` or `load`. Public: `recommend`, `save`, `settings`, `layout`, `n_steps`."""
+    """Rules for every step. One comes from `fit`, `Analysis.regime` or `load`.
+
+    `print(regime)` gives them in words, and `regime.recommend(table)` applies them. Also public:
+    `to_frame`, `graph`, `export`, `save`, `assessment`, `settings`, `layout` and `n_steps`.
+    """
 
     settings: Settings
     layout: Layout
@@ -52,10 +70,22 @@ class Regime:
     digest: str  # of the cohort that it was learned from
     simulated: bool = False
     reader: int = 2  # 1: it was learned from tables as the first release read them
+    tested: Assessment | Callable[[], Assessment] | None = None  # see `assessment`
 
     @property
     def n_steps(self) -> int:
+        """The steps of the records that it was learned from."""
         return self.schema.n_steps
+
+    @cached_property
+    def assessment(self) -> Assessment | None:
+        """How the rules did on held-out patients, or None if they were not tested. A regime that
+        was just learned is tested when this is first asked for."""
+        return self.tested() if callable(self.tested) else self.tested
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds no patients, so it cannot hold the means of testing on them."""
+        return vars(self) | {"tested": self.assessment}
 
     def recommend(self, table: Tables) -> pd.DataFrame:
         """A row for each patient and step in a table that has the training layout.
@@ -75,7 +105,26 @@ class Regime:
         """Write a file for `dtr.load`. It holds no patient's row."""
         write_atomically(path, self.to_bytes())
 
+    def to_frame(self) -> pd.DataFrame:
+        """The rules as a table, with a row for each group of patients."""
+        from dtr.export.formats import to_frame
+
+        return to_frame(self)
+
+    def graph(self, step: int = 1) -> Any:
+        """A step's tree, as a `graphviz.Source`."""
+        from dtr.export.formats import graph
+
+        return graph(self, step)
+
+    def export(self, form: str, **options: Any) -> str | bytes:
+        """The rules in any format of `dtr export`, as in `export("sql", dialect="postgres")`."""
+        from dtr.export.formats import export
+
+        return export(self, form, **options)
+
     def to_bytes(self) -> bytes:
+        """What `save` writes."""
         from dtr.storage.regimes import pack
 
         return pack(self)
@@ -94,6 +143,7 @@ class Regime:
         return ([level] if level else []) + [self.schema.earlier_treatment(1)] * after
 
     def read(self, table: Tables, notes: list[str]) -> Histories:
+        """New patients, read as the training table was."""
         needed: list[set[str]] = [set() for _ in self.schema.steps]
         for rule in self.rules:
             features = [*(rule.features[j] for j in rule.inputs), *self.deciding_features(rule)]
@@ -129,9 +179,10 @@ class Regime:
         return chosen
 
     def advice_table(self, histories: Histories) -> pd.DataFrame:
+        """`recommend`, for patients who have been `read`."""
         schema, several = self.schema, self.schema.n_options > 2
         reasons = USUAL_CARE | ({Why.UNSUPPORTED: TOO_RARE} if several else {})
-        if any(isinstance(rule.model, TypedTree) for rule in self.rules):
+        if any(rule.typed for rule in self.rules):
             reasons[Why.NO_EVIDENCE] = LEFT_OPEN
         cautions = ("", OUT_OF_RANGE, BEYOND)
         words = ["", *reasons.values(), *(a + text for text in cautions for a in schema.actions)]
@@ -160,6 +211,16 @@ class Regime:
             places = np.nan_to_num(chosen, nan=-1).astype(int)
             table["option"] = pd.array(list(option_values(schema))).take(places, allow_fill=True)
         return table
+
+    def __str__(self) -> str:
+        from dtr.export.formats import to_sentences
+
+        return to_sentences(self).rstrip()
+
+    def _repr_html_(self) -> str:
+        from dtr.export.formats import to_html
+
+        return to_html(self)
 
     def __repr__(self) -> str:
         return f"<Regime of {self.n_steps} steps, learned by {self.settings.method!r}>"

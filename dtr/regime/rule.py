@@ -1,6 +1,7 @@
 """One decision's rule: a model of the effects, and the checks that can leave it unused."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from dtr.cohort.schema import Feature
 from dtr.learners.effects.causal_tree import TreeModel
 from dtr.learners.effects.linear import LinearModel
 from dtr.learners.effects.ranking import Ranking
-from dtr.learners.inference.evidence import Gate, Why
+from dtr.learners.inference.evidence import Gate, Groups, Why
 from dtr.learners.problem import Model
 from dtr.regime.support import Portrait, Support
 
@@ -36,11 +37,14 @@ class TypedTree(TreeModel):
     """Its advice is a protocol's, whatever the evidence in its groups. A threshold that includes
     its own value, as in `<= 93`, has the next larger float for its edge."""
 
+    typed: ClassVar[bool] = True
     tuned_on: str | None = None  # as in a Protocol
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
+    """One decision's advice. Ask `own_tree`, `formula` and `typed` what its model is."""
+
     decision: Decision
     features: tuple[Feature, ...]  # the columns of a history
     n_read: int  # the model reads this many of them; the rest are for the support check alone
@@ -56,11 +60,33 @@ class Rule:
     ranking: Ranking | None = None  # the gate of a model that is neither a tree nor linear
     summary: TreeModel | None = None  # stands in for a model that is not itself a tree
     agreement: float | None = None  # the share of supported patients on whom the two agree
+    advised_counts: Ints | None = None  # of training rows advised each option; None in older files
+
+    @property
+    def own_tree(self) -> TreeModel | None:
+        """The model, if it is itself a tree."""
+        return self.model if isinstance(self.model, TreeModel) else None
+
+    @property
+    def formula(self) -> LinearModel | None:
+        """The model, if it is linear."""
+        return self.model if isinstance(self.model, LinearModel) else None
+
+    @property
+    def typed(self) -> bool:
+        """Whether the advice is a protocol's, and was not learned."""
+        return self.model is not None and self.model.typed
 
     @property
     def tree(self) -> TreeModel | None:
         """The tree to show: the model itself, or else its summary."""
-        return self.model if isinstance(self.model, TreeModel) else self.summary
+        return self.own_tree or self.summary
+
+    @property
+    def groups(self) -> Groups | None:
+        """The groups on whose evidence the model's own advice rests."""
+        holder = self.own_tree or self.formula or self.ranking
+        return None if holder is None else holder.groups
 
     @property
     def categorical(self) -> Bools:
@@ -69,11 +95,7 @@ class Rule:
     @property
     def used(self) -> Ints:
         """The features that the effect model reads."""
-        if isinstance(self.model, TreeModel):
-            return np.unique(self.model.tree.column[self.model.tree.splits])
-        if isinstance(self.model, LinearModel):
-            return np.unique(self.model.scores[0].design.column)
-        return np.arange(0 if self.model is None else self.n_read)
+        return np.arange(0) if self.model is None else self.model.columns(self.n_read)
 
     @property
     def inputs(self) -> Ints:
@@ -85,15 +107,15 @@ class Rule:
     @property
     def required(self) -> Ints:
         """The features without which nobody is advised. A tree asks only for those on the way."""
-        if isinstance(self.model, TreeModel) and self.model.stops_at_gaps:
+        if self.own_tree and self.own_tree.stops_at_gaps:
             return self.used[:0]
         return self.used[self.needs_value[self.used]]
 
     def readable(self) -> "Rule":
         """The rule that can be written down: this one, or for a forest its summary tree."""
-        if self.model is None or isinstance(self.model, TreeModel | LinearModel):
+        if self.model is None or self.own_tree or self.formula:
             return self
-        return replace(self, model=self.summary, summary=None, ranking=None)
+        return replace(self, model=self.summary, summary=None, ranking=None, advised_counts=None)
 
     def known(self, x: Floats) -> Floats:
         """The history with unseen categories as missing values, which is how models take them."""
@@ -117,17 +139,17 @@ class Rule:
 
     def judge(self, x: Floats, effects: Floats | None = None) -> Advice:
         """The model and its gate, before any other check. `effects` stand in for a forest's."""
-        model, x = self.model, x[:, : self.n_read]
-        if isinstance(model, TreeModel):
-            groups, group = model.groups, model.leaf_of(x)
+        x = x[:, : self.n_read]
+        if tree := self.own_tree:
+            groups, group = tree.groups, tree.leaf_of(x)
             effects, mix = groups.effect[group], groups.mix[group]
             leaning, why = groups.choice[group], groups.why[group]
-        elif isinstance(model, LinearModel):
-            effects, mix = model.predict(x), model.mix
-            leaning, why = model.judge(x, effects, self.gate)
+        elif formula := self.formula:
+            effects, mix = formula.predict(x), formula.mix
+            leaning, why = formula.judge(x, effects, self.gate)
         else:
-            assert model is not None and self.ranking is not None
-            effects = model.predict(x) if effects is None else effects
+            assert self.model is not None and self.ranking is not None
+            effects = self.model.predict(x) if effects is None else effects
             groups, group = self.ranking.groups, self.ranking.group_of(effects, self.gate)
             leaning, why = groups.choice[group], groups.why[group]
             mix = self.supported_counts / self.supported_counts.sum()

@@ -50,9 +50,15 @@ class Stages:
     cohort: Cohort
     settings: Settings
     work: Work
+    split: int = 0  # which of the repeated ways of dealing the patients into folds and halves
 
     def _key(self, *what: object) -> tuple[object, ...]:
         return (*what, self.cohort.digest)
+
+    @property
+    def seed(self) -> int:
+        """Of this split. Seeds are below 2**32, so no two seeds share a split."""
+        return self.settings.seed + (self.split << 32)
 
     @property
     def outcomes(self) -> Outcomes:
@@ -75,7 +81,7 @@ class Stages:
         highest = np.nan_to_num(self.cohort.histories.treatments).max(axis=1)
         strata = highest + self.cohort.schema.n_options * (self.outcomes.weight > 0)
         random, cluster = (
-            np.random.default_rng([self.settings.seed, 4, count, repeat]),
+            np.random.default_rng([self.seed, 4, count, repeat]),
             self.cohort.cluster,
         )
         found = np.full(len(among), -1)
@@ -88,7 +94,7 @@ class Stages:
     def fold(self) -> Ints:
         """For each patient. The nuisance models and the comparison hold out the same ones."""
         everyone = np.ones(self.cohort.n_patients, bool)
-        key = self._key("folds", self.settings.seed)
+        key = self._key("folds", self.seed)
         return self.work.reuse(key, lambda: self.parts(FOLDS, everyone))
 
     def stage(self, decision: Decision) -> Stage:
@@ -119,7 +125,7 @@ class Stages:
             expected = np.mean([own.expected for own in fits], axis=0)
             return replace(fits[0], propensity=propensity, expected=expected)
 
-        return self.work.reuse(self._key("nuisance", decision, self.settings.seed), fit)
+        return self.work.reuse(self._key("nuisance", decision, self.seed), fit)
 
     def adjust(self) -> None:
         """Fit the nuisance models of every decision that needs them, side by side."""
@@ -154,6 +160,11 @@ class Stages:
         is_open = self.support(decision)[1]
         counts = self.stage(decision).sample.counts(is_open.sum(axis=1) > 0)
         return is_open & ((counts >= 2 * self.settings.min_leaf).sum() > 1)
+
+
+def repeats_for(cohort: Cohort, settings: Settings) -> int:
+    """How many splits of the patients the answer is pooled over."""
+    return settings.repeats or 1
 
 
 def rule_features(

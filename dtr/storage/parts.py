@@ -1,4 +1,4 @@
-"""Format 2 of a saved regime: its parts, and the keys of each.
+"""Format 3 of a saved regime: its parts, and the keys of each.
 
 A key is written `saved`, or `saved=field` where the class calls it something else. So renaming a
 field changes a line here, and no saved file. To change what a key means, add a format version.
@@ -6,7 +6,7 @@ field changes a line here, and no saved file. To change what a key means, add a 
 
 from dtr.cohort.decisions import Decision
 from dtr.learners.effects.boosted import BoostedModel
-from dtr.learners.effects.causal_tree import TreeModel
+from dtr.learners.effects.causal_tree import Pruned, TreeModel
 from dtr.learners.effects.forest import ForestModel
 from dtr.learners.effects.linear import LinearModel
 from dtr.learners.effects.ranking import Ranking
@@ -16,6 +16,7 @@ from dtr.learners.inference.evidence import Gate, Groups
 from dtr.learners.nuisance.boosting import OutcomeModel
 from dtr.learners.regression.design import Design, Score
 from dtr.learners.regression.polynomial import Polynomial
+from dtr.regime.assessment import Assessment, OtherGain
 from dtr.regime.rule import Rule, TypedTree
 from dtr.regime.support import Portrait, Support
 from dtr.storage.schema_parts import SCHEMA_PARTS, Part
@@ -24,13 +25,21 @@ PARTS = SCHEMA_PARTS | {
     "rule": Part(
         Rule,
         "decision features read=n_read counts supported_counts needs_value low high gate support "
-        "portraits model ranking summary agreement",
+        "portraits model ranking summary agreement advised_counts",
     ),
     "decision": Part(Decision, "step options groups"),
     "gate": Part(Gate, "confidence cost bar allowed"),
     "support": Part(Support, "scores least state"),
     "portrait": Part(Portrait, "option share column low high levels missing having"),
-    "groups": Part(Groups, "effect covariance counts mix outcome outcome_error choice why"),
+    "groups": Part(
+        Groups,
+        "effect covariance counts mix outcome outcome_error choice why signal crude others alone",
+    ),
+    "pruned": Part(Pruned, "node column mask groups"),
+    "assessment": Part(
+        Assessment, "verdict tone gain lower upper reason warnings others agreement"
+    ),
+    "other gain": Part(OtherGain, "name gain lower upper"),
     "ranking": Part(Ranking, "edges groups"),
     "score": Part(Score, "design intercept weights"),
     "design": Part(Design, "column kind fill centre scale cut"),
@@ -39,9 +48,11 @@ PARTS = SCHEMA_PARTS | {
     "ensemble": Part(Ensemble, "column child mask value start"),
     "polynomial": Part(Polynomial, "factors weights"),
     "outcome model": Part(OutcomeModel, "polynomial trees low high"),
-    "tree model": Part(TreeModel, "bins tree groups unsupported honest stops_at_gaps"),
-    "typed tree": Part(TypedTree, "bins tree groups unsupported honest stops_at_gaps tuned_on"),
+    "tree model": Part(TreeModel, "bins tree groups unsupported honest stops_at_gaps pruned"),
+    "typed tree": Part(
+        TypedTree, "bins tree groups unsupported honest stops_at_gaps pruned tuned_on"
+    ),
     "forest model": Part(ForestModel, "bins trees overall"),
     "boosted model": Part(BoostedModel, "design first correction plain mix"),
-    "linear model": Part(LinearModel, "scores covariance mix critical"),
+    "linear model": Part(LinearModel, "scores covariance mix critical allowance groups"),
 }

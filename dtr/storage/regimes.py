@@ -1,6 +1,6 @@
 """The saved format: a zip of `regime.json` and `arrays.bin`. It never involves pickle.
 
-`parts.py` describes the current format, and `format_1.py` the one before.
+`parts.py` describes the current format, and `format_1.py` and `format_2.py` those before.
 """
 
 import io
@@ -15,10 +15,11 @@ from pydantic import TypeAdapter
 
 from dtr.cohort.schema import Feature, Schema
 from dtr.errors import DataError
+from dtr.regime.assessment import Assessment
 from dtr.regime.methods import METHODS
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
-from dtr.storage import format_1
+from dtr.storage import format_1, format_2
 from dtr.storage.layouts import layout_from_json
 from dtr.storage.parts import PARTS
 from dtr.storage.validation import check_regime
@@ -26,8 +27,8 @@ from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE
 from dtr.tables.reader import Source, read_bytes
 from dtr.version import VERSION
 
-FORMAT_VERSION = 2
-_MIGRATIONS = {1: format_1.migrate}  # each to the next version
+FORMAT_VERSION = 3
+_MIGRATIONS = {1: format_1.migrate, 2: format_2.migrate}  # each to the next version
 _DTYPES = ("<f8", "<i8", "<i4", "<u8", "|b1")
 _MAX_DOCUMENT_MB = 64
 
@@ -38,6 +39,7 @@ def load(source: Source) -> Regime:
 
 
 def why_unsaveable(method: str) -> str | None:
+    """The reason, for a method whose regimes cannot be saved."""
     if METHODS[method].saveable:
         return None
     return (
@@ -47,6 +49,7 @@ def why_unsaveable(method: str) -> str | None:
 
 
 def pack(regime: Regime) -> bytes:
+    """The content of a saved regime."""
     if reason := why_unsaveable(regime.settings.method):
         raise DataError(reason)
     arrays, names = io.BytesIO(), {part.kind: name for name, part in PARTS.items()}
@@ -56,6 +59,8 @@ def pack(regime: Regime) -> bytes:
             entry = {"dtype": value.dtype.str, "shape": value.shape, "offset": arrays.tell()}
             arrays.write(value.tobytes())
             return {"part": "array", **entry}
+        if isinstance(value, np.generic):
+            return value.item()
         if isinstance(value, Feature):
             name, lag, role = value.variable.name, value.lag, value.role
             return {"part": "feature", "name": name, "lag": lag, "role": role}
@@ -72,11 +77,12 @@ def pack(regime: Regime) -> bytes:
         "written_by": VERSION,
         "digest": regime.digest,
         "simulated": regime.simulated,
-        "settings": asdict(regime.settings),
+        "settings": vars(regime.settings),
         "layout": json.loads(regime.layout.to_json()),
         "reader": regime.reader,
         "schema": encode(regime.schema),
         "rules": encode(regime.rules),
+        "assessment": encode(regime.assessment),
     }
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
@@ -88,6 +94,7 @@ def pack(regime: Regime) -> bytes:
 
 
 def unpack(content: bytes) -> Regime:
+    """`load`, for a file that has been read."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             document = json.loads(_member(archive, "regime.json", _MAX_DOCUMENT_MB))
@@ -111,6 +118,7 @@ def unpack(content: bytes) -> Regime:
             str(document["digest"]),
             bool(document["simulated"]),
             int(document["reader"]),
+            _assessment(document["assessment"]),
         )
         check_regime(regime)
     except DataError:
@@ -121,6 +129,10 @@ def unpack(content: bytes) -> Regime:
             "with `dtr fit --out`."
         ) from error
     return regime
+
+
+def _assessment(saved: Any) -> Assessment | None:
+    return saved and TypeAdapter(Assessment).validate_python(asdict(_built(saved, None)))
 
 
 def _member(archive: zipfile.ZipFile, name: str, most_mb: int) -> bytes:

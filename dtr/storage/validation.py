@@ -19,7 +19,7 @@ from dtr.learners.effects.forest import ForestModel
 from dtr.learners.effects.linear import LinearModel
 from dtr.learners.engine.binning import MAX_CODES, Bins
 from dtr.learners.engine.trees import Ensemble, Tree
-from dtr.learners.inference.evidence import Groups, Why
+from dtr.learners.inference.evidence import Groups, Signal, Why
 from dtr.learners.regression.design import BELOW, Design, Score
 from dtr.learners.regression.polynomial import FACTORS
 from dtr.regime.regime import Regime
@@ -47,6 +47,7 @@ def _whole(low: int, high: float, *values: Any) -> None:
 
 
 def check_regime(regime: Regime) -> None:
+    """Raise unless the regime is safe to apply."""
     schema, layout = regime.schema, regime.layout
     _need(schema.n_steps >= 1 and len(option_values(schema)) == schema.n_options >= 2)
     _need(schema.options_by in (None, *schema.variables))
@@ -85,6 +86,8 @@ def _check_decision(rule: Rule, schema: Schema) -> None:
 def _check_rule(rule: Rule) -> None:
     levels, k, gate = level_counts(rule.features), len(rule.counts), rule.gate
     _arrays(np.int64, (k,), rule.counts, rule.supported_counts)
+    if rule.advised_counts is not None:
+        _arrays(np.int64, (k,), rule.advised_counts)
     _arrays(np.bool_, levels.shape, rule.needs_value)
     _arrays(np.float64, levels.shape, rule.low, rule.high, finite=False)
     _numbers(gate.confidence, gate.bar)
@@ -105,7 +108,7 @@ def _check_rule(rule: Rule) -> None:
     if rule.model is not None:
         _need(rule.supported_counts.sum() > 0 and rule.counts.sum() > 0)
         _check_model(rule.model, levels, k)
-    if not (rule.model is None or isinstance(rule.model, TreeModel)) or rule.summary is not None:
+    if not (rule.model is None or rule.own_tree) or rule.summary is not None:
         _need(isinstance(rule.summary, TreeModel))
         _check_model(rule.summary, levels, k)
         _numbers(rule.agreement)
@@ -132,7 +135,17 @@ def _check_groups(groups: Groups, n: int, k: int) -> None:
     _arrays(np.int64, (n, k), groups.counts)
     _arrays(np.int64, (n,), groups.choice, groups.why)
     _arrays(np.float64, (n,), *map(np.nan_to_num, (groups.outcome, groups.outcome_error)))
-    _need(np.isin(groups.choice, range(k)).all() and np.isin(groups.why, range(Why.GAP + 1)).all())
+    _need(
+        np.isin(groups.choice, range(k)).all() and np.isin(groups.why, range(Why.SIGNAL + 1)).all()
+    )
+    if groups.signal is not None:
+        _arrays(np.int64, (n,), groups.signal)
+        _need(np.isin(groups.signal, list(Signal)).all())
+    _need(all(groups.signal_of(row) for row in np.flatnonzero(groups.why == Why.SIGNAL).tolist()))
+    if groups.crude is not None:
+        _arrays(np.float64, (n, k), groups.crude)
+    for other in filter(None, (*groups.others.values(), groups.alone)):
+        _check_groups(other, n, k)
 
 
 def _check_model(model: Any, levels: Ints, k: int) -> None:
@@ -144,6 +157,11 @@ def _check_model(model: Any, levels: Ints, k: int) -> None:
         _check_trees(model.tree, np.array([0, *shape]), len(levels))
         _arrays(np.float64, shape, model.unsupported)
         _check_groups(model.groups, shape[0], k)
+        for branch in model.pruned:
+            _whole(0, shape[0], branch.node)
+            _whole(0, len(levels), branch.column)
+            _whole(0, 2**MAX_CODES, branch.mask)
+            _check_groups(branch.groups, 2, k)
     elif isinstance(model, ForestModel):
         _check_bins(model.bins, levels)
         _check_ensemble(model.trees, len(levels), (k - 1) * (k + 2) // 2)
@@ -156,6 +174,10 @@ def _check_model(model: Any, levels: Ints, k: int) -> None:
         _arrays(np.float64, (size, size), model.covariance)
         _arrays(np.float64, (k,), model.mix)
         _numbers(model.critical)
+        if model.allowance is not None:
+            _arrays(np.float64, (k,), model.allowance, finite=False)
+        if model.groups is not None:
+            _check_groups(model.groups, k, k)
     else:
         _need(isinstance(model, BoostedModel) and model.first)
         _check_design(model.design, levels)

@@ -92,7 +92,7 @@ def test_damaged_oversized_and_newer_files_are_refused():
         (content[:-40], "damaged"),
         (b"id,x\n1,2\n", "not a saved regime"),
         (closed(document, arrays[:100]), "damaged"),
-        (closed(document | {"version": 3}, arrays), "format 3 by a newer release"),
+        (closed(document | {"version": 4}, arrays), "format 4 by a newer release"),
         (closed(b" " * 65 * 2**20, arrays), "too large"),
     ):
         with pytest.raises(dtr.DataError, match=message):

@@ -12,14 +12,14 @@ from dtr.arrays import Floats
 from dtr.learners.effects.forest import ForestModel, grow_forest
 from dtr.learners.inference.residuals import Residuals
 from dtr.learners.nuisance.boosting import THOROUGH, OutcomeModel, cross_fit
-from dtr.learners.problem import Learned, Problem
+from dtr.learners.problem import Learned, Model, Problem
 from dtr.learners.regression.design import Design
 
 FOLDS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class BoostedModel:
+class BoostedModel(Model):
     design: Design
     first: tuple[OutcomeModel, ...]
     correction: ForestModel

@@ -11,7 +11,7 @@ from dtr.learners.effects.tree_search import Search, find_shape
 from dtr.learners.engine.binning import Bins
 from dtr.learners.engine.trees import Tree
 from dtr.learners.inference.evidence import Groups, Why
-from dtr.learners.problem import Learned, Problem
+from dtr.learners.problem import Learned, Model, Problem
 from dtr.learners.sample import thinned
 
 CAUSAL_TREE = Search(variants=2, max_leaves=None, chance=3.0)
@@ -19,7 +19,17 @@ MAX_SHAPING = 40_000  # rows
 
 
 @dataclass(frozen=True, eq=False)
-class TreeModel:
+class Pruned:
+    """The split that would come next at a leaf, had the evidence for it been enough."""
+
+    node: int
+    column: int
+    mask: int
+    groups: Groups  # its two sides, measured as the leaves are; they give no advice
+
+
+@dataclass(frozen=True, eq=False)
+class TreeModel(Model):
     """A tree to be read. `groups` has a row for each node: the patients who end there.
 
     A patient whose value is missing ends at the question that asks for it, unless the question is
@@ -32,6 +42,7 @@ class TreeModel:
     unsupported: Floats  # the share at each node that the support check leaves to usual care
     honest: bool
     stops_at_gaps: bool = True
+    pruned: tuple[Pruned, ...] = ()
 
     def stops(self, node: int) -> bool:
         """Whether gaps end at this question."""
@@ -44,6 +55,13 @@ class TreeModel:
 
     def predict(self, x: Floats) -> Floats:
         return self.groups.effect[self.leaf_of(x)]
+
+    def effects_of(self, codes: Array) -> Floats:
+        """`predict`, for training rows, whose values are already coded."""
+        return self.groups.effect[_ends(self.tree, codes)]
+
+    def columns(self, offered: int) -> Ints:
+        return np.unique(self.tree.column[self.tree.splits])
 
 
 def _ends(tree: Tree, codes: Array) -> Ints:
@@ -70,7 +88,9 @@ def fill_leaves(problem: Problem, tree: Tree, counted: Ints, honest: bool) -> Tr
     return TreeModel(problem.sample.bins, tree, groups, left_out / np.maximum(everyone, 1), honest)
 
 
-def honest_tree(problem: Problem, fit_pilot: Callable[[Problem], Pilot], search: Search) -> Learned:
+def honest_tree(
+    problem: Problem, fit_pilot: Callable[[Problem], Pilot], search: Search
+) -> TreeModel:
     """`fit_pilot` sees only the shaping half. A tree with no split chose nothing, so its one leaf
     uses everyone. Rows that the support check turns away reach no leaf."""
     sample, supported, held = problem.sample, problem.supported, problem.held
@@ -86,9 +106,9 @@ def honest_tree(problem: Problem, fit_pilot: Callable[[Problem], Pilot], search:
         if shapes.any():
             tree = find_shape(problem, proposed, shapes, held & supported, search)
     counted = np.flatnonzero(supported & (held | (len(tree.splits) == 0)))
-    model = fill_leaves(problem, tree, counted, honest=True)
-    return Learned(model, model.groups.effect[_ends(tree, sample.codes)])
+    return fill_leaves(problem, tree, counted, honest=True)
 
 
 def fit_causal_tree(problem: Problem) -> Learned:
-    return honest_tree(problem, forest_pilot, CAUSAL_TREE)
+    model = honest_tree(problem, forest_pilot, CAUSAL_TREE)
+    return Learned(model, model.effects_of(problem.sample.codes))

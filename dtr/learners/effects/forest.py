@@ -10,7 +10,7 @@ from dtr.learners.engine.compiled import draw_below, kernel
 from dtr.learners.engine.grower import Growth, grow, route
 from dtr.learners.engine.trees import Ensemble, add_leaf_values
 from dtr.learners.inference.residuals import Residuals
-from dtr.learners.problem import Learned, Problem, with_reference
+from dtr.learners.problem import Learned, Model, Problem, with_reference
 from dtr.learners.sample import Sample, cluster_starts, winsorise
 from dtr.work import Work
 
@@ -26,7 +26,7 @@ SHAPING = 0.7  # the share of a subsample that chooses splits; the rest fills th
 
 
 @dataclass(frozen=True, eq=False)
-class ForestModel:
+class ForestModel(Model):
     """Each leaf holds its means of w u v, then the upper triangle of its mean of w v v'. A
     prediction pools both over the trees, then divides."""
 

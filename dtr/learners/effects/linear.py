@@ -5,20 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
-from dtr.learners.inference.evidence import Gate, Why
-from dtr.learners.problem import Learned, Problem, with_reference
+from dtr.learners.inference.evidence import Gate, Groups, Why
+from dtr.learners.problem import Learned, Model, Problem, with_reference
 from dtr.learners.regression.design import Score
 from dtr.learners.sample import cluster_starts
 
 
 @dataclass(frozen=True, eq=False)
-class LinearModel:
+class LinearModel(Model):
     """For each option but the first, its effect against the first."""
 
     scores: tuple[Score, ...]  # on one design
     covariance: Floats  # of each score's intercept and weights in turn, by the sandwich
     mix: Floats  # the options' shares under usual care
     critical: float  # the standard errors by which an advantage must clear the bar
+    # For each option, the guards add this to its bar. If it is infinite, nobody is advised that.
+    allowance: Floats | None = None
+    groups: Groups | None = None  # for each option, the patients for whom it is clearly the best
 
     @property
     def errors(self) -> Floats:
@@ -27,6 +30,9 @@ class LinearModel:
 
     def predict(self, x: Floats) -> Floats:
         return with_reference(np.column_stack([score.predict(x) for score in self.scores]))
+
+    def columns(self, offered: int) -> Ints:
+        return np.unique(self.scores[0].design.column)
 
     def spread(self, option: int) -> list[Score]:
         """Scores whose squares add up to the variance of an option's advantage over the mix."""

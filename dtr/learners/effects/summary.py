@@ -19,7 +19,8 @@ CARD = Search(variants=12, max_leaves=8, chance=7.0)
 
 def fit_card(problem: Problem) -> Learned:
     if not problem.as_published:
-        return honest_tree(problem, boosted_pilot, CARD)
+        model = honest_tree(problem, boosted_pilot, CARD)
+        return Learned(model, model.effects_of(problem.sample.codes))
     effect = fit_boosted(problem).effect
     return Learned(_imitation(problem, effect), effect)
 
@@ -32,9 +33,7 @@ def summarise(problem: Problem, effect: Floats) -> TreeModel:
     """
     if problem.as_published:
         return _imitation(problem, effect)
-    model = honest_tree(problem, forest_pilot, CARD).model
-    assert isinstance(model, TreeModel)
-    return model
+    return honest_tree(problem, forest_pilot, CARD)
 
 
 def _imitation(problem: Problem, effect: Floats) -> TreeModel:

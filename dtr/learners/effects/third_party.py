@@ -9,12 +9,17 @@ from dtr.arrays import Bools, Floats
 from dtr.errors import DataError
 from dtr.learners.effects.forest import SUBSAMPLE
 from dtr.learners.inference.residuals import Residuals
-from dtr.learners.problem import Learned, Problem, with_reference
+from dtr.learners.problem import Learned, Model, Problem, with_reference
 from dtr.learners.regression.design import Design
 from dtr.work import available_threads
 
 NEIGHBOURS = CART_LEAF = 10
 FOLDS = 4
+
+
+def _short(seed: int) -> int:
+    """These libraries take seeds of 32 bits."""
+    return (seed + 1_000_003 * (seed >> 32)) % 2**32
 
 
 def _padded(terms: Floats) -> Floats:
@@ -23,7 +28,7 @@ def _padded(terms: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class PerArmModel:
+class PerArmModel(Model):
     design: Design
     arms: tuple[Any, ...]  # None for an option that nobody had
 
@@ -75,7 +80,7 @@ def fit_cart(problem: Problem) -> Learned:
     from sklearn.tree import DecisionTreeRegressor
 
     def fit_arm(terms: Floats, outcome: Floats, weight: Floats) -> Any:
-        tree = DecisionTreeRegressor(min_samples_leaf=CART_LEAF, random_state=problem.seed)
+        tree = DecisionTreeRegressor(min_samples_leaf=CART_LEAF, random_state=_short(problem.seed))
         return tree.fit(terms, outcome, sample_weight=weight)
 
     return _per_arm(problem, fit_arm)
@@ -93,7 +98,7 @@ def fit_knn(problem: Problem) -> Learned:
 
 
 @dataclass(frozen=True, eq=False)
-class EconmlModel:
+class EconmlModel(Model):
     design: Design
     forest: Any
 
@@ -119,7 +124,7 @@ def econml_forest(
         max_samples=SUBSAMPLE,
         inference=False,
         fit_intercept=False,
-        random_state=seed,
+        random_state=_short(seed),
         n_jobs=threads or available_threads(),
     )
     return forest.fit(terms, residuals.v, residuals.u, sample_weight=residuals.w)

@@ -1,7 +1,7 @@
 """What a group of patients shows about the options, and whether that is enough to advise one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -19,11 +19,26 @@ class Why(IntEnum):
     NO_EVIDENCE = 1
     NEVER_ADVISED = 2  # the data favour an option that the user has ruled out
     GAP = 3  # a tree asks for a value that is missing
-    UNSUPPORTED = 4
-    MISSING = 5  # a value is missing that the model needs of everyone
-    UNSEEN_CATEGORY = 6
-    NO_RULE = 7
-    NO_DECISION = 8  # no options are open to such a patient at this step
+    SIGNAL = 4  # a signal to test: clear by itself, but it fails a guard
+    UNSUPPORTED = 5  # this and the later ones belong to a patient, not a group, and are never saved
+    MISSING = 6  # a value is missing that the model needs of everyone
+    UNSEEN_CATEGORY = 7
+    NO_RULE = 8
+    NO_DECISION = 9  # no options are open to such a patient at this step
+    INELIGIBLE = 10
+
+
+class Signal(IntEnum):
+    """The guard that a finding failed. Where it fails several, the highest is given."""
+
+    NONE = 0
+    CHANCE = 1  # among so many steps and groups, one such finding is to be expected
+    UNSTEADY = 2  # most of the repeated splits do not give this advice
+    SEVERITY = 3  # unrecorded severity of the assumed strength would make it unclear
+    MARKER = 4  # the treatment predicts a bad outcome better than all the records do
+    NO_OUTCOME = 5  # more patients end up without an outcome
+    COMPETING = 6  # more patients have the competing event
+    IMMORTAL_TIME = 7  # the treated had to survive until they were treated
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +96,24 @@ class Groups:
     outcome_error: Floats
     choice: Ints  # the option that looks best
     why: Ints
+    signal: Ints | None = None  # where `why` is SIGNAL, the reason; see `signal_of`
+    crude: Floats | None = None  # `effect` adjusted for nothing but the step and last treatment
+    others: dict[str, "Groups"] = field(default_factory=dict)  # on each of `Schema.others`
+    alone: "Groups | None" = None  # where `effect` is a trade-off: on the first outcome alone
 
     @classmethod
     def joined(cls, parts: Sequence["Groups"]) -> "Groups":
-        return cls(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+        """Groups that were measured one at a time, on one outcome."""
+        arrays = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
+        return cls(**{name: np.concatenate([vars(p)[name] for p in parts]) for name in arrays})
+
+    def signal_of(self, group: int) -> Signal:
+        """The guard that the group's finding failed, if any."""
+        failed = self.signal is not None and self.why[group] == Why.SIGNAL
+        return Signal(self.signal[group]) if self.signal is not None and failed else Signal.NONE
 
     def contrast(self, group: int, weights: Floats) -> tuple[float, float]:
+        """A combination of the options, with its standard error."""
         value, error = Effects(self.effect[group], self.covariance[group], np.inf).contrast(weights)
         return value, error if error**2 < UNKNOWN**0.5 else np.inf
 

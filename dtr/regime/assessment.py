@@ -1,0 +1,28 @@
+"""What testing on held-out patients showed, in the form that travels with a regime."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class OtherGain:
+    """The rules' gain on a further outcome, in its own units. A harm is negative."""
+
+    name: str  # its key in `Schema.others`
+    gain: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assessment:
+    """The fields mean what those of a `Comparison` do."""
+
+    verdict: str
+    tone: str
+    gain: float
+    lower: float
+    upper: float
+    reason: str | None = None
+    warnings: tuple[str, ...] = ()
+    others: tuple[OtherGain, ...] = ()
+    agreement: float | None = None  # the share of decisions in which the tested rules agree
