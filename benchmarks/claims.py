@@ -11,7 +11,7 @@ from dtr.evaluation.explore.importance import held_out_importance, split_importa
 from dtr.evaluation.value.estimators import Decisions, estimate
 from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.regression.logistic import expit
-from dtr.regime.recursion import learn, with_memo
+from dtr.regime.recursion import learn
 from dtr.work import Work
 
 
@@ -28,7 +28,7 @@ def leaf_coverage(seed: int, methods: tuple[str, ...] = ("ct", "guided", "cf")) 
     def effect(x: Any) -> Any:
         return 1.5 * (x[:, 0] > 0.3) + 0.6 * x[:, 1] - 0.5
 
-    random, work, found = np.random.default_rng(seed), with_memo(Work(threads=1)), {}
+    random, work, found = np.random.default_rng(seed), Work(threads=1).with_memo(), {}
     x, fresh = random.normal(size=(2000, 5)), random.normal(size=(50_000, 5))
     treated, chance = random.random(2000) < expit(0.5 * x[:, 2]), expit(0.5 * fresh[:, 2])
     outcome = x[:, 2] + np.sin(2 * x[:, 0]) + treated * effect(x) + random.normal(size=2000)

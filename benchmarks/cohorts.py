@@ -8,11 +8,9 @@ import numpy as np
 from benchmarks.scenarios.battery import HARD_CASES
 from benchmarks.scenarios.catalogue import TEST_SCENARIOS
 from benchmarks.scenarios.sampling import SAMPLING_CASES
-from dtr import Settings
-from dtr.evaluation.comparison import summarise_learned
-from dtr.evaluation.value.holdout import hold_out
+from dtr import Analysis, Settings
 from dtr.learners.inference.evidence import Why
-from dtr.regime.recursion import Fit, learn, with_memo
+from dtr.regime.recursion import Fit
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.simulation.scenario import Scenario
 from dtr.simulation.truth import run_forward
@@ -60,7 +58,7 @@ class Trial:
 
 def perform(trial: Trial) -> dict[str, Any]:
     """Figures by analysis. A comparison's truth is the mean gain of the five folds' regimes."""
-    scenario, work, found = trial.story, with_memo(Work(threads=1)), {}
+    scenario, work, found = trial.story, Work(threads=1).with_memo(), {}
     cohort = scenario.simulate(trial.patients, trial.seed).cohort()
 
     def truth(regimes: list[Any]) -> float:
@@ -68,12 +66,11 @@ def perform(trial: Trial) -> dict[str, Any]:
         return run_forward(scenario, regimes, patients, trial.seed).gain if scenario.best else 0.0
 
     for analysis in trial.analyses:
-        settings = trial.settings(analysis)
-        fit = learn(cohort, settings, work, shown=False)
+        own = Analysis(cohort, trial.settings(analysis)).under(work)
+        fit = own.fit()
         figures = _advice(fit)
         if "compare" in analysis:
-            held_out = hold_out(cohort, settings, work)
-            result, tested = summarise_learned(held_out, fit, work), truth(list(held_out.regimes))
+            result, tested = own.compare(), truth(list(own.held_out().regimes))
             figures |= {
                 "tested": tested,
                 "gain": result.gain,

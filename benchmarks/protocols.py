@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from dtr import fit
 from dtr.arrays import Floats
 from dtr.cli.output import progress, show
 from dtr.cohort.cohort import Cohort
@@ -24,7 +25,6 @@ from dtr.evaluation.explore.thresholds import threshold_curve, thresholds_of
 from dtr.protocol.bound import bind
 from dtr.protocol.protocol import Protocol
 from dtr.regime.policy import Policy
-from dtr.regime.recursion import fit, with_memo
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages
@@ -147,7 +147,7 @@ def _renumbered(codes: Floats, old: tuple[object, ...], new: tuple[object, ...])
 def judged(run: Run) -> dict[str, float]:
     """Each policy's estimate and truth. One cohort's nuisance models serve them all."""
     cohort = _scenario(run.scenario).simulate(run.patients, run.seed).cohort()
-    work, found = with_memo(Work(threads=1)), {}
+    work, found = Work(threads=1).with_memo(), {}
     for name, policy in {**PROTOCOLS[run.scenario], ELSEWHERE: _elsewhere(run.scenario)}.items():
         assert isinstance(policy, Protocol | Regime)
         result = given.judge(cohort, Settings(), given.apply(policy, cohort), work)

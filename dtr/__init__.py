@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any
 from dtr.version import VERSION
 
 if TYPE_CHECKING:
-    from dtr.analysis.analysis import check, drivers
+    from dtr.analysis.analysis import Analysis
+    from dtr.analysis.shortcuts import check, compare, drivers, evaluate, fit
     from dtr.cohort.cohort import Cohort
     from dtr.cohort.layout import FreeDays, Long, Survival, Wide
     from dtr.errors import Cancelled, DataError, DataWarning
-    from dtr.evaluation.comparison import Comparison, compare
-    from dtr.evaluation.given import evaluate
+    from dtr.evaluation.comparison import Comparison
     from dtr.protocol.protocol import Protocol
-    from dtr.regime.recursion import fit
     from dtr.regime.regime import Regime
     from dtr.regime.settings import Settings
     from dtr.storage.regimes import load
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
+    "Analysis",
     "Cancelled",
     "Cohort",
     "Comparison",
@@ -54,11 +54,10 @@ _HOMES = {
     "dtr.tables.limits": ("Limits",),
     "dtr.tables.reader": ("read_table",),
     "dtr.errors": ("Cancelled", "DataError", "DataWarning"),
-    "dtr.analysis.analysis": ("check", "drivers"),
-    "dtr.evaluation.comparison": ("Comparison", "compare"),
-    "dtr.evaluation.given": ("evaluate",),
+    "dtr.analysis.analysis": ("Analysis",),
+    "dtr.analysis.shortcuts": ("check", "compare", "drivers", "evaluate", "fit"),
+    "dtr.evaluation.comparison": ("Comparison",),
     "dtr.protocol.protocol": ("Protocol",),
-    "dtr.regime.recursion": ("fit",),
     "dtr.regime.regime": ("Regime",),
     "dtr.storage.regimes": ("load",),
     "dtr.regime.settings": ("Settings",),

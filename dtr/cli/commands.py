@@ -3,21 +3,17 @@
 import argparse
 import json
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 from dtr.analysis.analysis import Analysis
 from dtr.cli import inputs
-from dtr.cli.compare import MEMO_BYTES
 from dtr.cli.output import deliver, progress, say, show, tell
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.histories import Histories
 from dtr.errors import DataError
 from dtr.evaluation.explore.runner import Workers
 from dtr.evaluation.explore.study import Plan, run_study
-from dtr.export import sheets
-from dtr.export.formats import FORMATS, picture, to_sentences
-from dtr.export.report.report import gather_evidence, render_report
+from dtr.export import formats, sheets
 from dtr.present.data import cohort as cohort_view
 from dtr.present.results import study as study_view
 from dtr.present.rules.rules import overall_caution
@@ -28,7 +24,6 @@ from dtr.simulation.catalogue import SCENARIOS
 from dtr.storage.regimes import load, why_unsaveable
 from dtr.tables.frames import reading_notes
 from dtr.tables.names import quoted
-from dtr.work import Memo
 
 
 def simulate(args: argparse.Namespace) -> None:
@@ -58,10 +53,10 @@ def fit(args: argparse.Namespace) -> None:
         raise DataError(reason)
     cohort, settings = inputs.cohort_and_settings(args)
     with progress(args.threads) as work:
-        regime = Analysis(cohort, settings).fit(work).regime
+        regime = Analysis(cohort, settings).under(work).regime
     if args.out:
         regime.save(args.out)
-    say(*to_sentences(regime).splitlines())
+    say(*formats.to_sentences(regime).splitlines())
 
 
 def _patients(args: argparse.Namespace, regime: Regime) -> Histories:
@@ -83,37 +78,16 @@ def recommend(args: argparse.Namespace) -> None:
 
 def export(args: argparse.Namespace) -> None:
     regime = load(args.regime)
-    if args.format == "xlsx" and not args.out and sys.stdout.isatty():
-        raise DataError("A workbook cannot be printed. Name a file with --out.")
-    if args.format in FORMATS:
-        content = FORMATS[args.format].write(regime)
-    elif args.format in ("dot", "svg"):
-        content = picture(regime, args.step, args.format)
-    elif args.format == "report":
-        content = _report(regime, inputs.cohort_of(args, regime.layout) if args.file else None)
-    elif not args.file:
-        raise DataError(
-            f"The {args.format} are for particular patients. Name their file with --data."
-        )
-    elif args.format == "inputs":
-        content = sheets.to_csv(sheets.input_table(regime, _patients(args, regime)))
-    else:
-        content = sheets.to_csv(sheets.recommendations(regime, _patients(args, regime)))
-    deliver(content, args.out)
-
-
-def _report(regime: Regime, cohort: Cohort | None) -> bytes:
-    if cohort is None:
-        return render_report(regime, None).encode()
-    if cohort.digest != regime.digest:
-        raise DataError(
-            "These are not the data that the regime was learned from. Give the training file, or "
-            "leave out --data for a report of the rules alone."
-        )
+    data: Cohort | Histories | None = None
+    if args.format in formats.BINARY and not args.out and sys.stdout.isatty():
+        raise DataError(f"The format {args.format} cannot be printed. Name a file with --out.")
     with progress() as work:
-        work = replace(work, memo=Memo(MEMO_BYTES, 10_000))
-        evidence = gather_evidence(Analysis(cohort, regime.settings), work)
-    return render_report(regime, evidence).encode()
+        if args.file and args.format in formats.FOR_PATIENTS:
+            data = _patients(args, regime)
+        elif args.file and args.format in ("report", "docx"):
+            data = inputs.cohort_of(args, regime.layout)
+        content = formats.to_bytes(regime, args.format, step=args.step, data=data, work=work)
+    deliver(content, args.out)
 
 
 def study(args: argparse.Namespace) -> None:

@@ -2,7 +2,7 @@
 
 import argparse
 import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from dtr.analysis.analysis import Analysis, Sharing
@@ -14,9 +14,6 @@ from dtr.evaluation.value.curves import Curves
 from dtr.evaluation.value.fixed import Key
 from dtr.present.results import checks, comparison, drivers, fixed
 from dtr.present.style import words
-from dtr.work import Memo, Work
-
-MEMO_BYTES = 2**31
 
 
 @dataclass(frozen=True)
@@ -32,13 +29,13 @@ def compare(args: argparse.Namespace) -> None:
     analysis = Analysis(*inputs.cohort_and_settings(args))
     schema = analysis.cohort.schema
     with progress(args.threads) as work:
-        work = replace(work, memo=Memo(MEMO_BYTES, 10_000))
+        analysis = analysis.under(work)
         # These two may be refused, which is best done before the rest is computed.
-        curves = analysis.curves(work) if args.curves else None
-        sharing = analysis.sharing(work) if args.sharing else None
-        result = analysis.comparison(work, fixed=args.fixed or not args.json)
+        curves = analysis.curves() if args.curves else None
+        sharing = analysis.sharing() if args.sharing else None
+        result = analysis.compare(fixed=args.fixed or not args.json)
         findings = list(checks.findings(result, schema, analysis.settings).values())
-        driving = _drivers(analysis, work) if args.drivers else None
+        driving = _drivers(analysis) if args.drivers else None
     found = Found(result, findings if args.checks else None, driving, curves, sharing)
     if args.json:
         print(json.dumps(_document(found, schema), indent=2))
@@ -114,8 +111,8 @@ def _print(found: Found, schema: Schema) -> None:
     say("", words.notice(schema))
 
 
-def _drivers(analysis: Analysis, work: Work) -> list[dict[str, Any]]:
-    forest, rules = analysis.forest(work).regime, analysis.fit(work)
+def _drivers(analysis: Analysis) -> list[dict[str, Any]]:
+    forest, rules = analysis.forest().regime, analysis.fit()
     return [
         {
             "step": forest.rules[k].decision.step,
@@ -131,5 +128,5 @@ def _drivers(analysis: Analysis, work: Work) -> list[dict[str, Any]]:
             "variation": asdict(found.variation),
         }
         for k, shares in enumerate(drivers.split_shares(forest, together=True))
-        if (found := analysis.importance(work, k))
+        if (found := analysis.importance(k))
     ]

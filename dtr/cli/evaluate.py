@@ -5,6 +5,7 @@ import json
 from dataclasses import replace
 from typing import Any
 
+from dtr.analysis.analysis import Analysis
 from dtr.cli import inputs
 from dtr.cli.output import progress, say, show
 from dtr.cohort.cohort import Cohort
@@ -15,7 +16,6 @@ from dtr.present.results import comparison, protocols
 from dtr.present.style import words
 from dtr.protocol.protocol import Protocol
 from dtr.protocol.tree import as_regime
-from dtr.regime.recursion import with_memo
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.storage.protocols import read_policy
@@ -31,13 +31,13 @@ def evaluate(args: argparse.Namespace) -> None:
     if args.out and not isinstance(policy, Protocol):
         raise DataError("--out saves a protocol as a regime, and this is one already. Remove it.")
     cohort = _cohort(args, policy)
-    applied = given.apply(policy, cohort, columns)
-    rival = None if against is None else given.apply(against, cohort, columns)
     with progress(args.threads) as work:
-        work = with_memo(work)
-        result = given.judge(cohort, settings, applied, work, rival)
+        analysis = Analysis(cohort, settings).under(work)
+        result = analysis.evaluate(policy, against, columns=columns)
         if args.out and isinstance(policy, Protocol):
-            as_regime(policy, cohort, settings, replace(work, progress=None)).save(args.out)
+            as_regime(policy, cohort, settings, replace(analysis.work, progress=None)).save(
+                args.out
+            )
     if args.json:
         print(json.dumps(_document(result, cohort.schema), indent=2))
     else:

@@ -4,7 +4,7 @@ import pytest
 import dtr
 from dtr.evaluation.explore.importance import split_importances
 from dtr.evaluation.explore.study import Run, perform
-from dtr.regime.recursion import learn, with_memo
+from dtr.regime.recursion import learn
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.simulation.truth import run_forward
 from dtr.work import Work
@@ -41,7 +41,7 @@ def test_regret_over_ten_runs_stays_under_its_ceiling(scenario, ceilings):
 )
 def test_trees_and_importances_find_what_the_benefit_turns_on(name, signs):
     cohort = SCENARIOS[name].simulate().cohort()
-    work = with_memo(Work())
+    work = Work().with_memo()
     tree, forest = (
         learn(cohort, dtr.Settings(method=m, trees=50), work).regime for m in ("ct", "cf")
     )
