@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from dtr.cli.arguments import build_parser
+from dtr.cli.wording import worded
 from dtr.errors import DataError
 
 
@@ -29,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         getattr(import_module(module), args.command)(args)
     except DataError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {worded(error.note)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

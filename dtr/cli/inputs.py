@@ -11,7 +11,7 @@ from dtr.cohort.cohort import Cohort, build_cohort
 from dtr.cohort.columns.options import option_values
 from dtr.cohort.layout import FreeDays, Layout, Long, Survival, Wide
 from dtr.cohort.suggest.guess import guess_roles
-from dtr.errors import DataError
+from dtr.errors import DataError, Note
 from dtr.regime.settings import Settings
 from dtr.storage.layouts import layout_from_json
 from dtr.tables.limits import Limits
@@ -49,7 +49,7 @@ def tables_of(args: argparse.Namespace) -> list[Table]:
         try:
             tables.append(read_quietly(file, None, args.encoding, args.decimal, limits_of(args)))
         except DataError as error:
-            raise DataError(f"--join {file}: {error}") from None
+            raise DataError(Note(f"--join {file}: ", error.note)) from None
     return tables
 
 

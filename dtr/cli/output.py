@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import pandas as pd
 
+from dtr.cli.wording import worded
 from dtr.files import write_atomically
 from dtr.work import Work
 
@@ -22,8 +23,9 @@ def say(*lines: str | None) -> None:
 
 
 def tell(kind: str, messages: Iterable[str]) -> None:
+    """To stderr."""
     for message in messages:
-        print(f"{kind}: {_printable(message)}", file=sys.stderr)
+        print(f"{kind}: {_printable(worded(message))}", file=sys.stderr)
 
 
 def show(table: pd.DataFrame, title: str | None = None) -> None:

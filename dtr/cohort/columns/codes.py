@@ -7,6 +7,7 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.layout import Value
+from dtr.errors import Argument, Note, Remedy
 from dtr.tables.cells import Cells, cell_text, number_text
 from dtr.tables.names import folded, quoted
 from dtr.tables.table import Table
@@ -119,7 +120,14 @@ def note_suspects(name: str, values: Floats, used: str, notes: list[str]) -> Non
     for code in suspect_codes(values):
         rows = values == code
         notes.append(
-            f"{quoted([name])} has the value {code:.0f}, apart from all the others, in row "
-            f"{rows.argmax() + 1:,} ({rows.sum():,} in all), which looks like a code for unknown. "
-            f"It is used as {used}; if it means missing, declare it in missing_codes."
+            Note(
+                f"{quoted([name])} has the value {code:.0f}, apart from all the others, in row "
+                f"{rows.argmax() + 1:,} ({rows.sum():,} in all), which looks like a code for "
+                f"unknown. It is used as {used}; if it means missing, ",
+                Argument("missing_codes", "declare it in missing_codes"),
+                ".",
+                kind="code for unknown",
+                columns=[name],
+                remedies=[Remedy("Read it as missing", {"missing_codes": {name: [int(code)]}})],
+            )
         )

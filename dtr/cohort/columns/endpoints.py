@@ -7,6 +7,7 @@ from typing import Literal
 
 from dtr.cohort.columns.codes import DEATHS, bare, canonical
 from dtr.cohort.columns.values import is_number
+from dtr.errors import Argument, Note
 from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import quoted, words_of
 from dtr.tables.table import Table
@@ -63,10 +64,14 @@ class BetterEndpoint:
         )
 
     @property
-    def message(self) -> str:
+    def message(self) -> Note:
+        """The trouble, and what to do about it."""
+        advice, name = "Use survival", "Survival"
         if self.kind == "free_days":
-            return f"{self.trouble} Count free days instead (FreeDays, or --free-days)."
-        return f"{self.trouble} Use survival instead (Survival, or --status and --horizon)."
+            advice, name = "Count free days", "FreeDays"
+        text = f"{self.trouble} {advice} instead"
+        about = (self.outcome, self.status)
+        return Note(text, Argument(name, f" ({name})"), ".", kind="endpoint", columns=about)
 
 
 def better_endpoint(

@@ -23,7 +23,7 @@ from dtr.cohort.columns.codes import (
 from dtr.cohort.columns.options import band_of, option_spellings
 from dtr.cohort.layout import Layout, Value
 from dtr.cohort.schema import PLAIN_ARMS, Reading
-from dtr.errors import DataError
+from dtr.errors import Argument, DataError, Note
 from dtr.tables.cells import Cells, cell_text, read_numbers
 from dtr.tables.names import natural, quoted
 from dtr.tables.table import Table
@@ -70,8 +70,14 @@ def read_treatments(
         names = tuple(option.name for option in options)
         if rare := [o.name for o in options if sum(counts[key] for key in o.keys) <= 2]:
             notes.append(
-                f"In {where}, {quoted(rare)} is given only once or twice, but counts as an option. "
-                "If it is a misspelling, correct it, or merge it with another (merge)."
+                Note(
+                    f"In {where}, {quoted(rare)} is given only once or twice, but counts as an "
+                    "option. If it is a misspelling, correct it, or merge it with another",
+                    Argument("merge", " (merge)"),
+                    ".",
+                    kind="rare option",
+                    columns=used,
+                )
             )
         for name in used:
             if pd.api.types.is_numeric_dtype(table[name]) and not layout.dose_bands:
@@ -198,9 +204,17 @@ def _check_number(options: list[_Option], where: str, layout: Layout) -> None:
         )
     if layout.treated is None and len(options) > MOST_OPTIONS:
         raise DataError(
-            f"The treatment {where} has {len(options):,} values: {values}. At most {MOST_OPTIONS} "
-            "options can be compared. Merge some values (merge), cut a dose into bands "
-            "(dose_bands), or say which values count as treated (treated)."
+            Note(
+                f"The treatment {where} has {len(options):,} values: {values}. At most "
+                f"{MOST_OPTIONS} options can be compared. Merge some values",
+                Argument("merge", " (merge)"),
+                ", cut a dose into bands",
+                Argument("dose_bands", " (dose_bands)"),
+                ", or say which values count as treated",
+                Argument("treated", " (treated)"),
+                ".",
+                kind="many options",
+            )
         )
     if layout.treated is None and len(options) > 2 and layout.arm_names:
         raise DataError(
