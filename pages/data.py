@@ -9,8 +9,9 @@ from dtr.files import ASSETS
 from dtr.present.style import words
 from dtr.present.style.markup import markdown
 from dtr.ui.data_form import cohort_review, more_tables
-from dtr.ui.data_form.form import Unanswered, in_the_pages_words
+from dtr.ui.data_form.form import Unanswered
 from dtr.ui.frame import navigation, reading, shell, uploads, widgets
+from dtr.ui.frame.notes import worded
 from dtr.ui.session.state import Upload, workspace
 
 shell.enter("Did it understand the data?")
@@ -71,8 +72,8 @@ if upload and (example is None or st.toggle(markdown(f"Go back to {upload.name}"
     try:
         review(upload)
     except Unanswered as question:
-        st.info(markdown(in_the_pages_words(str(question))))
+        st.info(markdown(worded(question)))
     except DataError as error:
-        widgets.refuse(in_the_pages_words(str(error)))
+        widgets.refuse(worded(error))
 elif example is None:
     st.info("Upload your records in the sidebar, or pick an example on the Start page.")

@@ -22,8 +22,8 @@ cohort = view.analysis.cohort
 def ways_to_start(draft: Draft) -> None:
     name, chosen = ("as protocol", draft.revision), None
     if view.asked(name, "Or start from the learned rules"):
-        fit = view.analysis.fit
-        chosen = view.maybe(name, "Learning the rules", lambda work: as_protocol(fit(work).regime))
+        under = view.analysis.under
+        chosen = view.maybe(name, "Learning the rules", lambda w: as_protocol(under(w).regime))
         if chosen and not chosen.rules:
             widgets.text("The learned rules give no advice, so there is nothing to start from.")
             chosen = None

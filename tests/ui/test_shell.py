@@ -1,13 +1,18 @@
-"""What happens around every page, in a real browser."""
+"""What happens around every page."""
 
 import pytest
 from playwright.sync_api import expect
 from streamlit.testing.v1 import AppTest
 
-from benchmarks.browser import serve
+from benchmarks.browser import MENU_PAGES, PAGES, serve
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.ui.frame.examples import QUESTIONS
 from dtr.ui.frame.results import OUT_OF_DATE
+
+
+@pytest.mark.parametrize("name", (PAGES + MENU_PAGES)[1:])
+def test_a_page_that_is_opened_first_says_what_to_do(dashboard, name):
+    assert "pick an example" in dashboard(name).text()
 
 
 def test_every_example_is_a_scenario_and_is_in_sight_on_a_laptop(visit):

@@ -29,10 +29,10 @@ def content_of(file):
 class Visitor:
     """Each gesture returns once the page has all that it shows progress for."""
 
-    def __init__(self, downloads, page="start", choices=None, **source):
+    def __init__(self, downloads, page="start", choices=(), **source):
         self.downloads = downloads
         self.app = AppTest.from_file(str(ROOT / "app.py"), default_timeout=180)
-        self.workspace = self.app.session_state["workspace"] = Workspace(choices=choices or {})
+        self.workspace = self.app.session_state["workspace"] = Workspace(choices=dict(choices))
         if source:
             self.workspace.source = Source("ward.csv", Jobs(), **source)
         self.go(page)
@@ -114,7 +114,7 @@ class Visitor:
         return self.settle()
 
     def enter(self, label, value):
-        self.widget(label, "text_input", "number_input", "slider").set_value(value)
+        self.widget(label, "text_input", "number_input", "slider", "select_slider").set_value(value)
         return self.settle()
 
     def upload(self, file, label, name="ward.csv"):

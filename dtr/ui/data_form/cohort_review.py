@@ -16,10 +16,11 @@ from dtr.tables.table import Table
 from dtr.ui.data_form import roles
 from dtr.ui.data_form.covariate_form import ask_known, ask_more, ask_sampling
 from dtr.ui.data_form.extract_form import ask_extract
-from dtr.ui.data_form.form import Form, in_the_pages_words, layout_from, worked_out
+from dtr.ui.data_form.form import Form, layout_from, worked_out
 from dtr.ui.data_form.outcome_form import ask_outcome
 from dtr.ui.data_form.treatment_form import ask_treatment
 from dtr.ui.frame import widgets
+from dtr.ui.frame.notes import worded
 from dtr.ui.frame.reading import latest
 from dtr.ui.session.state import Source
 
@@ -118,7 +119,7 @@ def example_preview(source: Source) -> None:
 
 
 def summary(cohort: Cohort) -> None:
-    widgets.box("neutral", cohort_view.headline(cohort), *map(in_the_pages_words, cohort.notes))
+    widgets.box("neutral", cohort_view.headline(cohort), *map(worded, cohort.notes))
     if trial_design.has_design(cohort):
         _design(cohort)
     roomy = cohort.schema.n_options > 2

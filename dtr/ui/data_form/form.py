@@ -1,6 +1,5 @@
 """Widgets for the Data page's questions."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -17,18 +16,6 @@ from dtr.ui.frame.reading import latest
 
 R = TypeVar("R")
 Answers = dict[str, Any]  # so far, under the names of the layout's arguments
-_PAGES_WORDS = {
-    "declare it in missing_codes": "declare it under 'Codes that mean unknown'",
-    "set dropouts to 'lost'": "say so under 'The outcome'",
-    "name it in keep": "list it under keep in a saved layout",
-    " (--id)": "",
-    " (step_times)": " under 'When follow-up starts'",
-    " (start)": " under 'When follow-up starts'",
-}
-_ARGUMENTS = re.compile(
-    r" \((merge|dose_bands|treated|event|competing|censored|window|ignore|"
-    r"time_end|other_times|treatment_log|options_by|\w+, or --[^)]*)\)"
-)
 
 
 class Unanswered(DataError):
@@ -112,7 +99,7 @@ def worked_out(name: str, table: Table, key: object, compute: Callable[[], R]) -
     """Something about this table, computed again only when the table or the key changes."""
     found = latest(name, (table.key, key), compute)
     if isinstance(found, DataError):
-        raise DataError(str(found))
+        raise DataError(found.note)
     return found
 
 
@@ -124,13 +111,6 @@ def values_in(table: Table, columns: Sequence[str], role: str) -> list[str]:
         return sorted({canonical(text): text for text in texts}.values(), key=natural)
 
     return worked_out(f"values of the {role}", table, tuple(columns), find)
-
-
-def in_the_pages_words(message: str) -> str:
-    """A note or a refusal that points to the page's controls, not to the library's arguments."""
-    for library, page in _PAGES_WORDS.items():
-        message = message.replace(library, page)
-    return _ARGUMENTS.sub("", message)
 
 
 def layout_from(answers: Answers) -> Layout:

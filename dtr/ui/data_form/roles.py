@@ -81,7 +81,7 @@ def ask_time(table: Table, time: str, form: Form) -> Answers:
     try:
         worked_out("times", table, time, lambda: read_times(table, time, None, blanks=True))
     except DataError as error:
-        unsettled = str(error)
+        unsettled = error.note
     answers: Answers = {}
     with st.expander("How times become steps", expanded=bool(unsettled)):
         places = st.columns(3)

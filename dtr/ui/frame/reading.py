@@ -13,6 +13,7 @@ from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.reader import read_quietly
 from dtr.tables.table import Table
 from dtr.ui.frame import widgets
+from dtr.ui.frame.notes import worded
 from dtr.ui.session.state import Upload, workspace
 
 R = TypeVar("R")
@@ -32,7 +33,7 @@ def latest(name: str, key: object, compute: Callable[[], R]) -> R | DataError:
             with st.spinner("Reading"):
                 store[name] = (key, compute())
         except DataError as error:
-            store[name] = (key, DataError(str(error)))  # without the frames, which hold the data
+            store[name] = (key, DataError(error.note))  # without the frames, which hold the data
     result: R | DataError = store[name][1]
     return result
 
@@ -62,6 +63,6 @@ def table_from(upload: Upload, purpose: str) -> Table | None:
     table = latest(purpose, key, lambda: read_quietly(upload.content, sheet, encoding, mark))
     if isinstance(table, DataError):
         with problem:
-            widgets.refuse(str(table))
+            widgets.refuse(worded(table))
         return None
     return replace(table, key=key)

@@ -57,7 +57,7 @@ def beside_learned(view: View, applied: given.Applied, name: object) -> None:
     analysis = view.analysis
 
     def paired(work: Work) -> Estimate:
-        return given.over_learned(analysis.held_out(work), applied)
+        return given.over_learned(analysis.under(work).held_out(), applied)
 
     if lead := view.maybe(("over learned", name), "Comparing with the learned rules", paired):
         rival = "rules learned from these records (on held-out patients)"

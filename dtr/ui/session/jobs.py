@@ -14,7 +14,7 @@ from dtr.ui.session.privacy import log_failure
 from dtr.work import Memo, Work, array_bytes
 
 MEMO_BYTES = 768 * 2**20
-MEMO_ITEMS = 120
+MEMO_ITEMS = 2000
 KEPT_JOBS = 40
 
 
@@ -83,7 +83,7 @@ class Jobs:
     """
 
     def __init__(self) -> None:
-        self._memo = Memo(MEMO_BYTES, MEMO_ITEMS)
+        self.memo = Memo(MEMO_BYTES, MEMO_ITEMS)
         self._jobs: dict[Hashable, Job] = {}
         self.shown: dict[Hashable, Job] = {}  # by name, under any settings: see `View.latest`
         self._settings: Hashable = None
@@ -112,14 +112,14 @@ class Jobs:
                 finished = [k for k, job in self._jobs.items() if job.finished.is_set()]
                 for old in finished[:-KEPT_JOBS]:
                     del self._jobs[old]
-                self._jobs[key] = Job(compute, self._memo, in_parts, ahead)
+                self._jobs[key] = Job(compute, self.memo, in_parts, ahead)
             if not ahead:
                 self._jobs[key].hurry()
             return self._jobs[key]
 
     def remembered(self, key: Hashable) -> Any:
         """What any job, under any settings, left in the memo under this key; or None."""
-        return self._memo.get(key)
+        return self.memo.get(key)
 
     def has(self, key: Hashable) -> bool:
         return key in self._jobs
@@ -138,18 +138,18 @@ class Jobs:
         """An upper bound: an array that several results share is counted with each."""
         with self._lock:
             held = {*self._jobs.values(), *self.shown.values()}
-        return self._memo.bytes + sum(job.bytes for job in held)
+        return self.memo.bytes + sum(job.bytes for job in held)
 
     def shed(self, excess: int) -> None:
         """Free about this many bytes of what was kept in case it is needed again."""
-        self._memo.trim(self._memo.bytes - excess)
+        self.memo.trim(self.memo.bytes - excess)
 
     def drop_results(self) -> None:
         """Stop and forget everything. Pages compute again what they need."""
         with self._lock:
             _cancel(self._jobs)
             self.shown.clear()
-        self._memo.trim(0)
+        self.memo.trim(0)
 
 
 def _cancel(jobs: dict[Hashable, Job]) -> None:

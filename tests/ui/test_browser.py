@@ -52,19 +52,13 @@ def assert_no_error(user):
     )
 
 
-@pytest.mark.parametrize("name", ALL_PAGES)
-def test_each_page_opens_directly_on_a_fresh_server_without_and_with_data(visit, name):
+def test_a_link_to_a_page_opens_it_on_a_fresh_server(visit):
+    """Streamlit's older router answers the first visit, without app.py."""
     with serve(STREAMLIT_RUN) as fresh:
-        user = visit("" if name == "start" else name, on=fresh)
+        user = visit("compare", on=fresh)
         assert_no_error(user)
-        assert user.page.title().startswith(name.capitalize())
-        assert name == "start" or re.search("pick an example", user.text())
-        user.go("start")
-        user.example("A two-stage trial")
-        user.go(name)
-        assert_no_error(user)
-        assert name == "start" or "Simulated data" in user.text()
-        assert "Traceback" not in (fresh.folder / "log").read_text()
+        assert user.page.title().startswith("Compare") and "pick an example" in user.text()
+        assert not re.search("Traceback|Unexpected|skills", (fresh.folder / "log").read_text())
 
 
 def test_awkward_orders_never_leave_a_stale_result(visit, tmp_path):
