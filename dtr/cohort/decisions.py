@@ -11,7 +11,7 @@ from dtr.errors import DataError
 
 ANY = -2  # in a group: whichever treatment came before
 BLANK = -1  # in a group: not recorded
-EXPECTED = 8  # an option that this many patients should have had, and none did, was not open
+EXPECTED = 8  # an option that this many should have had, and none did, was not open (p < 0.001)
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,11 @@ class Decision:
     groups: tuple[tuple[int, int], ...] = ()
 
     def at(self, step: int) -> bool:
+        """Whether it is made at a step."""
         return self.step in (None, step)
 
     def covers(self, schema: Schema, histories: Histories, step: int) -> Bools:
+        """The patients who face it at a step."""
         if not self.groups:
             return np.full(len(histories), self.at(step))
         return (self.group_of(schema, histories, step) >= 0) & self.at(step)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dtr.arrays import Bools, Floats
+from dtr.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,3 +15,11 @@ class FollowUp:
     time: Floats  # of the event, or of the end of follow-up; not cut at the horizon
     event: Bools
     step_times: Floats  # patients by steps; NaN where the patient has no record
+    competing: Floats | None = None  # when a competing event came; NaN for those who had none
+
+    def take(self, patients: Ints | Bools) -> "FollowUp":
+        """The follow-up of some patients."""
+        competing = None if self.competing is None else self.competing[patients]
+        return FollowUp(
+            self.time[patients], self.event[patients], self.step_times[patients], competing
+        )

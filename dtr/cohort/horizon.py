@@ -8,7 +8,7 @@ from dtr.tables.cells import number_text
 from dtr.tables.names import words_of
 
 TOO_FEW = 0.05  # the least chance of being followed to the horizon
-FEW = 0.2
+FEW = 0.2  # below this chance, each patient who was stands in for five or more
 DAYS_IN = {"minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 30.4375}
 DAYS_IN["years"] = 365.25
 _SHORT = {"mins": "minutes", "hrs": "hours", "wks": "weeks", "mos": "months", "yrs": "years"}

@@ -18,17 +18,19 @@ from dtr.cohort.extract.timeline import Moments, Recorded, distinct, picked, tog
 from dtr.cohort.extract.treatment_log import Log, places_in, treated_before, treatments_in
 from dtr.cohort.layout import Long, outcome_columns
 from dtr.cohort.schema import Schema
-from dtr.cohort.time.steps import window_length
-from dtr.errors import DataError
+from dtr.cohort.time.steps import FURTHEST_STEP, window_length
+from dtr.errors import Argument, DataError, Note
 from dtr.tables.limits import MEGABYTE, Limits
 from dtr.tables.names import find_column, need_column, quoted
 from dtr.tables.table import Table, made_from
 
-_MOST_NEW_STEPS = 500
+_WINDOW = Argument("window", " (window)")
 
 
 @dataclass(frozen=True, eq=False)
 class Joined:
+    """An extract as one long table."""
+
     table: Table
     layout: Long  # for this table, without what has been seen to
     day_first: bool | None
@@ -144,8 +146,11 @@ def _on_a_grid(layout: Long) -> bool:
     """Whether decisions fall at fixed times, whatever was recorded then."""
     if layout.treatment_log and layout.window is None:
         raise DataError(
-            "A treatment log does not say when decisions were made. Give the length of a step "
-            "(window), such as 6h."
+            Note(
+                "A treatment log does not say when decisions were made. Give the length of a step",
+                _WINDOW,
+                ", such as 6h.",
+            )
         )
     return layout.window is not None and bool(layout.treatment_log or layout.time_zero)
 
@@ -175,10 +180,13 @@ def _windows(sources: Sources, zero: Floats, limits: Limits) -> Moments:
     counts = np.where(np.isnan(end), measured, np.maximum(np.ceil((end - zero) / length - 1e-9), 1))
     if unended := int((np.isnan(end) & ~np.isnan(zero)).sum()):
         sources.notes.append(
-            f"For {unended:,} patients the end of care (time_end) is not given, so their steps "
-            "run to the window of their last measurement."
+            Note(
+                f"For {unended:,} patients the end of care",
+                Argument("time_end", " (time_end)"),
+                " is not given, so their steps run to the window of their last measurement.",
+            )
         )
-    most = layout.max_steps or (np.inf if sources.trained is None else _MOST_NEW_STEPS)
+    most = layout.max_steps or (np.inf if sources.trained is None else FURTHEST_STEP)
     counts = np.minimum(np.nan_to_num(counts), most)
     if sources.log and sources.trained is None:
         limits.check("steps", counts.max(), "Keep only the first steps, use longer windows")
@@ -198,8 +206,12 @@ def _rows(
         if timed not in tables and any(find_column([*timed.variables], name) for name in outcome):
             if layout.window is None:
                 raise DataError(
-                    f"The outcome {quoted(outcome[:1])} has times of its own, apart from the "
-                    "treatment's. Give the length of a step (window), or one outcome a patient."
+                    Note(
+                        f"The outcome {quoted(outcome[:1])} has times of its own, apart from the "
+                        "treatment's. Give the length of a step",
+                        _WINDOW,
+                        ", or one outcome a patient.",
+                    )
                 )
             tables.append(timed)
     every = together([timed.moments for timed in tables] + ([windows] if windows else []))

@@ -9,7 +9,6 @@ from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.columns import values as read
 from dtr.cohort.columns.outcome import free_days, read_outcome
 from dtr.cohort.columns.treatment import code_treatment, read_treatments
-from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Records, Values
 from dtr.cohort.layout import FreeDays, Long, Survival
 from dtr.cohort.prepare.resolve import need_once, not_covariates
@@ -17,14 +16,12 @@ from dtr.cohort.reshape.grid import Grid, TimedRows, sorted_rows
 from dtr.cohort.reshape.parsed import Expected, Parsed, never_changes
 from dtr.cohort.schema import Reading, Variable
 from dtr.cohort.time.clock import Visits
-from dtr.cohort.time.steps import assign_steps, choose_timing
+from dtr.cohort.time.steps import FURTHEST_STEP, assign_steps, choose_timing
 from dtr.cohort.time.survival import Followed, read_follow_up, survival_outcome
-from dtr.errors import DataError
+from dtr.errors import Argument, DataError, Note, Remedy
 from dtr.tables.limits import Limits
 from dtr.tables.names import find_column, need_column, quoted
 from dtr.tables.table import Table
-
-FURTHEST_STEP = 500  # to which one rule for all steps is carried for new patients
 
 
 def parse_long(table: Table, layout: Long, limits: Limits, notes: list[str]) -> Parsed:
@@ -49,7 +46,7 @@ def parse_long(table: Table, layout: Long, limits: Limits, notes: list[str]) -> 
     blocks = _covariates(table, grid, treatments, layout, notes)
     follow_up = None
     if followed and isinstance(layout.outcome, Survival):
-        follow_up = FollowUp(followed.time, followed.event, grid.earliest(followed.at[kept]))
+        follow_up = followed.with_steps(grid.earliest(followed.at[kept]))
         measured = survival_outcome(follow_up, layout.outcome)
     reading = replace(
         reading,
@@ -132,8 +129,13 @@ def _covariates(
                     _place(blocks, name, values, grid, sources, baseline=False)
                     del blocks[0][name], blocks[1][name]
                     notes.append(
-                        f"{quoted([name])} is on every row, but settles no option at step 1, so it "
-                        "counts as known from step 2. If it was known before, name it in keep."
+                        Note(
+                            f"{quoted([name])} is on every row, but settles no option at step 1, "
+                            "so it counts as known from step 2. If known before, list it in ",
+                            Argument("keep"),
+                            ".",
+                            remedies=[Remedy("It was known before step 1", {"keep": [name]})],
+                        )
                     )
     return blocks
 
@@ -148,6 +150,7 @@ def _is_response(blocks: list[dict[str, Values]], treatments: Floats, layout: Lo
 
 
 def parse_new_long(table: Table, layout: Long, expected: Expected, notes: list[str]) -> Records:
+    """New patients, whose table may stop short of the later steps and the outcome."""
     schema, header = expected.schema, table.columns
     need_once(table, layout.id, "the patient id")
     need_once(table, layout.time, "the time")
@@ -260,8 +263,13 @@ def _outcome(
         notes.append(
             f"{early}{quoted([layout.outcome])}, and count as lost to follow-up."
             if layout.dropouts == "lost"
-            else f"{early}{quoted([layout.outcome])}, so an earlier value stands as their outcome. "
-            "To count them as lost to follow-up instead, set dropouts to 'lost'."
+            else Note(
+                f"{early}{quoted([layout.outcome])}, so an earlier value stands as their outcome. "
+                "To count them as lost to follow-up instead, ",
+                Argument("dropouts", "set dropouts to 'lost'"),
+                ".",
+                remedies=[Remedy("Count them as lost to follow-up", {"dropouts": "lost"})],
+            )
         )
     return np.where(left & (layout.dropouts == "lost"), np.nan, found), event
 

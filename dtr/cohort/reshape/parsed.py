@@ -1,7 +1,7 @@
 """What reading a table in its layout yields, and the steps common to both shapes."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,16 @@ from dtr.cohort.columns.values import as_floats, take
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Records, Values
 from dtr.cohort.schema import Reading, Schema, Variable
+from dtr.errors import Note
 from dtr.tables.table import Table
 
-ENOUGH_REPEATS = 10  # patients whose treatment could have changed
+ENOUGH_REPEATS = 10  # patients whose treatment could have changed; with fewer, it may be chance
 
 
 @dataclass(frozen=True, eq=False)
 class Parsed:
+    """A training table, cut into steps."""
+
     records: Records
     outcome: Floats
     event: str | None
@@ -30,6 +33,10 @@ class Parsed:
     rows: Rows  # which of the table's rows are whose
     follow_up: FollowUp | None = None
     time_unit: str = ""  # of the follow-up, if the table says
+    # Patients by steps. Both are adjusted for, read by no rule, and needed by no new patient.
+    context: dict[str, Floats] = field(default_factory=dict)  # when care was given
+    groupings: dict[str, Ints] = field(default_factory=dict)  # where; -1 if it is not recorded
+    immortal_time: Note | None = None  # why being treated may only mean having lived long enough
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +81,7 @@ def carry_forward(records: Records, notes: list[str]) -> None:
 
 
 def joined(parts: Sequence[Values]) -> Values:
+    """Several arrays of one variable's values, end to end."""
     categorical = [part for part in parts if isinstance(part, pd.Categorical)]
     if categorical:
         return pd.api.types.union_categoricals(categorical)

@@ -53,7 +53,7 @@ def parse_wide(table: Table, layout: Wide, limits: Limits, notes: list[str]) -> 
         order = _content_order(records, len(arms), _tie_breakers(table, outcome, follow_up, layout))
     if follow_up:
         times = np.where(records.present, follow_up.step_times[:, :n_steps], np.nan)
-        follow_up = FollowUp(follow_up.time[order], follow_up.event[order], times[order])
+        follow_up = replace(follow_up, step_times=times).take(order)
     return Parsed(
         _reordered(records, order),
         outcome[order],
@@ -109,7 +109,7 @@ def _follow_up(
     visits = Visits(ids, patient, patient, number, decided[recorded], None)
     followed, times = read_follow_up(table, visits, layout, notes), np.full(in_time.shape, np.nan)
     in_time[recorded], times[recorded] = followed.in_time, followed.at
-    return FollowUp(followed.time, followed.event, times), in_time & recorded, followed.unit
+    return followed.with_steps(times), in_time & recorded, followed.unit
 
 
 def _count_steps(treatments: Floats, in_time: Bools, layout: Wide, notes: list[str]) -> int:
@@ -133,6 +133,7 @@ def _outcome(
 
 
 def parse_new_wide(table: Table, layout: Wide, expected: Expected, notes: list[str]) -> Records:
+    """New patients, whose table may stop short of the later steps and the outcome."""
     schema, header = expected.schema, table.columns
     treatments = np.full((len(table), schema.n_steps), np.nan)
     for t, name in enumerate(layout.treatments[: schema.n_steps]):

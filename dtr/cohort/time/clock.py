@@ -12,14 +12,18 @@ from dtr.cohort.columns.values import is_number
 from dtr.cohort.horizon import DAYS_IN, unit_in
 from dtr.cohort.layout import Layout, Long, Survival
 from dtr.cohort.time.parsing import Times, read_times
-from dtr.errors import DataError
+from dtr.errors import Argument, DataError, Note
 from dtr.tables.cells import read_numbers
 from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import quoted, words_of
 from dtr.tables.table import Table
 
 _COUNTING = {"visit", "step", "stage", "wave", "period", "cycle", "round", "phase", "instance"}
-_ASK = "Give each step's time (step_times): a number for each step, or the column that holds it."
+_START = Argument("start", " (start)")
+STEP_TIMES = Argument("step_times", " (step_times)")
+_ASK = Note(
+    "Give each step's time", STEP_TIMES, ": a number for each step, or the column that holds it."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,7 @@ class Visits(Rows):
         return np.asarray(np.diff(self.patient) == 0)
 
     def since_first(self, at: Floats) -> Floats:
+        """Times, counted from each patient's first visit."""
         return np.asarray(at - at[self.first][self.patient])
 
 
@@ -77,10 +82,14 @@ def on_one_clock(
     end = end - at[visits.first]
     if (early := end < 0).any():
         raise DataError(
-            f"The follow-up time is negative for {early.sum():,} patients: in row "
-            f"{visits.source[closing[early.argmax()]] + 1:,}, {quoted([survival.time])} is before "
-            "follow-up starts. Correct it, or if it is a code for unknown, declare it in "
-            "missing_codes."
+            Note(
+                f"The follow-up time is negative for {early.sum():,} patients: in row "
+                f"{visits.source[closing[early.argmax()]] + 1:,}, {quoted([survival.time])} is "
+                "before follow-up starts. Correct it, or if it is a code for unknown, declare it "
+                "in ",
+                Argument("missing_codes"),
+                ".",
+            )
         )
     if at[visits.first].any():  # so that what was equal before the subtraction still is
         return end.round(9), visits.since_first(at).round(9), unit
@@ -107,7 +116,9 @@ def _start(
     name = quoted([survival.time])
     if survival.start is None:
         if dated:
-            raise DataError(f"{name} holds dates. Name the column of entry dates too (start).")
+            raise DataError(
+                Note(f"{name} holds dates. Name the column of entry dates too", _START, ".")
+            )
         refuse_negative(survival.time, ends, "The follow-up time")
         return np.zeros(len(visits.ids))
     values, start_dated = _moments(table, survival.start, layout, notes)
@@ -137,7 +148,7 @@ def _stated_times(table: Table, visits: Visits, layout: Layout, notes: list[str]
         at = np.column_stack(columns)[visits.source, visits.number].astype(float)
     else:
         raise DataError(
-            f"step_times has {len(stated)} entries for {visits.number.max() + 1} steps. {_ASK}"
+            Note(f"There are {len(stated)} times for {visits.number.max() + 1} steps. ", _ASK)
         )
     first = np.isin(np.arange(len(at)), visits.first)
     blank = np.isnan(at) & (visits.decided | first)
@@ -145,8 +156,8 @@ def _stated_times(table: Table, visits: Visits, layout: Layout, notes: list[str]
     wrong = blank | np.append(False, visits.follows & (np.diff(at) < 0))
     if wrong.any():
         raise DataError(
-            f"In row {visits.source[wrong.argmax()] + 1:,}, a step's time (step_times) is blank, "
-            "or earlier than that of the step before. Correct it."
+            f"In row {visits.source[wrong.argmax()] + 1:,}, a step's time is blank, or "
+            "earlier than that of the step before. Correct it."
         )
     return at
 
@@ -236,9 +247,13 @@ def _implied_times(
         notes.append(f"The follow-up time {quoted([survival.time])} is taken to be in days.")
     elif not times.clock and survival.start is None and times.keys[visits.first].any():
         notes.append(
-            f"{quoted([survival.time])} is taken to run from each patient's first row, although "
-            f"{quoted([name])} is not 0 there. If both count from the same moment, name "
-            f"{quoted([name])} as the start of follow-up (start)."
+            Note(
+                f"{quoted([survival.time])} is taken to run from each patient's first row, "
+                f"although {quoted([name])} is not 0 there. If both count from the same moment, "
+                f"name {quoted([name])} as the start of follow-up",
+                _START,
+                ".",
+            )
         )
     return at
 
@@ -258,11 +273,17 @@ def _inferred(
     censored = ~complete & (end < survival.horizon)
     if censored.any() and outlasted.sum() > max(5, 0.2 * left.sum()):
         raise DataError(
-            "Some patients are censored, so it matters when each step happened, and the table "
-            f"does not say. {_ASK}"
+            Note(
+                "Some patients are censored, so it matters when each step happened, and the table "
+                "does not say. ",
+                _ASK,
+            )
         )
     notes.append(
-        "The steps' times are not given, so each is taken to be just before the earliest end of "
-        f"follow-up among those who had it: {', '.join(f'{t:.4g}' for t in latest[:8])}. {_ASK}"
+        Note(
+            "The steps' times are not given, so each is taken to be just before the earliest end "
+            f"of follow-up among those who had it: {', '.join(f'{t:.4g}' for t in latest[:8])}. ",
+            _ASK,
+        )
     )
     return visits.since_first(latest[visits.number])

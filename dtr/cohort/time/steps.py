@@ -14,6 +14,8 @@ from dtr.errors import DataError
 from dtr.tables.cells import number_text
 from dtr.tables.names import quoted
 
+FURTHEST_STEP = 500  # to which new patients are advised: five times the limit for training
+
 
 def choose_timing(
     times: Times, patient: Ints, layout: Long, reading: Reading, notes: list[str]

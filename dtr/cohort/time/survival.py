@@ -10,8 +10,8 @@ from dtr.cohort.columns.outcome import COMPETING, EVENT, read_status
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.horizon import check_horizon
 from dtr.cohort.layout import Layout, Survival
-from dtr.cohort.time.clock import Visits, on_one_clock
-from dtr.errors import DataError
+from dtr.cohort.time.clock import STEP_TIMES, Visits, on_one_clock
+from dtr.errors import DataError, Note
 from dtr.tables.cells import number_text
 from dtr.tables.names import quoted
 from dtr.tables.table import Table
@@ -19,14 +19,22 @@ from dtr.tables.table import Table
 
 @dataclass(frozen=True, eq=False)
 class Followed:
+    """Each patient's follow-up, and where their visits fall in it."""
+
     time: Floats  # for each patient, as in FollowUp
     event: Bools
     at: Floats  # for each visit, its time since the patient's first
     in_time: Bools  # for each visit, whether it came before the end of follow-up and the horizon
     unit: str
+    competing: Floats | None  # as in FollowUp
+
+    def with_steps(self, step_times: Floats) -> FollowUp:
+        """The follow-up of the same patients, whose steps came at these times."""
+        return FollowUp(self.time, self.event, step_times, self.competing)
 
 
 def read_follow_up(table: Table, visits: Visits, layout: Layout, notes: list[str]) -> Followed:
+    """Read the survival outcome's time and status, and refuse a horizon that they cannot bear."""
     survival, patient = layout.outcome, visits.patient
     assert isinstance(survival, Survival)
     status, closing = final_status(read_status(table, layout, notes)[visits.source], visits)
@@ -56,9 +64,10 @@ def read_follow_up(table: Table, visits: Visits, layout: Layout, notes: list[str
             f"{competing.sum():,} patients had a competing event. They count as followed to the "
             "horizon without the event."
         )
+    rival = np.where(competing, time, np.nan) if competing.any() else None
     time = np.where(competing, np.inf, time)
     check_horizon(time, event, survival.horizon, unit, notes)
-    return Followed(time, event, at, ~ended & ~beyond, unit)
+    return Followed(time, event, at, ~ended & ~beyond, unit, rival)
 
 
 def final_status(status: Floats, visits: Visits) -> tuple[Floats, Ints]:
@@ -82,9 +91,13 @@ def _note_late(
     later = visits.decided & (np.arange(len(ended)) != visits.first[visits.patient])
     if later.sum() >= 20 and ended[later].mean() > 0.9:
         raise DataError(
-            f"Nearly every step after the first comes after the end of follow-up in "
-            f"{quoted([survival.time])}, so their times seem to be in different units. Put them in "
-            "one unit, or give each step's time (step_times)."
+            Note(
+                f"Nearly every step after the first comes after the end of follow-up in "
+                f"{quoted([survival.time])}, so their times seem to be in different units. Put "
+                "them in one unit, or give each step's time",
+                STEP_TIMES,
+                ".",
+            )
         )
     what = "rows" if visits.times else "steps"
     if ended.any():
