@@ -8,12 +8,11 @@ from typing import ClassVar
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
+from dtr.learners import tuning
 from dtr.learners.inference.evidence import Z95, Gate, Groups, Why, widening
 from dtr.learners.inference.residuals import Residuals, student
 from dtr.learners.sample import Sample, cluster_starts
 from dtr.work import Work
-
-GAP_TRIES = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,7 @@ class Problem:
 
     def for_gaps(self) -> "Problem":
         """Each question's gaps are one more small group, so chance has many tries to pass them."""
-        confidence = self.gate.confidence and 1 - (1 - self.gate.confidence) / GAP_TRIES
+        confidence = self.gate.confidence and 1 - (1 - self.gate.confidence) / tuning.GAP_TRIES
         return replace(self, gate=replace(self.gate, confidence=confidence))
 
     def measure(self, rows: Ints, option: int | None = None, out_of_bag: bool = False) -> Groups:

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from dtr.arrays import Array, Bools, Floats, Ints
+from dtr.learners import tuning
 from dtr.learners.engine.binning import Bins, find_bins
 from dtr.learners.regression.design import Design, find_design
 
-BUCKETS = 20
 CHUNK = 20_000  # rows whose every term is in memory at once, in double precision
 
 
@@ -35,7 +35,7 @@ class Sample:
         cluster: Ints | None = None,
     ) -> "Sample":
         x = np.asfortranarray(x)
-        bins, design = find_bins(x, levels, BUCKETS), find_design(x, levels)
+        bins, design = find_bins(x, levels, tuning.BUCKETS), find_design(x, levels)
         given = treatment.astype(np.int64)
         return cls(x, bins, bins.encode(x), design, given, n_options, weight, cluster)
 

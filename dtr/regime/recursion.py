@@ -1,6 +1,5 @@
 """The backward recursion. A method is only a choice of learner within it."""
 
-import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,7 +23,7 @@ from dtr.regime.rule import Advice, Rule
 from dtr.regime.settings import Settings
 from dtr.regime.stages import Stage, Stages
 from dtr.regime.support import portraits
-from dtr.work import Memo, Progress, Work, serial_blas
+from dtr.work import Work, serial_blas
 
 INVERSE_BOUND = 0.05  # inverse weights treat a more extreme propensity as this one
 
@@ -56,24 +55,8 @@ class _Rows:
     hints: Ints
 
 
-def fit(
-    cohort: Cohort,
-    settings: Settings | None = None,
-    *,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-    threads: int | None = None,
-) -> Regime:
-    """Learn a regime.
-
-    `progress` is called with the share done and a message. Setting `cancel` raises
-    `Cancelled`. The result does not depend on `threads`.
-    """
-    return learn(cohort, settings or Settings(), Work(progress, cancel, threads)).regime
-
-
 def with_memo(work: Work) -> Work:
-    return work if work.memo is not None else replace(work, memo=Memo(2**30, 10_000))
+    return work.with_memo()
 
 
 def learn(
@@ -90,7 +73,7 @@ def learn(
     the support check are the whole cohort's: neither says anything about an effect. With `split`,
     the rules are those of that one split of the patients, whatever `settings.repeats` is.
     """
-    work = with_memo(work)
+    work = work.with_memo()
     stages = Stages(cohort, settings, work, split or 0)
     among = np.ones(cohort.n_patients, bool) if patients is None else patients
     # What the later rules add to each patient's outcome, times the weight of reaching them.

@@ -17,7 +17,7 @@ from dtr.regime.adjustment.outcomes import Outcomes, outcomes_of
 from dtr.regime.adjustment.past import Past
 from dtr.regime.settings import Settings
 from dtr.regime.support import Support, fit_scores, least_log_odds
-from dtr.work import Work
+from dtr.work import Work, remembered
 
 FOLDS = 5
 SMALL = 2000  # patients times steps: below this, the luck of one set of folds would show
@@ -52,29 +52,23 @@ class Stages:
     work: Work
     split: int = 0  # which of the repeated ways of dealing the patients into folds and halves
 
-    def _key(self, *what: object) -> tuple[object, ...]:
-        return (*what, self.cohort.digest)
-
     @property
     def seed(self) -> int:
         """Of this split. Seeds are below 2**32, so no two seeds share a split."""
         return self.settings.seed + (self.split << 32)
 
     @property
+    @remembered()
     def outcomes(self) -> Outcomes:
-        return self.work.reuse(self._key("outcomes"), lambda: outcomes_of(self.cohort))
+        """What each patient's outcome counts as."""
+        return outcomes_of(self.cohort)
 
     @property
+    @remembered("settings.shared")
     def decisions(self) -> tuple[Decision, ...]:
-        schema, histories, shared = self.cohort.schema, self.cohort.histories, self.settings.shared
-        return self.work.reuse(
-            self._key("decisions", shared),
-            lambda: (
-                (shared_decision(schema, histories),)
-                if shared
-                else decisions_by_step(schema, histories)
-            ),
-        )
+        """In the order of their steps."""
+        records = self.cohort.schema, self.cohort.histories
+        return (shared_decision(*records),) if self.settings.shared else decisions_by_step(*records)
 
     def parts(self, count: int, among: Bools, repeat: int = 0) -> Ints:
         """Some patients dealt into parts, with clusters whole; -1 for the others."""
@@ -91,41 +85,35 @@ class Stages:
         return found
 
     @property
+    @remembered("seed")
     def fold(self) -> Ints:
         """For each patient. The nuisance models and the comparison hold out the same ones."""
-        everyone = np.ones(self.cohort.n_patients, bool)
-        key = self._key("folds", self.seed)
-        return self.work.reuse(key, lambda: self.parts(FOLDS, everyone))
+        return self.parts(FOLDS, np.ones(self.cohort.n_patients, bool))
 
     def stage(self, decision: Decision) -> Stage:
-        history = min(self.settings.history, decision.step or 1)
-        return self.work.reuse(
-            self._key("stage", decision, history),
-            lambda: _build(self.cohort, self.outcomes, decision, history),
-        )
+        """The decision's rows, as its rule may read them."""
+        return _stage(self, decision, min(self.settings.history, decision.step or 1))
 
+    @remembered("seed")
     def nuisance(self, decision: Decision) -> Nuisance:
-        def fit() -> Nuisance:
-            stage = self.stage(decision)
-            like, outcome = stage.sample, self.outcomes.value[stage.cells]
-            known = _trial_propensity(self.cohort, stage) if self.cohort.schema.randomised else None
-            given = like.given[:, 1:] - (0 if known is None else known[:, 1:])
-            targets = np.column_stack([given, winsorise(outcome)])
-            past = Past(self.cohort, stage.patients, stage.steps)
-            x, basis = past.telling(targets, given.shape[1])
-            sample, folds = fine_sample(x, basis, like), [self.fold]
-            del x  # the largest array of a fit
-            if self.cohort.histories.present.size < SMALL:
-                folds += [self.parts(FOLDS, self.fold >= 0, k) for k in range(1, REPEATS)]
-            fits = [
-                fit_nuisance(sample, outcome, fold[stage.patients], known, basis, self.work)
-                for fold in folds
-            ]
-            propensity = np.mean([own.propensity for own in fits], axis=0)
-            expected = np.mean([own.expected for own in fits], axis=0)
-            return replace(fits[0], propensity=propensity, expected=expected)
-
-        return self.work.reuse(self._key("nuisance", decision, self.seed), fit)
+        """The cross-fitted models of who is treated, and of the outcome under usual care."""
+        stage = self.stage(decision)
+        like, outcome = stage.sample, self.outcomes.value[stage.cells]
+        known = _trial_propensity(self.cohort, stage) if self.cohort.schema.randomised else None
+        given = like.given[:, 1:] - (0 if known is None else known[:, 1:])
+        targets = np.column_stack([given, winsorise(outcome)])
+        x, basis = Past(self.cohort, stage.patients, stage.steps).telling(targets, given.shape[1])
+        sample, folds = fine_sample(x, basis, like), [self.fold]
+        del x  # the largest array of a fit
+        if self.cohort.histories.present.size < SMALL:
+            folds += [self.parts(FOLDS, self.fold >= 0, k) for k in range(1, REPEATS)]
+        fits = [
+            fit_nuisance(sample, outcome, fold[stage.patients], known, basis, self.work)
+            for fold in folds
+        ]
+        propensity = np.mean([own.propensity for own in fits], axis=0)
+        expected = np.mean([own.expected for own in fits], axis=0)
+        return replace(fits[0], propensity=propensity, expected=expected)
 
     def adjust(self) -> None:
         """Fit the nuisance models of every decision that needs them, side by side."""
@@ -181,7 +169,9 @@ def rule_features(
     return (*read, *others), len(read)
 
 
-def _build(cohort: Cohort, outcomes: Outcomes, decision: Decision, history: int) -> Stage:
+@remembered()
+def _stage(stages: Stages, decision: Decision, history: int) -> Stage:
+    cohort, outcomes = stages.cohort, stages.outcomes
     schema, histories = cohort.schema, cohort.histories
     features, n_read = rule_features(schema, decision, history)
     counted = np.isin(histories.treatments, decision.options) & (outcomes.weight > 0)[:, None]

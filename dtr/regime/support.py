@@ -12,9 +12,9 @@ from dtr.learners.regression.logistic import expit, fit_multinomial, log_odds
 from dtr.learners.sample import Sample, thinned
 
 RARE_SWITCH = 0.01  # of the decisions that follow one treatment: rarer, and it is never advised
-MOST_STEPS = 4
-STEP = 20.0  # the squared z at which a threshold joins the score
-MOST_SCORED = 100_000  # rows
+MOST_STEPS = 4  # thresholds in the score: few enough to print
+STEP = 20.0  # the squared z at which a threshold joins the score: beyond chance over all cuts
+MOST_SCORED = 100_000  # rows; these two bound the time
 PORTRAYED = 20_000
 
 

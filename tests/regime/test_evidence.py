@@ -11,7 +11,7 @@ from benchmarks.claims import one_step
 from benchmarks.cohorts import Trial, perform
 from dtr.learners.inference.evidence import Why
 from dtr.learners.regression.logistic import expit
-from dtr.regime.recursion import learn, with_memo
+from dtr.regime.recursion import learn
 from dtr.work import Work
 from tests.samples import LONG, advice, long_table, reference_cohort
 
@@ -40,7 +40,7 @@ def test_the_interval_must_clear_the_required_benefit(method):
     """The effect is 1, with a standard error of 0.05."""
     right = {(0.5, 1): [], (1.0, -1): [], (1.5, 0): []}
     for seed in range(6):
-        random, work = np.random.default_rng(seed), with_memo(Work())
+        random, work = np.random.default_rng(seed), Work().with_memo()
         x, treated = random.normal(size=(2000, 1)), random.random(2000) < 0.5
         cohort = one_step(x, treated, treated + random.normal(size=2000))
         for (cost, choice), shares in right.items():

@@ -125,10 +125,12 @@ def test_threads_and_earlier_fits_change_nothing(method):
         {"weighting": "inverse"},
         {"method": "dwols"},
     ):
-        Analysis(cohort, replace(settings, **other)).fit(warm)
-    assert Analysis(cohort, settings).fit(warm).regime.to_bytes() == alone
+        Analysis(cohort, replace(settings, **other)).under(warm).fit()
+    assert Analysis(cohort, settings).under(warm).regime.to_bytes() == alone
     assert dtr.fit(cohort, replace(settings, seed=1)).to_bytes() != alone
-    assert Analysis(cohort, settings).comparison(warm) == dtr.compare(cohort, settings, threads=1)
+    assert Analysis(cohort, settings).under(warm).compare() == dtr.compare(
+        cohort, settings, threads=1
+    )
 
 
 @pytest.mark.parametrize("run", [dtr.fit, dtr.compare])

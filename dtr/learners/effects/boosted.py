@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtr.arrays import Floats
+from dtr.learners import tuning
 from dtr.learners.effects.forest import ForestModel, grow_forest
 from dtr.learners.inference.residuals import Residuals
 from dtr.learners.nuisance.boosting import THOROUGH, OutcomeModel, cross_fit
 from dtr.learners.problem import Learned, Model, Problem
 from dtr.learners.regression.design import Design
-
-FOLDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,7 @@ def _trust(residuals: Residuals, start: Floats, change: Floats) -> float:
 
 def fit_boosted(problem: Problem) -> Learned:
     p, residuals = problem, problem.residuals
-    fold = p.sample.folds(FOLDS, np.random.default_rng([p.seed, 1]))
+    fold = p.sample.folds(tuning.INNER_FOLDS, np.random.default_rng([p.seed, 1]))
     models, expected = cross_fit(p.sample, p.outcome, fold, THOROUGH, p.work)
     first = expected - expected[:, :1]
     # This model's own expectation joins the stack, as far as it takes noise out of u.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
+from dtr.learners import tuning
 from dtr.learners.effects.pilot import Pilot, forest_pilot
 from dtr.learners.effects.tree_search import Search, find_shape
 from dtr.learners.engine.binning import Bins
@@ -15,7 +16,6 @@ from dtr.learners.problem import Learned, Model, Problem
 from dtr.learners.sample import thinned
 
 CAUSAL_TREE = Search(variants=2, max_leaves=None, chance=3.0)
-MAX_SHAPING = 40_000  # rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ def honest_tree(
     uses everyone. Rows that the support check turns away reach no leaf."""
     sample, supported, held = problem.sample, problem.supported, problem.held
     shaping = np.flatnonzero(~held)
-    shaping = shaping[thinned(len(shaping), MAX_SHAPING)]
+    shaping = shaping[thinned(len(shaping), tuning.MAX_SHAPING)]
     tree, proposed = Tree.root(), np.zeros((len(sample), sample.n_options))
     if sample.codes.shape[1] and np.sort(sample.counts(shaping))[-2] >= 2 * problem.min_leaf:
         pilot = fit_pilot(problem.take(shaping))

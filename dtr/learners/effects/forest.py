@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
+from dtr.learners import tuning
 from dtr.learners.engine.binning import Bins
 from dtr.learners.engine.compiled import draw_below, kernel
 from dtr.learners.engine.grower import Growth, grow, route
@@ -14,14 +15,9 @@ from dtr.learners.problem import Learned, Model, Problem, with_reference
 from dtr.learners.sample import Sample, cluster_starts, winsorise
 from dtr.work import Work
 
-SUBSAMPLE = 0.8
-MAX_SUBSAMPLE = 10_000
 MAX_DEPTH = 20
 BATCH = 25  # trees summed together; fixed, so that the thread count cannot change a sum
 HELD_SUMS = 8_000_000  # numbers in the batches' sums that wait in memory to be added
-IMPORTANCE_DEPTH = 4
-TRIED = 0.6  # the share of the columns tried at a node
-MIN_TRIED = 4
 SHAPING = 0.7  # the share of a subsample that chooses splits; the rest fills the leaves
 
 
@@ -45,7 +41,7 @@ class ForestModel(Model):
         trees, n_columns = self.trees, len(self.bins.levels)
         nodes = roots = trees.start[:-1]
         total = np.zeros(n_columns)
-        for depth in range(1, IMPORTANCE_DEPTH + 1):
+        for depth in range(1, tuning.IMPORTANCE_DEPTH + 1):
             splits = trees.column[nodes] >= 0
             nodes, roots = nodes[splits], roots[splits]
             counts = np.bincount(trees.column[nodes], minlength=n_columns)
@@ -153,10 +149,9 @@ def grow_trees(
     """Honest trees whose leaves hold mean `scores`, and each row's sum of those out of bag."""
     n, n_columns = sample.codes.shape
     starts, scores = cluster_starts(sample.cluster, n), np.ascontiguousarray(scores)
-    drawn = max(int(min(SUBSAMPLE, MAX_SUBSAMPLE / n) * (len(starts) - 1)), 1)
-    growth = Growth(
-        min_leaf, MAX_DEPTH, min(n_columns, max(int(TRIED * n_columns) + 1, MIN_TRIED)), 0.0, 0.0
-    )
+    drawn = max(int(min(tuning.SUBSAMPLE, tuning.MAX_SUBSAMPLE / n) * (len(starts) - 1)), 1)
+    tried = min(n_columns, max(int(tuning.TRIED * n_columns) + 1, tuning.MIN_TRIED))
+    growth = Growth(min_leaf, MAX_DEPTH, tried, 0.0, 0.0)
     seeds = np.random.SeedSequence([seed, 3]).generate_state(trees, np.uint64)
     data = (sample.codes, sample.bins.offsets, sample.bins.categorical)
 

@@ -5,17 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats
+from dtr.learners import tuning
 from dtr.learners.effects.boosted import fit_boosted
 from dtr.learners.effects.forest import grow_forest
 from dtr.learners.inference.residuals import Residuals
 from dtr.learners.nuisance.boosting import LINE_FIRST, fit_outcome
 from dtr.learners.problem import Problem
 from dtr.learners.sample import winsorise
-
-FEWEST_TREES, MOST_TREES = 30, 100
-EFFORT = 130_000  # trees times rows: a large study needs fewer trees to show the way
-LEAF = 12  # large enough to average the noise of a small study away
-TRUSTED = 3.5  # the z of a pilot's calibration at which it is half believed
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +23,8 @@ class Pilot:
 def forest_pilot(problem: Problem) -> Pilot:
     """A small forest; and as far as that finds a signal, a boosted model for the finer detail."""
     sample = problem.sample
-    min_leaf = int(np.clip(sample.counts().min() // 10, 5, LEAF))
-    trees = int(np.clip(EFFORT // len(sample), FEWEST_TREES, MOST_TREES)) * min(
+    min_leaf = int(np.clip(sample.counts().min() // 10, 5, tuning.PILOT_LEAF))
+    trees = int(np.clip(tuning.PILOT_EFFORT // len(sample), *tuning.PILOT_TREES)) * min(
         sample.n_options - 1, 2
     )
     effect = grow_forest(sample, problem.residuals, min_leaf, trees, problem.seed, problem.work)[1]
@@ -52,4 +48,4 @@ def _doubt(residuals: Residuals, effect: Floats) -> float:
     lever = (v * (effect - effect.mean(axis=0))[:, 1:]).sum(axis=1, keepdims=True)
     found = Residuals(beyond_mean, lever, residuals.w, residuals.cluster).effects(everyone)
     slope, error = found.contrast(np.array([0.0, 1.0]))
-    return float(1 / (1 + min(max(slope, 0) / (error or np.inf) / TRUSTED, 100) ** 4))
+    return float(1 / (1 + min(max(slope, 0) / (error or np.inf) / tuning.TRUSTED, 100) ** 4))

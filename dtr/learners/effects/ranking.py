@@ -5,12 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
+from dtr.learners import tuning
 from dtr.learners.inference.evidence import Gate, Groups, Why
 from dtr.learners.problem import Problem
-
-MOST_GROUPS = 3  # for each option
-GROUP_SIZE = 250  # at the least, for each option compared
-DECIDING = 0.15  # the share of the predictions' variance that makes a variable a deciding one
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +33,10 @@ def rank(problem: Problem, effects: Floats) -> Ranking:
     """`effects` must not have seen their own rows' outcomes."""
     gate, supported, n_options = problem.gate, problem.supported, problem.sample.n_options
     choice, lead = _leads(effects, gate)
-    edges, found = np.full((n_options, MOST_GROUPS - 1), np.inf), []
+    edges, found = np.full((n_options, tuning.MOST_GROUPS - 1), np.inf), []
     for option in range(n_options):
         rows = np.flatnonzero(supported & (choice == option))
-        count = min(len(rows) // (GROUP_SIZE * n_options), MOST_GROUPS)
+        count = min(len(rows) // (tuning.GROUP_SIZE * n_options), tuning.MOST_GROUPS)
         if count > 1:
             shares = np.arange(1, count) / count
             edges[option, : count - 1] = np.quantile(lead[rows], shares, method="lower")
@@ -55,7 +52,7 @@ def rank(problem: Problem, effects: Floats) -> Ranking:
 def _pooled(problem: Problem, rows: Ints, place: Ints, option: int) -> list[Groups]:
     """A group that is not clear alone may be, together with those predicted to gain more, as in a
     tree's larger leaf. It must at least lean the same way by itself."""
-    found = [problem.measure(rows[place == k], option, True) for k in range(MOST_GROUPS)]
+    found = [problem.measure(rows[place == k], option, True) for k in range(tuning.MOST_GROUPS)]
     gate, unit = problem.gate, np.eye(problem.sample.n_options)[option]
     for lowest in range(place.max(initial=0) - 1, -1, -1):
         own = found[lowest]
@@ -78,7 +75,7 @@ def untrusted_gaps(problem: Problem, effects: Floats, choice: Ints, advised: Boo
         code = sample.codes[:, j]
         sizes = np.maximum(np.bincount(code), 1)
         between = sum((np.bincount(code, column) ** 2 / sizes).sum() for column in spread.T)
-        if between > DECIDING * (spread**2).sum():
+        if between > tuning.DECIDING * (spread**2).sum():
             gaps = (code == 0) & advised
             found[j] = not gaps.any() or any(
                 problem.measure(np.flatnonzero(gaps & (choice == k)), k, True).why[0] != Why.ADVISED

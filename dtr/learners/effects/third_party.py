@@ -7,14 +7,11 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats
 from dtr.errors import DataError
-from dtr.learners.effects.forest import SUBSAMPLE
+from dtr.learners import tuning
 from dtr.learners.inference.residuals import Residuals
 from dtr.learners.problem import Learned, Model, Problem, with_reference
 from dtr.learners.regression.design import Design
 from dtr.work import available_threads
-
-NEIGHBOURS = CART_LEAF = 10
-FOLDS = 4
 
 
 def _short(seed: int) -> int:
@@ -66,7 +63,7 @@ def _per_arm(problem: Problem, fit_arm: Any) -> Learned:
         return PerArmModel(sample.design, tuple(arms))
 
     def held_out() -> Floats:
-        fold = sample.folds(FOLDS, np.random.default_rng([problem.seed, 1]))
+        fold = sample.folds(tuning.INNER_FOLDS, np.random.default_rng([problem.seed, 1]))
         effect = np.zeros((len(sample), sample.n_options))
         for k in np.unique(fold) if fold.any() else ():
             effect[fold == k] = fit(fold != k).predict(sample.x[fold == k])
@@ -80,7 +77,9 @@ def fit_cart(problem: Problem) -> Learned:
     from sklearn.tree import DecisionTreeRegressor
 
     def fit_arm(terms: Floats, outcome: Floats, weight: Floats) -> Any:
-        tree = DecisionTreeRegressor(min_samples_leaf=CART_LEAF, random_state=_short(problem.seed))
+        tree = DecisionTreeRegressor(
+            min_samples_leaf=tuning.CART_LEAF, random_state=_short(problem.seed)
+        )
         return tree.fit(terms, outcome, sample_weight=weight)
 
     return _per_arm(problem, fit_arm)
@@ -91,7 +90,9 @@ def fit_knn(problem: Problem) -> Learned:
 
     def fit_arm(terms: Floats, outcome: Floats, weight: Floats) -> _Neighbours:
         # A tree search breaks ties the same way on any number of threads.
-        search = NearestNeighbors(n_neighbors=min(NEIGHBOURS, len(terms)), algorithm="ball_tree")
+        search = NearestNeighbors(
+            n_neighbors=min(tuning.NEIGHBOURS, len(terms)), algorithm="ball_tree"
+        )
         return _Neighbours(search.fit(terms), outcome, weight)
 
     return _per_arm(problem, fit_arm)
@@ -121,7 +122,7 @@ def econml_forest(
     forest = CausalForest(
         n_estimators=trees,
         min_samples_leaf=2 * min_leaf,
-        max_samples=SUBSAMPLE,
+        max_samples=tuning.SUBSAMPLE,
         inference=False,
         fit_intercept=False,
         random_state=_short(seed),

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from dtr.arrays import Array, Bools, Floats, Ints
+from dtr.learners import tuning
 from dtr.learners.engine.compiled import kernel
 from dtr.learners.engine.splitting import fill_histogram
 from dtr.learners.engine.trees import Tree
@@ -20,10 +21,6 @@ from dtr.learners.problem import Problem
 from dtr.learners.sample import winsorise
 
 Random: TypeAlias = np.random.Generator | None
-WORTH_A_LEAF = 0.002  # of the benefit at stake: less, and a card's extra rule is not worth reading
-DEEPER = 4.0  # more for the splits below the first, which have more places to try their luck
-POOLED = 6.0  # the most that a split must explain besides, for giving up a clear overall effect
-DETAIL = 0.02  # how much telling effects apart counts for a causal tree, beside deciding well
 
 
 @dataclass(frozen=True)
@@ -67,8 +64,8 @@ def find_shape(
     u[shaping] = winsorise(problem.residuals.u[shaping])
     raw = replace(problem.residuals, u=u)
     critical = gate.critical()
-    price = WORTH_A_LEAF * float(weight @ stake) * (search.max_leaves is not None)
-    detail = 0.0 if search.max_leaves else DETAIL / (net[shaping].std() or 1.0)
+    price = tuning.WORTH_A_LEAF * float(weight @ stake) * (search.max_leaves is not None)
+    detail = 0.0 if search.max_leaves else tuning.DETAIL / (net[shaping].std() or 1.0)
 
     def worth(rows: Array) -> float:
         """What the pilot expects of a leaf's advice, given that the other half must settle it."""
@@ -86,7 +83,9 @@ def find_shape(
         _grow(root, problem, stats, columns, problem.max_depth, random)
         if search.chance is not None:
             searching = 2 * np.log(len(columns)) + 2 * (sample.n_options - 2)
-            proof = search.proof * np.array([search.chance + searching, POOLED, DEEPER])
+            proof = search.proof * np.array(
+                [search.chance + searching, tuning.POOLED, tuning.DEEPER]
+            )
             _drop_chance_splits(root, raw, shaping, *proof)
         options = _subtrees(root, worth, price, search.max_leaves)
         return max(options.values(), key=lambda option: option[0])

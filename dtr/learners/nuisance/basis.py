@@ -9,17 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
+from dtr.learners import tuning
 from dtr.learners.nuisance.alarm import find_alarm
 from dtr.learners.nuisance.shapes import Pursuit, Shape, column, within
 from dtr.learners.regression.design import VALUE, Design, find_design
 from dtr.learners.regression.logistic import expit, fit_logistic
 from dtr.learners.regression.ridge import ROWS_A_TERM, forward_selection
 
-LINEAR = 4.0  # squared z at which a column is kept
-MOST_BLOCK_TERMS = 140
-PAIRED = 5  # the strongest numbers, whose ratios, sums and differences are tried
-MULTIPLIED = 40  # the terms whose products are tried
-TREE_COLUMNS = 12
 SCORED = 20  # the terms that may count towards an alarm's score
 SIGNS = 8  # the numbers among them that may also earn points at thresholds
 SLICES = 6  # of a number, in the test of whether its line bends
@@ -36,7 +32,7 @@ class Basis:
 
     @property
     def for_trees(self) -> int:
-        return len(self.shapes) + min(TREE_COLUMNS, len(self.columns))
+        return len(self.shapes) + min(tuning.TREE_COLUMNS, len(self.columns))
 
     @property
     def straight(self) -> bool:
@@ -67,8 +63,8 @@ def find_basis(x: Floats, levels: Ints, targets: Floats, known: int = 0) -> Basi
 
     numbers = design.column[design.kind == VALUE]
     ranked = np.argsort(-strength[design.column], kind="stable").tolist()
-    strongest = [k for k in ranked if design.kind[k] == VALUE][:PAIRED]
-    factors, multiplied = [_term(design, k) for k in strongest], ranked[:MULTIPLIED]
+    strongest = [k for k in ranked if design.kind[k] == VALUE][: tuning.PAIRED]
+    factors, multiplied = [_term(design, k) for k in strongest], ranked[: tuning.MULTIPLIED]
     pursuit = Pursuit(x, kept, scaled, known)
     pursuit.cuts([column(j) for j in numbers])
     pursuit.pairs(list(zip(design.column[strongest].tolist(), factors, strict=True)))
@@ -79,7 +75,7 @@ def find_basis(x: Floats, levels: Ints, targets: Floats, known: int = 0) -> Basi
         for _, j, _, steep in _slopes_by_level(x, levels, [factor], pursuit.residuals()):
             pursuit.cuts([within(_among(j, some), factor) for some in (steep, ~steep)])
     shapes, cut = pursuit.run()
-    strength[numbers[[k for k in cut if k < len(numbers)]]] += LINEAR
+    strength[numbers[[k for k in cut if k < len(numbers)]]] += tuning.LINEAR
     offers += [o[:3] for o in _slopes_by_level(x, levels, [*shapes, *factors], pursuit.residuals())]
     found = np.column_stack([np.ones(len(x)), *chances, *(shape(x) for shape in shapes)])
     shapes = (*_alarm(x, design, strength, bent, np.nan_to_num(found), plain), *shapes)
@@ -114,7 +110,7 @@ def _linear_strength(
     evidence = np.zeros(p)
     for k in range(targets.shape[1]):
         forced = range(p, p + known) if k >= known else range(0)
-        evidence = np.maximum(evidence, forward_selection(gram, p, p + k, forced, n, LINEAR))
+        evidence = np.maximum(evidence, forward_selection(gram, p, p + k, forced, n, tuning.LINEAR))
     strength = np.bincount(design.column, evidence, len(levels)).astype(float)
     for j in np.flatnonzero(levels > 2):  # many small differences between levels add up
         own = design.column == j
@@ -137,7 +133,7 @@ def _assembled(
     strength: Floats,
 ) -> Basis:
     """With as many of the offered blocks, the clearest first, as the rows can carry."""
-    blocks, room = [], min(MOST_BLOCK_TERMS, len(x) // ROWS_A_TERM)
+    blocks, room = [], min(tuning.MOST_BLOCK_TERMS, len(x) // ROWS_A_TERM)
     for size, j, block in sorted(offers, key=lambda offer: -offer[0]):
         if (width := block(x[:1]).shape[1]) <= room:
             blocks.append(block)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
+from dtr.learners import tuning
 from dtr.learners.engine.compiled import kernel
 from dtr.learners.engine.grower import Growth, grow
 from dtr.learners.engine.splitting import DEN, NUM, TREATED, UNTREATED
@@ -20,7 +21,6 @@ from dtr.work import Work
 
 MIN_LEAF = 10
 ROUNDS = 8  # between refits of the regression
-MAX_PATIENTS = 20_000
 
 
 @dataclass(frozen=True)
@@ -112,8 +112,8 @@ def _next_tree(
 
 
 def fit_outcome(sample: Sample, outcome: Floats, effort: Effort) -> OutcomeModel:
-    if len(sample) > MAX_PATIENTS:
-        rows = thinned(len(sample), MAX_PATIENTS)
+    if len(sample) > tuning.MAX_PATIENTS:
+        rows = thinned(len(sample), tuning.MAX_PATIENTS)
         sample, outcome = sample.take(rows), outcome[rows]
     given, outcome = sample.given, winsorise(outcome)
     low, high = float(outcome.min()), float(outcome.max())
@@ -169,7 +169,7 @@ def cross_fit(
 def training_rows(fold: Ints, k: int) -> Ints:
     """The other folds' rows, or where there are none this fold's own."""
     rows = np.flatnonzero((fold != k) | (fold == k).all())
-    return rows[thinned(len(rows), MAX_PATIENTS)]
+    return rows[thinned(len(rows), tuning.MAX_PATIENTS)]
 
 
 def refine_propensity(sample: Sample, given: Floats, score: Floats) -> Ensemble:

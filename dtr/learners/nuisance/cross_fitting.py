@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from dtr.arrays import Array, Bools, Floats, Ints
+from dtr.learners import tuning
 from dtr.learners.engine.binning import find_bins
 from dtr.learners.nuisance import boosting
 from dtr.learners.nuisance.basis import Basis, ramps
@@ -17,13 +18,6 @@ from dtr.learners.regression.logistic import expit, fit_logistic, fit_multinomia
 from dtr.learners.regression.ridge import adaptive_ridge
 from dtr.learners.sample import Sample, chunks, thinned, winsorise
 from dtr.work import Work
-
-FINE_BUCKETS = 62
-MODIFIERS = 12  # the terms with which a refitted effect may vary
-REFITTED = 40  # the terms that a refit reads
-PLACES = 7
-LINK_KNOTS = 9
-SUREST = 1e-4  # no chance is taken to be smaller
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,16 +76,16 @@ class Nuisance:
         centred = (self.expected - self.expected.mean()) / (self.expected.std() or 1.0)
         common = np.ones((n, 1)) if marks is None else np.column_stack([np.ones(n), marks])
         base = np.column_stack([common, self.terms, self.propensity[:, 1:], centred[:, 0]])
-        modifiers = np.column_stack([common, self.terms[:, : 2 * MODIFIERS // n_options]])
+        modifiers = np.column_stack([common, self.terms[:, : 2 * tuning.MODIFIERS // n_options]])
         effects = (centred[:, 1:] - centred[:, :1]).T
         return base, [np.column_stack([modifiers, effect]) for effect in effects]
 
 
 def fine_sample(x: Floats, basis: Basis, like: Sample) -> Sample:
     """Every column for the lines; for the trees the first ones, cut more finely than a rule is."""
-    x, seen = np.asfortranarray(x), x[thinned(len(x), boosting.MAX_PATIENTS)]
+    x, seen = np.asfortranarray(x), x[thinned(len(x), tuning.MAX_PATIENTS)]
     levels, for_trees = basis.levels, basis.for_trees
-    bins = find_bins(seen[:, :for_trees], levels[:for_trees], FINE_BUCKETS)
+    bins = find_bins(seen[:, :for_trees], levels[:for_trees], tuning.FINE_BUCKETS)
     design = find_design(seen, levels)
     sample = replace(
         like, x=x[:, :0].copy(), bins=bins, codes=bins.encode(x[:, :for_trees]), design=design
@@ -120,7 +114,7 @@ def fit_nuisance(
     propensity = _propensity(sample, fold, links, straight, work) if known is None else known
     if known is None:
         links = np.hstack([links, *(_link(chance) for chance in propensity.T[1:])])
-    some = thinned(len(sample), 5 * boosting.MAX_PATIENTS)
+    some = thinned(len(sample), 5 * tuning.MAX_PATIENTS)
     left = (winsorise(outcome) - expected[own])[some]
     if _explains(links[some], left):
         terms = np.column_stack([np.ones(len(links)), links, sample.given[:, 1:]])
@@ -128,14 +122,14 @@ def fit_nuisance(
         beta = np.linalg.lstsq(terms[some] * root[:, None], left * root, rcond=1e-6)[0]
         split = 1 + links.shape[1]
         expected += (terms[:, :split] @ beta[:split])[:, None] + np.append(0.0, beta[split:])
-    terms = np.ascontiguousarray(sample.terms[:, :REFITTED])
+    terms = np.ascontiguousarray(sample.terms[:, : tuning.REFITTED])
     plain = (sample.design.column >= first) & (sample.design.column < first + len(basis.columns))
-    place = sample.terms[:, np.flatnonzero(plain & (sample.design.kind < 0))[:PLACES]]
+    place = sample.terms[:, np.flatnonzero(plain & (sample.design.kind < 0))[: tuning.PLACES]]
     return Nuisance(sample.treatment, sample.weight, fold, propensity, expected, terms, place)
 
 
 def _link(values: Floats) -> Floats:
-    count = int(np.clip(len(values) // 300, 2, LINK_KNOTS))
+    count = int(np.clip(len(values) // 300, 2, tuning.LINK_KNOTS))
     return ramps(values, np.unique(np.quantile(values, np.linspace(0.002, 0.998, count))))
 
 
@@ -151,7 +145,7 @@ def _explains(terms: Floats, left: Floats) -> bool:
 def _propensity(sample: Sample, fold: Ints, links: Floats, straight: bool, work: Work) -> Floats:
     given, n_options = sample.given, sample.n_options
     options = range(n_options == 2, n_options)  # of two, either tells the other
-    some = thinned(len(sample), boosting.MAX_PATIENTS)
+    some = thinned(len(sample), tuning.MAX_PATIENTS)
     start = fit_multinomial(sample.terms[some], given[some, 1:], sample.weight[some])
     scores, used = np.zeros((n_options, len(sample), 2)), np.zeros((fold.max() + 1, n_options))
 
@@ -185,13 +179,13 @@ def _propensity(sample: Sample, fold: Ints, links: Floats, straight: bool, work:
         chance[:, option] = _stacked(scores[option], links, given[:, option], sample.weight)
     if n_options == 2:
         chance[:, 0] = 1 - chance[:, 1]
-    chance = np.maximum(chance, SUREST)
+    chance = np.maximum(chance, tuning.SUREST)
     return chance / chance.sum(axis=1, keepdims=True)
 
 
 def _stacked(scores: Floats, links: Floats, given: Floats, weight: Floats) -> Floats:
     """A logistic regression on the models' log-odds, leaving out one that counts backwards."""
-    scores, some = np.clip(scores, -12, 12), thinned(len(given), 5 * boosting.MAX_PATIENTS)
+    scores, some = np.clip(scores, -12, 12), thinned(len(given), 5 * tuning.MAX_PATIENTS)
     while True:
         intercept, slopes = fit_logistic(scores[some], given[some], weight[some])
         if (slopes >= 0).all():

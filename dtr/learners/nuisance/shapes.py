@@ -7,11 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
+from dtr.learners import tuning
 from dtr.learners.engine.compiled import kernel
 
 Shape: TypeAlias = Callable[[Floats], Floats]
-SHAPE = 15.0  # squared z at which a shape is kept
-MOST_SHAPES = 12
 NESTED = 4  # the first steps, within which further cuts are tried
 ROWS_A_SHAPE = 60
 
@@ -70,8 +69,8 @@ class Pursuit:
             scores = terms * left.astype(np.float32)[:, None]
             z2 = (scores.T @ terms) ** 2 / ((scores**2).T @ terms**2 + 1e-6)
             evidence = np.maximum(evidence, np.triu(z2))
-        best = np.argsort(-evidence.ravel(), kind="stable")[:MOST_SHAPES]
-        pairs = [divmod(int(k), len(shapes)) for k in best if evidence.flat[k] > SHAPE * 0.7]
+        best = np.argsort(-evidence.ravel(), kind="stable")[: tuning.MOST_SHAPES]
+        pairs = [divmod(int(k), len(shapes)) for k in best if evidence.flat[k] > tuning.SHAPE * 0.7]
         self._offer([_combined(np.multiply, shapes[i], shapes[j]) for i, j in pairs])
 
     def residuals(self) -> Floats:
@@ -88,7 +87,7 @@ class Pursuit:
         steps: list[Shape] = []
         joint: list[Shape] = []  # two steps at once, which may be joined to a third
         cut: list[int] = []
-        for _ in range(min(MOST_SHAPES, len(self._x) // ROWS_A_SHAPE)):
+        for _ in range(min(tuning.MOST_SHAPES, len(self._x) // ROWS_A_SHAPE)):
             left = self.residuals()
             cuts = [_best_cut(values, order, left) for values, order in self._sorted]
             promising = sorted(range(len(cuts)), key=lambda k: -cuts[k][0])[:3]
@@ -102,8 +101,8 @@ class Pursuit:
             z2 = (single @ values) ** 2 / (single**2 @ values**2 + 1e-3 * np.sqrt(len(values)))
             # A sandwich z cannot exceed the count of those whom a shape singles out: rank by size.
             size = (single @ values) ** 2 / ((values**2).sum(axis=0) + 1e-3)
-            best = int(np.where(z2 > SHAPE, size, 0).max(axis=0).argmax())
-            if z2[:, best].max() <= SHAPE:
+            best = int(np.where(z2 > tuning.SHAPE, size, 0).max(axis=0).argmax())
+            if z2[:, best].max() <= tuning.SHAPE:
                 break
             found.append(shapes[best])
             self._absorb(values[:, best])

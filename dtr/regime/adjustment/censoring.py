@@ -19,9 +19,10 @@ from dtr.learners.regression.design import find_design
 from dtr.learners.regression.ridge import adaptive_ridge
 from dtr.regime.adjustment.past import Past
 
-MAX_WEIGHT = 50.0
-CHECKPOINTS = 10
-PENALTY = 2.0
+# Round values, not tuned.
+MAX_WEIGHT = 50.0  # patients that one may stand for
+CHECKPOINTS = 10  # the times b_j
+PENALTY = 2.0  # on the Cox model's standardised terms
 
 
 @dataclass(frozen=True, eq=False)

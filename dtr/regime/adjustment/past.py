@@ -7,11 +7,11 @@ import numpy as np
 from dtr.arrays import Floats, Ints
 from dtr.cohort.cohort import Cohort
 from dtr.learners.nuisance.basis import Basis, find_basis
-from dtr.learners.nuisance.boosting import MAX_PATIENTS
 from dtr.learners.sample import chunks, thinned
+from dtr.learners.tuning import MAX_PATIENTS
 
 EARLIER_COLUMNS = 60  # of single earlier values; the rest of the past is known by its summaries
-LEAST_LAGS = 3
+LEAST_LAGS = 3  # the paper's `history`
 
 
 @dataclass(frozen=True, eq=False)
