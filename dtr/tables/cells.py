@@ -2,14 +2,17 @@
 
 import decimal
 import re
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.errors import DataError
+from dtr.errors import Argument, DataError, Note, Remedy
 from dtr.tables.codes import code_marks
 from dtr.tables.names import quoted, tidy
 
@@ -61,6 +64,7 @@ def shifted(value: float, places: int) -> float:
 
 
 def cell_text(value: object) -> str:
+    """A cell of any type as text, and "" for a blank."""
     if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else number_text(float(value))
     return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
@@ -73,32 +77,72 @@ class Cells:
     name: str
     texts: list[str]
     codes: Ints  # -1 for missing
+    numbered: Ints | None = None  # each row's number in the file, unless that is 1, 2, 3...
+    parsed: dict[object, Any] = field(default_factory=dict, init=False)  # readings, to be reused
 
     @classmethod
-    def of(cls, name: str, column: pd.Series) -> "Cells":
+    def of(cls, name: str, column: pd.Series, numbered: Ints | None = None) -> "Cells":
+        """Every spelling of a missing value becomes a blank."""
         if column.dtype == object:
-            column = column.map(cell_text)
+            column = column.map(cell_text).astype("str")
         codes, found = pd.factorize(column)
-        index: dict[str, int] = {}
-        texts = (_tidy_cell(value) for value in found.tolist())
-        lookup = [-1 if t in MISSING else index.setdefault(t, len(index)) for t in texts]
-        return cls(name, list(index), np.array([*lookup, -1])[codes])
+        texts = _texts(found)
+        blank = compute.is_in(texts, pa.array(MISSING, texts.type))
+        distinct = compute.if_else(blank, None, texts).dictionary_encode()
+        lookup = np.append(distinct.indices.fill_null(-1).to_numpy(), -1)
+        return cls(name, distinct.dictionary.to_pylist(), lookup[codes], numbered)
+
+    def take(self, rows: Bools | Ints) -> "Cells":
+        """Some of the rows, which keep their numbers."""
+        numbered = np.arange(len(self.codes)) + 1 if self.numbered is None else self.numbered
+        return replace(self, codes=self.codes[rows], numbered=numbered[rows])
+
+    def row(self, position: int | np.integer) -> int:
+        """The number that the user's own program shows beside the row at this position."""
+        return int(position + 1 if self.numbered is None else self.numbered[position])
 
     def counts(self) -> Ints:
+        """How many cells have each text."""
         return np.bincount(self.codes[self.codes >= 0], minlength=len(self.texts))
 
     def example(self, marked: Bools | list[bool]) -> str:
         """The first cell whose text is marked, and its row."""
-        row = int(np.argmax(np.append(marked, False)[self.codes]))
-        return f"{quoted([self.texts[self.codes[row]]])} in row {row + 1:,}"
+        first = np.argmax(np.append(marked, False)[self.codes])
+        return f"{quoted([self.texts[self.codes[first]]])} in row {self.row(first):,}"
+
+    def note(
+        self,
+        marked: Bools | list[bool],
+        *parts: str | Argument,
+        kind: str,
+        remedies: Iterable[Remedy] = (),
+    ) -> Note:
+        """A note about the cells whose text is marked, which lists their first rows."""
+        rows = map(self.row, np.flatnonzero(np.append(marked, False)[self.codes])[:100])
+        return Note(*parts, kind=kind, columns=[self.name], rows=rows, remedies=remedies)
 
     def spread(self, values: Floats | list[float]) -> Floats:
+        """From a value for each text, a value for each row."""
         return np.append(values, np.nan)[self.codes]
+
+
+def _texts(found: pd.Index) -> Any:
+    """Distinct values as an Arrow array of tidy texts. There may be millions, most of them tidy."""
+    if found.dtype.kind == "M" and isinstance(found.dtype, np.dtype):
+        seconds = found.to_numpy().astype("datetime64[s]")
+        if (seconds == found.to_numpy()).all():
+            return pa.array(seconds).cast(pa.string())
+    if found.dtype != "str":
+        return pa.array(list(map(_tidy_cell, found.tolist())), pa.string())
+    texts = pa.chunked_array(pa.array(found.array, pa.large_string())).combine_chunks()
+    odd = compute.match_substring_regex(texts, r'[^ -~]|^ | $|  |^="')
+    tidied = pa.array(list(map(_tidy_cell, texts.filter(odd).to_pylist())), texts.type)
+    return compute.replace_with_mask(texts, odd, tidied)
 
 
 def _tidy_cell(value: object) -> str:
     text = cell_text(value)
-    if text.isalnum() and text.isascii():
+    if isinstance(value, float) or (text.isalnum() and text.isascii()):
         return text
     text = tidy(text)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text  # Excel's ="007"
@@ -125,6 +169,8 @@ def decimal_marks(texts: list[str]) -> set[Decimal]:
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
+    """A column's texts, read as numbers where they can be."""
+
     cells: Cells
     values: Floats  # for each distinct text
     unreadable: Bools  # the texts that are not numbers
@@ -133,6 +179,7 @@ class Numbers:
 
     @property
     def words(self) -> Bools:
+        """The texts that are no quantity."""
         return self.unreadable | self.coded
 
     @property
@@ -141,6 +188,7 @@ class Numbers:
         return not self.coded.any() and _measurements(self.cells.counts(), self.unreadable)
 
     def demand(self, remedy: str) -> Floats:
+        """A number for each row. A word is refused."""
         if self.unreadable.any():
             raise DataError(
                 f"{quoted([self.cells.name])} should hold numbers, but has "
@@ -172,8 +220,15 @@ def read_numbers(cells: Cells, usual: Decimal | None) -> Numbers:
     mark = next(iter(marks)) if len(marks) == 1 else usual
     if mark is None and not marks and any(separated) and all(matches):
         raise DataError(
-            f"{name} has {cells.example(separated)}, which could be a decimal or a number in the "
-            "thousands. Say whether the decimal mark is '.' or ','."
+            cells.note(
+                separated,
+                f"{name} has {cells.example(separated)}, which could be a decimal or a number in "
+                "the thousands. Say whether the decimal mark is '.' or ',' (",
+                Argument("decimal"),
+                ").",
+                kind="decimal mark",
+                remedies=[Remedy(f"1{m}234 is a little over 1", {"decimal": m}) for m in ".,"],
+            )
         )
     mark = mark or "."
     values = np.array([_value(match, mark) for match in matches], float)

@@ -90,7 +90,7 @@ def remember(table: pd.DataFrame, changes: dict[str, Reread]) -> dict[str, dict[
 
 def as_release_1(table: Table) -> Table:
     """A copy of a table with each cell as the first release would have read it."""
-    if table.as_release_1:
+    if table.release == 1:
         return table
     old = table.frame.copy(deep=False)
     named = [name for name in old.index.names if name and name not in table]
@@ -103,7 +103,7 @@ def as_release_1(table: Table) -> Table:
             column = old.iloc[:, k].astype(object)
             # In lower case they are categories again, and categories match whatever their case.
             old.isetitem(k, column.mask(errors, column.astype(str).str.lower()).array)
-    return replace(table, frame=old, reread={}, value_codes={}, as_release_1=True, typed={})
+    return replace(table, frame=old, reread={}, value_codes={}, release=1, typed={})
 
 
 def _undone(table: pd.DataFrame, name: str, entry: Mapping[str, Any]) -> pd.Series:

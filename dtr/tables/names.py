@@ -38,6 +38,7 @@ def natural(text: str) -> tuple[tuple[str | tuple[int, str], ...], str]:
 
 
 def quoted(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message: 'a', 'b' and 3 more."""
     texts = [str(name) for name in names]
     shown = ", ".join(f"'{t if len(t) <= 60 else t[:57] + '...'}'" for t in texts[:most])
     return shown + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
@@ -63,6 +64,7 @@ def find_column(columns: Sequence[str], name: str) -> str | None:
 
 
 def need_column(columns: Sequence[str], name: str, role: str) -> str:
+    """The column of this name, in the table's own spelling. Its absence is refused."""
     found = find_column(columns, name)
     if found is None:
         near = difflib.get_close_matches(name, columns, n=1)
@@ -80,6 +82,7 @@ def words_of(name: str) -> list[str]:
 
 
 def looks_like_id(name: str) -> bool:
+    """Whether a column is named as an identifier is."""
     words = words_of(name)
     if any(word in ("id", "mrn", "identifier", "eid") for word in words):
         return True

@@ -8,6 +8,7 @@ from typing import BinaryIO, TypeAlias
 
 import pandas as pd
 
+from dtr.arguments import instance_of
 from dtr.errors import DataError, DataWarning
 from dtr.tables.cells import Decimal
 from dtr.tables.formats import detection
@@ -20,6 +21,7 @@ from dtr.tables.frames import tidy_table
 from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE, Limits
 from dtr.tables.table import Table
 from dtr.tables.typed import typed_table
+from dtr.work import Work
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | BinaryIO
 
@@ -49,10 +51,17 @@ def read_quietly(
     encoding: str | None = None,
     decimal: Decimal | None = None,
     limits: Limits = DEFAULT_LIMITS,
+    work: Work | None = None,
 ) -> Table:
     """As `read_table`, with the notes in the table and no warnings."""
-    if decimal not in (None, ".", ","):
+    work = work or Work()
+    instance_of("limits", limits, Limits)
+    if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
         raise DataError(f"The decimal mark must be '.' or ',', not {decimal!r}.")
+    for name, value, example in (("sheet", sheet, "Sheet1"), ("encoding", encoding, "cp1252")):
+        if not isinstance(value, str | None):
+            raise DataError(f"{name} must be a name, such as '{example}', not {value!r}.")
+    work.report(0, "Reading the file")
     content = detection.unpack(read_bytes(source, limits), limits)
     kind = detection.kind_of(content)
     notes: list[str] = []
@@ -67,9 +76,7 @@ def read_quietly(
         table = typed_table(names, columns, decimal, ".", notes, shown)
     elif kind == "parquet":
         table = tidy_table(Table.of(read_parquet(content, limits)), limits, notes)
-        table = replace(
-            table, reread={}
-        )  # pandas saves this with a table, but it is another file's
+        table = replace(table, reread={})  # pandas saves this too, but it is another file's
     else:
         table = read_labelled(content, kind, encoding, limits, notes)
     if table.frame.empty:
@@ -78,14 +85,33 @@ def read_quietly(
 
 
 def read_bytes(source: Source, limits: Limits) -> bytes:
-    most = limits.file_mb * MEGABYTE
+    """The contents of a file, unless it is over the limit."""
     if isinstance(source, str | os.PathLike):
         try:
             limits.check("file_mb", Path(source).stat().st_size / MEGABYTE)
             with Path(source).open("rb") as file:
                 return read_bytes(file, limits)
-        except OSError as error:
-            raise DataError(f"Cannot open '{source}': {error.strerror}. Check the path.") from None
-    content: bytes | str = source if isinstance(source, bytes) else source.read(most + 1)
+        except (OSError, ValueError) as error:
+            if isinstance(error, DataError):
+                raise
+            reason = getattr(error, "strerror", "it is not a path")
+            raise DataError(
+                f"Cannot open '{str(source)[:200]}': {reason}. Check the path."
+            ) from None
+    content: bytes | str
+    if isinstance(source, bytes | bytearray | memoryview):
+        content = bytes(source)
+    elif callable(getattr(type(source), "read", None)) or hasattr(source, "fileno"):
+        try:
+            content = source.read(int(limits.file_mb * MEGABYTE) + 1)
+        except (OSError, ValueError):
+            raise DataError("The open file cannot be read. Give its path instead.") from None
+    else:
+        remedy = "Read one file at a time."
+        if isinstance(source, pd.DataFrame):
+            remedy = "It needs no reading: give it to dtr.Cohort.from_table."
+        raise DataError(
+            f"source must be a path, bytes or an open file, not a {type(source).__name__}. {remedy}"
+        )
     limits.check("file_mb", len(content) / MEGABYTE)
     return content.encode() if isinstance(content, str) else content

@@ -4,11 +4,14 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from dtr.arrays import Bools
+from dtr.arrays import Bools, Ints
 from dtr.tables.cells import Cells
+from dtr.tables.dates import looks_like_dates
 
+TODAY = 3  # the release whose reading of files this is; see `legacy`
 _TRAVELLING = ("notes", "labels", "value_codes", "repeated", "reread")
 
 
@@ -22,7 +25,8 @@ class Table:
     value_codes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # behind labels
     repeated: Sequence[str] = ()  # names that two different columns had
     reread: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # see `legacy`
-    as_release_1: bool = False
+    release: int = TODAY  # an earlier one where the table is read for a regime that it saved
+    numbered: Ints | None = None  # each row's number in the file, unless that is 1, 2, 3...
     tidy: bool = True  # its names are plain and distinct, and its index counts the rows
     key: Hashable = None  # stands for the contents, in a front end that remembers results
     typed: dict[str, Cells] = field(default_factory=dict)
@@ -59,10 +63,23 @@ class Table:
     def __getitem__(self, name: str) -> pd.Series:
         return self.frame[name]
 
+    @property
+    def rows(self) -> Ints:
+        """Each row's number, as the user's own program shows it."""
+        return np.arange(len(self)) + 1 if self.numbered is None else self.numbered
+
+    def row(self, position: int | np.integer) -> int:
+        """The number, for a message, of the row at this position."""
+        return int(position + 1 if self.numbered is None else self.numbered[position])
+
+    def holds_dates(self, name: str) -> bool:
+        """Whether a column holds dates, in any spelling. Ask this before whether it is numeric."""
+        return self[name].dtype.kind not in "iufb" and looks_like_dates(self.cells(name).texts)
+
     def cells(self, name: str) -> Cells:
         """A column as its distinct texts, with every spelling of a missing value as a blank."""
         if name not in self.typed:
-            self.typed[name] = Cells.of(name, self.frame[name])
+            self.typed[name] = Cells.of(name, self.frame[name], self.numbered)
             self.typed[name].codes.flags.writeable = False
         return self.typed[name]
 
@@ -85,7 +102,8 @@ class Table:
         """Only the marked rows."""
         if rows.all():
             return self
-        return replace(self, frame=self.frame[rows].reset_index(drop=True), typed={})
+        frame = self.frame[rows].reset_index(drop=True)
+        return replace(self, frame=frame, numbered=self.rows[rows], typed={})
 
     def _typed_but(self, names: Collection[str]) -> dict[str, Cells]:
         return {name: cells for name, cells in self.typed.items() if name not in names}
@@ -98,5 +116,5 @@ def made_from(tables: Sequence[Table], frame: pd.DataFrame) -> Table:
         labels={k: v for table in tables[::-1] for k, v in table.labels.items()},
         value_codes={k: v for table in tables[::-1] for k, v in table.value_codes.items()},
         repeated=[name for table in tables for name in table.repeated],
-        as_release_1=tables[0].as_release_1,
+        release=tables[0].release,
     )

@@ -48,4 +48,4 @@ def join_patients(table: Table, extra: Table, id_column: str) -> Table:
         )
     matched = extra.frame[added].reindex(match[patient]).reset_index(drop=True)
     joined = made_from([table, extra], pd.concat([table.frame, matched], axis=1))
-    return replace(joined, notes=notes, typed=dict(table.typed))
+    return replace(joined, notes=notes, numbered=table.numbered, typed=dict(table.typed))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from dtr.arrays import Floats
+from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.time.visits import given_order, numbered_order, orderable, visit_order
 from dtr.errors import DataError
 from dtr.tables.cells import Cells, read_numbers
@@ -24,12 +24,25 @@ _DATED = re.compile(rf"\d{{4}}[./-]\d\d?[./-]\d\d?.*|.*(?<![a-z])({_MONTH}).*\d.
 
 @dataclass(frozen=True, eq=False)
 class Times:
+    """A column of times, as numbers in their order."""
+
     cells: Cells
     keys: Floats  # for each row; seconds where `clock`
     clock: bool = False
     day_first: bool | None = None
+    notes: tuple[str, ...] = ()  # what was reinterpreted
+
+    @property
+    def bare(self) -> Bools:
+        """For each row, whether it has a date but no time of day."""
+        return np.full(len(self.keys), self.clock and not (np.nan_to_num(self.keys) % 86400).any())
+
+    def take(self, rows: Bools | Ints) -> "Times":
+        """Some of the rows."""
+        return replace(self, cells=self.cells.take(rows), keys=self.keys[rows])
 
     def text(self, row: int) -> str:
+        """A row's time as it is written."""
         return self.cells.texts[self.cells.codes[row]]
 
 
@@ -57,7 +70,7 @@ def read_times(
         texts = [duration_text(value) for value in seconds[first_rows].tolist()]
         return Times(replace(cells, texts=texts), seconds, clock=True)
     # The first release took Jan-24 for a day, and its regimes hold their steps' times so.
-    months = not table.as_release_1
+    months = table.release > 1
     if months and all(map(month_of_year, cells.texts)):
         return _months(cells)
     dated = [bool(_SLASHED.fullmatch(t) or _DATED.fullmatch(t) or iso_day(t)) for t in cells.texts]

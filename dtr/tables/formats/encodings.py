@@ -19,6 +19,30 @@ _KOREAN = set(  # common syllables, in general and in hospital records
     "여남계신경화위치조무요비연문내유우개중관미모방회공세생학마용실간분선진물없있음양예오니망존별"
     "환료병약투군압혈당체령결입퇴외재발흡증암검량단호번명년월술응급반심폐뇨통합저후차항법종태"
 )
+ENCODINGS = {
+    "utf-8": "Unicode (UTF-8)",
+    "cp1252": "Western European (Windows)",
+    "cp850": "Western European (DOS)",
+    "mac_roman": "Western European (Mac)",
+    "cp1250": "Central European (Windows)",
+    "iso8859-2": "Central European (ISO)",
+    "cp852": "Central European (DOS)",
+    "cp1257": "Baltic",
+    "cp1254": "Turkish",
+    "cp1258": "Vietnamese",
+    "cp1251": "Cyrillic (Windows)",
+    "koi8-u": "Cyrillic (KOI8)",
+    "cp866": "Cyrillic (DOS)",
+    "cp1253": "Greek",
+    "cp1255": "Hebrew",
+    "cp1256": "Arabic",
+    "cp874": "Thai",
+    "cp932": "Japanese (Shift JIS)",
+    "euc_jp": "Japanese (EUC)",
+    "gbk": "Chinese, simplified",
+    "cp950": "Chinese, traditional",
+    "cp949": "Korean",
+}
 _FIRST_BYTES = 2**21
 
 
