@@ -32,6 +32,8 @@ R = TypeVar("R")
 
 @dataclass(frozen=True)
 class Point:
+    """The result under one variant of the settings."""
+
     settings: Settings
     comparison: Comparison
     changed: float  # the share of decisions advised otherwise than under the current settings
@@ -40,6 +42,8 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Stability:
+    """How often rules learned from some of the patients repeat those on the screen."""
+
     resamples: int
     splits: dict[Decision, dict[str, float]]  # the share of resamples whose rule uses a variable
     agreement: Floats  # patients by steps: the share that repeat the current advice; NaN if none
@@ -76,6 +80,7 @@ def settings_to_vary(cohort: Cohort, current: Settings) -> tuple[tuple[str, ...]
 
 
 def value_of(settings: Settings, name: str) -> float:
+    """The value in force of a setting that can be varied."""
     return float(settings.evidence if name == "confidence" else getattr(settings, name))
 
 
@@ -94,6 +99,7 @@ def grid(cohort: Cohort, current: Settings, name: str) -> list[float]:
 
 
 def varied(current: Settings, name: str, value: float) -> Settings:
+    """The settings with one of them moved, and no other."""
     if value == value_of(current, name):
         return current
     change: dict[str, Any] = {name: int(value) if value % 1 == 0 else value}
@@ -144,6 +150,7 @@ def confounded(result: Comparison) -> dict[float, Estimate]:
 
 
 def stability(cohort: Cohort, settings: Settings, resamples: int, work: Work) -> Stability:
+    """Learn the rules again on each of some resamples."""
     work = work.with_memo()
     current = Analysis(cohort, settings).under(work.part(0, 0)).regime
     reference = advice_matrix(current, cohort)

@@ -10,8 +10,9 @@ from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.evaluation.diagnostics import caveats
 from dtr.evaluation.diagnostics.calibration import calibrate
-from dtr.evaluation.diagnostics.caveats import MIN_EFFECTIVE, Verdict
+from dtr.evaluation.diagnostics.caveats import Verdict
 from dtr.evaluation.diagnostics.checks import Checks, Name, run_checks
+from dtr.evaluation.tuning import MIN_EFFECTIVE
 from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.fixed import (

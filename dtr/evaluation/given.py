@@ -10,6 +10,7 @@ from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.errors import DataError
 from dtr.evaluation.comparison import Comparison, summarise
+from dtr.evaluation.tuning import NOTABLY_MORE, OFTEN_OVERRIDDEN
 from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.fixed import mean_gain, plans, share_of_decisions
@@ -24,8 +25,6 @@ from dtr.regime.stages import Stages
 from dtr.regime.transfer import Shift, transfer
 from dtr.work import Progress, Work, serial_blas
 
-OFTEN = 0.5  # overridden this often, the verdict is on little of the policy
-NOTABLY_MORE = 0.1  # of the policy's decisions, admitted when the steps are pooled
 LEARNED_HERE = (
     "These are the patients that the regime was learned from, so this verdict flatters it. "
     "Compare it on held-out patients instead, or judge it on another cohort."
@@ -85,6 +84,7 @@ def evaluate(
 
 
 def settings_for(policy: Protocol | Regime) -> Settings:
+    """The default settings for judging a policy."""
     return Settings(shared=isinstance(policy, Regime) and policy.settings.shared)
 
 
@@ -147,7 +147,7 @@ def judge(
     asked = share_of_decisions(evaluator, wanted)
     overridden, reason = 1 - result.advised / asked if asked else 0.0, result.reason
     notes = [*applied.notes, *result.warnings]
-    if overridden > OFTEN:
+    if overridden > OFTEN_OVERRIDDEN:
         notes.append(
             f"These records support only {1 - overridden:.0%} of the advice. The verdict is on "
             "that part, with usual care for the rest."

@@ -19,12 +19,12 @@ def analysis(log_odds, effect, hidden=0.0, n=5000, seed=0):
     x = random.normal(size=(n, 4))
     a = random.random(n) < expit(log_odds(x))
     outcome = x[:, 0] + a * (effect(x) + hidden) + random.normal(size=n)
-    return Analysis(one_step(x, a, outcome), dtr.Settings(method="cf", trees=100))
+    return Analysis(one_step(x, a, outcome), dtr.Settings(method="cf", trees=100)).under(WORK)
 
 
 def test_weighting_removes_a_real_imbalance_and_calibration_finds_real_variation():
     subject = analysis(lambda x: x[:, 0], lambda x: x[:, 1])
-    found = subject.checks(WORK)
+    found = subject.check()
     worst = found.balance[0].gaps[0]
     assert worst.feature == 0 and worst.before > 0.8 and abs(worst.after) < 0.1
     assert found.calibration.variation.slope.value == pytest.approx(1, abs=0.2)
@@ -40,7 +40,7 @@ def test_a_wrong_support_model_is_caught_and_turns_the_verdict_amber():
     subject = analysis(
         lambda x: np.where(np.abs(x[:, 0] + x[:, 2] - 0.5) < 1, 7, -1), lambda x: x[:, 1]
     )
-    result = subject.comparison(WORK)
+    result = subject.compare()
     said = checks.findings(result, subject.cohort.schema, subject.settings)
     assert "more flexible model" in said["overlap"].verdict
     assert said["balance"].level == "caution"
@@ -100,23 +100,23 @@ def test_checks_and_drivers_follow_the_decisions(name, shared, steps):
 
 def test_drivers_say_why_the_rules_give_one_advice_though_the_benefit_varies():
     subject = analysis(lambda x: 0 * x[:, 0], lambda x: 3 + np.sign(x[:, 1]), n=2000)
-    said = drivers.beside_rules(subject.importance(WORK, 0), subject.fit(WORK), 0)
+    said = drivers.beside_rules(subject.importance(0), subject.fit(), 0)
     assert "advise only one option" in said
 
 
 def test_the_gap_that_would_erase_the_gain_is_the_one_that_made_it():
-    found = analysis(lambda x: x[:, 0], lambda x: 0, hidden=0.8).checks(WORK).confounding
+    found = analysis(lambda x: x[:, 0], lambda x: 0, hidden=0.8).check().confounding
     assert found.to_erase == pytest.approx(0.8, abs=0.12)
     assert found.to_doubt < found.to_erase
 
 
 def test_a_constant_effect_is_seldom_taken_to_vary():
     subjects = [analysis(lambda x: x[:, 0], lambda x: 1, n=1000, seed=seed) for seed in range(12)]
-    assert sum(s.checks(WORK).calibration.variation.found for s in subjects) <= 1
-    found = [s.importance(WORK, 0) for s in subjects]
+    assert sum(s.check().calibration.variation.found for s in subjects) <= 1
+    found = [s.importance(0) for s in subjects]
     assert sum(f.variation.found for f in found) <= 1
     quiet = next(k for k, f in enumerate(found) if not f.variation.found)
-    said = drivers.lead(found[quiet], subjects[quiet].forest(WORK).regime, 0)
+    said = drivers.lead(found[quiet], subjects[quiet].forest().regime, 0)
     assert said.startswith("The forest finds no clear evidence")
 
 
@@ -124,7 +124,7 @@ def test_the_calibration_slope_matches_econmls():
     from econml.validate import DRTester
 
     subject = analysis(lambda x: x[:, 0], lambda x: x[:, 1])
-    held_out = subject.held_out(WORK)
+    held_out = subject.held_out()
     scored, scores = held_out.evaluator.supported[:, 0], held_out.terms.scores[0]
     tester = DRTester(model_regression=None, model_propensity=None, cate=None)
     tester.dr_val_, tester.cate_preds_val_ = (
@@ -132,7 +132,7 @@ def test_the_calibration_slope_matches_econmls():
         held_out.effects[scored, 0, 1:],
     )
     tester.treatments, tester.n_treat = np.array([0, 1]), 1
-    slope = subject.checks(WORK).calibration.variation.slope.value
+    slope = subject.check().calibration.variation.slope.value
     assert slope == pytest.approx(tester.evaluate_blp().params[0], abs=0.01)
 
 
@@ -148,13 +148,13 @@ def test_held_out_importance_ranks_a_rare_binary_modifier_first():
 
 def test_the_library_gives_the_pages_figures():
     subject = analysis(lambda x: x[:, 0], lambda x: x[:, 1])
-    assert dtr.check(subject.cohort, subject.settings) == subject.checks(WORK)
+    assert dtr.check(subject.cohort, subject.settings) == subject.check()
     table = dtr.drivers(subject.cohort, subject.settings).set_index("variable")
-    assert table["importance"]["vb"] == subject.importance(WORK, 0).by_variable["vb"].value
+    assert table["importance"]["vb"] == subject.importance(0).by_variable["vb"].value
     assert table["split_share"].idxmax() == "vb" and table["p_value"].max() < 0.001
 
 
 def test_the_benefit_by_a_variable_follows_the_truth():
     subject = analysis(lambda x: x[:, 0], lambda x: np.where(x[:, 1] > 0, 2, -1))
-    slices = benefit_by_feature(subject.cohort, subject.forest(WORK), 0, 1, WORK)
+    slices = benefit_by_feature(subject.cohort, subject.forest(), 0, 1, WORK)
     assert (slices[0].measured.value, slices[-1].measured.value) == pytest.approx((-1, 2), abs=0.3)

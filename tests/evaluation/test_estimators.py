@@ -66,6 +66,7 @@ def runs(count, scenario, analysis, *size, **options):
     return averages([perform(trial)[analysis] for trial in trials])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "cohorts"), [("ct", 10), ("cf", 4)])
 def test_no_benefit_is_invented_though_the_papers_reward_claims_one(method, cohorts):
     found = runs(cohorts, "no-effect", f"{method} ungated compare", 1000, 3)
@@ -73,6 +74,7 @@ def test_no_benefit_is_invented_though_the_papers_reward_claims_one(method, coho
     assert found["reward"] > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["triggers", "ratio", "u-shape", "ordered-when-worried"])
 def test_recorded_confounding_of_an_awkward_shape_is_not_taken_for_a_benefit(case):
     """Adjusting by lines alone claims a gain of 0.1 or more on the first two."""
@@ -80,6 +82,7 @@ def test_recorded_confounding_of_an_awkward_shape_is_not_taken_for_a_benefit(cas
     assert runs(1, case, "ct compare", 10_000, with_effect=True)["better"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["summed-score", "weighted-sum"])
 def test_an_alarm_on_a_score_of_many_signs_is_adjusted_for(case):
     """Thresholds, products and splines alone leave a contrast four to nine errors from 0."""
@@ -88,6 +91,7 @@ def test_an_alarm_on_a_score_of_many_signs_is_adjusted_for(case):
     assert abs(np.mean([own.value / (own.upper - own.value) * 1.96 for own in found])) < 1.5
 
 
+@pytest.mark.slow
 def test_a_rare_treatment_and_a_rare_outcome_raise_no_false_alarm():
     """An alarm fitted to their noise leaves a contrast three errors from 0."""
     errors, names = [], [f"lab{k}" for k in range(8)]
@@ -104,6 +108,7 @@ def test_a_rare_treatment_and_a_rare_outcome_raise_no_false_alarm():
     assert abs(np.mean(errors)) < 1.5
 
 
+@pytest.mark.slow
 def test_the_worst_value_so_far_is_adjusted_for_beyond_the_history():
     """Adjusting for three steps alone claims a gain of about 1."""
     assert abs(runs(1, "worst-so-far", "ct ungated compare")["gain"]) < 0.25
@@ -118,16 +123,27 @@ def test_declaring_clusters_widens_what_would_be_too_narrow(case):
     assert declared.upper - declared.lower > 1.3 * (ignored.upper - ignored.lower)
 
 
+@pytest.mark.slow
 def test_sampling_weights_recover_the_populations_gain():
     found = runs(3, "oversampled", "ct compare", with_effect=True)
     assert found["gain"] == pytest.approx(found["tested"], abs=0.04)
 
 
-@pytest.mark.parametrize("scenario", ["linear", "mortality", "three-drugs"])
-def test_intervals_cover_the_true_gain(scenario):
-    assert runs(5, scenario, "ct compare", 2500)["covered"] >= 0.8
+@pytest.mark.slow
+def test_intervals_cover_the_true_gain_and_are_no_wider_than_they_need_be():
+    """Intervals half as wide, or twice as wide, would fail."""
+    trials = [
+        Trial(scenario, ("ct compare",), 2000, seed=seed)
+        for scenario in ("linear", "mortality", "three-drugs")
+        for seed in range(12)
+    ]
+    found = [perform(trial)["ct compare"] for trial in trials]
+    errors = np.array([(f["gain"] - f["tested"]) / f["width"] * 1.96 for f in found if f["width"]])
+    assert np.mean(np.abs(errors) < 1.96) >= 0.88
+    assert abs(errors.mean()) < 0.5 and 0.6 < errors.std() < 1.3
 
 
+@pytest.mark.slow
 def test_the_gain_from_starting_a_drug_once_is_not_understated():
     found = runs(2, "when-to-start", "ct shared compare")
     assert found["gain"] == pytest.approx(found["tested"], abs=0.4)

@@ -8,7 +8,6 @@ import dtr
 from dtr.analysis.analysis import Analysis
 from dtr.present.results import fixed
 from dtr.simulation.catalogue import SCENARIOS
-from dtr.work import Work
 from tests.evaluation.cohorts import one_step
 
 
@@ -86,7 +85,7 @@ def test_a_trial_embeds_only_the_regimes_that_its_design_allows():
 
 def test_one_rule_for_all_steps_is_set_against_a_rule_a_step():
     cohort = SCENARIOS["ventilation"].simulate(1500).cohort()
-    found = Analysis(cohort, dtr.Settings()).sharing(Work())
+    found = Analysis(cohort, dtr.Settings()).sharing()
     assert found.advantage.value == pytest.approx(found.shared.gain - found.by_step.gain)
     assert found.advantage.lower > 0
     assert fixed.sharing_sentence(found, cohort.schema).startswith("One rule for every")

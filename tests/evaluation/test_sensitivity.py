@@ -43,13 +43,13 @@ def test_a_short_supply_goes_to_those_who_benefit_and_gains_what_it_should():
     table = long_table(2500)
     cohort, work = build_cohort(table, LONG), with_memo(Work())
     analysis = Analysis(cohort, dtr.Settings())
-    found, k = limited_supply(analysis.held_out(work), 1, work), SHARES.index(0.2)
+    found, k = limited_supply(analysis.held_out(), 1, work), SHARES.index(0.2)
     # At each of two steps, treatment adds 3 where lactate is above 2, and takes off 3 elsewhere.
     mean = np.where(table.lactate.dropna() > 2, 3, -3).mean()
     assert found.ranked[k].value == pytest.approx(2 * 0.2 * 3 * found.eligible, abs=0.2)
     assert found.at_random[k].value == pytest.approx(2 * 0.2 * mean * found.eligible, abs=0.2)
     assert found.advantage[k].lower > 0 and found.advantage[-1].value == found.ranked[0].value == 0
-    regime = analysis.fit(work).regime
+    regime = analysis.fit().regime
     order = list(tiers(regime.rules[0], stages.Stages(cohort, analysis.settings, work), 1))
     queue = supply.queue(order, 0.2, rule_tree(regime, regime.rules[0]), cohort.schema)
     assert "lactate is at least" in queue["Patients"][0] and "by lot" in queue["Treated"].iloc[-1]
@@ -70,14 +70,14 @@ def test_every_kind_of_decision_can_be_resampled_swept_and_rationed(name, settin
     scenario = replace(scenario, steps=min(scenario.steps, 4))
     cohort = scenario.simulate(900).cohort()
     analysis, schema = Analysis(cohort, settings), cohort.schema
-    regime, found = analysis.fit(work).regime, sensitivity.stability(cohort, settings, 2, work)
+    regime, found = analysis.fit().regime, sensitivity.stability(cohort, settings, 2, work)
     assert list(found.splits) == [rule.decision for rule in regime.rules]
     assert np.array_equal(np.isnan(found.agreement), np.isnan(cohort.histories.treatments))
     assert len(sweeps.splits_chart(found, schema).table.columns) == len(regime.rules) + 1
     variants = [replace(settings, method=method) for method in ("ct", "gestimation", "knn")]
     points = list(sensitivity.sweep(cohort, settings, variants, scenario, work))
     assert len(sweeps.methods_chart(points, schema).table) == 3
-    rationed = limited_supply(analysis.held_out(work), 1, work)
+    rationed = limited_supply(analysis.held_out(), 1, work)
     assert 0 < rationed.eligible <= 1 and "20%" in supply.reading(rationed, 0.2, schema)[0]
     shares = [
         sum(t.share for t in tiers(r, stages.Stages(cohort, settings, work), 1))

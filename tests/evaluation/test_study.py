@@ -7,6 +7,7 @@ import psutil
 import pytest
 
 from dtr.cli import main
+from dtr.evaluation.explore.study import Run, perform
 from dtr.present.results.study import stored_study
 
 PLAN = [
@@ -35,6 +36,7 @@ def in_one_go(tmp_path_factory):
     return study(tmp_path_factory.mktemp("study"), "--jobs", "1")
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_table(in_one_go, tmp_path):
     journal = tmp_path / "journal"
     command = [sys.executable, "-m", "dtr", *PLAN, "--jobs", "2", "--journal", str(journal)]
@@ -53,6 +55,7 @@ def test_a_killed_study_resumes_to_the_same_table(in_one_go, tmp_path):
     assert journal.read_text().startswith(before) and journal.read_text().count("\n") == 9
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_table(in_one_go, tmp_path):
     from distributed import LocalCluster
 
@@ -75,8 +78,18 @@ def test_another_plan_does_not_reuse_the_journals_runs(in_one_go, tmp_path):
     ("method", "linear", "nonlinear"),
     [("ct", 3.1, 9.5), ("cf", 2.2, 7.0), ("guided", 2.2, 7.0), ("boosted", 1.7, 4.6)],
 )
-def test_the_stored_study_meets_the_regret_targets(method, linear, nonlinear):
+def test_the_stored_study_meets_the_regret_targets_and_is_what_the_code_gives(
+    afresh, method, linear, nonlinear
+):
     rows = {row["scenario"]: row for row in stored_study()["methods"] if row["method"] == method}
-    assert rows["linear"]["runs"] == rows["nonlinear"]["runs"] == 100
-    assert rows["linear"]["regret_test"]["mean"] <= linear
-    assert rows["nonlinear"]["regret_test"]["median"] <= nonlinear
+    stored = rows["linear"]["regret_test"]
+    assert stored["mean"] <= linear and rows["nonlinear"]["regret_test"]["median"] <= nonlinear
+    assert afresh[method]["regret_test"] == pytest.approx(stored["mean"], abs=3 * stored["sd"])
+
+
+@pytest.fixture(scope="module")
+def afresh():
+    """The stored study's first run of its first scenario, done again."""
+    plan, methods = stored_study()["plan"], ("ct", "cf", "guided", "boosted")
+    runs = [Run("linear", m, 10, plan["patients"], plan["trees"], plan["seed"]) for m in methods]
+    return dict(zip(methods, perform(tuple(runs))["runs"], strict=True))

@@ -7,13 +7,15 @@ import numpy as np
 
 from dtr.arrays import Floats, Ints
 from dtr.evaluation.value.holdout import HeldOut
-from dtr.evaluation.value.intervals import Estimate, Variation, mean_of, slope_test
+from dtr.evaluation.value.intervals import Estimate, Variation, mean_of, variation_test
 
 CALIBRATION_GROUPS = 5
 
 
 @dataclass(frozen=True)
 class Group:
+    """Decisions with a like predicted benefit."""
+
     decisions: int
     predicted: float
     measured: Estimate
@@ -21,6 +23,8 @@ class Group:
 
 @dataclass(frozen=True)
 class Calibration:
+    """Predicted against measured benefit, on held-out patients."""
+
     groups: tuple[Group, ...] = ()
     variation: Variation = Variation(None, 1.0)  # noqa: RUF009
     personalised: bool = False  # some rule advises different options for different patients
@@ -51,15 +55,6 @@ def calibrate(held_out: HeldOut) -> Calibration:
         for own in (rank == k for k in np.unique(rank))
     )
     return Calibration(groups, variation_test(x, y, weight, unit), _personalised(held_out))
-
-
-def variation_test(predicted: Floats, measured: Floats, weight: Floats, unit: Ints) -> Variation:
-    """The slope test on centred rows, with each unit's rows reduced to one that counts the same."""
-    size = np.sqrt(np.bincount(unit, weight * predicted**2))
-    if size @ size <= 1e-12 * (weight @ measured**2):
-        return Variation(None, 1.0)
-    along = np.bincount(unit, weight * predicted * measured) / np.maximum(size, 1e-100)
-    return slope_test(size[:, None], along[:, None], np.ones(len(size)))
 
 
 def _benefits(held_out: HeldOut) -> Iterator[tuple[Ints, Floats, Floats, Floats]]:

@@ -6,7 +6,17 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.evaluation.diagnostics.checks import EXTREME, Checks, undoes, unseen
+from dtr.evaluation.diagnostics.checks import Checks, undoes, unseen
+from dtr.evaluation.tuning import (
+    EXTREME,
+    EXTREME_SHARE,
+    INFLUENTIAL,
+    MIN_CLUSTERS,
+    MIN_EFFECTIVE,
+    MIN_EVENTS,
+    MOSTLY_WITHHELD,
+    MUCH_CENSORED,
+)
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.fixed import outcome_range
 from dtr.evaluation.value.intervals import Estimate, effective_size, mean_of
@@ -14,13 +24,6 @@ from dtr.work import Work
 
 Verdict: TypeAlias = Literal["better", "worse", "no clear difference", "cannot tell"]
 
-MIN_EFFECTIVE = 100  # supported decisions for a verdict, and patients for the cross-check
-MIN_EVENTS = 20
-MIN_CLUSTERS = 10
-INFLUENTIAL = 5
-EXTREME_SHARE = 0.1
-MOSTLY_WITHHELD = 0.8  # of the decisions that the regime changes
-MUCH_CENSORED = 1 / 3
 WITHHOLDING = (
     "Treatment usually goes to sicker patients. If the records miss part of how sick they were, a "
     "helpful treatment looks harmful. Never withhold an established treatment on this "
@@ -46,6 +49,7 @@ TESTED_RULES_SILENT = (
 
 
 def verdict_of(gain: Estimate) -> Verdict:
+    """By the interval alone."""
     return "better" if gain.lower > 0 else "worse" if gain.upper < 0 else "no clear difference"
 
 

@@ -11,6 +11,7 @@ from dtr.arrays import Bools, Floats
 from dtr.cohort.decisions import Decision
 from dtr.evaluation.diagnostics.calibration import Calibration
 from dtr.evaluation.diagnostics.residual_confounding import leftover
+from dtr.evaluation.tuning import BALANCED, EXTREME, EXTREME_SHARE, MATERIAL, OVERSTATED, TOO_COARSE
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.intervals import Estimate, effective_size
 from dtr.learners.regression.logistic import expit
@@ -21,12 +22,6 @@ Level: TypeAlias = Literal["fine", "caution", "unknown"]
 Name: TypeAlias = Literal["overlap", "balance", "leftover", "calibration", "confounding"]
 
 HISTOGRAM_BINS = 20
-EXTREME = 0.05  # of two options, one with a smaller chance than this is all but unseen
-MANY_DISPUTED = 0.1
-BALANCED = 0.1  # standard deviations between the arms
-TOO_COARSE = 0.7  # a tolerance so wide that nothing could fail it
-OVERSTATED = 0.8  # measured differences in benefit, as a share of those predicted
-MATERIAL = 0.1  # of the gain
 
 
 @dataclass(frozen=True)
@@ -55,6 +50,8 @@ class Gap:
 
 @dataclass(frozen=True)
 class Balance:
+    """How alike the arms of one decision are, before and after weighting."""
+
     step: int | None
     gaps: tuple[Gap, ...]  # the largest before weighting first
     tolerance: float  # BALANCED, or what chance alone could give among so many comparisons
@@ -79,6 +76,8 @@ class Confounding:
 
 @dataclass(frozen=True)
 class Checks:
+    """The figures behind the Checks page, and the level of each check."""
+
     overlap: tuple[Overlap, ...]
     balance: tuple[Balance, ...]  # where both arms have supported patients
     calibration: Calibration
@@ -157,7 +156,7 @@ def _levels(checks: Checks, gain: Estimate) -> dict[Name, Level]:
         checks.leftover, gain
     )
     return {
-        "overlap": level(disputed > MANY_DISPUTED * advised, supported > 0),
+        "overlap": level(disputed > EXTREME_SHARE * advised, supported > 0),
         "balance": level(any(b.unbalanced for b in checks.judged), bool(checks.judged)),
         "leftover": level(left, advised > 0),
         "calibration": level(checks.calibration.personalised and not exact, exact),

@@ -11,16 +11,14 @@ from scipy.spatial import KDTree
 
 from dtr.arrays import Floats
 from dtr.cohort.decisions import Decision
+from dtr.evaluation.tuning import NEIGHBOURS, SHARED_ERROR
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.sample import thinned, winsorise
 from dtr.regime.stages import Stages
 from dtr.work import Work, remembered
 
-NEIGHBOURS = 6
 MOST_ROWS = 12_000
-# Neighbours share only part of a patient's error: about a third, in the hard cases that show it.
-SHARED_ERROR = 1 / 3
 
 
 def leftover(evaluator: Evaluator, choices: Floats, work: Work) -> Estimate:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.evaluation.diagnostics.calibration import variation_test
-from dtr.evaluation.value.intervals import SHARED_TRAINING, Estimate, Variation
+from dtr.evaluation.tuning import SHARED_TRAINING
+from dtr.evaluation.value.intervals import Estimate, Variation, variation_test
 from dtr.learners.effects.forest import ForestModel, grow_forest
 from dtr.learners.engine.binning import Bins
 from dtr.learners.inference.evidence import Z95
@@ -141,6 +141,8 @@ def _with_shadows(sample: Sample, random: np.random.Generator) -> Sample:
 
 @dataclass(frozen=True)
 class Slice:
+    """The benefit within one range of a variable."""
+
     low: float  # for a category, its index; NaN for missing values
     high: float
     patients: int

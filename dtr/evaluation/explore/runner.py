@@ -18,6 +18,8 @@ R = TypeVar("R")
 
 @dataclass(frozen=True)
 class Workers:
+    """Where independent runs take place."""
+
     jobs: int | None = None
     threads: bool = False  # stay in this process, so that patient data goes nowhere
     scheduler: str | None = None  # the address of a Dask scheduler

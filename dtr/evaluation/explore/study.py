@@ -41,6 +41,8 @@ PUBLISHED = {
 
 @dataclass(frozen=True)
 class Plan:
+    """How large a study to run."""
+
     runs: int = 100
     patients: int = 5000
     methods: tuple[str, ...] = tuple(m for m in METHODS if m != "econml" or find_spec("econml"))
@@ -52,6 +54,8 @@ class Plan:
 
 @dataclass(frozen=True)
 class Run:
+    """One method on one simulated cohort."""
+
     scenario: str
     method: str
     min_leaf: int
@@ -160,6 +164,7 @@ def _summary(runs: list[Run], results: dict[Run, dict[str, Any]]) -> list[dict[s
 
 
 def machine() -> str:
+    """The processor and system, for the heading of a table."""
     processor = platform.processor() or platform.machine()
     if (info := Path("/proc/cpuinfo")).exists():
         names = [line for line in info.read_text().splitlines() if line.startswith("model name")]

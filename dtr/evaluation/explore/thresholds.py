@@ -29,11 +29,14 @@ class Threshold:
     places: tuple[Place, ...]
 
     def set_to(self, protocol: Protocol, value: float) -> Protocol:
+        """The protocol with this threshold moved."""
         return protocol.moved(dict.fromkeys(self.places, int(value) if value % 1 == 0 else value))
 
 
 @dataclass(frozen=True)
 class ThresholdCurve:
+    """A protocol's gain at each value of one threshold."""
+
     values: tuple[float, ...]
     gains: tuple[Estimate, ...]
     picked: Estimate  # the gain from picking the best value, on patients who had no say in it
@@ -85,6 +88,7 @@ def round_values(values: Floats, most: int = MOST_POINTS) -> list[float]:
 
 
 def grid_for(threshold: Threshold, protocol: Protocol, cohort: Cohort) -> tuple[float, ...]:
+    """The values at which a threshold is tried."""
     values, (rule, place) = recorded(threshold.term, cohort), threshold.places[0]
     if reads_clock(threshold.term, protocol.conditions(rule)[place].column):
         values = np.array(cohort.schema.reading.times, float)

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
+from dtr.evaluation.tuning import MIN_EFFECTIVE
 from dtr.evaluation.value.intervals import effective_size
-
-MIN_SEQUENTIAL = 100  # effective patients behind the product of weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ def estimate(
         product[rows] *= inverse
     share = 0.0
     sound = abs(np.average(product, weights=weight) - 1) < 0.25
-    if sound and effective_size(product * weight) >= MIN_SEQUENTIAL / (1 + randomised):
+    if sound and effective_size(product * weight) >= MIN_EFFECTIVE / (1 + randomised):
         # In a trial the weights are known, so the sequential estimate needs no model to be right.
         share = 1.0 if randomised else _steadiest(stepwise.sum(axis=1), sequential, weight)
     return Influence(stepwise + share * (increments - stepwise), sequential, product, scores)

@@ -8,6 +8,7 @@ import numpy as np
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
+from dtr.evaluation.tuning import PROPENSITY_BOUND
 from dtr.evaluation.value.estimators import Decisions, Influence, estimate
 from dtr.evaluation.value.intervals import Estimate, mean_of
 from dtr.learners.nuisance.cross_fitting import Nuisance
@@ -17,7 +18,6 @@ from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages
 from dtr.work import Work, serial_blas
 
-PROPENSITY_BOUND = 0.025  # no patient's weight at one step exceeds 40, unless support allows it
 # All that an evaluator's answers depend on. The rest of the settings only shape the rules.
 SUPPORT = tuple(
     f"settings.{name}" for name in ("seed", "history", "shared", "min_propensity", "min_leaf")

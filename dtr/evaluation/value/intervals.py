@@ -6,21 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
+from dtr.evaluation.tuning import SHARED_TRAINING
 from dtr.learners.inference.evidence import Z95, widening
 from dtr.learners.inference.residuals import student
-
-# Folds train on one another, so SD / sqrt(n) is too small when there is no effect.
-SHARED_TRAINING = math.sqrt(2)
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """A value with its 95% interval."""
+
     value: float
     lower: float
     upper: float
 
     @classmethod
     def around(cls, value: float, error: float) -> "Estimate":
+        """From a value and its standard error."""
         return cls(float(value), float(value - Z95 * error), float(value + Z95 * error))
 
     @property
@@ -29,6 +30,7 @@ class Estimate:
         return self.lower > 0 or self.upper < 0
 
     def times(self, factor: float) -> "Estimate":
+        """Multiplied by a number of either sign."""
         lower, upper = sorted((self.lower * factor, self.upper * factor))
         return Estimate(self.value * factor + 0.0, lower + 0.0, upper + 0.0)
 
@@ -36,6 +38,7 @@ class Estimate:
         return Estimate(self.value - amount, self.lower - amount, self.upper - amount)
 
     def within(self, low: float, high: float) -> "Estimate":
+        """Held between two bounds."""
         return Estimate(*(min(max(x, low), high) for x in (self.value, self.lower, self.upper)))
 
 
@@ -74,15 +77,13 @@ class Variation:
         return self.slope is not None and self.slope.lower > 0
 
 
-def slope_test(predicted: Floats, measured: Floats, weight: Floats) -> Variation:
-    """The best linear predictor test, on centred values. A row is a patient, whose terms may
-    be correlated, and a column a step."""
-    spread = float(weight @ (predicted**2).sum(axis=1))
-    if spread <= 1e-12 * float(weight @ (measured**2).sum(axis=1)):
+def variation_test(predicted: Floats, measured: Floats, weight: Floats, unit: Ints) -> Variation:
+    """The best linear predictor test, on centred rows. Errors are summed within each unit."""
+    spread = float(weight @ predicted**2)
+    if spread <= 1e-12 * float(weight @ measured**2):
         return Variation(None, 1.0)
-    slope = float(weight @ (predicted * measured).sum(axis=1)) / spread
-    scores = weight * (predicted * (measured - slope * predicted)).sum(axis=1)
+    slope = float(weight @ (predicted * measured)) / spread
+    scores = np.bincount(unit, weight * predicted * (measured - slope * predicted))
     error = SHARED_TRAINING * math.sqrt(scores @ scores) / spread
-    return Variation(
-        Estimate.around(slope, error), math.erfc(slope / (error or 1e-300) / 2**0.5) / 2
-    )
+    p_value = math.erfc(slope / (error or 1e-300) / 2**0.5) / 2
+    return Variation(Estimate.around(slope, error), p_value)

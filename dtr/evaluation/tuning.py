@@ -1,0 +1,42 @@
+"""The thresholds behind the estimates and the verdict, each with where it came from.
+
+"By judgement" means that no study fixes the value. The validation measures what it leads to.
+"""
+
+import math
+
+# Folds train on one another, which doubles the variance of a gain that is fitted to pure noise.
+# From theory: such a gain is a degenerate U-statistic.
+SHARED_TRAINING = math.sqrt(2)
+# No weight at one step exceeds 40, unless the support check allows it. As R's tmle long did.
+PROPENSITY_BOUND = 0.025
+# Effective patients for a verdict and for the sequential estimate. By judgement: a trial of 100
+# can just tell an effect of half a standard deviation.
+MIN_EFFECTIVE = 100
+# Ten events for each of two arms: the usual rule of thumb for a normal interval.
+MIN_EVENTS = 20
+# With fewer, cluster-robust intervals are too narrow even with a t quantile. By judgement.
+MIN_CLUSTERS = 10
+# A verdict must not turn on this many patients. By judgement.
+INFLUENTIAL = 5
+
+# Of two options, one with a smaller chance than this is all but unseen: the usual trimming bound.
+EXTREME = 0.05
+# The share of advice that may rest on such options before it is said. By judgement.
+EXTREME_SHARE = 0.1
+# Standard deviations between the arms: the usual bound for balance.
+BALANCED = 0.1
+# A tolerance so wide that nothing could fail it. By judgement.
+TOO_COARSE = 0.7
+# Measured differences in benefit, as a share of those predicted. By judgement.
+OVERSTATED = 0.8
+# Residual confounding matters from this share of the gain. By judgement.
+MATERIAL = 0.1
+# Neighbours share only part of a patient's error: about a third, in the hard cases that show it.
+NEIGHBOURS, SHARED_ERROR = 6, 1 / 3
+
+# These only decide when a sentence is added to the verdict. All are by judgement.
+MOSTLY_WITHHELD = 0.8  # of the decisions that the rules change
+MUCH_CENSORED = 1 / 3  # of the patients
+OFTEN_OVERRIDDEN = 0.5  # of a given policy's advice, for want of support
+NOTABLY_MORE = 0.1  # of a given policy's decisions, admitted when the steps are pooled
