@@ -254,14 +254,3 @@ class Analysis:
 
     def comparison_key(self, fixed: bool) -> tuple[object, ...]:
         return "comparison", fixed, self.cohort.digest, self.settings
-
-    def checks(self, work: Work) -> Checks:
-        return self.under(work).check()
-
-
-def check(cohort: Cohort, settings: Settings | None = None, **how: Any) -> Checks:
-    return Analysis(cohort, settings, **how).check()
-
-
-def drivers(cohort: Cohort, settings: Settings | None = None, **how: Any) -> pd.DataFrame:
-    return Analysis(cohort, settings, **how).drivers()

@@ -1,13 +1,11 @@
 """Would a regime do better than observed care?"""
 
-import threading
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.cohort.cohort import Cohort
 from dtr.evaluation.diagnostics import caveats
 from dtr.evaluation.diagnostics.calibration import calibrate
 from dtr.evaluation.diagnostics.caveats import Verdict
@@ -26,12 +24,11 @@ from dtr.evaluation.value.fixed import (
     plans,
     share_of_decisions,
 )
-from dtr.evaluation.value.holdout import HeldOut, hold_out
+from dtr.evaluation.value.holdout import HeldOut
 from dtr.evaluation.value.intervals import Estimate, effective_size
 from dtr.learners.inference.evidence import Why
-from dtr.regime.recursion import Fit, learn
-from dtr.regime.settings import Settings
-from dtr.work import Progress, Work, serial_blas
+from dtr.regime.recursion import Fit
+from dtr.work import Work, serial_blas
 
 Tone: TypeAlias = Literal["good", "bad", "caution", "neutral", "unknown"]
 
@@ -102,30 +99,10 @@ class Comparison:
         return "good" if self.verdict == "better" else "neutral"
 
 
-def compare(
-    cohort: Cohort,
-    settings: Settings | None = None,
-    *,
-    fixed: bool = False,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-    threads: int | None = None,
-) -> Comparison:
-    """Estimate, on held-out patients, the gain from learning a regime with these settings.
-
-    `fixed` adds each fixed choice, or each regime embedded in a trial. The other arguments are
-    those of `fit`; `progress` may be called from a worker thread.
-    """
-    settings, work = settings or Settings(), Work(progress, cancel, threads).with_memo()
-    held_out = hold_out(cohort, settings, work.part(0, 0.8))
-    final = learn(cohort, settings, work.part(0.8, 0.9), shown=False)
-    return summarise_learned(held_out, final, work.part(0.9, 1), fixed)
-
-
-def summarise_learned(held_out: HeldOut, final: Fit, work: Work, fixed: bool = False) -> Comparison:
+def summarise_learned(held_out: HeldOut, final: Fit, work: Work) -> Comparison:
     """The verdict is read as one on `final`, so it must not outrun what those rules advise."""
     own = (held_out.evaluator, held_out.choices, held_out.terms)
-    result = summarise(*own, work, learned=True, fixed=fixed, held_out=held_out)
+    result = summarise(*own, work, learned=True, held_out=held_out)
     advises = any((trace.advice.why == Why.ADVISED).any() for trace in final.traces)
     reason = result.reason
     if advises and not result.advised:
@@ -154,7 +131,6 @@ def summarise(
     work: Work,
     *,
     learned: bool,
-    fixed: bool = False,
     held_out: HeldOut | None = None,
 ) -> Comparison:
     """Judge any policy, from its admitted `choices` and `evaluator.judge(choices)`.
@@ -201,8 +177,6 @@ def summarise(
             in_sample_reward=held_out.reward if held_out else 0.0,
             checks=checks,
         )
-        if fixed:
-            result = with_fixed(result, evaluator, terms.gains, learned, work)
     work.report(1.0, "Done")
     return _unsettled(result, reason) if reason else result
 

@@ -1,6 +1,5 @@
 """Judging a policy that is given: a typed protocol, or a regime learned elsewhere."""
 
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -23,7 +22,7 @@ from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages
 from dtr.regime.transfer import Shift, transfer
-from dtr.work import Progress, Work, serial_blas
+from dtr.work import Work, remembered, serial_blas
 
 LEARNED_HERE = (
     "These are the patients that the regime was learned from, so this verdict flatters it. "
@@ -59,30 +58,6 @@ class Applied:
     shifts: tuple[Shift, ...] = ()
 
 
-def evaluate(
-    cohort: Cohort,
-    policy: Protocol | Regime,
-    settings: Settings | None = None,
-    against: Protocol | Regime | None = None,
-    *,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-    threads: int | None = None,
-) -> Evaluation:
-    """Estimate the gain over observed care from following a protocol, or a regime from elsewhere.
-
-        result = dtr.evaluate(cohort, dtr.Protocol([([("spo2", "<", 93)], 1)], otherwise=0))
-
-    The policy gives way to usual care where this cohort has no support for it, and `overridden`
-    says how often. With `against`, `advantage` is the gain over that policy. `settings` settle
-    the support check; without them, a regime of one rule for all steps is judged as such.
-    """
-    applied = apply(policy, cohort)
-    rival = None if against is None else apply(against, cohort)
-    work = Work(progress, cancel, threads).with_memo()
-    return judge(cohort, settings or settings_for(policy), applied, work, rival)
-
-
 def settings_for(policy: Protocol | Regime) -> Settings:
     """The default settings for judging a policy."""
     return Settings(shared=isinstance(policy, Regime) and policy.settings.shared)
@@ -92,8 +67,6 @@ def apply(
     policy: Protocol | Regime, cohort: Cohort, columns: Mapping[str, str] | None = None
 ) -> Applied:
     """`columns` are as in `transfer`."""
-    if not isinstance(cohort, Cohort):
-        raise DataError("Give a cohort first, from dtr.Cohort.from_table, and then the policy.")
     if isinstance(policy, Protocol):
         bound, tuned = bind(policy, cohort.schema, cohort.layout), policy.tuned_on == cohort.digest
         notes = (TUNED_HERE,) * tuned + _idle_rules(bound, cohort)
@@ -120,9 +93,10 @@ def _idle_rules(bound: BoundProtocol, cohort: Cohort) -> tuple[str, ...]:
     return (note,) if idle else ()
 
 
-def evaluator_for(cohort: Cohort, settings: Settings, work: Work) -> Evaluator:
-    key = ("evaluator", cohort.digest, settings)
-    return work.reuse(key, lambda: Evaluator.of(cohort, settings, work))
+@remembered("settings")
+def evaluator_of(stages: Stages) -> Evaluator:
+    """The evaluator of given policies."""
+    return Evaluator.of(stages.cohort, stages.settings, stages.work)
 
 
 def terms_of(evaluator: Evaluator, choices: Floats) -> Influence:
@@ -140,7 +114,7 @@ def judge(
     cohort: Cohort, settings: Settings, applied: Applied, work: Work, rival: Applied | None = None
 ) -> Evaluation:
     """`work` must have a memo."""
-    evaluator = evaluator_for(cohort, settings, work.part(0, 0.85))
+    evaluator = evaluator_of(Stages(cohort, settings, work.part(0, 0.85)))
     choices = evaluator.admitted(applied.choices)
     terms, wanted = terms_of(evaluator, choices), ~np.isnan(applied.choices)
     result = summarise(evaluator, choices, terms, work.part(0.85, 1), learned=False)

@@ -8,7 +8,7 @@ import math
 # Folds train on one another, which doubles the variance of a gain that is fitted to pure noise.
 # From theory: such a gain is a degenerate U-statistic.
 SHARED_TRAINING = math.sqrt(2)
-# No weight at one step exceeds 40, unless the support check allows it. As R's tmle long did.
+# No weight at one step exceeds 40, unless the support check allows it. The usual bound.
 PROPENSITY_BOUND = 0.025
 # Effective patients for a verdict and for the sequential estimate. By judgement: a trial of 100
 # can just tell an effect of half a standard deviation.

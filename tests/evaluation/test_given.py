@@ -11,7 +11,6 @@ from dtr.cohort.cohort import build_cohort
 from dtr.evaluation import given
 from dtr.evaluation.explore.thresholds import threshold_curve, thresholds_of
 from dtr.protocol.from_regime import as_protocol
-from dtr.regime.recursion import with_memo
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.storage.protocols import protocol_to_json
 from dtr.work import Work
@@ -123,7 +122,7 @@ def test_picking_the_best_threshold_from_noise_gains_nothing_on_held_out_patient
     for seed in range(12):
         cohort = replace(SCENARIOS["no-effect"], steps=1).simulate(800, seed).cohort()
         (threshold,) = thresholds_of(protocol, cohort)
-        curve = threshold_curve(cohort, dtr.Settings(), protocol, threshold, with_memo(Work()))
+        curve = threshold_curve(cohort, dtr.Settings(), protocol, threshold, Work().with_memo())
         peaks.append(max(gain.value for gain in curve.gains))
         picked.append(curve.picked.value)
     assert abs(np.mean(picked)) < np.mean(peaks) / 2

@@ -11,7 +11,6 @@ from dtr.evaluation.explore.supply import SHARES, limited_supply, tiers
 from dtr.present.results import supply, sweeps
 from dtr.present.rules.conditions import rule_tree
 from dtr.regime import stages
-from dtr.regime.recursion import with_memo
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Work
 from tests.samples import LONG, long_table
@@ -41,7 +40,7 @@ def test_hidden_confounding_ends_the_verdict_where_the_check_says():
 
 def test_a_short_supply_goes_to_those_who_benefit_and_gains_what_it_should():
     table = long_table(2500)
-    cohort, work = build_cohort(table, LONG), with_memo(Work())
+    cohort, work = build_cohort(table, LONG), Work().with_memo()
     analysis = Analysis(cohort, dtr.Settings())
     found, k = limited_supply(analysis.held_out(), 1, work), SHARES.index(0.2)
     # At each of two steps, treatment adds 3 where lactate is above 2, and takes off 3 elsewhere.
@@ -66,7 +65,7 @@ def test_a_short_supply_goes_to_those_who_benefit_and_gains_what_it_should():
     ],
 )
 def test_every_kind_of_decision_can_be_resampled_swept_and_rationed(name, settings):
-    scenario, work = SCENARIOS[name], with_memo(Work())
+    scenario, work = SCENARIOS[name], Work().with_memo()
     scenario = replace(scenario, steps=min(scenario.steps, 4))
     cohort = scenario.simulate(900).cohort()
     analysis, schema = Analysis(cohort, settings), cohort.schema

@@ -69,6 +69,7 @@ def test_a_dask_cluster_gives_the_same_table(in_one_go, tmp_path):
         assert cluster.scheduler.n_tasks == 8
 
 
+@pytest.mark.slow
 def test_another_plan_does_not_reuse_the_journals_runs(in_one_go, tmp_path):
     study(tmp_path, "--jobs", "1", "--patients", "400")
     assert study(tmp_path, "--jobs", "1") == in_one_go

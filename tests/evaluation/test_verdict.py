@@ -62,7 +62,9 @@ def test_one_wild_outcome_cannot_settle_the_verdict():
 
 def test_the_verdict_never_outruns_the_final_rules_nor_ignores_them():
     cohort, work = trial(1000, helps(1)), Work(memo=Memo(2**28))
-    advising, silent = (Analysis(cohort, dtr.Settings(never_advise=v)) for v in ([], [1]))
+    advising, silent = (
+        Analysis(cohort, dtr.Settings(never_advise=v)).under(work) for v in ([], [1])
+    )
     assert advising.compare().tone == "good"
     untested = summarise_learned(silent.held_out(), advising.fit(), work)
     unkept = summarise_learned(advising.held_out(), silent.fit(), work)

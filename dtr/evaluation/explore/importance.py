@@ -38,8 +38,7 @@ class Importance:
 
 def split_importances(regime: Regime) -> list[Floats | None]:
     """The paper's measure, for each decision that has a forest."""
-    models = (rule.model for rule in regime.rules)
-    return [model.importances() if isinstance(model, ForestModel) else None for model in models]
+    return [rule.model.importances() if rule.model else None for rule in regime.rules]
 
 
 def drivers_table(forest: Regime, importances: list[Importance | None]) -> pd.DataFrame:

@@ -10,7 +10,6 @@ from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.fixed import mean_gain, share_of_decisions
 from dtr.evaluation.value.holdout import HeldOut
 from dtr.evaluation.value.intervals import Estimate
-from dtr.learners.effects.causal_tree import TreeModel
 from dtr.regime.rule import Rule
 from dtr.regime.stages import Stages
 from dtr.work import Work, serial_blas
@@ -98,8 +97,8 @@ def tiers(rule: Rule, stages: Stages, option: int) -> Iterator[Tier]:
     benefit = _priority(effects, is_open, rule.decision.options.index(option))[0]
     eligible = np.flatnonzero(~np.isnan(benefit))
     benefit, weight = benefit[eligible], sample.weight[eligible]
-    if len(eligible) and isinstance(rule.model, TreeModel):
-        end = rule.model.leaf_of(sample.x[eligible, : rule.n_read])
+    if len(eligible) and rule.own_tree is not None:
+        end = rule.own_tree.leaf_of(sample.x[eligible, : rule.n_read])
         for node in sorted(set(end.tolist()), key=lambda node: -benefit[end == node].mean()):
             share = weight[end == node].sum() / weight.sum()
             yield Tier(node, float(share), float(benefit[end == node].min()))

@@ -7,13 +7,14 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.evaluation.given import choices_of, evaluator_for, terms_of
+from dtr.evaluation.given import choices_of, evaluator_of, terms_of
 from dtr.evaluation.value.fixed import mean_gain
 from dtr.evaluation.value.intervals import Estimate
 from dtr.protocol.bound import BoundProtocol, bind
 from dtr.protocol.criteria import Term, reads_clock, term_of
 from dtr.protocol.protocol import ORDERINGS, Place, Protocol
 from dtr.regime.settings import Settings
+from dtr.regime.stages import Stages
 from dtr.work import Work
 
 MOST_POINTS = 24
@@ -99,7 +100,7 @@ def threshold_curve(
     cohort: Cohort, settings: Settings, protocol: Protocol, threshold: Threshold, work: Work
 ) -> ThresholdCurve:
     """The other thresholds stay where `protocol` has them. `work` must have a memo."""
-    evaluator = evaluator_for(cohort, settings, work.part(0, 0))
+    evaluator = evaluator_of(Stages(cohort, settings, work.part(0, 0)))
     values, rows = grid_for(threshold, protocol, cohort), []
     for done, value in enumerate(values):
         work.report(done / len(values), f"{done} of {len(values)} thresholds tried")
