@@ -2,15 +2,15 @@
 
 import hashlib
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from dtr.arguments import instance_of
 from dtr.arrays import Bools, Floats, Ints
-from dtr.cohort.columns.codes import without_codes
 from dtr.cohort.columns.endpoints import better_endpoint
+from dtr.cohort.columns.further import Measured
 from dtr.cohort.columns.sampling import (
     PossibleCluster,
     possible_clusters,
@@ -18,12 +18,10 @@ from dtr.cohort.columns.sampling import (
     read_weights,
 )
 from dtr.cohort.columns.treatment import commonest_first
-from dtr.cohort.extract.combine import is_extract, join_extract, with_measurements
-from dtr.cohort.extract.join import join_patients
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Histories, Records, encode
+from dtr.cohort.intake import take_in
 from dtr.cohort.layout import Layout, Long, Wide, outcome_columns
-from dtr.cohort.prepare.resolve import resolve, resolve_for_new_patients
 from dtr.cohort.reshape.long import parse_long, parse_new_long
 from dtr.cohort.reshape.parsed import Expected, Parsed, carry_forward, delay
 from dtr.cohort.reshape.variables import schema_of
@@ -31,11 +29,11 @@ from dtr.cohort.reshape.wide import parse_new_wide, parse_wide
 from dtr.cohort.schema import Schema
 from dtr.cohort.screening.leaks import Flag, find_flags
 from dtr.cohort.screening.other_endpoints import endpoint_flags
-from dtr.errors import DataError, DataWarning
-from dtr.tables.frames import Tables, listed, reading_notes, tidy_table
+from dtr.errors import DataError, DataWarning, Note
+from dtr.tables.frames import Tables, reading_notes
 from dtr.tables.limits import DEFAULT_LIMITS, Limits
 from dtr.tables.names import find_column, folded, quoted
-from dtr.tables.table import Table
+from dtr.work import Work
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +53,12 @@ class Cohort:
     weight: Floats | None = None  # sampling weights, all above 0
     follow_up: FollowUp | None = None  # for a survival outcome
     possible_clusters: tuple[PossibleCluster, ...] = ()  # where the layout names none
+    others: dict[str, Measured] = field(default_factory=dict)  # as in `schema.others`
+    composite: Note | None = None  # offers one outcome in place of the first and an unasked one
+    # Adjusted for, but read by no rule and no support check. Each is patients by steps.
+    context: dict[str, Floats] = field(default_factory=dict)  # when care was given
+    groupings: dict[str, Ints] = field(default_factory=dict)  # where; -1 is unknown
+    immortal_time: Note | None = None  # why nothing can be advised, if the treated had to survive
 
     @staticmethod
     def from_table(table: Tables, layout: Layout, *, limits: Limits = DEFAULT_LIMITS) -> "Cohort":
@@ -71,14 +75,17 @@ class Cohort:
 
     @property
     def n_patients(self) -> int:
+        """The number of patients, with or without an outcome."""
         return len(self.outcome)
 
     @property
     def n_steps(self) -> int:
+        """The number of steps at which anyone has a decision."""
         return self.schema.n_steps
 
     @cached_property
     def followed(self) -> Bools:
+        """Whose outcome is known."""
         return ~np.isnan(self.outcome)
 
     @cached_property
@@ -97,45 +104,84 @@ class Cohort:
 
     @cached_property
     def digest(self) -> str:
-        """SHA-256 of everything that a fit reads."""
+        """SHA-256 of the patients' data, by which a saved regime knows its own cohort."""
         schema, histories = self.schema, self.histories
         levels = [(name, variable.levels) for name, variable in schema.variables.items()]
-        digest = hashlib.sha256(repr((levels, schema.blocks, schema.outcome.sign)).encode())
-        for array in (*histories.blocks, histories.treatments, histories.present, self.outcome):
-            digest.update(np.nan_to_num(array, nan=-1e300).tobytes())
-        # What the first release lacked counts only where it is used, as saved regimes hold digests.
+        parts: list[object] = [repr((levels, schema.blocks, schema.outcome.sign))]
+        parts += [*histories.blocks, histories.treatments, histories.present, self.outcome]
+        # What an earlier release lacked counts only where it is used, so that digests last.
         hidden = [name for name, variable in schema.variables.items() if variable.adjust_only]
         design = (hidden, schema.randomised, schema.options_by, schema.outcome.horizon)
         if any(design):
-            digest.update(repr((design, schema.outcome.kind)).encode())
+            parts.append(repr((design, schema.outcome.kind)))
         optional = {"cluster": self.cluster, "weight": self.weight}
-        for name, values in (optional | (vars(self.follow_up) if self.follow_up else {})).items():
-            if values is not None:
-                digest.update(name.encode() + np.nan_to_num(values * 1.0, nan=-1e300).tobytes())
-        return digest.hexdigest()
+        if self.follow_up:
+            optional |= {n: getattr(self.follow_up, n) for n in ("time", "event", "step_times")}
+        for name, values in optional.items():
+            parts += [] if values is None else [name, values * 1.0]
+        for name, other in schema.others.items():
+            if not other.unasked:
+                parts += [repr((name, other.role, other.sign)), self.others[name].values]
+        return _sha256(parts)
+
+    @cached_property
+    def key(self) -> str:
+        """Like `digest`, but of all that a fit reads: results are remembered under it."""
+        parts: list[object] = [self.digest, repr((self.immortal_time, self.schema.reading.window))]
+        for name, values in (*self.context.items(), *self.groupings.items()):
+            parts += [name, values]
+        for name, other in self.others.items():
+            parts += [name, other.values, other.follow_up.time if other.follow_up else ""]
+        return _sha256(parts)
+
+    def for_outcome(self, name: str) -> "Cohort":
+        """The same patients and histories, with one of `schema.others` as their only outcome."""
+        if name not in self.others:
+            known = f"It has {quoted(self.others)}." if self.others else "It has none."
+            raise DataError(f"The cohort has no further outcome {quoted([name])}. {known}")
+        if name not in self._for_outcome:
+            self._for_outcome[name] = replace(
+                self,
+                schema=replace(self.schema, outcome=self.schema.others[name], others={}),
+                outcome=self.others[name].values,
+                follow_up=self.others[name].follow_up,
+                others={},
+                composite=None,
+            )
+        return self._for_outcome[name]
+
+    @cached_property
+    def _for_outcome(self) -> dict[str, "Cohort"]:
+        return {}
 
     def __repr__(self) -> str:
         return f"<Cohort of {self.n_patients:,} patients over {self.n_steps} steps>"
 
 
-def build_cohort(given: Tables, layout: Layout, limits: Limits = DEFAULT_LIMITS) -> Cohort:
+def _sha256(parts: list[object]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            digest.update(np.nan_to_num(part, nan=-1e300).tobytes())
+        else:
+            digest.update(str(part).encode())
+    return digest.hexdigest()
+
+
+def build_cohort(
+    given: Tables, layout: Layout, limits: Limits = DEFAULT_LIMITS, work: Work | None = None
+) -> Cohort:
+    """`Cohort.from_table` without its warnings, for front ends that show the notes themselves."""
     if not isinstance(layout, Long | Wide):
         raise DataError(
-            f"The layout must be a dtr.Long or a dtr.Wide, not {type(layout).__name__}."
+            f"The layout must be a dtr.Long or a dtr.Wide, not a {type(layout).__name__}. Write "
+            "dtr.Cohort.from_table(table, dtr.Long(id, time, treatment, outcome))."
         )
     notes: list[str] = []
-    tables = usable_tables(given, limits, notes)
-    notes[:0] = reading_notes(tables)
-    if isinstance(layout, Long):
-        layout = with_measurements(tables, layout, notes)
-    if isinstance(layout, Long) and is_extract(tables, layout):
-        joined = join_extract(tables, layout, limits, notes)
-        table, layout = joined.table, replace(layout, day_first=joined.day_first)
-        roles: Layout = resolve(joined.layout, table, notes)
-    else:
-        table = _joined_by_id(tables, layout, notes)
-        roles = resolve(layout, table, notes)
-    table = without_codes(table, roles.missing_codes, notes)
+    limits, work = instance_of("limits", limits, Limits), work or Work()
+    intake = take_in(given, layout, limits, notes, work.part(0, 0.6))
+    table, layout, roles = intake.table, intake.layout, intake.roles
+    work.report(0.6, "Cutting the records into steps")
     if isinstance(roles, Long):
         parsed = parse_long(table, roles, limits, notes)
     else:
@@ -147,7 +193,7 @@ def build_cohort(given: Tables, layout: Layout, limits: Limits = DEFAULT_LIMITS)
     records = replace(parsed.records, treatments=treatments)
     treatment = replace(parsed.treatment, levels=names)
     parsed = replace(parsed, records=records, reading=reading, treatment=treatment)
-    _prepare(records, roles, notes)
+    _fill_and_delay(records, roles, notes)
     schema = schema_of(parsed, roles, notes)
     _check_outcome(parsed, roles, notes)
     cluster = read_clusters(table, roles.cluster, rows, outcome, notes) if roles.cluster else None
@@ -166,6 +212,9 @@ def build_cohort(given: Tables, layout: Layout, limits: Limits = DEFAULT_LIMITS)
         weight=weight,
         follow_up=parsed.follow_up,
         possible_clusters=possible,
+        context=getattr(parsed, "context", {}),
+        groupings=getattr(parsed, "groupings", {}),
+        immortal_time=getattr(parsed, "immortal_time", None),
     )
 
 
@@ -197,62 +246,24 @@ def read_new_patients(
     given: Tables, layout: Layout, expected: Expected, notes: list[str]
 ) -> Histories:
     """A table in the training layout, which may stop short of the outcome and later steps."""
-    limits = Limits(*[2**40] * 5)
-    tables = usable_tables(given, limits, notes)
-    if isinstance(layout, Long) and is_extract(tables, layout):
-        joined = join_extract(tables, layout, limits, notes, expected.schema)
-        table, layout = joined.table, joined.layout
+    intake = take_in(given, layout, Limits(*[2**40] * 5), notes, Work(), expected.schema)
+    if isinstance(intake.roles, Long):
+        records = parse_new_long(intake.table, intake.roles, expected, notes)
     else:
-        table = _joined_by_id(tables, layout, notes)
-    layout = resolve_for_new_patients(layout, table)
-    table = without_codes(table, layout.missing_codes, notes)
-    if isinstance(layout, Long):
-        records = parse_new_long(table, layout, expected, notes)
-    else:
-        records = parse_new_wide(table, layout, expected, notes)
-    names = list(expected.schema.variables)
-    late = [name for column in layout.after_treatment if (name := find_column(names, column))]
-    _prepare(records, replace(layout, after_treatment=late), notes)
+        records = parse_new_wide(intake.table, intake.roles, expected, notes)
+    _fill_and_delay(records, intake.roles, notes)
     if layout.impute != "none":
         notes.append("Missing numbers are filled in as they were in the training data.")
     return encode(expected.schema, records)
 
 
-def usable_tables(given: Tables, limits: Limits, notes: list[str]) -> list[Table]:
-    """With plain names and no empty rows."""
-    return [_usable(table, limits, notes) for table in listed(given)]
-
-
-def _joined_by_id(tables: list[Table], layout: Layout, notes: list[str]) -> Table:
-    table, told = tables[0], reading_notes(tables)
-    for extra in tables[1:]:
-        if layout.id is None:
-            raise DataError("Joining tables needs a patient id. Name its column (--id).")
-        table = join_patients(table, extra, layout.id)
-    notes += [note for note in table.notes if note not in told]
-    return table
-
-
-def _usable(table: Table, limits: Limits, notes: list[str]) -> Table:
-    table = tidy_table(table, limits, notes)
-    if (empty := table.frame.isna().all(axis=1).to_numpy()).any():
-        notes.append(f"Skipped {int(empty.sum()):,} empty rows.")
-        table = table.take(~empty)
-    if table.frame.empty:
-        raise DataError("The table has no rows. Export it again with its data.")
-    return table
-
-
-def _delayed(layout: Layout) -> Sequence[str]:
-    """In a wide table such columns have simply been moved to the next step."""
-    return () if isinstance(layout, Wide) else layout.after_treatment
-
-
-def _prepare(records: Records, layout: Layout, notes: list[str]) -> None:
+def _fill_and_delay(records: Records, layout: Layout, notes: list[str]) -> None:
     if layout.carry_forward:
         carry_forward(records, notes)
-    for name in set(_delayed(layout)):
-        delay(records, name)
+    if isinstance(layout, Long):  # a wide table's late columns were moved to the next step
+        names = list({name for block in records.blocks for name in block})
+        for name in {find_column(names, column) or column for column in layout.after_treatment}:
+            delay(records, name)
 
 
 def _check_outcome(parsed: Parsed, layout: Layout, notes: list[str]) -> None:

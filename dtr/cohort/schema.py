@@ -114,6 +114,9 @@ class Reading:
     values: tuple[str | bool | int | float, ...] = ()  # each option's value as the table has it
     unknown: tuple[str, ...] = ()  # spellings that mean no decision
     cuts: tuple[float, ...] = ()  # where a dose is cut into bands
+    # Above 0 where each decision is dated at its own time: a step's length, in days for dates.
+    window: float = 0.0
+    time_unit: str = ""
 
     @property
     def spellings(self) -> tuple[tuple[str, ...], ...]:

@@ -2,15 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
-from dtr.cohort.layout import FreeDays, Layout, Long, Survival, Wide, outcome_columns
-from dtr.errors import DataError
+from dtr.cohort.layout import (
+    Endpoint,
+    FreeDays,
+    Layout,
+    Long,
+    Ordered,
+    Survival,
+    Wide,
+    further_columns,
+    outcome_columns,
+)
+from dtr.errors import Argument, DataError, Note
 from dtr.tables.names import find_column, need_column, quoted, stem_and_step
 from dtr.tables.table import Table
 
-Shape = TypeVar("Shape", bound=Layout)
 _COVARIATE = "a covariate"
+_CONTROL = "a negative control"
 
 
 class _Header:
@@ -37,25 +47,26 @@ class _Header:
         return [column for name in names for column in self.family(name, role)]
 
 
-def resolve(layout: Shape, table: Table, notes: list[str]) -> Shape:
-    """The layout in the header's own spelling, with every column present and in one role."""
-    found = _respelled(layout, _Header(table, True, isinstance(layout, Wide)))
+def resolve(layout: Layout, table: Table, notes: list[str], strict: bool = True) -> Layout:
+    """The layout in the header's own spelling, with every column present and in one role.
+
+    New patients' tables may lack columns. Without `strict`, those names are left as they are.
+    """
+    found = _respelled(layout, _Header(table, strict, isinstance(layout, Wide)))
+    if not strict:
+        return found
     _check_roles(found, table)
-    return _with_implied_covariates(found, notes) if isinstance(found, Wide) else found  # type: ignore[return-value]
+    return _with_implied_covariates(found, notes) if isinstance(found, Wide) else found
 
 
-def resolve_for_new_patients(layout: Shape, table: Table) -> Shape:
-    """The same spelling, for a table that may lack columns. Their names are left as they are."""
-    return _respelled(layout, _Header(table, False, isinstance(layout, Wide)))
-
-
-def _respelled(layout: Shape, header: _Header) -> Shape:
+def _respelled(layout: Layout, header: _Header) -> Layout:
     changes: dict[str, Any] = {"id": header.optional(layout.id, "the patient id")}
     if isinstance(layout, Long):
         changes["time"] = header.one(layout.time, "the time")
         changes["treatment"] = header.one(layout.treatment, "the treatment")
         changes["ignore"] = header.several(layout.ignore, "to be ignored")
-    elif isinstance(layout, Wide):
+    else:
+        changes["started_at"] = header.optional(layout.started_at, "when the treatment started")
         kept = slice(layout.max_steps)
         given = enumerate(layout.treatments[kept], 1)
         changes["treatments"] = [header.one(name, f"treatment {k}") for k, name in given]
@@ -78,6 +89,10 @@ def _respelled(layout: Shape, header: _Header) -> Shape:
         for name, codes in layout.missing_codes.items()
         for column in header.family(name, "named in missing_codes")
     }
+    for name in ("other_outcomes", "ordered"):
+        named = getattr(layout, name).items()
+        changes[name] = {header.one(column, "a further outcome"): own for column, own in named}
+    changes["negative_controls"] = [header.one(n, _CONTROL) for n in layout.negative_controls]
     labels = {find_column(header.columns, name) or name: v for name, v in layout.labels.items()}
     return replace(
         layout,
@@ -89,9 +104,11 @@ def _respelled(layout: Shape, header: _Header) -> Shape:
     )
 
 
-def _outcome(outcome: str | Survival | FreeDays, header: _Header) -> str | Survival | FreeDays:
+def _outcome(outcome: Endpoint, header: _Header) -> Endpoint:
     if isinstance(outcome, str):
         return header.one(outcome, "the outcome")
+    if isinstance(outcome, Ordered):
+        return replace(outcome, column=header.one(outcome.column, "the outcome"))
     status = header.one(outcome.status, "the outcome's status")
     if isinstance(outcome, FreeDays):
         return replace(outcome, stay=header.one(outcome.stay, "the length of stay"), status=status)
@@ -117,18 +134,21 @@ def _roles(layout: Layout) -> list[tuple[str, str]]:
         others = (*layout.adjust_only, *([layout.options_by] if layout.options_by else []))
         roles += [(name, _COVARIATE) for name in dict.fromkeys(others)]
         if clash := [name for name in others if name in layout.ignore]:
-            raise DataError(
-                f"{quoted(clash)} is both ignored and named in adjust_only or options_by. Give "
-                "each column one role."
-            )
+            argument = Argument("adjust_only" if clash[0] in layout.adjust_only else "options_by")
+            both = f"{quoted(clash)} is both ignored and named in "
+            raise DataError(Note(both, argument, ". Give each column one role.", columns=clash))
     else:
         roles = measured + [(name, f"treatment {k}") for k, name in enumerate(layout.treatments, 1)]
         listed = [name for names in (layout.baseline, *layout.covariates) for name in names]
         listed += {*layout.adjust_only, layout.options_by or ""} - {*listed, ""}
         roles += [(name, _COVARIATE) for name in listed]
         roles += [(layout.id, "the patient id")] if layout.id else []
+        roles += [(layout.started_at, "the treatment's start")] if layout.started_at else []
     design = [(layout.cluster, "the cluster"), (layout.weight, "the weight")]
-    roles = [(name, role) for name, role in roles if role != _COVARIATE or name not in dict(design)]
+    design += [(name, "a further outcome") for name in layout.other_outcomes]
+    design += [(name, _CONTROL) for name in layout.negative_controls]
+    apart = {*dict(design), getattr(layout, "started_at", None)}
+    roles = [(name, role) for name, role in roles if role != _COVARIATE or name not in apart]
     return roles + [(name, role) for name, role in design if name and name != layout.id]
 
 
@@ -145,8 +165,14 @@ def _check_roles(layout: Layout, table: Table) -> None:
         found[column] = role
     if layout.options_by in (*layout.adjust_only, layout.cluster or "", layout.weight or ""):
         raise DataError(
-            f"The rules must read {quoted([layout.options_by])} to know which options are open "
-            "(options_by), so it cannot be adjust_only, the cluster or the weight. Remove it there."
+            Note(
+                f"The rules must read {quoted([layout.options_by])} to know which options are "
+                "open (",
+                Argument("options_by"),
+                "), so it cannot be ",
+                Argument("adjust_only"),
+                ", the cluster or the weight. Remove it there.",
+            )
         )
 
 
@@ -166,8 +192,11 @@ def _with_implied_covariates(layout: Wide, notes: list[str]) -> Wide:
     if layout.options_by and layout.options_by not in known:
         if len(layout.treatments) > 2:
             raise DataError(
-                f"Say when {quoted([layout.options_by])} (options_by) became known: list it among "
-                "the covariates of that step."
+                Note(
+                    f"Say when {quoted([layout.options_by])} (",
+                    Argument("options_by"),
+                    ") became known: list it among the covariates of that step.",
+                )
             )
         listed[-1].append(layout.options_by)
         notes.append(f"{quoted([layout.options_by])} counts as known before the last step.")
@@ -181,4 +210,7 @@ def not_covariates(layout: Layout, notes: list[str]) -> set[str]:
     listed += [layout.baseline, *layout.covariates] if isinstance(layout, Wide) else []
     if both := sorted(design.intersection(name for names in listed for name in names)):
         notes.append(f"{quoted(both)} is the cluster or the weight, and so is not a covariate.")
-    return design | set(outcome_columns(layout))
+    if both := [name for names in listed for name in names if name in further_columns(layout)]:
+        notes.append(f"{quoted(both)} is an outcome, and so is not a covariate.")
+    started = {layout.started_at} if isinstance(layout, Wide) and layout.started_at else set()
+    return design | started | {*outcome_columns(layout), *further_columns(layout)}
