@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from dtr.analysis.analysis import Analysis
 from dtr.evaluation.diagnostics.checks import Overlap
 from dtr.present.results import checks
 from dtr.present.results.check_charts import picture
@@ -18,9 +19,8 @@ PICTURES = {
 
 shell.enter("Can I trust it?")
 view = results.open_view()
-analysis = view.analysis
-schema = analysis.cohort.schema
-result = view.need("checks", "Checking", analysis.comparison)
+schema = view.analysis.cohort.schema
+result = view.answer("Checking", Analysis.compare)
 findings = checks.findings(result, schema, view.settings)
 
 

@@ -1,9 +1,8 @@
 """Would this beat what we do now?"""
 
-from functools import partial
-
 import streamlit as st
 
+from dtr.analysis.analysis import Analysis
 from dtr.present.data.paths import paths_chart
 from dtr.present.results import comparison, fixed
 from dtr.present.rules import rules
@@ -14,9 +13,8 @@ view = results.open_view()
 analysis = view.analysis
 schema = analysis.cohort.schema
 
-(result, held_out), stale = view.latest(
-    "comparison", "Comparing", partial(ahead.compared, analysis)
-)
+name, compute = view.task(ahead.compared)
+(result, held_out), stale = view.latest(name, "Comparing", compute)
 average = fixed.contrast(result, schema)
 with st.container():
     if average and schema.randomised:
@@ -42,7 +40,7 @@ def outcomes() -> None:
 
 
 def survival() -> None:
-    if not stale and (curves := view.maybe("curves", "Drawing the curves", analysis.curves)):
+    if not stale and (curves := view.answer_if_ready("Drawing the curves", Analysis.curves)):
         widgets.chart(comparison.survival_chart(curves, result, schema), "curves")
         widgets.quiet("Bands are 95% intervals at each time.", fixed.scope(result, schema) or "")
 
@@ -63,8 +61,8 @@ def paths() -> None:
 
 def sharing() -> None:
     widgets.text("One rule for all steps is simpler and pools the evidence. Does it do as well?")
-    asked = not stale and view.asked("sharing", "Compare the two")
-    if asked and (found := view.maybe("sharing", "Trying both", analysis.sharing)):
+    asked = not stale and view.asked(("sharing",), "Compare the two")
+    if asked and (found := view.answer_if_ready("Trying both", Analysis.sharing)):
         widgets.box("neutral", fixed.sharing_sentence(found, schema))
         widgets.table(fixed.sharing_table(found, schema))
 
@@ -88,7 +86,7 @@ with st.container():
 if (scenario := view.source.scenario) and not stale:
     widgets.heading("The truth, since these data are simulated")
     with st.container():
-        truth = view.maybe("truth", "Simulating", partial(analysis.truth, scenario=scenario))
+        truth = view.maybe("truth", "Simulating", lambda work: analysis.under(work).truth(scenario))
         if truth:
             widgets.table(comparison.truth_table(truth, schema))
 

@@ -4,6 +4,7 @@ from functools import partial
 
 import streamlit as st
 
+from dtr.analysis.analysis import Analysis
 from dtr.evaluation.explore.importance import Importance, benefit_by_feature
 from dtr.present.results import drivers
 from dtr.present.rules import rules
@@ -17,13 +18,11 @@ shell.enter("What does the benefit depend on?")
 view = results.open_view()
 analysis = view.analysis
 schema = analysis.cohort.schema
-forest = view.need("forest", "Growing the forest", analysis.forest)
+forest = view.answer("Growing the forest", Analysis.forest)
 regime = forest.regime
 index = widgets.decision_picker(schema, [rule.decision for rule in regime.rules])
 rule = regime.rules[index]
-found, learned = view.need(
-    ("importance", index), "Testing the variables", partial(ahead.tested, analysis, index)
-)
+found, learned = view.answer("Testing the variables", ahead.tested, index)
 
 
 def rankings(found: Importance) -> None:

@@ -4,6 +4,7 @@ from contextlib import nullcontext
 
 import streamlit as st
 
+from dtr.analysis.analysis import Analysis
 from dtr.present.rules import coverage, leaves, overview, rules
 from dtr.present.rules.conditions import RuleTree, rule_tree
 from dtr.present.rules.sentences import key_to_verbs, sentences
@@ -15,7 +16,7 @@ shell.enter("Whom should we treat?")
 view = results.open_view()
 regime, saved = view.regime(), view.source.saved is not None
 schema = regime.schema
-traces = None if saved else view.need("fit", "Learning the rules", view.analysis.fit).traces
+traces = None if saved else view.answer("Learning the rules", Analysis.fit).traces
 rows = overview.overview(regime, traces)
 
 

@@ -6,6 +6,7 @@ from functools import partial
 import streamlit as st
 
 from dtr.analysis import sensitivity
+from dtr.analysis.analysis import Analysis
 from dtr.evaluation.explore.supply import SHARES, Supply, Tier, limited_supply, tiers
 from dtr.present.results import comparison, supply, sweeps
 from dtr.present.results.sweeps import Sweep
@@ -15,7 +16,6 @@ from dtr.present.style.markup import markdown
 from dtr.regime.stages import Stages
 from dtr.ui.frame import results, shell, widgets
 from dtr.ui.session.state import sticky, workspace
-from dtr.work import Work
 
 RESAMPLES = 20
 
@@ -76,21 +76,21 @@ def curves(names: tuple[str, ...], hidden: bool) -> None:
             widgets.table(sweep.table)
 
 
-def rationed(option: int, work: Work) -> tuple[Supply, list[list[Tier]]]:
-    found = limited_supply(analysis.held_out(work.part(0, 0.4)), option, work.part(0.4, 1))
-    stages = Stages(cohort, settings, work)
-    return found, [list(tiers(rule, stages, option)) for rule in analysis.fit(work).regime.rules]
+def rationed(analysis: Analysis, option: int) -> tuple[Supply, list[list[Tier]]]:
+    found = limited_supply(analysis.part(0, 0.4).held_out(), option, analysis.work.part(0.4, 1))
+    stages = Stages(cohort, settings, analysis.work)
+    return found, [list(tiers(rule, stages, option)) for rule in analysis.regime.rules]
 
 
 def supplies() -> None:
     scarce = range(schema.n_options) if schema.n_options > 2 else [1]
     option = widgets.option_picker("The scarce option", schema, scarce)
-    result = view.need("comparison for supply", "Comparing", analysis.comparison)
+    result = view.answer("Comparing", Analysis.compare)
     if result.reason:
         widgets.box("caution", "The data cannot tell whom to treat first.", result.reason)
         return
     regime = view.regime()
-    found, order = view.need(("supply", option), "Ranking patients", partial(rationed, option))
+    found, order = view.answer("Ranking patients", rationed, option)
     if not found.eligible:
         widgets.text("Too few patients had this option for it to be compared with another.")
         return

@@ -3,8 +3,6 @@
 Each job has the name, and gives the result, that Compare or Drivers will ask for.
 """
 
-from functools import partial
-
 import streamlit as st
 
 from dtr.analysis.analysis import Analysis
@@ -15,28 +13,28 @@ from dtr.regime.recursion import Fit
 from dtr.ui.frame import verdict, widgets
 from dtr.ui.frame.results import View
 from dtr.ui.session.jobs import Job
-from dtr.work import Work
 
 POLL = 0.5  # seconds
 WAITING = "Working out whether these rules would beat observed care…"
 
 
-def compared(analysis: Analysis, work: Work) -> tuple[Comparison, HeldOut]:
-    return analysis.comparison(work, fixed=True), analysis.held_out(work)
+def compared(analysis: Analysis) -> tuple[Comparison, HeldOut]:
+    """What Compare shows."""
+    return analysis.compare(fixed=True), analysis.held_out()
 
 
-def tested(analysis: Analysis, index: int, work: Work) -> tuple[Importance | None, Fit]:
-    return analysis.importance(work.part(0, 0.8), index), analysis.fit(work.part(0.8, 1))
+def tested(analysis: Analysis, index: int) -> tuple[Importance | None, Fit]:
+    """What Drivers shows for the decision at this index."""
+    return analysis.part(0, 0.8).importance(index), analysis.part(0.8, 1).fit()
 
 
 def show_verdict(view: View) -> None:
     """The verdict once it is there. Until then neither the page nor a slider waits for it."""
-    analysis, jobs = view.analysis, view.source.jobs
-    job = view.prepare("comparison", partial(compared, analysis))
+    analysis, job = view.analysis, view.prepare(compared)
     # The job waits its turn even for a result that is known, as after a slider is moved back.
-    known = job.result[0] if job.succeeded else jobs.remembered(analysis.comparison_key(True))
+    known = job.result if job.succeeded else analysis.if_known(compared)
     if known:
-        verdict.show(known, analysis.cohort.schema)
+        verdict.show(known[0], analysis.cohort.schema)
     elif job.error or job.cancel.is_set():
         widgets.box(
             "neutral", "There is no verdict yet.", job.error or "Compare can start it again."
@@ -53,5 +51,5 @@ def _await(job: Job) -> None:
 
 
 def prepare_drivers(view: View, index: int) -> None:
-    view.prepare("forest", view.analysis.forest)
-    view.prepare(("importance", index), partial(tested, view.analysis, index))
+    view.prepare(Analysis.forest)
+    view.prepare(tested, index)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import streamlit as st
 
@@ -18,6 +18,7 @@ from dtr.ui.session.state import Source, workspace
 from dtr.work import Work
 
 R = TypeVar("R")
+Task: TypeAlias = tuple[Hashable, Callable[[Work], R]]
 PATIENCE = 0.6  # seconds for which a page waits before it shows progress instead
 GLANCE = 0.15  # seconds for which an earlier result may stand unmarked
 POLL = 0.5  # each redrawing of the progress bar takes the browser's time from the job
@@ -38,7 +39,7 @@ class View:
             st.info("This page needs the training data, which a saved regime does not hold.")
             widgets.link("data", "Load the data")
             st.stop()
-        return Analysis(self.source.cohort, self.settings)
+        return Analysis(self.source.cohort, self.settings).under(Work(memo=self.source.jobs.memo))
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -50,7 +51,22 @@ class View:
         """The saved regime, or the one learned with these settings."""
         if self.source.saved:
             return self.source.saved
-        return self.need("fit", "Learning the rules", self.analysis.fit).regime
+        return self.answer("Learning the rules", Analysis.fit).regime
+
+    def task(self, question: Callable[..., R], *args: Hashable) -> Task[R]:
+        """A job's name and work, for a function of the analysis and these arguments."""
+        analysis = self.analysis
+        return (question.__name__, *args), lambda work: question(analysis.under(work), *args)
+
+    def answer(self, label: str, question: Callable[..., R], *args: Hashable) -> R:
+        """`need`, for a function of the analysis such as `Analysis.fit`."""
+        name, compute = self.task(question, *args)
+        return self.need(name, label, compute)
+
+    def answer_if_ready(self, label: str, question: Callable[..., R], *args: Hashable) -> R | None:
+        """`maybe`, for a function of the analysis."""
+        name, compute = self.task(question, *args)
+        return self.maybe(name, label, compute)
 
     def need(self, name: Hashable, label: str, compute: Callable[[Work], R]) -> R:
         """The result, or else progress is shown and the page ends here for now."""
@@ -82,12 +98,12 @@ class View:
                 st.stop()
         return earlier.result, True
 
-    def prepare(self, name: Hashable, compute: Callable[[Work], Any]) -> Job:
-        """Work ahead, once this page is drawn, on what another will ask for under this name.
+    def prepare(self, question: Callable[..., Any], *args: Hashable) -> Job:
+        """Work ahead, once this page is drawn, on an `answer` that may be asked for later.
 
-        Both must give the same `compute`. Such jobs run one at a time, pause for any other work,
-        and end when the settings change.
+        Such jobs run one at a time, pause for any other work, and end when the settings change.
         """
+        name, compute = self.task(question, *args)
         return self.source.jobs.start((name, self.settings), compute, ahead=True)
 
     def asked(self, name: Hashable, button: str) -> bool:
