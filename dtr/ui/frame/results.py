@@ -45,7 +45,8 @@ class View:
     def identity(self) -> tuple[object, ...]:
         """Everything that a download's content depends on."""
         origin = self.source.saved or self.analysis.cohort
-        return origin.digest, origin.schema, origin.layout, self.settings
+        key = self.source.saved.digest if self.source.saved else self.analysis.cohort.key
+        return key, origin.schema, origin.layout, self.settings
 
     def regime(self) -> Regime:
         """The saved regime, or the one learned with these settings."""
