@@ -166,7 +166,7 @@ def remembered(*depends_on: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
     The names are attributes of the first argument. Its cohort and the other arguments always
     count. The memo is that of a `Work` among the arguments, or else of the first one's `work`.
     """
-    read = attrgetter("cohort.digest", *depends_on)
+    read = attrgetter("cohort.key", *depends_on)
 
     def decorate(compute: Callable[P, R]) -> Callable[P, R]:
         @wraps(compute)
