@@ -55,7 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
     simulate.add_argument(
         "scenario",
         help="ventilation, vasopressors, mortality, no-effect, when-to-start, cancer, "
-        "three-drugs, two-stage-trial, linear or nonlinear",
+        "three-drugs, two-stage-trial, anticoagulant, waiting-list, linear or nonlinear",
     )
     simulate.add_argument("--patients", type=_at_least(1), metavar="N")
     simulate.add_argument("--seed", type=_at_least(0), default=0, metavar="N")

@@ -4,7 +4,16 @@ from dataclasses import replace
 from functools import partial
 
 from dtr.cohort.layout import Long
-from dtr.simulation import cancer, depression, hypertension, icu, kidney, paper
+from dtr.simulation import (
+    anticoagulant,
+    cancer,
+    depression,
+    hypertension,
+    icu,
+    kidney,
+    paper,
+    waiting_list,
+)
 from dtr.simulation.scenario import Scenario
 
 _PAPER = Long("patient", "step", "A", "Y", categorical=["k"], unit="points")
@@ -60,5 +69,7 @@ SCENARIOS = {
         cancer.Service().scenario("cancer"),
         hypertension.THREE_DRUGS,
         depression.TWO_STAGE_TRIAL,
+        anticoagulant.ANTICOAGULANT,
+        waiting_list.WAITING_LIST,
     )
 }

@@ -9,7 +9,7 @@ import pandas as pd
 from dtr.arrays import Array, Floats, Ints
 from dtr.cohort.cohort import Cohort, build_cohort
 from dtr.cohort.histories import Records
-from dtr.cohort.layout import Long, Value, outcome_columns
+from dtr.cohort.layout import Layout, Long, Value, outcome_columns
 from dtr.simulation.ward import Care, PlainRule, Ward
 
 
@@ -20,6 +20,7 @@ class Result:
     effects: Floats | None = None  # patients by steps: each treatment's direct effect, if it adds
     columns: dict[str, Array] = field(default_factory=dict)  # for the table: cluster, status, ...
     weight: Floats | None = None  # how much of the population each patient stands for
+    table: pd.DataFrame | None = None  # for a wide layout, whose story writes its own table
 
     @property
     def mean(self) -> float:
@@ -36,6 +37,9 @@ class Simulated:
     def table(self) -> pd.DataFrame:
         """A row for each patient and step at which the patient was still followed."""
         scenario, layout, records = self.scenario, self.scenario.layout, self.records
+        if not isinstance(layout, Long):
+            assert self.result.table is not None
+            return self.result.table
         baseline, *steps = records.blocks
         parts = [
             pd.DataFrame(
@@ -67,7 +71,7 @@ class Scenario:
     name: str
     patients: int
     steps: int
-    layout: Long
+    layout: Layout
     story: Callable[[Ward, np.random.Generator], Result]
     best: PlainRule | None = None  # the best simple rule, where treatment does anything
     options: tuple[Value, ...] = (0, 1)  # the treatment column's values

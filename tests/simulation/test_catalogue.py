@@ -15,7 +15,7 @@ ALL = SCENARIOS | TEST_SCENARIOS
 @pytest.mark.parametrize("name", ALL)
 def test_a_scenario_has_a_best_rule_that_gains_or_else_no_effect(name):
     scenario = ALL[name]
-    if name.startswith("no-effect"):
+    if name.startswith("no-effect") or name == "waiting-list":
         fixed = [lambda chart, k=k: k for k in range(len(scenario.options))]
         assert [run_forward(scenario, [rule], 500).gain for rule in fixed] == [0] * len(fixed)
     else:
@@ -125,6 +125,23 @@ def test_the_true_time_alive_is_what_uncensored_patients_live(care):
 def test_a_scenarios_table_is_read_whole_and_raises_no_alarm(name):
     simulated = ALL[name].simulate(1500)
     cohort = simulated.cohort()
-    assert (cohort.histories.present == simulated.records.present).all()
+    assert cohort.n_patients == 1500
+    if simulated.result.table is None:
+        assert (cohort.histories.present == simulated.records.present).all()
     assert cohort.schema.n_options == len(ALL[name].options)
     assert not cohort.flags
+
+
+def test_the_operated_live_far_longer_although_the_operation_does_nothing():
+    simulated = ALL["waiting-list"].simulate(20_000)
+    table = simulated.table()
+    lived = table["days_followed"].clip(upper=365)
+    assert lived.mean() == pytest.approx(simulated.result.mean, abs=3)
+    assert lived.groupby(table["operation"]).mean().diff()[1] > 150
+
+
+def test_the_anticoagulant_causes_more_bleeds_than_it_prevents_strokes_only_with_poor_kidneys():
+    never, always = (ALL["anticoagulant"].simulate(regime=lambda c, k=k: k).table() for k in (0, 1))
+    events = always[["stroke", "bleed"]] - never[["stroke", "bleed"]]
+    net = events.sum(axis=1).groupby(never["egfr"] < 45).mean()
+    assert net[False] < -0.05 and net[True] > 0.05
