@@ -7,11 +7,11 @@ from dtr.cohort.columns.codes import NO, YES, bare
 
 _GIVEN = YES | {
     "given", "administered", "received", "exposed", "prescribed", "started", "taken", "done",
-    "present", "positive", "si", "sí", "sim", "+", "x",
+    "present", "positive", "si", "+", "x",
 }  # fmt: skip
 _WITHHELD = NO | {
     "held", "withheld", "omitted", "refused", "declined", "unexposed", "never", "absent", "nil",
-    "negative", "nothing", "nee", "nej", "não", "-", "stopped", "discontinued", "missed", "skipped",
+    "negative", "nothing", "-", "stopped", "discontinued", "missed", "skipped",
 }  # fmt: skip
 _COMPARATOR = re.compile(
     r"(placebo|pbo|sham|controls?|ctrl|comparator|reference|vehicle|dummy|obs|observation|"
@@ -20,6 +20,14 @@ _COMPARATOR = re.compile(
     r"( arm| group| only| alone)?"
 )
 _NEGATION = re.compile(r"(no|not|non|never|without|off|kein|keine|sans|sin)[ -]+(.+)|(un|non)(.+)")
+_YES_AND_NO = {
+    ("da", "ne"),
+    ("da", "nu"),
+    ("ano", "ne"),
+    ("kyllä", "ei"),
+    ("jah", "ei"),
+    ("jā", "nē"),
+}
 _PLAINLY_NO = {"no", "none", "false", "0", "untreated", "no treatment", "not treated", "not given"}
 
 
@@ -49,6 +57,8 @@ def by_meaning(keys: Sequence[str]) -> list[str]:
 
 def guess_treated(keys: Sequence[str], codes: Mapping[str, str]) -> int:
     """The place of the treated among two keys: by their words, else their codes, else the later."""
+    if tuple(keys) in _YES_AND_NO or tuple(keys[::-1]) in _YES_AND_NO:
+        return int(tuple(keys) not in _YES_AND_NO)
     leaning = [_leaning(key, other) for key, other in (keys, keys[::-1])]
     if all(re.fullmatch(r"-?[0-9.]+", codes.get(key, "")) for key in keys) and min(leaning) > -2:
         return int(float(codes[keys[1]]) > float(codes[keys[0]]))

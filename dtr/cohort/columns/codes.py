@@ -14,13 +14,33 @@ from dtr.tables.table import Table
 
 YES = {"1", "yes", "y", "true", "t", "on", "checked", "treated", "treatment", "active", "ja", "oui"}
 NO = {"0", "-1", "no", "n", "false", "f", "off", "unchecked", "untreated", "none", "nein", "non"}
+# In other languages. Those that could be a drug's code, such as NE, are in `arms`, as pairs.
+YES |= {
+    "sí", "sì", "sim", "tak", "ano", "áno", "igen", "evet", "kyllä", "taip", "да", "так",
+    "ναι", "כן",
+    "نعم", "بله", "हाँ", "हां", "ใช่", "có", "はい", "あり", "有り", "有", "是", "예", "네",
+    "유", "있음",
+}  # fmt: skip
+NO |= {
+    "não", "nao", "nee", "nej", "nei", "nie", "nem", "hayır", "hayir", "tidak", "нет", "ні", "не",
+    "όχι", "οχι", "לא", "لا", "خیر", "नहीं", "ไม่", "ไม่ใช่", "không", "いいえ", "なし",
+    "無し", "無", "无", "否", "不是", "没有", "아니오", "아니요", "무", "없음",
+}  # fmt: skip
 DEATHS = {"dead", "died", "death", "expired", "deceased"}
 _UNKNOWN = re.compile(
     r"unk|unkn|unknown|missing|unsure|uncertain|unclear|undocumented|unrecorded|unspecified|n/?k|"
     r"\?+|no (data|information|record)|(don'?t|do not) know|unbekannt|inconnu|desconocido|"
-    r"not (known|recorded|documented|reported|available|stated|specified|assessed|sure)"
+    r"not (known|recorded|documented|reported|available|stated|specified|assessed|sure|asked|"
+    r"answered|collected|evaluated|evaluable|entered|provided|disclosed|obtained)|no (answer|"
+    r"response given|reply)|(refused|declined|prefer not|rather not) to (answer|say|state)|"
+    r"unavailable|unanswered|asked but unknown|discrepancy|keine angabe|k\.? ?a\.?|ne sait pas|"
+    r"non renseigné|no sabe|sin datos|ignorado|desconhecido|sconosciuto|onbekend|okänd|ukjent|"
+    r"ukendt|неизвестно|不明|不详|未知|모름"
 )
 _NUMBERED = re.compile(r"-?\d+ ?[:=.,_)-] ?(?P<after>[^\d ].*)|(?P<before>.*\D) \(-?\d+\)")
+# A slipped decimal point multiplies a value by 10. On log-normal columns with a standard deviation
+# of 1.5 on the log scale, a gap of 8 was seen in 4 of 1,000 columns of 2,000 rows.
+WILD_GAP, WILD_SHARE = 8, 0.02
 _HIGH = (9, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 8888, 9998, 9999, 99999, 999999)
 _LOW = (-1, -7, -8, -9, -77, -88, -98, -99, -888, -999, -9999)
 
@@ -44,7 +64,8 @@ def number_of(key: str) -> str | None:
 
 
 def means_unknown(text: str) -> bool:
-    return bool(_UNKNOWN.fullmatch(bare(canonical(text))))
+    """Whether a cell says that its value is not known, with or without brackets around it."""
+    return bool(_UNKNOWN.fullmatch(bare(canonical(text.strip("[]<>{}* "))).strip("()[].")))
 
 
 def label_codes(table: Table, *names: str) -> dict[str, str]:
@@ -116,7 +137,44 @@ def suspect_codes(values: Floats) -> list[float]:
     return [float(code) for code in (*low, *high)]
 
 
+def wild_values(values: Floats) -> Floats:
+    """The few values that a wide gap parts from all the rest, as a heart rate of 102102 is.
+
+    A long tail has no such gap, so the high values of a skewed laboratory test are not wild.
+    """
+    known = values[~np.isnan(values)]
+    if len(known) < 50:
+        return known[:0]
+    far = np.abs(known - np.median(known))
+    usual = np.quantile(far, 1 - WILD_SHARE, method="lower")
+    if not 0 < WILD_GAP * usual < far.max() or len(np.unique(known[:10_000])) <= 10:
+        return known[:0]
+    tail = np.sort(far[far >= usual])
+    gaps = np.flatnonzero(tail[1:] > WILD_GAP * tail[:-1])
+    return np.unique(known[far > tail[gaps[0]]]) if len(gaps) else known[:0]
+
+
+def note_wild(name: str, values: Floats, notes: list[str]) -> None:
+    """Point out wild values, other than those that look like codes for unknown."""
+    if len(wild := np.setdiff1d(wild_values(values), suspect_codes(values))):
+        rows = np.isin(values, wild)
+        low, high = (number_text(end(values[~rows])) for end in (np.nanmin, np.nanmax))
+        notes.append(
+            Note(
+                f"{quoted([name])} has {rows.sum():,} wild values, such as "
+                f"{number_text(values[rows][0])}, while the others lie from {low} to {high}. They "
+                "are used as they stand. If they are errors, correct them or ",
+                Argument("missing_codes", "declare them in missing_codes"),
+                ".",
+                kind="wild values",
+                columns=[name],
+                remedies=[Remedy("Read them as missing", {"missing_codes": {name: wild.tolist()}})],
+            )
+        )
+
+
 def note_suspects(name: str, values: Floats, used: str, notes: list[str]) -> None:
+    """Point out each value that looks like a code for unknown. `used` says what it is taken for."""
     for code in suspect_codes(values):
         rows = values == code
         notes.append(

@@ -12,6 +12,7 @@ from dtr.cohort.columns.outcome import Rows
 from dtr.cohort.columns.values import is_number
 from dtr.errors import DataError
 from dtr.tables.cells import read_numbers
+from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import looks_like_id, quoted, words_of
 from dtr.tables.table import Table
 
@@ -112,6 +113,8 @@ def possible_clusters(
         if not (person or site) and is_number(table[name]):
             continue
         cells = table.cells(name)
+        if not is_number(table[name]) and looks_like_dates(cells.texts):
+            continue
         own = pd.Series(cells.codes[rows.source]).replace(-1, np.nan).groupby(rows.patient)
         group = own.first().to_numpy(float)
         if (own.min() < own.max()).any() or np.isnan(group).mean() > 0.2:

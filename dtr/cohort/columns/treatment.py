@@ -146,8 +146,15 @@ def _doses(cells: Cells) -> Floats:
 
 
 def _unknown(values: Mapping[str, Value]) -> set[str]:
-    """A dash or a U means unknown only beside a yes and a no."""
+    """A dash or a U means unknown only beside a yes and a no.
+
+    "Refused" is a question left unanswered, except on a drug chart, where it is a dose not given.
+    """
     found = {key for key in values if means_unknown(key)}
+    refusals = {key for key in values if bare(key) in ("refused", "declined", "no response")}
+    answers = set(map(bare, values.keys() - found - refusals))
+    if len(answers) > 1 and not answers & {"given", "administered", "taken", "held", "withheld"}:
+        found |= refusals
     marks = values.keys() & {"-", "--", "u"}
     rest = values.keys() - found - marks
     return found | (marks if rest & YES and rest & NO and rest <= YES | NO else set())

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api import types
 
 from dtr.arrays import Array, Floats, Ints
-from dtr.cohort.columns.codes import note_suspects, without_unknown
+from dtr.cohort.columns.codes import note_suspects, note_wild, without_unknown
 from dtr.cohort.histories import Values
 from dtr.cohort.schema import Variable
 from dtr.errors import DataError
@@ -21,6 +21,7 @@ HUGE = 1e100  # beyond this, squares overflow
 
 
 def is_number(column: pd.Series) -> bool:
+    """Whether the column is stored as numbers. True and False are not."""
     return types.is_float_dtype(column) or types.is_integer_dtype(column)
 
 
@@ -89,6 +90,7 @@ def finite(name: str, values: Floats, notes: list[str]) -> Floats:
         )
         values = np.where(infinite, np.nan, values)
     note_suspects(name, values, "a number", notes)
+    note_wild(name, values, notes)
     return values
 
 
