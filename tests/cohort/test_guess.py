@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 import dtr
-from dtr.cohort.suggest.guess import guess_roles, lower_is_better
+from dtr.cohort.suggest.guess import guess_roles, guess_steps, lower_is_better
+from dtr.cohort.suggest.recorded_later import recorded_later
+from dtr.tables.reader import read_quietly
 from dtr.tables.table import Table
 
 # The id, time, treatments and outcome. Bars part the answers that are right; "+" joins columns.
@@ -18,6 +20,9 @@ KEY = {
     "grf_one_step": ("", "", "a", "y"),
     "haartdat": ("patient", "tstart|fuptime", "haartind", "fuptime+event|endtime+event"),
     "indo_rct": ("id", "", "rx", "outcome"),
+    "ist": ("", "", "RXASP|RXHEP", "TD+DIED|DIED|FDEAD|ID14|OCCODE"),
+    "strep_tb": ("patient_id", "", "arm", "radiologic_6m|rad_num|improved"),
+    "transplant": ("", "", "transplant", "futime+fustat|fu.date+fustat"),
     "nhefs": ("seqn", "", "qsmk", "wt82_71"),
     "pbcseq": ("id", "day", "trt", "futime+status"),
     "rotterdam": ("pid", "", "hormon|chemo", "dtime+death|rtime+recur"),
@@ -40,7 +45,7 @@ def test_no_role_in_a_real_study_is_guessed_wrongly_and_most_are_found(reference
         right = [role in answers.split("|") for role, answers in zip(guessed, key, strict=True)]
         assert all(ok or not role for ok, role in zip(right, guessed, strict=True)), guessed
         complete += all(right)
-    assert complete >= 13
+    assert complete >= 15
 
 
 def made_up(columns, visits=1, n=60):
@@ -108,3 +113,58 @@ def test_the_direction_is_guessed_from_the_name():
         "y",
     ]:
         assert not lower_is_better(name), name
+
+
+def waiting(start="days_to_stent", n=200):
+    table = made_up("age:number prior_stent:yes stent:yes futime:span status:yes", n=n)
+    waits = pd.Series(np.arange(n) % 40)
+    if "date" in start:
+        waits = (pd.Timestamp("2024-01-01") + pd.to_timedelta(waits, "D")).astype(str)
+    return table.assign(**{start: waits.where(table["stent"] == 1)})
+
+
+@pytest.mark.parametrize("start", ["days_to_stent", "wait", "procedure date"])
+def test_a_time_that_only_the_treated_have_is_their_start(start):
+    guess = guess_roles(Table(waiting(start)))
+    assert (guess.treatments, guess.started_at, guess.outcome) == (["stent"], start, "futime")
+    assert (
+        guess_roles(Table(waiting(start).fillna({start: waiting(start)[start].max()}))).started_at
+        is None
+    )
+
+
+def test_one_treatment_makes_a_second_diagnosis_no_second_step():
+    table = Table(made_up("cat1:three cat2:three hema1:number catheter1:yes y:number"))
+    assert set(guess_steps(["cat1", "cat2", "hema1"], ["catheter1"]).values()) == {0}
+    assert recorded_later(table, ["catheter1"], ["y"]) == {}
+    series = Table(made_up("x1:number z1:number a1:yes x2:number z2:number y:number"))
+    assert list(recorded_later(series, ["a1"], ["y"])) == ["x2", "z2"]
+
+
+def test_day_numbers_after_admission_and_values_of_the_dead_alone_are_recorded_later():
+    table = made_up("age:number admdte:span drug:yes y:yes", n=200)
+    table["lastdt"] = table["exit_date"] = table["admdte"] + 1 + table.index % 9
+    table["cause"] = table["age"].where(table["y"] == 1)
+    table["birth_date"] = table["admdte"] - 9000
+    assert set(recorded_later(Table(table), ["drug"], ["y"])) >= {"exit_date", "cause"}
+    assert not {"age", "admdte", "birth_date"} & set(recorded_later(Table(table), ["drug"], ["y"]))
+
+
+def test_the_order_of_columns_counts_only_where_several_late_ones_bear_it_out():
+    before = "a:number b:number c:number d:number e:number drug:yes creatinine:number sex:yes"
+    assert recorded_later(Table(made_up(f"{before} y:yes")), ["drug"], ["y"]) == {}
+    late = Table(made_up(f"{before} died:yes discharged:yes sbp_6m:number y:yes"))
+    assert list(recorded_later(late, ["drug"], ["y"])) == [
+        "creatinine",
+        "died",
+        "discharged",
+        "sbp_6m",
+    ]
+
+
+@pytest.mark.parametrize("treatment", ["RXASP", "RXHEP"])
+def test_nothing_recorded_after_randomisation_passes_in_the_stroke_trial(reference, treatment):
+    table = read_quietly(reference / "ist.csv")
+    known = table.columns[: table.columns.index("RXHEP") + 1]
+    left = set(table.columns) - set(recorded_later(table, [treatment], ["DIED"])) - {"DIED"}
+    assert set(known) <= left <= {*known, "COUNTRY", "CNTRYNUM"}

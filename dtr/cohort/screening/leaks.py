@@ -22,13 +22,16 @@ _LATER_WORDS |= {"change", "delta", "diff", "gain", "loss", "discharge"}
 _EARLIER_WORDS = {"pre", "before", "baseline", "base", "bl", "initial", "first", "admission"}
 MAX_PATIENTS = 10_000
 _LATE_NAME = re.compile(
-    r"discharge|death|died|mortality|expire|outcome|surviv|\b(los|dod|ltfu|cens|cnsr)\b|"
+    r"discharge|death|died|dead\b(?! space)|deceased|mortality|expire|outcome|surviv|"
+    r"\b(dth|dsch|disch)|\b(los|dod|ltfu|cens|cnsr)\b|"
     r"\bdrop(ped)? ?out|censor|lost to follow|withdr[ae]wn?\b"
 )
 
 
 @dataclass(frozen=True)
 class Flag:
+    """A variable that may be a leak, and why."""
+
     variable: str
     kind: Literal["outcome", "treatment", "id", "name"]
     message: str
@@ -54,6 +57,7 @@ class _Sample:
 
 
 def find_flags(schema: Schema, histories: Histories, outcome: Floats) -> list[Flag]:
+    """The variables that look like an id, or that give away a treatment or the outcome."""
     rows = slice(None, None, len(outcome) // MAX_PATIENTS + 1)
     values: dict[str, dict[int, Floats]] = {name: {} for name in schema.variables}
     for block, names in enumerate(schema.blocks):
@@ -68,7 +72,7 @@ def find_flags(schema: Schema, histories: Histories, outcome: Floats) -> list[Fl
             flags[name] = flag
     flags |= {flag.variable: flag for flag in _set_flags(schema, sample, set(flags))}
     for name in schema.variables:
-        if name not in flags and _LATE_NAME.search(" ".join(words_of(name))):
+        if name not in flags and named_as_late(name):
             flags[name] = Flag(
                 name,
                 "name",
@@ -76,6 +80,11 @@ def find_flags(schema: Schema, histories: Histories, outcome: Floats) -> list[Fl
                 "Leave it out unless it was known before each decision.",
             )
     return [flags[name] for name in schema.variables if name in flags]
+
+
+def named_as_late(name: str) -> bool:
+    """Whether a column's name speaks of the end of care."""
+    return bool(_LATE_NAME.search(" ".join(words_of(name))))
 
 
 def _id_flag(variable: Variable, columns: dict[int, Floats]) -> Flag | None:

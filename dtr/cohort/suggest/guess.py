@@ -10,7 +10,10 @@ import pandas as pd
 from pandas.api import types
 
 from dtr.arrays import Floats
+from dtr.cohort.columns.arms import guess_treated
+from dtr.cohort.columns.codes import canonical
 from dtr.cohort.suggest import role_names as named
+from dtr.cohort.suggest.recorded_later import filled_only_for
 from dtr.cohort.suggest.role_names import lower_is_better
 from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import folded, natural, stem_and_step
@@ -29,6 +32,8 @@ _SAMPLE = 50_000
 
 @dataclass(frozen=True)
 class Guess:
+    """The roles that a table seems to have. One that is unsure is None, or empty."""
+
     long: bool
     id: str | None
     time: str | None
@@ -36,6 +41,8 @@ class Guess:
     outcome: str | None
     treatments: list[str] = field(default_factory=list)  # for a wide table, in step order
     status: str | None = None  # where the outcome is a survival time, whether it ended in the event
+    started_at: str | None = None  # for a wide table, when a treatment that is waited for began
+    randomised: bool = False  # the treatment is named as an allocation, or has a placebo
 
 
 class _Sample:
@@ -69,15 +76,46 @@ class _Sample:
 
 
 def guess_roles(table: Table) -> Guess:
+    """From the columns' names, and from how their values repeat."""
     sample, rest = _Sample(table), table.columns
     id_, time = _id_and_time(sample, rest)
     long = id_ is not None and (time is not None or sample.distinct[id_] < 0.9 * len(sample.table))
     within = id_ if long else None
     rest = [name for name in rest if name not in (id_, time) and not named.names_patient(name)]
     treatments = _treatments(sample, rest, within)
-    rest = [name for name in rest if name not in treatments and sample.distinct[name] > 1]
+    start = None
+    if not long and len(treatments) < 2 and (waited := _waited_for(sample, rest, treatments)):
+        treatments, start = [waited[0]], waited[1]
+    rest = [n for n in rest if n not in (*treatments, start) and sample.distinct[n] > 1]
     outcome, status = _outcome(sample, rest, within, treatments)
-    return Guess(long, id_, time, next(iter(treatments), None), outcome, treatments, status)
+    first = next(iter(treatments), None)
+    trial = first is not None and not start and _allocated(sample, first)
+    return Guess(long, id_, time, first, outcome, treatments, status, start, trial)
+
+
+def _allocated(sample: _Sample, name: str) -> bool:
+    texts = sample.table.cells(name).texts
+    return named.names_allocation(name) or any("placebo" in text.casefold() for text in texts)
+
+
+def _waited_for(sample: _Sample, columns: list[str], given: list[str]) -> tuple[str, str] | None:
+    """A yes or no, and a time that all who say yes have, and nobody else. Numbers come first."""
+    times = [name for name in columns if named.names_start(name) and sample.distinct[name] > 4]
+    times.sort(key=sample.dated)
+    pairs = [
+        (name, time)
+        for name in given or filter(named.treatment_rank, columns)
+        for time in times
+        if _times_the_treated(sample.table, time, name)
+    ]
+    return pairs[0] if len({name for name, _ in pairs}) == 1 else None
+
+
+def _times_the_treated(table: Table, time: str, treatment: str) -> bool:
+    cells, filled = table.cells(treatment), filled_only_for(table, time, treatment)
+    if filled is None or filled != guess_treated(list(map(canonical, cells.texts)), {}):
+        return False
+    return bool(table[time][cells.codes == filled].notna().mean() > 0.9)
 
 
 def _best(names: Iterable[str], rank: Callable[[str], float]) -> list[str]:
@@ -93,6 +131,7 @@ def _only(names: list[str]) -> str | None:
 
 def _id_and_time(sample: _Sample, columns: list[str]) -> tuple[str | None, str | None]:
     ids = sorted(filter(named.names_patient, columns), key=lambda name: -sample.distinct[name])
+    ids = [n for n in ids if sample.distinct[n] > min(_MOST_OPTIONS, len(sample.table) // 100)]
     unnamed = [] if ids else [name for name in columns[:1] if _numbers_patients(sample, name)]
     for id_ in ids + unnamed:
         if sample.distinct[id_] < len(sample.table) and (time := _time(sample, columns, id_)):
@@ -147,7 +186,9 @@ def _treatments(sample: _Sample, columns: list[str], id_: str | None) -> list[st
     found = _best(few, named.treatment_rank)
     if id_ is None:  # one column, or one for each step
         stems = {folded((stem_and_step(name) or (name, 0))[0]) for name in found}
-        return in_step_order(found) if len(stems) == 1 else []
+        factorial = len(stems) > 1 and all(named.treatment_rank(name) > 1 for name in found)
+        factorial &= len({name[:2].casefold() for name in found}) == 1  # rx_aspirin, rx_heparin
+        return in_step_order(found) if len(stems) == 1 else found[: int(factorial)]
     if len(found) != 1:
         unnamed = [name for name in few if _switches(sample, name, id_)]
         found = [name for name in found or unnamed if sample.changes(name, id_)]
@@ -178,8 +219,15 @@ def _outcome(
     if stated and len({folded((stem_and_step(name) or (name, 0))[0]) for name in stated}) == 1:
         return in_step_order(stated)[-1], None
     if found:
-        return _only(found), None
+        return _only(found) or _death(found, sample), None
     return None if id_ else _last_measured(usable, treatments), None
+
+
+def _death(names: list[str], sample: _Sample) -> str | None:
+    """Among several columns of death, the one for all causes, which has no number."""
+    if not all(named.status_rank(name) == 2 for name in names):
+        return None
+    return _only([n for n in names if not stem_and_step(n) and sample.distinct[n] == 2])
 
 
 def _survival(
@@ -218,6 +266,7 @@ def _last_measured(columns: list[str], treatments: list[str]) -> str | None:
 
 
 def in_step_order(names: list[str]) -> list[str]:
+    """By the number in each name."""
     return sorted(names, key=lambda name: ((stem_and_step(name) or ("", 0))[1], natural(name)))
 
 
@@ -228,7 +277,7 @@ def guess_steps(columns: list[str], treatments: list[str]) -> dict[str, int]:
     if there is none, one past the last step.
     """
     numbers = [(stem_and_step(name) or ("", k))[1] for k, name in enumerate(treatments, 1)]
-    if len(treatments) == 1 and stem_and_step(treatments[0]) is None:
+    if len(treatments) == 1:  # a second diagnosis is no second step; see `recorded_later`
         return dict.fromkeys(columns, 0)
     steps = {}
     for name in columns:

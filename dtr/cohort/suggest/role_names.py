@@ -16,6 +16,7 @@ _TREATMENT = (
 _THERAPY = (
     r"\w*meds?|medication|vent(ilat\w+)?|vaso\w*|pressors?|chemo\w*|\w+therapy|\w*steroids?"
     r"|antibiotics?|anticoag\w*|insulin|dialysis|rrt|transfus\w+|aspirin|heparin|dose|surgery"
+    r"|\w*transplant\w*|operat(ed|ion)|vaccin\w+|ecmo|intubat\w+|tpa|thrombolysis|pci|cabg|stent"
     r"|\w*(statin|mab|pril|sartan|olol|cillin|mycin)s?"
 )
 _EARLIER = (
@@ -26,8 +27,10 @@ _ABOUT_TREATMENT = (
     r"|cent(re|er)|eligible|allergy|use|abuse|circumference|pain|adherence|completed?"
 )
 _DEATH = r"death|died|dead|deceased|mortality|mort|dth|expired?"
-_EVENT = r"status|event|relapsed?|recur(rence)?|progress(ed|ion)|fail(ed|ure)|outcome|y"
+_EVENT = r"stat(us)?|event|relapsed?|recur(rence)?|progress(ed|ion)|fail(ed|ure)|outcome|y"
 _OUTCOME = rf"los|lengthofstay|{_DEATH}|survived|readmi\w+|cured?|remission|recovered|final"
+_OUTCOME += r"|improved|healed|responded|success|\w*mortality|(hosp|icu)(los|death|mort)"
+_FIXED = r"age|sex|gender|race|ethnic\w*|birth\w*|dob|country|region|height|educ\w*"
 _SPAN = r"time|days|weeks|months|years|yrs|duration"
 _FOLLOW_UP = r"(f|fu|fup|follow|up|of|to|in|surv|survival|overall|os|end|last|obs|event|study)*"
 _HARMS = (
@@ -49,12 +52,41 @@ def _is(name: str, pattern: str) -> bool:
 
 
 def names_patient(name: str) -> bool:
+    """An id of a patient or a stay, and not of a place or a visit."""
     named = looks_like_id(name) or _is(name, r"(p|s|pt|pat|subj?|enc|encounter|visit|\w+stay)id")
     return named and not _is(name, rf"{_PLACE}\w*|visitid")
 
 
 def names_time(name: str) -> bool:
+    """The time of a row in a long table."""
     return _has(name, _TIME)
+
+
+def names_date(name: str) -> bool:
+    """A date other than that of birth, whether it is written as one or as a day's number."""
+    return _has(name, r"\w*(date|dte)|dt") and not _has(name, r"\w*(birth|dob)\w*")
+
+
+def names_start(name: str) -> bool:
+    """A time or a date, such as that at which a treatment began."""
+    return _has(name, rf"{_SPAN}|hours?|day|wait\w*|delay|start\w*") or names_date(name)
+
+
+def names_baseline(name: str) -> bool:
+    """What is known of a patient before any care, or is said to be earlier."""
+    return _has(name, rf"{_EARLIER}|{_FIXED}|{_PLACE}|predicted|expected")
+
+
+def names_follow_up(name: str) -> bool:
+    """Something measured some time after entry, as in `sbp_6m` or `post_op_pain`."""
+    after = r"post\w*|after|final|follow(up)?|fu|last|lst\w+|change|relapsed?|recur\w*|readmi\w+"
+    at = r"(?<![a-z0-9])([1-9]\d* ?_?(m|mo|w|wk|y|yr|month|week|year)s?|(month|week)_?[1-9]\d*)$"
+    return _has(name, after) or bool(re.search(at, name.casefold()))
+
+
+def names_allocation(name: str) -> bool:
+    """A treatment's name that only a trial would use."""
+    return _has(name, r"arm(cd)?|randomi[sz]\w+|allocat(ed|ion)")
 
 
 def treatment_rank(name: str) -> int:
@@ -63,7 +95,8 @@ def treatment_rank(name: str) -> int:
         return 0
     if _is(name, rf"a|{_TREATMENT}|(treatment|trt|study)(group|grp|arm)"):
         return 3
-    return 2 if _has(name, _TREATMENT) else int(_has(name, _THERAPY))
+    prefixed = _is(name, "(rx|trt)[a-z]{2,}")  # written as one word, with the drug after it
+    return 2 if _has(name, _TREATMENT) or prefixed else int(_has(name, _THERAPY))
 
 
 def outcome_rank(name: str) -> int:
