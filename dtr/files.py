@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from pathlib import Path
 
 from dtr.errors import DataError
@@ -13,18 +14,28 @@ ASSETS = APP_HOME / "assets"
 
 
 def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
-    """Leave either the old file or the whole new one, whatever happens midway."""
-    target = Path(path)
+    """Leave either the old file or the whole new one, whatever happens midway.
+
+    A file that is replaced keeps its permissions, and a link still leads to it.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"The path must be a file's name, not a {type(path).__name__}.")
+    target = Path(os.path.realpath(path))
     partial = target.parent / f".{target.name}.{secrets.token_hex(4)}.partial"
     try:
+        if Path(path).is_char_device() or Path(path).is_fifo():  # such as /dev/stdout
+            Path(path).write_bytes(content)
+            return
         with partial.open("xb") as file:
+            if target.is_file():
+                shutil.copymode(target, partial)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(target)
     except OSError as error:
         raise DataError(
-            f"Cannot write '{target}': {error.strerror}. Choose a file in a folder that exists "
+            f"Cannot write '{path}': {error.strerror}. Choose a file in a folder that exists "
             "and that you may write to."
         ) from None
     finally:
