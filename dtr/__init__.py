@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from dtr.analysis.analysis import Analysis
     from dtr.analysis.shortcuts import check, compare, drivers, evaluate, fit
     from dtr.cohort.cohort import Cohort
-    from dtr.cohort.layout import FreeDays, Long, Survival, Wide
+    from dtr.cohort.layout import FreeDays, Long, Ordered, Survival, Wide
     from dtr.errors import Cancelled, DataError, DataWarning
     from dtr.evaluation.comparison import Comparison
     from dtr.protocol.protocol import Protocol
@@ -34,6 +34,7 @@ __all__ = [
     "FreeDays",
     "Limits",
     "Long",
+    "Ordered",
     "Protocol",
     "Regime",
     "Settings",
@@ -50,7 +51,7 @@ __all__ = [
 
 _HOMES = {
     "dtr.cohort.cohort": ("Cohort",),
-    "dtr.cohort.layout": ("FreeDays", "Long", "Survival", "Wide"),
+    "dtr.cohort.layout": ("FreeDays", "Long", "Ordered", "Survival", "Wide"),
     "dtr.tables.limits": ("Limits",),
     "dtr.tables.reader": ("read_table",),
     "dtr.errors": ("Cancelled", "DataError", "DataWarning"),

@@ -8,7 +8,7 @@ from dtr.version import VERSION
 
 EXPORTS = (
     "sentences", "card", "csv", "xlsx", "json", "schema", "sql", "python", "dot", "svg", "report",
-    "recommendations", "inputs",
+    "recommendations", "inputs", "calculator", "png", "docx",
 )  # fmt: skip
 
 
@@ -27,6 +27,14 @@ def _settings(parser: argparse.ArgumentParser) -> None:
     add("--shared", **SWITCH, help="learn one rule for all steps")
     add("--confidence", type=float, metavar="P", help="evidence needed for advice (0.95)")
     add("--never-advise", **NAMES, help="treatment values that are never advised")
+    add(
+        "--hidden-confounding",
+        type=float,
+        metavar="D",
+        help="assume that unrecorded severity is this strong, beside what was recorded (0.5)",
+    )
+    add("--trade-off", action="append", metavar="NAME=WEIGHT", help="count a further outcome too")
+    add("--repeats", type=int, metavar="N", help="splits of the patients (more in small cohorts)")
     add("--min-leaf", type=int, metavar="N", help="patients of each arm in a leaf (10)")
     add("--min-propensity", type=float, metavar="P", help="usual care where an arm is rarer (0.1)")
     add("--history", type=int, metavar="N", help="steps looked back, the current included (3)")
@@ -64,6 +72,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     check = command("check", "say what is made of a file, and flag possible leaks")
     add_layout(check)
+    check.add_argument("--table-one", action="store_true", help="add Table 1 and crude outcomes")
     check.add_argument("--save-layout", metavar="FILE", help="write the layout, for --layout")
 
     fit = command("fit", "learn a regime, and print its rules")
@@ -91,6 +100,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     compare.add_argument("--checks", action="store_true", help="add the checks")
     compare.add_argument("--drivers", action="store_true", help="add what the benefit depends on")
+    compare.add_argument("--subgroups", **NAMES, help="add the effect within these variables")
+    compare.add_argument("--report", metavar="FILE", help="write the report, as HTML or .docx")
+    compare.add_argument("--save-study", metavar="FILE", help="write the study, for --study")
+    compare.add_argument("--study", metavar="FILE", help="run a saved study on the file")
     compare.add_argument("--json", action="store_true", help="print JSON")
 
     evaluate = command("evaluate", "judge a protocol, or a regime from elsewhere, on a file")
@@ -108,7 +121,11 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument(
         "--format", required=True, choices=EXPORTS, metavar="FORMAT", help=", ".join(EXPORTS)
     )
-    export.add_argument("--step", type=int, default=1, help="for dot and svg (1)")
+    export.add_argument("--step", type=int, default=1, help="for dot, svg and png (1)")
+    export.add_argument(
+        "--dialect",
+        help="for sql: postgres, mysql, mariadb, sqlserver, oracle, bigquery, sqlite or duckdb",
+    )
     export.add_argument(
         "--data",
         dest="file",

@@ -19,7 +19,6 @@ from dtr.present.results import study as study_view
 from dtr.present.rules.rules import overall_caution
 from dtr.present.style import words
 from dtr.regime.regime import Regime
-from dtr.regime.settings import Settings
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.storage.regimes import load, why_unsaveable
 from dtr.tables.frames import reading_notes
@@ -49,7 +48,7 @@ def check(args: argparse.Namespace) -> None:
 
 
 def fit(args: argparse.Namespace) -> None:
-    if args.out and (reason := why_unsaveable(Settings(**inputs.given(args, Settings)).method)):
+    if args.out and (reason := why_unsaveable(inputs.settings_of(args).method)):
         raise DataError(reason)
     cohort, settings = inputs.cohort_and_settings(args)
     with progress(args.threads) as work:

@@ -17,7 +17,6 @@ from dtr.present.style import words
 from dtr.protocol.protocol import Protocol
 from dtr.protocol.tree import as_regime
 from dtr.regime.regime import Regime
-from dtr.regime.settings import Settings
 from dtr.storage.protocols import read_policy
 from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.reader import read_bytes
@@ -26,7 +25,7 @@ from dtr.tables.reader import read_bytes
 def evaluate(args: argparse.Namespace) -> None:
     policy = read_policy(read_bytes(args.policy, DEFAULT_LIMITS))
     against = read_policy(read_bytes(args.against, DEFAULT_LIMITS)) if args.against else None
-    settings = replace(given.settings_for(policy), **inputs.given(args, Settings))
+    settings = inputs.settings_of(args, given.settings_for(policy))
     columns = _matches(args.match or [])
     if args.out and not isinstance(policy, Protocol):
         raise DataError("--out saves a protocol as a regime, and this is one already. Remove it.")

@@ -9,7 +9,7 @@ from typing import Any
 from dtr.cli.output import tell
 from dtr.cohort.cohort import Cohort, build_cohort
 from dtr.cohort.columns.options import option_values
-from dtr.cohort.layout import FreeDays, Layout, Long, Survival, Wide
+from dtr.cohort.layout import Endpoint, FreeDays, Layout, Long, Ordered, Survival, Wide
 from dtr.cohort.suggest.guess import guess_roles
 from dtr.errors import DataError, Note
 from dtr.regime.settings import Settings
@@ -17,6 +17,12 @@ from dtr.storage.layouts import layout_from_json
 from dtr.tables.limits import Limits
 from dtr.tables.reader import read_bytes, read_quietly
 from dtr.tables.table import Table
+
+_EXAMPLES = {
+    "derive": "'shock_index=hr / sbp'",
+    "other_outcomes": "bleed=lower",
+    "trade_off": "bleed=0.5",
+}
 
 
 def given(args: argparse.Namespace, kind: Any) -> dict[str, Any]:
@@ -57,6 +63,8 @@ def layout_of(args: argparse.Namespace, table: Table) -> Layout:
     saved = layout_from_json(read_bytes(args.layout, Limits())) if args.layout else None
     shape: Any = type(saved) if saved else Wide if args.treatments else Long
     flags = given(args, shape)
+    if args.lower_is_better and args.higher_is_better:
+        raise DataError("Give --lower-is-better or --higher-is-better, not both.")
     if stray := set(given(args, Long)).union(given(args, Wide)) - set(flags):
         flag = sorted(stray)[0].replace("_", "-")
         raise DataError(f"--{flag} does not apply to a {shape.__name__.lower()} table. Remove it.")
@@ -66,6 +74,14 @@ def layout_of(args: argparse.Namespace, table: Table) -> Layout:
             flags[name] = [split([step], columns) for step in value]
         elif name in ("missing_codes", "merge"):
             flags[name] = getattr(saved, name, {}) | _pairs(name, value, table)
+        elif name in ("rows", "eligible"):
+            flags[name] = [*getattr(saved, name, ()), *value]
+        elif name in ("derive", "other_outcomes"):
+            pairs = value if name == "derive" else split(value)
+            flags[name] = getattr(saved, name, {}) | _assigned(name, pairs)
+        elif name == "ordered":
+            named = (pair.partition("=") for pair in value)
+            flags[name] = getattr(saved, name, {}) | {k: _values([v], table) for k, _, v in named}
         elif isinstance(value, list):
             by_value = name in ("event", "treated", "time_order")
             flags[name] = _values(value, table) if by_value else split(value, columns)
@@ -84,6 +100,8 @@ def layout_of(args: argparse.Namespace, table: Table) -> Layout:
         raise DataError(
             f"Say what the columns mean: give {', '.join(absent)}, or --layout. {_hint(table)}"
         )
+    if isinstance(first := flags["outcome"], str) and first in flags.get("ordered", ()):
+        flags["outcome"] = Ordered(first, flags["ordered"].pop(first))
     layout: Layout = shape(**flags)
     return layout
 
@@ -105,9 +123,15 @@ def _pairs(name: str, pairs: list[str], table: Table) -> dict[str, list[str]]:
     return found
 
 
-def _outcome(
-    args: argparse.Namespace, saved: str | Survival | FreeDays | None, table: Table
-) -> str | Survival | FreeDays | None:
+def _assigned(name: str, pairs: list[str]) -> dict[str, str]:
+    found = {key.strip(): value.strip() for key, _, value in (p.partition("=") for p in pairs)}
+    if not all(found) or not all(found.values()):
+        example = _EXAMPLES[name]
+        raise DataError(f"Write --{name.replace('_', '-')} as {example}, and once for each name.")
+    return found
+
+
+def _outcome(args: argparse.Namespace, saved: Endpoint | None, table: Table) -> Endpoint | None:
     """The flags' outcome, laid over the saved one."""
     flags = given(args, Survival)
     flags.pop("time", None)  # --time is the layout's own
@@ -140,7 +164,7 @@ def _hint(table: Table) -> str:
     roles = {"id": guess.id, "time": guess.time, "treatment": guess.treatment}
     if not guess.long:
         roles = {"id": guess.id, "treatments": ",".join(guess.treatments)}
-    roles |= {"outcome": guess.outcome, "status": guess.status}
+    roles |= {"outcome": guess.outcome, "status": guess.status, "started-at": guess.started_at}
     flags = " ".join(f"--{k} '{v}'" for k, v in roles.items() if v)
     flags += " --horizon X" * bool(guess.status)
     wide = "" if guess.long else ", with --baseline, and --covariates once for each step"
@@ -156,8 +180,20 @@ def cohort_of(args: argparse.Namespace, layout: Layout | None = None) -> Cohort:
     return cohort
 
 
+def settings_of(args: argparse.Namespace, otherwise: Settings | None = None) -> Settings:
+    """The flags' settings, laid over some others."""
+    flags = given(args, Settings)
+    if "trade_off" in flags:
+        try:
+            weights = _assigned("trade_off", split(flags["trade_off"]))
+            flags["trade_off"] = {name: float(weight) for name, weight in weights.items()}
+        except ValueError:
+            raise DataError("Write --trade-off as bleed=0.5, and once for each name.") from None
+    return replace(otherwise or Settings(), **flags)
+
+
 def cohort_and_settings(args: argparse.Namespace) -> tuple[Cohort, Settings]:
-    settings = Settings(**given(args, Settings))  # refused before the file is read
+    settings = settings_of(args)  # refused before the file is read
     cohort = cohort_of(args)
     names = [*cohort.schema.treatment.levels, *map(str, option_values(cohort.schema))]
     return cohort, replace(settings, never_advise=split(args.never_advise or [], names))

@@ -10,7 +10,7 @@ SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading the file").add_argument
-    add("--sheet", help="the sheet of a workbook")
+    add("--sheet", help="the sheet of a workbook, or the table of an R file")
     add("--encoding", help="such as cp1252; detected if not given")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','; detected if not given")
     add("--join", action="append", metavar="FILE", help="another table of the same patients")
@@ -23,7 +23,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 
 
 def add_layout(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="CSV, TSV, Excel, Parquet, SPSS, Stata or SAS")
+    parser.add_argument("file", help="CSV, TSV, Excel, ODS, Parquet, SPSS, Stata, SAS or R")
     add_reading(parser)
     add = parser.add_argument_group("what the columns mean").add_argument
     add("--layout", metavar="FILE", help="as saved by the dashboard; other flags override it")
@@ -32,6 +32,7 @@ def add_layout(parser: argparse.ArgumentParser) -> None:
     add("--treatment", help="long table: the treatment")
     add("--outcome", help="the outcome; with --status, the follow-up time or the stay")
     add("--lower-is-better", **SWITCH, help="as for death or length of stay")
+    add("--higher-is-better", **SWITCH, help="the default; it overrides a saved layout")
     add("--ignore", **NAMES, help="long table: columns that are not covariates")
     add("--treatments", **NAMES, help="wide table: the treatment columns, in order")
     add("--covariates", **NAMES, help="wide table: one step's covariates; give once for each step")
@@ -41,6 +42,7 @@ def add_layout(parser: argparse.ArgumentParser) -> None:
     add("--categorical", **NAMES, help="numbers that are codes")
     add("--after-treatment", **NAMES, help="measured after the step's treatment")
     add("--keep", **NAMES, help="flagged as leaks, but known in time")
+    add("--started-at", help="wide table: when a treatment that is waited for began")
     add("--timing", choices=["auto", "shared", "order"], help="how times become steps")
     add("--window", help="gather rows into steps of this length, such as 6h")
     add("--max-steps", type=int, metavar="N", help="keep only the first steps")
@@ -56,9 +58,33 @@ def add_layout(parser: argparse.ArgumentParser) -> None:
     add("--missing-codes", **_PAIRS, help="a column's codes for unknown, such as mrs=9,99")
     add("--merge", **_PAIRS, help="one option from several values, such as Heparin=UFH,LMWH")
     add("--dose-bands", **NAMES, help="cut the treatment into bands that end at these doses")
+    _add_patients(parser)
+    _add_outcomes(parser)
     _add_extract(parser)
     _add_design(parser)
     _add_timed_outcome(parser)
+
+
+def _add_patients(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "who is in the study; give each once for a formula"
+    ).add_argument
+    add("--rows", action="append", metavar="FORMULA", help="read only the rows that meet it")
+    add("--derive", action="append", metavar="NAME=FORMULA", help="a new column")
+    add("--eligible", action="append", metavar="FORMULA", help="met at the first decision")
+
+
+def _add_outcomes(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("further and ordered outcomes").add_argument
+    add("--other-outcomes", action="append", metavar="NAME=WAY", help="WAY is lower or higher")
+    add("--negative-controls", **NAMES, help="outcomes that the treatment cannot affect")
+    add(
+        "--ordered",
+        action="append",
+        metavar="NAME[=A,B]",
+        help="an outcome that is ordered, and if need be its levels from the lowest",
+    )
+    add("--missing-outcome", choices=["weight", "worst"], help="for patients who have none")
 
 
 def _add_extract(parser: argparse.ArgumentParser) -> None:

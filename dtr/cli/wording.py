@@ -18,7 +18,6 @@ _SWITCHES = {
     ("higher_is_better", False): "--lower-is-better",
     ("day_first", False): "--no-day-first",
 }
-_OUTCOME_SWITCHES = {"FreeDays": ["--free-days"], "Ordered": ["--ordered"]}
 
 
 def worded(message: str) -> str:
@@ -50,8 +49,10 @@ def _flags(name: str, value: object) -> list[str]:
         return [word for own in value for word in (_flag(name), _listed(own))]
     if is_dataclass(value) and not isinstance(value, type):
         (_, column), *others = asdict(value).items()
+        if (kind := type(value).__name__) == "Ordered":
+            others = [("ordered", {column: others[0][1] or ()})]
         words = [word for other in others for word in _flags(*other)]
-        return ["--outcome", column, *_OUTCOME_SWITCHES.get(type(value).__name__, []), *words]
+        return ["--outcome", column, *["--free-days"] * (kind == "FreeDays"), *words]
     return [] if value is None or value in ((), []) else [_flag(name), _listed(value)]
 
 

@@ -161,7 +161,7 @@ def test_kernels_are_cached_even_where_the_package_cannot_be_written(tmp_path):
     shutil.copytree(
         Path(dtr.__file__).parent, tmp_path / "dtr", ignore=shutil.ignore_patterns("__pycache__")
     )
-    (tmp_path / "dtr/learners/__pycache__").touch()  # a file in its place stops even root
+    (tmp_path / "dtr/learners/engine/__pycache__").touch()  # a file in its place stops even root
     script = (
         "import numpy as np; from dtr.learners.engine.compiled import draw_below as f;"
         "f(np.zeros(1, np.uint64), 9); print(len(f.stats.cache_hits))"
