@@ -1,7 +1,7 @@
 """What the codes in a column mean: yes, no, an event, or unknown."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -154,7 +154,7 @@ def wild_values(values: Floats) -> Floats:
     return np.unique(known[far > tail[gaps[0]]]) if len(gaps) else known[:0]
 
 
-def note_wild(name: str, values: Floats, notes: list[str]) -> None:
+def note_wild(name: str, values: Floats, notes: list[str], row: Callable[[int], int]) -> None:
     """Point out wild values, other than those that look like codes for unknown."""
     if len(wild := np.setdiff1d(wild_values(values), suspect_codes(values))):
         rows = np.isin(values, wild)
@@ -162,8 +162,9 @@ def note_wild(name: str, values: Floats, notes: list[str]) -> None:
         notes.append(
             Note(
                 f"{quoted([name])} has {rows.sum():,} wild values, such as "
-                f"{number_text(values[rows][0])}, while the others lie from {low} to {high}. They "
-                "are used as they stand. If they are errors, correct them or ",
+                f"{number_text(values[rows][0])} in row {row(int(rows.argmax())):,}, while the "
+                f"others lie from {low} to {high}. They are used as they stand. If they are "
+                "errors, correct them or ",
                 Argument("missing_codes", "declare them in missing_codes"),
                 ".",
                 kind="wild values",
@@ -173,14 +174,16 @@ def note_wild(name: str, values: Floats, notes: list[str]) -> None:
         )
 
 
-def note_suspects(name: str, values: Floats, used: str, notes: list[str]) -> None:
+def note_suspects(
+    name: str, values: Floats, used: str, notes: list[str], row: Callable[[int], int]
+) -> None:
     """Point out each value that looks like a code for unknown. `used` says what it is taken for."""
     for code in suspect_codes(values):
         rows = values == code
         notes.append(
             Note(
                 f"{quoted([name])} has the value {code:.0f}, apart from all the others, in row "
-                f"{rows.argmax() + 1:,} ({rows.sum():,} in all), which looks like a code for "
+                f"{row(int(rows.argmax())):,} ({rows.sum():,} in all), which looks like a code for "
                 f"unknown. It is used as {used}; if it means missing, ",
                 Argument("missing_codes", "declare it in missing_codes"),
                 ".",

@@ -8,7 +8,6 @@ from typing import Literal
 from dtr.cohort.columns.codes import DEATHS, bare, canonical
 from dtr.cohort.columns.values import is_number
 from dtr.errors import Argument, Note
-from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import quoted, words_of
 from dtr.tables.table import Table
 
@@ -82,7 +81,7 @@ def better_endpoint(
     stay = bool(_STAY.search(name))
     if "free" in name.split() and not re.search("progress|disease|event|relapse|recur", name):
         return None
-    dated = not is_number(column) and looks_like_dates(table.cells(outcome).texts)
+    dated = table.holds_dates(outcome)
     if not (stay or dated or _TIME.search(name)) or column.nunique() < 4:
         return None
     scores = {

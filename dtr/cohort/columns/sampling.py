@@ -12,7 +12,6 @@ from dtr.cohort.columns.outcome import Rows
 from dtr.cohort.columns.values import is_number
 from dtr.errors import DataError
 from dtr.tables.cells import read_numbers
-from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import looks_like_id, quoted, words_of
 from dtr.tables.table import Table
 
@@ -82,8 +81,8 @@ def read_weights(table: Table, name: str, rows: Rows, notes: list[str]) -> Float
         raise DataError(
             f"The weight {quoted([name])} is blank, zero, negative or infinite for "
             f"{wrong.sum():,} patients, such as in row "
-            f"{rows.source[wrong[rows.patient]].min() + 1:,}. Give each a weight above 0, or "
-            "remove those who should not count."
+            f"{table.row(rows.source[wrong[rows.patient]].min()):,}. Give each a weight above 0, "
+            "or remove those who should not count."
         )
     worth = weight.sum() ** 2 / (weight @ weight)
     if worth < 0.25 * len(weight):
@@ -113,7 +112,7 @@ def possible_clusters(
         if not (person or site) and is_number(table[name]):
             continue
         cells = table.cells(name)
-        if not is_number(table[name]) and looks_like_dates(cells.texts):
+        if table.holds_dates(name):
             continue
         own = pd.Series(cells.codes[rows.source]).replace(-1, np.nan).groupby(rows.patient)
         group = own.first().to_numpy(float)

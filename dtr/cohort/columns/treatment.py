@@ -82,7 +82,11 @@ def read_treatments(
         for name in used:
             if pd.api.types.is_numeric_dtype(table[name]) and not layout.dose_bands:
                 note_suspects(
-                    name, table[name].to_numpy(float, na_value=np.nan), "an option", notes
+                    name,
+                    table[name].to_numpy(float, na_value=np.nan),
+                    "an option",
+                    notes,
+                    table.row,
                 )
     spellings = tuple(
         (*option.keys, *(codes[k] for k in option.keys if codes.get(k, k) not in values))

@@ -1,6 +1,7 @@
 """A column as patients' ids, or as a covariate."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,8 @@ from dtr.arrays import Array, Floats, Ints
 from dtr.cohort.columns.codes import note_suspects, note_wild, without_unknown
 from dtr.cohort.histories import Values
 from dtr.cohort.schema import Variable
-from dtr.errors import DataError
+from dtr.errors import DataError, Note
 from dtr.tables.cells import Cells, read_numbers
-from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import natural, quoted
 from dtr.tables.table import Table
 
@@ -33,7 +33,7 @@ def read_ids(table: Table, name: str, notes: list[str]) -> tuple[Array, Ints]:
     cells = table.cells(name)
     if (cells.codes < 0).any():
         raise DataError(
-            f"The id {quoted([name])} is blank in row {int(np.argmin(cells.codes)) + 1:,}. Give "
+            f"The id {quoted([name])} is blank in row {table.row(np.argmin(cells.codes)):,}. Give "
             "every row its patient's id; if cells were merged in Excel, fill them down."
         )
     if len({text.casefold() for text in cells.texts}) < len(cells.texts):
@@ -53,19 +53,23 @@ def read_covariate(
     column = table[name]
     if known is not None:
         as_category = bool(known.levels)
+    if known is None and not as_category and table.holds_dates(name):
+        notes.append(
+            Note(
+                f"{quoted([name])} holds dates, so no rule reads it. To use it in a rule, turn it "
+                "into a number, such as an age or days since admission.",
+                kind="dates",
+                columns=[name],
+            )
+        )
+        return None
     if is_number(column) and not as_category:
-        return finite(name, column.to_numpy(float, na_value=np.nan), notes)
+        return finite(name, column.to_numpy(float, na_value=np.nan), notes, table.row)
     if types.is_timedelta64_dtype(column):
         notes.append(f"{quoted([name])} is a duration, and is read in hours.")
         return (column.dt.total_seconds() / 3600).to_numpy(float)
     cells = table.cells(name)
     if not as_category:
-        if known is None and looks_like_dates(cells.texts):
-            notes.append(
-                f"{quoted([name])} holds dates, and was left out. To use it, turn it into a "
-                "number, such as an age or days since admission."
-            )
-            return None
         numbers = read_numbers(cells, ".")
         if numbers.words.any() and (known is not None or not numbers.words.all()):
             told: list[str] = []
@@ -76,21 +80,23 @@ def read_covariate(
             remedy += "." if known else ", or mark the column as categorical or ignored."
             values = numbers.demand(remedy)
             notes += numbers.notes
-            return finite(name, values, notes)
+            return finite(name, values, notes, table.row)
     return _categories(cells, notes)
 
 
-def finite(name: str, values: Floats, notes: list[str]) -> Floats:
+def finite(
+    name: str, values: Floats, notes: list[str], row: Callable[[int], int] = lambda k: k + 1
+) -> Floats:
     """The values without infinities. Those that look like codes for unknown are pointed out."""
     infinite = np.abs(values) > HUGE
     if infinite.any():
         notes.append(
             f"{quoted([name])} has {infinite.sum():,} infinite values, the first in row "
-            f"{infinite.argmax() + 1:,}. They are read as missing."
+            f"{row(int(infinite.argmax())):,}. They are read as missing."
         )
         values = np.where(infinite, np.nan, values)
-    note_suspects(name, values, "a number", notes)
-    note_wild(name, values, notes)
+    note_suspects(name, values, "a number", notes, row)
+    note_wild(name, values, notes, row)
     return values
 
 

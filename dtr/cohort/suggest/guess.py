@@ -15,7 +15,6 @@ from dtr.cohort.columns.codes import canonical
 from dtr.cohort.suggest import role_names as named
 from dtr.cohort.suggest.recorded_later import filled_only_for
 from dtr.cohort.suggest.role_names import lower_is_better
-from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import folded, natural, stem_and_step
 from dtr.tables.table import Table
 
@@ -65,8 +64,7 @@ class _Sample:
         return self.table[name].dtype.kind in "iuf"
 
     def dated(self, name: str) -> bool:
-        kind = self.table[name].dtype.kind
-        return kind in "mM" or (kind == "O" and looks_like_dates(self.table.cells(name).texts[:50]))
+        return self.table[name].dtype.kind == "m" or self.table.holds_dates(name)
 
     def changes(self, name: str, id_: str | None) -> bool:
         """Whether the column has several values for some patient."""
