@@ -26,7 +26,8 @@ class Trial:
     """One cohort, and the analyses that share its nuisance models.
 
     An analysis is a method's name and then any of: "ungated", "shared", "unrestricted", and
-    "compare" to add the held-out verdict.
+    "compare" to add the held-out verdict. Nothing is hidden in these simulations, so no hidden
+    confounding is assumed, and each has one split, which is what a large cohort gets.
     """
 
     scenario: str
@@ -49,6 +50,8 @@ class Trial:
             method=method,
             trees=TREES,
             seed=self.seed,
+            hidden_confounding=0,
+            repeats=1,
             shared="shared" in words,
             confidence=0 if "ungated" in words else None,
             min_propensity=0 if "unrestricted" in words else 0.1,

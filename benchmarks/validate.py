@@ -29,9 +29,12 @@ Cohorts = list[dict[str, Any]]
 class Study:
     journals: Path
     workers: Workers
+    most: int | None = None  # cohorts in a cell
 
     def run(self, task: Callable[[Any], dict[str, Any]], items: list[Any]) -> Cohorts:
-        return run_all(task, items, self.workers, Work(), self.journals / f"{task.__name__}.jsonl")
+        return run_all(
+            task, items[: self.most], self.workers, Work(), self.journals / f"{task.__name__}.jsonl"
+        )
 
     def cohorts(self, count: int, trial: Trial) -> dict[str, Cohorts]:
         found = self.run(perform, [replace(trial, seed=seed) for seed in range(count)])
@@ -200,13 +203,14 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--journals", type=Path, default=Path("runs"))
     parser.add_argument("--jobs", type=int)
+    parser.add_argument("--most", type=int, metavar="N", help="cohorts in a cell, for a short run")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"there is no part {min(unknown)}: choose from {', '.join(PARTS)}")
     print(machine())
     for name in args.parts or PARTS:
         print(f"\n## {name}")
-        PARTS[name](Study(args.journals, Workers(args.jobs)))
+        PARTS[name](Study(args.journals, Workers(args.jobs), args.most))
 
 
 if __name__ == "__main__":
