@@ -13,13 +13,17 @@ view = results.open_view()
 analysis = view.analysis
 schema = analysis.cohort.schema
 
-name, compute = view.task(ahead.compared)
-(result, held_out), stale = view.latest(name, "Comparing", compute)
+shown = ahead.so_far(view)
+name, compute = shown.task(ahead.compared)
+(result, held_out), stale = shown.latest(name, "Comparing", compute)
+settled = shown is view and not stale
 average = fixed.contrast(result, schema)
 with st.container():
     if average and schema.randomised:
         widgets.box("neutral", average)
     verdict.show(result, schema)
+    if shown is not view and not stale:
+        ahead.mark_provisional(view)
     if average and not schema.randomised:
         widgets.text(average)
 
@@ -40,7 +44,7 @@ def outcomes() -> None:
 
 
 def survival() -> None:
-    if not stale and (curves := view.answer_if_ready("Drawing the curves", Analysis.curves)):
+    if not stale and (curves := shown.answer_if_ready("Drawing the curves", Analysis.curves)):
         widgets.chart(comparison.survival_chart(curves, result, schema), "curves")
         widgets.quiet("Bands are 95% intervals at each time.", fixed.scope(result, schema) or "")
 
@@ -55,13 +59,13 @@ def differences() -> None:
 
 def paths() -> None:
     flows = {"As observed": True, "As the rules advise, given each patient's actual history": False}
-    shown = st.radio("Show them", list(flows), horizontal=True, label_visibility="collapsed")
-    widgets.chart(paths_chart(held_out, flows[shown]), "paths")
+    chosen = st.radio("Show them", list(flows), horizontal=True, label_visibility="collapsed")
+    widgets.chart(paths_chart(held_out, flows[chosen]), "paths")
 
 
 def sharing() -> None:
     widgets.text("One rule for all steps is simpler and pools the evidence. Does it do as well?")
-    asked = not stale and view.asked(("sharing",), "Compare the two")
+    asked = settled and view.asked(("sharing",), "Compare the two")
     if asked and (found := view.answer_if_ready("Trying both", Analysis.sharing)):
         widgets.box("neutral", fixed.sharing_sentence(found, schema))
         widgets.table(fixed.sharing_table(found, schema))
@@ -83,7 +87,7 @@ sections = {
 with st.container():
     sections[widgets.section_picker("compare", list(sections))]()
 
-if (scenario := view.source.scenario) and not stale:
+if (scenario := view.source.scenario) and settled:
     widgets.heading("The truth, since these data are simulated")
     with st.container():
         truth = view.maybe("truth", "Simulating", lambda work: analysis.under(work).truth(scenario))

@@ -35,7 +35,7 @@ with st.container():
             produce = partial(sweep, cohort, view.settings, variants, view.source.scenario)
             if points := view.arriving(methods, "Comparing methods", produce):
                 widgets.chart(sweeps.methods_chart(points, cohort.schema), "methods", "open")
-                widgets.quiet(sweeps.REGRET if points[0].score else "")
+                widgets.quiet(sweeps.REGRET if sweeps.scored(points) else "")
                 widgets.warn(sweeps.CHERRY_PICKING)
 
 widgets.heading("The paper's simulation study")

@@ -11,7 +11,6 @@ from dtr.evaluation.explore.supply import SHARES, Supply, Tier, limited_supply, 
 from dtr.present.results import comparison, supply, sweeps
 from dtr.present.results.sweeps import Sweep
 from dtr.present.rules.conditions import rule_tree
-from dtr.present.style import words
 from dtr.present.style.markup import markdown
 from dtr.regime.stages import Stages
 from dtr.ui.frame import results, shell, widgets
@@ -34,7 +33,7 @@ def card(sweep: Sweep, measure: str) -> None:
         f"sweep {workspace().turn} {sweep.title} {sweep.values} {sweep.current}",
         sweep.current,
         options=sweep.values,
-        format_func=words.threshold,
+        format_func=sweep.label,
         help=sweep.about,
     )
     st.html(sweep.curve(at, measure).html())
@@ -43,7 +42,7 @@ def card(sweep: Sweep, measure: str) -> None:
     st.space("small")
 
 
-def curves(names: tuple[str, ...], hidden: bool) -> None:
+def curves(names: tuple[str, ...]) -> None:
     variants = sensitivity.variations(cohort, settings, names)
     produce = partial(sensitivity.sweep, cohort, settings, variants, view.source.scenario)
     top = st.container()
@@ -56,8 +55,6 @@ def curves(names: tuple[str, ...], hidden: bool) -> None:
         doubts = comparison.reservations(points[0].comparison)
         tone: widgets.Tone = "caution" if doubts else "neutral"
         widgets.box(tone, sweeps.summary(points, len(variants)), *doubts)
-    if hidden and (extra := sweeps.confounding_sweep(points[0].comparison, schema)):
-        found.append(extra)
     measures = list(found[0].measures)
     options = {"options": measures, "horizontal": True, "format_func": markdown}
     measure = sticky(st.radio, "The curves show", f"measure {measures}", measures[0], **options)
@@ -69,7 +66,7 @@ def curves(names: tuple[str, ...], hidden: bool) -> None:
         "Bands are 95% intervals. These sliders only read the curves: to use a value, set it in "
         "the sidebar.",
         sweeps.CHERRY_PICKING,
-        sweeps.REGRET if points[0].score else "",
+        sweeps.REGRET if sweeps.scored(points) else "",
     )
     with st.expander("As tables", type="compact"):
         for sweep in found:
@@ -127,8 +124,8 @@ def resampled() -> None:
 
 main, more = sensitivity.settings_to_vary(cohort, settings)
 sections: dict[str, Callable[[], None]] = {
-    "Settings": partial(curves, main, not schema.randomised),
-    "Depth and history": partial(curves, more, False),
+    "Settings": partial(curves, main),
+    "Depth and history": partial(curves, more),
     "Limited supply": supplies,
     "Other patients": resampled,
 }

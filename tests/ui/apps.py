@@ -8,9 +8,11 @@ import time
 from streamlit.testing.v1 import AppTest
 
 from dtr.files import APP_HOME
+from dtr.regime.settings import Settings
 from dtr.ui.session.jobs import Jobs
 from dtr.ui.session.state import Source, Workspace
 
+QUICK = {"without a control 0": Settings(repeats=1, trees=50)}
 WORDED = ("title", "header", "subheader", "markdown", "success", "info", "warning", "error")
 
 
@@ -18,7 +20,7 @@ def open_page(name, cohort=None, saved=None, scenario=None, source=None, **choic
     """`choices` are the sidebar's, by their keys. Pages given one `source` share their results."""
     app = AppTest.from_file(APP_HOME / "pages" / f"{name}.py", default_timeout=300)
     source = source or Source("Test data", Jobs(), cohort, scenario, saved)
-    app.session_state["workspace"] = Workspace(source=source, choices=choices)
+    app.session_state["workspace"] = Workspace(source=source, choices=QUICK | choices)
     app.session_state["routed"] = True
     return settle(app)
 

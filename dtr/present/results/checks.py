@@ -151,7 +151,7 @@ def _calibration(checks: Checks) -> tuple[str, str]:
             "The rules' model predicts no difference between patients, so there is none to test.",
             "See Drivers, where a forest looks for weaker patterns.",
         )
-    chance = "p < 0.001" if variation.p_value < 0.001 else f"p = {variation.p_value:.3f}"
+    chance = words.p_value(variation.p_value)
     if not variation.found:
         return (
             f"Held-out patients give no clear evidence that the effect varies as {model} predicts "

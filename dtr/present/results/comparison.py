@@ -4,7 +4,7 @@ from itertools import compress
 
 import pandas as pd
 
-from dtr.cohort.schema import PLAIN_ARMS, Schema
+from dtr.cohort.schema import PLAIN_ARMS, Outcome, Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.diagnostics.caveats import MIN_EFFECTIVE, POOR_OVERLAP
 from dtr.evaluation.diagnostics.checks import Name
@@ -12,10 +12,17 @@ from dtr.evaluation.value.curves import Curves
 from dtr.evaluation.value.intervals import Estimate
 from dtr.present.results import fixed
 from dtr.present.results.curves import Line, curves_chart, is_alive, survival_change
+from dtr.present.rules.overview import overview
 from dtr.present.style import charts, colours, words
 from dtr.present.style.charts import Chart, Row
+from dtr.regime.assessment import Assessment
+from dtr.regime.regime import Regime
 from dtr.simulation.truth import Score, Truth
 
+UNTESTED = (
+    "These rules come with no test of whether they beat usual care. Judge them on patients' "
+    "records before relying on them."
+)
 # What is left over has its say among the warnings, or as the reason.
 DOUBTS: dict[Name, str] = {
     "overlap": "some advice is given where one option is all but unseen",
@@ -27,30 +34,50 @@ DOUBTS: dict[Name, str] = {
 
 def verdict(result: Comparison, schema: Schema, learned: bool = True) -> str:
     """`learned` says that the rules came from these data, rather than being given."""
-    outcome, name = schema.outcome, words.outcome_name(schema.outcome)
-    if result.verdict == "cannot tell":
-        return f"The data cannot tell whether these rules would beat observed care. {result.reason}"
-    if not result.advised:
+    return _verdict(result, schema.outcome, result.advised > 0, learned, weighed=False)
+
+
+def assessment_lines(regime: Regime) -> tuple[str, list[str]]:
+    """The tone and the words of the verdict that travels with a regime. The first line leads."""
+    found, schema = regime.assessment, regime.schema
+    if found is None:
+        return "unknown", [UNTESTED]
+    advises = any(row.advised for row in overview(regime))
+    lead = _verdict(found, schema.outcome, advises, True, bool(regime.settings.trade_off))
+    gains = [(Estimate(o.gain, o.lower, o.upper), schema.others[o.name]) for o in found.others]
+    others = _other_changes(gains) if advises and not found.reason else []
+    return found.tone, [lead, *others, *found.warnings]
+
+
+def _verdict(
+    found: Comparison | Assessment, outcome: Outcome, advises: bool, learned: bool, weighed: bool
+) -> str:
+    if found.verdict == "cannot tell":
+        return f"The data cannot tell whether these rules would beat observed care. {found.reason}"
+    if not advises:
         why = "no group has clear evidence for a change that they may advise"
         why = why if learned else "they leave every decision to usual care"
         return (
             f"No clear difference from observed care. These rules change nothing, since {why}. "
             "That does not show that treatment makes no difference."
         )
-    change = result.estimate.times(outcome.sign)
-    if result.verdict == "no clear difference":
-        if change.lower == change.upper:
-            return "No clear difference from observed care: these rules advise what was done."
-        return (
-            f"No clear difference from observed care. Following these rules would change {name} "
-            f"by {words.amount(change, outcome, signed=True)}."
-        )
-    verb, size = ("raise", change) if change.value > 0 else ("lower", change.times(-1))
-    timed = survival_change(change, outcome)
-    effect = f"mean {timed}" if timed else f"{verb} {name} by {words.amount(size, outcome)}"
-    return (
-        f"{words.capital(result.verdict)} than observed care. Following these rules would {effect}."
-    )
+    change = Estimate(found.gain, found.lower, found.upper).times(outcome.sign)
+    if change.lower == change.upper:
+        return "No clear difference from observed care: these rules advise what was done."
+    lead = words.capital(found.verdict) + (" from" if found.verdict.startswith("no") else " than")
+    effect = f"change {words.outcome_name(outcome)} by {words.amount(change, outcome, signed=True)}"
+    if change.clear and (weighed or found.verdict != "no clear difference"):
+        timed = survival_change(change, outcome)
+        effect = f"mean {timed}" if timed else words.moves(change, outcome)
+    together = ", with the outcomes weighed together" * weighed
+    return f"{lead} observed care{together}. Following these rules would {effect}."
+
+
+def _other_changes(gains: list[tuple[Estimate, Outcome]]) -> list[str]:
+    """What following the rules does to the further outcomes, in one line if there are any."""
+    changes = [(gain.times(own.sign), own) for gain, own in gains if own.role == "further"]
+    each = [f"{words.more_or_fewer(*pair, words.per(changes))}." for pair in changes]
+    return [" ".join(each)] if each else []
 
 
 def reservations(result: Comparison) -> list[str]:
@@ -201,9 +228,9 @@ def differences(result: Comparison, schema: Schema) -> Chart:
         changes[k]: (colours.option_colour(schema, k), [d.changed_to[k] for d in found])
         for k in options
     } | {
-        "Rules agree": (colours.translucent(colours.REGIME, 0.35), agree),
+        "Rules agree": (colours.tint(colours.REGIME, 0.4), agree),
         "Left to usual care": (
-            colours.translucent(colours.USUAL_CARE, 0.45),
+            colours.tint(colours.USUAL_CARE, 0.45),
             [d.usual_care for d in found],
         ),
     }
@@ -236,7 +263,7 @@ def truth_table(revealed: tuple[Truth, Truth, Score | None], schema: Schema) -> 
             "The rules on the Rules page, learned from all the patients.",
         ),
     ]
-    if score is not None:
+    if score is not None and score.regret_error:  # none where no choice is better than another
         rows += [
             (
                 "Their regret",

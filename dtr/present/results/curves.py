@@ -52,7 +52,7 @@ def survival_change(change: Estimate, outcome: Outcome) -> str | None:
 
 def curves_chart(curves: Curves, lines: Sequence[Line], outcome: Outcome) -> Chart:
     """Lines are told apart by their dashes as well as their colours."""
-    title = f"{'Alive' if is_alive(outcome) else 'Without the event'}, of 100 patients"
+    title = f"{'Alive' if is_alive(outcome) else 'Free of the event'}, of 100 patients"
     time, bands, drawn = f"Time ({outcome.unit})" if outcome.unit else "Time", [], []
     shown = [[point.times(100) for point in line.points] for line in lines]
     for k, (line, points) in enumerate(zip(lines, shown, strict=True)):

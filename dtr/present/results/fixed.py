@@ -15,13 +15,19 @@ from dtr.tables.names import natural
 SELDOM = 0.9  # a policy that makes a smaller share of the decisions is said to leave some out
 
 
+def arm_name(schema: Schema, option: int) -> str:
+    """The policy of giving one option to everyone."""
+    if schema.treatment.levels == PLAIN_ARMS:
+        return ("Never treat", "Always treat")[option]
+    whom = "throughout" if schema.n_steps > 1 else "for everyone"
+    return f"{schema.treatment.levels[option]} {whom}"
+
+
 def plan_name(plan: Plan, schema: Schema) -> str:
     """Such as "Always treat", or "Therapy; then Switch (response is no)"."""
     names = [schema.treatment.levels[option] for option in plan.options]
     if not plan.decisions:
-        if schema.treatment.levels == PLAIN_ARMS:
-            return ("Never treat", "Always treat")[plan.options[0]]
-        return f"{names[0]} {'throughout' if schema.n_steps > 1 else 'for everyone'}"
+        return arm_name(schema, plan.options[0])
     text, step = "", plan.decisions[0].step
     for name, decision in zip(names, plan.decisions, strict=True):
         who = words.decision_patients(schema, decision)
@@ -67,7 +73,9 @@ def _best_fixed(result: Comparison, schema: Schema) -> str | None:
         return None
     name, best = _best(result.fixed, schema)
     if best.gain.lower <= 0:
-        return "No fixed regime is clearly better than observed care."
+        text = "Giving everyone the same, whichever is chosen, does not clearly beat observed care."
+        by_patient = " The gain of these rules comes from choosing for each patient."
+        return text + by_patient * (result.verdict == "better")
     return (
         f"Of {len(result.fixed)} fixed regimes, {name} looks best: it beats observed care by "
         f"{words.amount(best.gain, schema.outcome)}. Picking the best flatters it a little."
@@ -93,6 +101,8 @@ def _average(found: Estimate, result: Comparison, schema: Schema) -> str:
     if change := survival_change(found, outcome):
         return f"{lead}: {change}."
     side, clear = ("higher", found) if found.value > 0 else ("lower", found.times(-1))
+    if outcome.kind == "ordered":
+        return f"{lead} {words.moves(found, outcome, 's')}."
     return f"{lead}: {words.outcome_name(outcome)} is {side} by {words.amount(clear, outcome)}."
 
 

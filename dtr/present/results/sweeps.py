@@ -1,35 +1,23 @@
 """Results across settings, methods and resamples, as charts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
-from dtr.analysis.sensitivity import Point, Stability, confounded, grid, value_of, varied
+from dtr.analysis.sensitivity import Point, Stability, grid, value_of, varied
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.diagnostics.caveats import verdict_of
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present.style import charts, colours, words
+from dtr.present.style import charts, colours, settings, words
 from dtr.present.style.charts import Chart, Row
 from dtr.present.style.slider_curve import SliderCurve
 from dtr.regime.methods import METHODS
 
-SETTINGS = {
-    "min_leaf": ("Leaf size", "The fewest patients of each arm in any group."),
-    "confidence": ("Evidence needed (%)", "The confidence needed before a rule gives advice."),
-    "min_benefit": ("Least benefit", "The benefit that treatment must bring to be advised."),
-    "min_propensity": ("Support (%)", "Where an arm is rarer than this, usual care is kept."),
-    "max_depth": ("Depth of the tree", "The most questions on the way to any advice."),
-    "history": ("Steps looked back", "How many steps a rule may read, the current one included."),
-}
-HIDDEN = (
-    "How far something unrecorded shifts the outcome between the arms, always so as to produce "
-    "the result that was found."
-)
 ACCURACY = "Accuracy (%)"
 CHANGED = "Decisions that change (%)"
 STEADY = 0.1  # of decisions may change, and the advice still be said to hold
@@ -46,11 +34,12 @@ CHERRY_PICKING = (
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """What a slider and its curve show. Values are in the slider's own units."""
+    """What a slider and its curve show."""
 
     title: str
     about: str
     values: tuple[float, ...]
+    label: Callable[[float], str]  # how a value is written
     current: float
     measures: dict[str, dict[float, Estimate]]  # the gain first; at the values worked out so far
     readings: dict[float, str]
@@ -60,13 +49,20 @@ class Sweep:
     def curve(self, at: float, measure: str) -> SliderCurve:
         measure = measure if measure in self.measures else next(iter(self.measures))
         points = self.measures[measure]
-        return SliderCurve(self.title, measure, self.values, points, at, measure != ACCURACY)
+        zero = measure != ACCURACY
+        return SliderCurve(self.title, measure, self.values, points, at, zero, self.label)
+
+
+def scored(points: Sequence[Point]) -> bool:
+    """Whether regret and accuracy mean anything: not where no choice is better than another."""
+    return any(point.score and point.score.regret_error for point in points)
 
 
 def _measures(point: Point, schema: Schema) -> dict[str, Estimate]:
     outcome = schema.outcome
     found = {words.axis_title("Gain", outcome): words.shown(point.comparison.estimate, outcome)}
-    if score := point.score:
+    if point.score and scored([point]):
+        score = point.score
         regret = words.shown(Estimate.around(score.regret, score.regret_error), outcome)
         found[words.axis_title("Regret", outcome)] = regret
         found[ACCURACY] = Estimate.around(score.accuracy, score.accuracy_error).times(100)
@@ -79,49 +75,41 @@ def _table(points: Sequence[Point], first: dict[str, list[str]], schema: Schema)
         | {"Verdict": point.comparison.verdict, "Decisions that change": f"{point.changed:.0%}"}
         for point in points
     )
-    return pd.concat([pd.DataFrame(first), pd.DataFrame(rows)], axis=1)
+    return pd.concat([pd.DataFrame(first), pd.DataFrame(rows)], axis=1).fillna("")
 
 
-def _gain_text(gain: Estimate, verdict: str, schema: Schema) -> str:
-    if verdict == "cannot tell":
+def _gain_text(result: Comparison, schema: Schema) -> str:
+    if result.verdict == "cannot tell":
         return "The data cannot tell."
-    if gain.lower == gain.upper == 0:
+    if not result.advised or result.lower == result.upper == 0:
         return "The rules change nothing."
-    return f"{words.capital(verdict)}: a gain of {words.amount(gain, schema.outcome)}."
+    gain = words.amount(result.estimate, schema.outcome)
+    return f"{words.capital(result.verdict)}: a gain of {gain}."
 
 
 def setting_sweep(points: Sequence[Point], name: str, cohort: Cohort) -> Sweep:
     """The first of the points is that of the current settings. Others may be still to come."""
     schema, current = cohort.schema, points[0].settings
-    percent = name in ("confidence", "min_propensity") or (
-        name == "min_benefit" and schema.outcome.binary
-    )
-
-    def shown(value: float) -> float:
-        return round(100 * value, 10) if percent else value
-
-    title, about = SETTINGS[name]
-    title = words.axis_title(title, schema.outcome) if name == "min_benefit" else title
+    title, label = settings.title(name, schema), partial(settings.value_text, name, schema)
     arrived, values = {p.settings: p for p in points}, sorted(grid(cohort, current, name))
-    tried = {shown(value): arrived.get(varied(current, name, value)) for value in values}
-    own = {x: point for x, point in tried.items() if point}
+    own = {x: point for x in values if (point := arrived.get(varied(current, name, x)))}
     measures: dict[str, dict[float, Estimate]] = {}
+    readings = {}
     for x, point in own.items():
         changed = {CHANGED: Estimate(*[round(100 * point.changed, 1)] * 3)}
         for measure, value in (_measures(point, schema) | changed).items():
             measures.setdefault(measure, {})[x] = value
-    readings = {
-        x: _gain_text(p.comparison.estimate, p.comparison.verdict, schema)
-        + ("" if p is points[0] else f" {p.changed:.0%} of decisions change.")
-        for x, p in own.items()
-    }
-    table = _table(list(own.values()), {title: [*map(words.threshold, own)]}, schema)
-    now = shown(value_of(current, name))
-    holds = _holds(own, now) if len(own) == len(tried) else ""
-    return Sweep(title, about, tuple(tried), now, measures, readings, holds, table)
+        said = [settings.meaning(name, schema, x), _gain_text(point.comparison, schema)]
+        said += [f"{point.changed:.0%} of decisions change."] * (point is not points[0])
+        readings[x] = " ".join(said).strip()
+    table = _table(list(own.values()), {title: [*map(label, own)]}, schema)
+    now = value_of(current, name)
+    holds = _holds(own, now, label) if len(own) == len(values) else ""
+    about = settings.about(name)
+    return Sweep(title, about, tuple(values), label, now, measures, readings, holds, table)
 
 
-def _holds(points: dict[float, Point], current: float) -> str:
+def _holds(points: dict[float, Point], current: float, label: Callable[[float], str]) -> str:
     """Over what range the verdict and the advice stay as they are."""
     x, verdict = list(points), points[current].comparison.verdict
 
@@ -131,7 +119,7 @@ def _holds(points: dict[float, Point], current: float) -> str:
             return point.comparison.verdict == verdict and point.changed <= most_changed
 
         at = x.index(current)
-        low, high = (words.threshold([*takewhile(alike, s)][-1]) for s in (x[at::-1], x[at:]))
+        low, high = (label([*takewhile(alike, s)][-1]) for s in (x[at::-1], x[at:]))
         return f"only at {low}" if low == high else f"from {low} to {high}"
 
     if span(1) == span(STEADY):
@@ -149,26 +137,6 @@ def summary(points: Sequence[Point], planned: int) -> str:
     most = max(point.changed for point in points)
     changes = f"At most {max(most, 0.01):.0%} of decisions change" if most else "No advice changes"
     return f"The verdict is “{verdict}” under {share} settings tried. {changes} from yours."
-
-
-def confounding_sweep(result: Comparison, schema: Schema) -> Sweep | None:
-    """None where there is no estimate for a hidden factor to explain."""
-    hidden, outcome = result.checks.confounding, schema.outcome
-    if result.reason or not hidden.changed or result.lower == result.upper:
-        return None
-    found = {round(b * 100, 10) if outcome.binary else b: g for b, g in confounded(result).items()}
-    readings = {b: _gain_text(gain, verdict_of(gain), schema) for b, gain in found.items()}
-    holds = "The gain is unclear even with nothing hidden."
-    if result.estimate.clear:
-        doubt = min(abs(result.lower), abs(result.upper)) / hidden.changed
-        holds = (
-            f"The verdict holds up to {words.quantity(doubt, outcome)}. What was recorded shifts "
-            f"the arms by {words.quantity(hidden.measured, outcome)}."
-        )
-    title, gain = (words.axis_title(lead, outcome) for lead in ("Hidden confounding", "Gain"))
-    gains = {b: words.shown(value, outcome) for b, value in found.items()}
-    table = SliderCurve(title, gain, tuple(gains), gains, 0).table()
-    return Sweep(title, HIDDEN, tuple(found), 0.0, {gain: gains}, readings, holds, table)
 
 
 def methods_chart(points: Sequence[Point], schema: Schema) -> Chart:
@@ -195,8 +163,8 @@ def splits_chart(found: Stability, schema: Schema) -> Chart:
 def agreement_chart(found: Stability, schema: Schema) -> Chart:
     """How often each patient gets the same advice when the patients are resampled."""
     bands = {
-        "Stable (9 in 10 resamples agree)": (colours.translucent(colours.REGIME, 0.5), 0.9, 2.0),
-        "Fairly stable": (colours.translucent(colours.USUAL_CARE, 0.45), 0.7, 0.9),
+        "Stable (9 in 10 resamples agree)": (colours.tint(colours.REGIME, 0.5), 0.9, 2.0),
+        "Fairly stable": (colours.tint(colours.USUAL_CARE, 0.45), 0.7, 0.9),
         "Unstable (fewer than 7 in 10)": (colours.CONTRAST, 0.0, 0.7),
     }
     agreement, labels = found.agreement + 1e-9, [words.step_name(schema, s) for s in schema.steps]

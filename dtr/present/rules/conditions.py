@@ -10,7 +10,7 @@ from dtr.learners.effects.causal_tree import TreeModel
 from dtr.learners.inference.evidence import Why
 from dtr.present.style import words
 from dtr.regime.regime import Regime
-from dtr.regime.rule import Rule, TypedTree
+from dtr.regime.rule import Rule
 
 
 @dataclass(frozen=True)
@@ -121,8 +121,12 @@ class RuleTree:
     def sides(self, node: int) -> tuple[Condition, Condition]:
         """What sends a patient to the first child, and to the second."""
         column, mask = int(self.model.tree.column[node]), int(self.model.tree.mask[node])
+        return self.split(column, mask, not self.model.stops(node))
+
+    def split(self, column: int, mask: int, sends_missing: bool) -> tuple[Condition, Condition]:
+        """The two sides of any split of a column, in the tree or pruned from it."""
         feature = self.rule.features[column]
-        gaps = not self.model.stops(node) and column not in self.rule.required
+        gaps = sends_missing and column not in self.rule.required
         first = Condition(feature, gaps and bool(mask & 1))
         second = Condition(feature, gaps and not mask & 1)
         if levels := frozenset(range(len(feature.variable.levels))):
@@ -169,7 +173,7 @@ class RuleTree:
             if gap and not self._has_gaps(node, path):
                 continue
             why = Why(groups.why[node])
-            if why == Why.NO_EVIDENCE and isinstance(self.model, TypedTree):
+            if why == Why.NO_EVIDENCE and self.model.typed:
                 why = Why.NO_RULE
             option = self.rule.decision.options[groups.choice[node]] if why == Why.ADVISED else None
             numbered = not gap or option is not None
@@ -218,7 +222,7 @@ def _branch(node: int, path: Path, ends: list[Leaf]) -> Branch:
 def rule_tree(regime: Regime, rule: Rule) -> RuleTree | None:
     """None for a decision that is usual care, and for the linear methods."""
     rule = rule.readable()
-    return RuleTree(regime.schema, rule, rule.model) if isinstance(rule.model, TreeModel) else None
+    return RuleTree(regime.schema, rule, rule.own_tree) if rule.own_tree else None
 
 
 def step_tree(regime: Regime, step: int) -> RuleTree | None:

@@ -8,16 +8,22 @@ from dataclasses import dataclass, replace
 
 import graphviz
 
+from dtr.learners.effects.causal_tree import Pruned
 from dtr.present.rules import coverage, leaves
 from dtr.present.rules.conditions import Branch, Leaf, RuleTree
 from dtr.present.rules.leaves import USUAL_CARE, Findings
 from dtr.present.style import colours, words
 
-QUESTION_WIDTH, LEAF_WIDTH = 20, 52  # characters
+QUESTION_WIDTH, LEAF_WIDTH = 20, 68  # characters
 NARROW_QUESTION, LARGE = 15, 8  # a tree with more leaves is set tighter, to fit a screen
-UNFOLDED = 4  # a tree of no more leaves is always drawn whole
+UNFOLDED = 4  # a tree of no more leaves is always drawn whole, and with roomy boxes
 CHECK, UNCOVERED = "check", "uncovered"  # the names of the first two boxes
 GAP_NOTE = "Missing: usual care"
+PRUNED = (
+    "Each grey box is the split that would have come next, with the effect on each side. It was "
+    "pruned because the two sides differed no more than chance would give among the many splits "
+    "that were tried. It gives no advice."
+)
 _BREAK = '<BR ALIGN="LEFT"/>'
 FONT = "Helvetica,Arial,sans-serif"
 
@@ -35,6 +41,7 @@ class Box:
     chosen: bool = False  # on the highlighted patient's path
     parent: str | None = None
     answer: str = ""  # on the edge from the parent
+    pruned: bool = False  # no patient comes here
 
 
 def folds(tree: RuleTree) -> dict[int, Branch]:
@@ -43,8 +50,13 @@ def folds(tree: RuleTree) -> dict[int, Branch]:
     return {branch.node: branch for branch in branches if len(branch.leaves) > 1}
 
 
-def boxes(tree: RuleTree, highlight: int | str | None = None, folded: bool = False) -> list[Box]:
-    """Parents first. `highlight` is the node at which a patient ends, or UNCOVERED."""
+def boxes(
+    tree: RuleTree, highlight: int | str | None = None, folded: bool = False, pruned: bool = False
+) -> list[Box]:
+    """Parents first. `highlight` is the node at which a patient ends, or UNCOVERED.
+
+    With `pruned`, a leaf is followed by the split that would have come next, in grey.
+    """
     findings, closed, found = Findings.of(tree), folds(tree) if folded else {}, list[Box]()
     width = NARROW_QUESTION if findings.groups > LARGE else QUESTION_WIDTH
 
@@ -59,6 +71,8 @@ def boxes(tree: RuleTree, highlight: int | str | None = None, folded: bool = Fal
             question = replace(tree.sides(node)[0], missing=False).text(tree.schema, True) + "?"
             box = Box(name, wrap(question, width), (GAP_NOTE,) * bool(end and not end.number))
         found.append(replace(box, chosen=chosen, parent=parent, answer=answer))
+        if pruned and node not in closed:
+            found.extend(_pruned_box(tree, cut) for cut in tree.model.pruned if cut.node == node)
         if node in closed or not tree.children(node):
             return
         sides = tree.sides(node)
@@ -103,7 +117,7 @@ def _check_boxes(tree: RuleTree, highlight: int | str | None) -> list[Box]:
         return []
     noun = "patients" if tree.rule.decision.step else "decisions"
     heading = f"{USUAL_CARE}: not covered" + f" ({words.percent(share)} of {noun})" * (share > 0)
-    details = tuple(part for reason in reasons for part in wrap(reason, LEAF_WIDTH))
+    details = wrap(" ".join(reasons), LEAF_WIDTH)
     box = Box(UNCOVERED, (heading,), details, colours.PALE, dashed=True, parent=CHECK, answer="no")
     return [
         Box(CHECK, wrap(coverage.QUESTION, QUESTION_WIDTH), chosen=highlight is not None),
@@ -112,21 +126,49 @@ def _check_boxes(tree: RuleTree, highlight: int | str | None) -> list[Box]:
 
 
 def _leaf_box(findings: Findings, leaf: Leaf) -> Box:
-    schema, effect = findings.schema, findings.by_node[leaf.node].effect
-    heading = f"{leaf.number}. {leaves.advice(schema, leaf)}"
-    if schema.n_options > 2:
-        lines = [*findings.options(leaf), findings.rivals(leaf)]
+    schema, found = findings.schema, findings.by_node[leaf.node]
+    heading, tight = f"{leaf.number}. {leaves.advice(schema, leaf)}", findings.groups > UNFOLDED
+    counts, balance, deciding = (
+        findings.counts(leaf),
+        findings.balance(leaf),
+        found.net or found.effect,
+    )
+    if not found.compared:
+        lines = [f"{words.capital(leaves.UNKNOWN)}: {counts}"]
+    elif schema.n_options > 2:
+        options = findings.options(leaf)
+        lines = [*(["; ".join(options)] if tight else options), findings.rivals(leaf)]
+        lines += [f"With {schema.treatment.levels[found.best]}:", *balance[1:]] * bool(balance)
+    elif balance:
+        lines = [f"If treated ({counts}):", *balance]
     else:
-        unit = "per 100" if schema.outcome.binary else schema.outcome.unit
+        unit = "per 100" if words.scale(schema.outcome) > 1 else schema.outcome.unit
         value, _, interval = findings.effect(leaf).partition(" ")
-        size, counts = f"{value} {unit}".strip(), findings.counts(leaf)
-        lines = [f"Effect {size} {interval}", counts]
-        if leaf.option is not None and not effect.clear and math.isfinite(effect.lower):
-            heading += " (no clear difference)"
-        if findings.groups > LARGE:
-            heading, lines = f"{heading} · effect {size}", [f"{interval}; {counts}"]
-    return _end_box(
-        f"{'gap' if leaf.gap else 'n'}{leaf.node}", findings, leaf.option, [heading, *lines]
+        effect = " ".join(filter(None, ["Effect", value, unit, interval]))
+        lines = [f"{effect}; {counts}"] if tight else [effect, counts]
+    unclear = not deciding.clear and math.isfinite(deciding.lower)
+    if schema.n_options == 2 and leaf.option is not None and unclear:
+        heading += " (no clear difference)"
+    name = f"{'gap' if leaf.gap else 'n'}{leaf.node}"
+    return _end_box(name, findings, leaf.option, [heading, *lines, findings.signal(leaf)])
+
+
+def _pruned_box(tree: RuleTree, cut: Pruned) -> Box:
+    schema, lines = tree.schema, []
+    for row, word in enumerate(("yes", "no")):
+        found = leaves.finding(schema, tree.rule.decision.options, cut.groups, row)
+        effect = words.brief(words.shown(found.effect, schema.outcome), signed=True)
+        best = f"{schema.treatment.levels[found.best]} " * (schema.n_options > 2)
+        lines.append(f"{word}: {best + effect if found.compared else leaves.UNKNOWN}")
+    question = tree.split(cut.column, cut.mask, cut.mask == 1)[0].text(schema)
+    return Box(
+        f"pruned{cut.node}",
+        (),
+        (*wrap(f"Pruned: {question}?", 2 * QUESTION_WIDTH), *lines),
+        colours.PALE,
+        dashed=True,
+        parent=f"n{cut.node}",
+        pruned=True,
     )
 
 
@@ -146,10 +188,14 @@ def _in_label(text: str) -> str:
 
 
 def dot(
-    tree: RuleTree, highlight: int | str | None = None, footnote: str = "", folded: bool = False
+    tree: RuleTree,
+    highlight: int | str | None = None,
+    footnote: str = "",
+    folded: bool = False,
+    pruned: bool = False,
 ) -> str:
     """Left to right, with the advice in one column, so that a large tree stays legible."""
-    drawn = boxes(tree, highlight, folded)
+    drawn = boxes(tree, highlight, folded, pruned)
     # A browser spends half a second planning a morph between two graphs of one name.
     graph = graphviz.Digraph(
         f"tree_{zlib.crc32(repr(drawn).encode()):08x}", graph_attr={"tooltip": " "}
@@ -160,11 +206,12 @@ def dot(
     graph.attr("edge", fontname="Helvetica", fontsize="10", arrowsize="0.6")
     if footnote:
         caption = "<BR/>".join(map(_in_label, wrap(footnote, 100)))
-        graph.attr(label=f"<{caption}>", fontname="Helvetica", fontsize="9")
+        graph.attr(label=f"<{caption}>", labelloc="t", fontname="Helvetica", fontsize="9")
     for box in drawn:
         _draw(graph, box)
     with graph.subgraph(graph_attr={"rank": "same"}) as ends:  # so that no other column is wide
-        for name in sorted({box.name for box in drawn} - {box.parent for box in drawn}):
+        kept = [box for box in drawn if not box.pruned]
+        for name in sorted({box.name for box in kept} - {box.parent for box in kept}):
             ends.node(name)
     if drawn[0].name == CHECK and len(drawn) > 3:  # above the first question, to save a column
         with graph.subgraph(graph_attr={"rank": "same"}) as first:
@@ -180,12 +227,14 @@ def _draw(graph: graphviz.Digraph, box: Box) -> None:
         f"<{''.join(line + _BREAK for line in [*lines, *map(_in_label, box.details)])}>",
         style="rounded,filled" + (",dashed" if box.dashed else ""),
         fillcolor=box.fill,
-        fontcolor=colours.INK,
+        fontcolor=colours.FAINT_INK if box.pruned else colours.INK,
         color=colours.REGIME if box.chosen else box.border,
         penwidth="3.5" if box.chosen else "1.3",
         tooltip=" ",
     )
-    if box.parent is not None:
+    if box.pruned:
+        graph.edge(box.parent, box.name, style="dotted", color=colours.USUAL_CARE, tooltip=" ")
+    elif box.parent is not None:
         answer = box.answer.replace("\n", "<BR/>")
         graph.edge(
             box.parent,

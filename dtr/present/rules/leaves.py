@@ -1,21 +1,24 @@
 """What each group of a tree shows: effects, adjusted outcomes and counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from dtr.cohort.schema import Schema
+from dtr.cohort.schema import Outcome, Schema
 from dtr.evaluation.value.intervals import Estimate
-from dtr.learners.inference.evidence import Groups, Why
+from dtr.learners.inference.evidence import Groups, Signal, Why
 from dtr.present.rules.conditions import Leaf, RuleTree
 from dtr.present.style import charts, colours, words
 from dtr.present.style.charts import Chart, Row
+from dtr.regime.regime import SIGNALS
 
 USUAL_CARE = "Usual care"
+UNKNOWN = "too few patients to compare"
 REASONS = {
     Why.NO_EVIDENCE: "no clear evidence",
     Why.NEVER_ADVISED: "the data favour a ruled-out option",
+    Why.SIGNAL: "a signal to test",
     Why.GAP: "a value is missing",
     Why.NO_RULE: "the protocol leaves it open",
 }
@@ -30,21 +33,36 @@ class Finding:
     counts: dict[int, int]  # for each option that the group had, in the order for reading
     outcomes: dict[int, Estimate]  # adjusted; empty where they are not known
     rivals: tuple[int, ...]  # the options that cannot be told from `best`
+    others: dict[str, Estimate]  # as `effect`, on each further outcome
+    net: Estimate | None  # as `effect`, on the outcomes weighed together; None with no trade-off
+    signal: Signal
+
+    @property
+    def compared(self) -> bool:
+        """Whether two arms had patients here. If not, `effect` means nothing."""
+        return sum(n > 0 for n in self.counts.values()) > 1
 
 
 def finding(schema: Schema, options: tuple[int, ...], groups: Groups, row: int) -> Finding:
     """What one row of `groups` shows about a decision's `options`."""
     outcome, best, two_arms = schema.outcome, int(groups.choice[row]), schema.n_options == 2
-    span = outcome.span
+
+    def effect(own: Groups, measured: Outcome) -> Estimate:
+        value, error = own.difference(row) if two_arms else own.advantage(row, best)
+        span = measured.span
+        if np.isfinite(error):
+            return Estimate.around(value, error).times(measured.sign).within(-span, span)
+        return Estimate(float(np.clip(measured.sign * value, -span, span)), -np.inf, np.inf)
+
+    first = groups.alone or groups
     had = [k for k in words.in_order(schema, options) if groups.counts[row, options.index(k)]]
-    effect = groups.difference(row) if two_arms else groups.advantage(row, best)
-    adjusted = {k: groups.adjusted_outcome(row, options.index(k)) for k in had}
+    adjusted = {k: first.adjusted_outcome(row, options.index(k)) for k in had}
     leads = {k: Estimate.around(*groups.difference(row, best, options.index(k))) for k in had}
+    others = {name: effect(own, schema.others[name]) for name, own in groups.others.items()}
+    unbounded = replace(outcome, event=None, kind="plain", horizon=None)
     return Finding(
         options[best],
-        Estimate.around(*effect).times(outcome.sign).within(-span, span)
-        if np.isfinite(effect[1])
-        else Estimate(float(np.clip(outcome.sign * effect[0], -span, span)), -np.inf, np.inf),
+        effect(first, outcome),
         {k: int(groups.counts[row, options.index(k)]) for k in (options if two_arms else had)},
         {
             k: Estimate.around(*found).times(outcome.sign).within(*outcome.bounds)
@@ -52,7 +70,34 @@ def finding(schema: Schema, options: tuple[int, ...], groups: Groups, row: int) 
             if np.isfinite(found).all()
         },
         tuple(k for k in had if k != options[best] and leads[k].lower <= 0),
+        {name: own for name, own in others.items() if _worth_showing(own, schema.others[name])},
+        effect(groups, unbounded) if groups.alone else None,
+        groups.signal_of(row),
     )
+
+
+def _worth_showing(effect: Estimate, outcome: Outcome) -> bool:
+    """Negative controls belong to the checks, and what nobody asked for is shown only if clear."""
+    return outcome.role == "further" or (outcome.unasked and effect.clear)
+
+
+def _effects(found: Finding, schema: Schema) -> list[tuple[Estimate, Outcome]]:
+    others = [(effect, schema.others[name]) for name, effect in found.others.items()]
+    return [(found.effect, schema.outcome), *others]
+
+
+def balance(found: Finding, schema: Schema, among: int | None = None) -> list[str]:
+    """Benefit beside harm: a line for each outcome. Empty where there is only the first."""
+    if not found.others or not found.compared:
+        return []
+    effects = _effects(found, schema)
+    among = among or words.per(effects)
+    lines = [words.more_or_fewer(effect, outcome, among) for effect, outcome in effects]
+    if found.net:
+        together = replace(schema.outcome, label="weighed together", horizon=None)
+        together = replace(together, event="1") if together.binary else together
+        lines.append(words.more_or_fewer(found.net, together, among))
+    return lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +108,7 @@ class Findings:
     by_node: dict[int, Finding]
     places: int
     groups: int  # how many are numbered
+    among: int  # effects beside those on other outcomes are per this many patients
 
     @classmethod
     def of(cls, tree: RuleTree) -> "Findings":
@@ -70,14 +116,26 @@ class Findings:
         schema, options = tree.schema, tree.rule.decision.options
         found = {node: finding(schema, options, tree.model.groups, node) for node in tree.ends}
         effects = (words.shown(found[leaf.node].effect, schema.outcome) for leaf in tree.leaves())
-        return cls(schema, found, words.common_decimals(effects), len(tree.leaves()))
+        among = words.per(e for leaf in tree.leaves() for e in _effects(found[leaf.node], schema))
+        return cls(schema, found, words.common_decimals(effects), len(tree.leaves()), among)
 
     def brief(self, estimate: Estimate, signed: bool = False) -> str:
         return words.brief(words.shown(estimate, self.schema.outcome), signed, self.places)
 
     def effect(self, leaf: Leaf) -> str:
         """A group's effect with its interval."""
-        return self.brief(self.by_node[leaf.node].effect, signed=True)
+        found = self.by_node[leaf.node]
+        return self.brief(found.effect, signed=True) if found.compared else UNKNOWN
+
+    def balance(self, leaf: Leaf) -> list[str]:
+        """A group's effect on each outcome, if there are several."""
+        return balance(self.by_node[leaf.node], self.schema, self.among)
+
+    def signal(self, leaf: Leaf) -> str:
+        """What a signal to test favours, and why it is not advice. Empty for any other group."""
+        found = self.by_node[leaf.node]
+        favoured = words.option_name(self.schema, found.best)
+        return f"Favours {favoured}, but {SIGNALS[found.signal]}" if found.signal else ""
 
     def counts(self, *leaves: Leaf) -> str:
         """How many of these groups' patients were in each arm."""
@@ -104,9 +162,15 @@ class Findings:
 
 def finding_sentence(found: Finding, schema: Schema, places: int | None = None) -> str:
     """A group's effect, and the options that cannot be told from the best."""
+    if not found.compared:
+        return f"There were {UNKNOWN}."
+    option, other = (1, 0) if schema.n_options == 2 else (found.best, None)
+    text = words.effect_sentence(found.effect, schema, option, other, places)
+    if lines := balance(found, schema):
+        against = "the usual mix" if other is None else words.option_name(schema, other)
+        text = f"With {words.option_name(schema, option)}, against {against}. {'. '.join(lines)}."
     if schema.n_options == 2:
-        return words.effect_sentence(found.effect, schema, places=places)
-    text = words.effect_sentence(found.effect, schema, found.best, None, places)
+        return text
     rivals = words.listed([schema.treatment.levels[k] for k in found.rivals])
     return f"{text} {rivals} cannot be told from it." if rivals else text
 
@@ -137,7 +201,7 @@ def populated(tree: RuleTree) -> list[Leaf]:
 def leaf_table(tree: RuleTree) -> pd.DataFrame:
     """A row for each group: who, the advice, and the evidence."""
     schema, findings = tree.schema, Findings.of(tree)
-    several = schema.n_options > 2
+    several, weighed = schema.n_options > 2, any(f.others for f in findings.by_node.values())
     return pd.DataFrame(
         {
             "Group": leaf.number or "",
@@ -149,6 +213,7 @@ def leaf_table(tree: RuleTree) -> pd.DataFrame:
             ),
             "Not covered": words.percent(tree.model.unsupported[leaf.node]),
         }
+        | ({"Benefit and harm": ". ".join(findings.balance(leaf))} if weighed else {})
         for leaf in populated(tree)
     )
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from dtr.cohort.schema import Schema
 from dtr.learners.inference.evidence import Why
-from dtr.present.rules import coverage, leaves, rules
+from dtr.present.rules import coverage, leaves, rules, signals
 from dtr.present.rules.conditions import rule_tree
 from dtr.present.rules.sentences import advice_line
 from dtr.present.style import colours, words
 from dtr.regime.recursion import Trace
 from dtr.regime.regime import Regime
-from dtr.regime.rule import Rule, TypedTree
+from dtr.regime.rule import Rule
 
 DOUBT = "Caution: this may only reflect who was sicker."
 MANY_STEPS = 3
@@ -46,12 +46,14 @@ def overview(regime: Regime, traces: Sequence[Trace] | None = None) -> list[Glan
 
 
 def _shares(schema: Schema, rule: Rule, trace: Trace | None) -> dict[int | None, float]:
-    options, groups = rule.decision.options, rules.deciding_groups(rule)
+    options, groups = rule.decision.options, rule.groups
     if rule.model is None:
         return {None: 1.0}
     if trace is not None:
         advised = trace.advice.leaning[trace.advice.why == Why.ADVISED]
         found = np.bincount(advised, minlength=len(options)) / len(trace.rows)
+    elif rule.advised_counts is not None:
+        found = rule.advised_counts / max(rule.counts.sum(), 1)
     elif groups is not None and groups.counts.any():
         sizes = groups.counts.sum(axis=1) / groups.counts.sum()
         sizes *= (groups.why == Why.ADVISED) * (1 - coverage.uncovered_share(rule))
@@ -70,9 +72,11 @@ def _line(regime: Regime, rule: Rule, shares: dict[int | None, float]) -> str:
     if rule.model is None:
         return "Usual care: too few comparable patients."
     if shares and not advises:
-        if isinstance(rule.model, TypedTree):
+        if rule.typed:
             return f"Usual care: {leaves.REASONS[Why.NO_RULE]}."
-        groups = rules.deciding_groups(rule)
+        if doubt := signals.reason(rule):
+            return f"Usual care. A signal to test, but {doubt}."
+        groups = rule.groups
         barred = groups is not None and (groups.why == Why.NEVER_ADVISED).any()
         return f"Usual care: {leaves.REASONS[Why.NEVER_ADVISED if barred else Why.NO_EVIDENCE]}."
     if tree is None:

@@ -5,14 +5,14 @@ import pandas as pd
 
 from dtr.evaluation.diagnostics.caveats import WITHHOLDING
 from dtr.evaluation.value.intervals import Estimate
-from dtr.learners.effects.linear import LinearModel
 from dtr.learners.inference.evidence import Z95, Groups, Why
-from dtr.present.rules import coverage, leaves
+from dtr.present.rules import coverage, leaves, signals
 from dtr.present.rules.conditions import RuleTree, rule_tree
+from dtr.present.style import settings as setting_names
 from dtr.present.style import words
 from dtr.protocol.tree import typed_trees
 from dtr.regime.regime import Regime
-from dtr.regime.rule import Rule, TypedTree
+from dtr.regime.rule import Rule
 
 POWER = 0.84  # standard errors beyond the bar, for four chances in five of clearing it
 TYPED = "A typed protocol, not a learned regime: it advises as written, whatever the records show."
@@ -55,9 +55,11 @@ def lead(regime: Regime, rule: Rule) -> str:
         return why_no_rule(regime, rule)
     if tree is None:
         return _linear_lead(regime, rule)
-    if isinstance(rule.model, TypedTree):
+    if rule.typed:
         return TYPED
     options = {leaf.option for leaf in tree.leaves()}
+    if options == {None} and (doubt := signals.reason(rule.readable())):
+        return f"Nobody is advised. There is a signal to test, but {doubt}."
     if len(tree.leaves()) == 1:
         overall = leaves.finding_sentence(leaves.Findings.of(tree).by_node[0], schema)
         return f"No subgroup was found that calls for different advice. {overall}"
@@ -69,7 +71,7 @@ def lead(regime: Regime, rule: Rule) -> str:
         return f"No group shows enough evidence for advice, so the splits on {names} may be chance."
     if len(options) == 1:
         return f"The advice is the same in every group, though the effect may differ with {names}."
-    effects = [found.effect for found in leaves.Findings.of(tree).by_node.values()]
+    effects = [found.net or found.effect for found in leaves.Findings.of(tree).by_node.values()]
     if tree.model.honest and not any(effect.clear for effect in effects):
         return f"No group shows a clear effect, so the splits on {names} may be pure chance."
     return f"The advice turns on {names}."
@@ -96,8 +98,8 @@ def _linear_lead(regime: Regime, rule: Rule) -> str:
 def typical_leads(rule: Rule) -> list[tuple[int, float, float]]:
     """For each group, or a linear rule's average patient: the option that looks best, how far
     it is past the bar, and the standard error of that."""
-    model, gate = rule.model, rule.gate
-    if isinstance(model, LinearModel):
+    gate = rule.gate
+    if model := rule.formula:
         centre = np.append(1.0, model.scores[0].design.centre)
         effects = np.array([0, *(s.intercept + s.weights @ centre[1:] for s in model.scores)])
         best = int(gate.preferred(effects))
@@ -106,7 +108,7 @@ def typical_leads(rule: Rule) -> list[tuple[int, float, float]]:
         error = float(np.sqrt(max(float(pick @ model.covariance @ pick), 0.0)))
         return [(best, float(weights @ (effects - gate.cost)) - gate.bar, error)]
     found = []
-    if groups := deciding_groups(rule):
+    if groups := rule.groups:
         for row in np.flatnonzero(np.count_nonzero(groups.counts, axis=1) > 1).tolist():
             best = int(groups.choice[row])
             value, error = groups.advantage(row, best)
@@ -117,9 +119,7 @@ def typical_leads(rule: Rule) -> list[tuple[int, float, float]]:
 
 def deciding_groups(rule: Rule) -> Groups | None:
     """Those on which the model's own advice rests: a tree's leaves, or a forest's ranks."""
-    if rule.ranking is not None:
-        return rule.ranking.groups
-    return rule.tree.groups if rule.tree is not None and rule.summary is None else None
+    return None if rule.formula else rule.groups
 
 
 def patients_to_settle(regime: Regime, rule: Rule) -> str | None:
@@ -127,8 +127,8 @@ def patients_to_settle(regime: Regime, rule: Rule) -> str | None:
     if rule.model is None:
         second, needed = int(np.sort(rule.supported_counts)[-2]), 2 * regime.settings.min_leaf
         return f"A rule could be tried with {_more(rule, needed / second)}." if second else None
-    groups = deciding_groups(rule)
-    if not rule.gate.confidence or (groups and (groups.why == Why.NEVER_ADVISED).any()):
+    clear = rule.groups and np.isin(rule.groups.why, (Why.NEVER_ADVISED, Why.SIGNAL)).any()
+    if not rule.gate.confidence or clear:
         return None
     best = max((v / error for _, v, error in typical_leads(rule) if error > 0), default=0.0)
     factor = ((rule.gate.critical() + POWER) / best) ** 2 if best > 0 else np.inf
@@ -155,12 +155,13 @@ def caution(regime: Regime, rule: Rule) -> str | None:
     """Advice to withhold, with no benefit anywhere, is what an unrecorded severity would give."""
     if regime.schema.n_options > 2 or regime.schema.randomised or not rule.gate.allowed[0]:
         return None
-    if isinstance(rule.model, LinearModel):
+    if formula := rule.formula:
         ((best, past, error),) = typical_leads(rule)
-        cost = rule.gate.cost[1] * rule.model.mix[1]
-        withheld = best == 0 and past > rule.model.critical * error
+        cost = rule.gate.cost[1] * formula.mix[1]
+        guard = 0.0 if formula.allowance is None else formula.allowance[0]
+        withheld = best == 0 and past - guard > formula.critical * error
         return WITHHOLDING if withheld and past - cost > Z95 * error else None
-    for groups in filter(None, (deciding_groups(rule), rule.tree.groups if rule.tree else None)):
+    for groups in filter(None, (rule.groups, rule.tree.groups if rule.tree else None)):
         advised = np.flatnonzero(groups.why == Why.ADVISED).tolist()
         effects = [Estimate.around(*groups.difference(row)) for row in advised]
         clear = [effect.value for effect in effects if effect.clear or rule.gate.confidence]
@@ -192,7 +193,7 @@ def caveats(regime: Regime, rule: Rule) -> list[str]:
         found += _tree_caveats(tree)
     elif reasons := coverage.reasons(rule, schema):
         found.append(f"Usual care where the records do not cover a patient. {' '.join(reasons)}")
-    if isinstance(rule.model, TypedTree):
+    if rule.typed:
         found.append(TYPED)
     elif not rule.gate.confidence:
         found.append("No evidence was asked for, so advice may rest on chance alone.")
@@ -213,9 +214,10 @@ def caveats(regime: Regime, rule: Rule) -> list[str]:
 
 def _tree_caveats(tree: RuleTree) -> list[str]:
     found = ["Effects are treated minus untreated."] * (tree.schema.n_options == 2)
+    found += [words.ORDERED] * (tree.schema.outcome.kind == "ordered")
     if not tree.model.honest:
         found.append("Its effects are descriptive: the same patients chose the groups.")
-    elif isinstance(tree.model, TypedTree):
+    elif tree.model.typed:
         found.append("Effects and counts come from all the patients whom the records cover.")
     elif tree.children(0) or not tree.model.stops_at_gaps:
         found.append(
@@ -236,8 +238,8 @@ def _tree_caveats(tree: RuleTree) -> list[str]:
 
 def coefficients(regime: Regime, rule: Rule) -> list[tuple[str, Estimate]]:
     """A linear rule's terms, as changes in an option's effect against the first option."""
-    model, schema, found = rule.model, regime.schema, list[tuple[str, Estimate]]()
-    if not isinstance(model, LinearModel):
+    model, schema, found = rule.formula, regime.schema, list[tuple[str, Estimate]]()
+    if model is None:
         return found
     for option, score, errors in zip(
         rule.decision.options[1:], model.scores, model.errors, strict=True
@@ -270,4 +272,7 @@ def provenance(regime: Regime) -> str:
         f"Learned by: {words.method_name(settings.method)}"
         f"{', one rule for all steps' * settings.shared}, confidence {settings.evidence * 100:g}%, "
         f"minimum leaf size {settings.min_leaf}."
+    ) + "".join(
+        f" {setting_names.meaning(setting_names.WEIGHT + name, regime.schema, weight)}"
+        for name, weight in settings.trade_off.items()
     )

@@ -69,15 +69,25 @@ def _evidence(tree: RuleTree, findings: Findings, branch: Branch) -> str:
     lead = f"{words.capital(', or '.join(reasons))}. " if reasons else ""
     if len(branch.leaves) > 1:
         each = "; ".join(f"group {leaf.number}, {findings.effect(leaf)}" for leaf in branch.leaves)
-        return f"{lead}{leaves.effect_title(schema)}: {each}."
+        text = f"{lead}{leaves.effect_title(schema)}: {each}."
+        for leaf in branch.leaves:
+            said = [*findings.balance(leaf)[1:], *filter(None, [findings.signal(leaf)])]
+            text += f" In group {leaf.number}: {'. '.join(said)}." * bool(said)
+        return text
     found = findings.by_node[first.node]
     text = leaves.finding_sentence(found, schema, findings.places)
     cost = float(tree.rule.gate.cost[1])
-    if cost and first.option == 0 and schema.outcome.sign * found.effect.value > 0:
+    if (
+        cost
+        and not found.net
+        and first.option == 0
+        and schema.outcome.sign * found.effect.value > 0
+    ):
         text += (
             f" That is less than the required benefit of {words.quantity(cost, schema.outcome)}."
         )
-    return text if text.startswith("No clear") else lead + text
+    text += f" {findings.signal(first)}." * bool(found.signal)
+    return text if text.startswith("No clear") and not found.signal else lead + text
 
 
 def _protocol(tree: RuleTree, findings: Findings) -> list[Sentence]:

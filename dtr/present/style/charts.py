@@ -204,28 +204,32 @@ def band(
 
 
 def stacked_shares(
-    labels: list[str], parts: dict[str, tuple[str, list[float]]], title: str
+    labels: list[str], parts: dict[str, tuple[str, list[float]]], title: str, across: bool = False
 ) -> Plotly:
-    """`parts` gives each series its colour and its share at each label."""
+    """`parts` gives each series its colour, as #rrggbb, and its share at each label."""
+    along, other = "xy" if across else "yx"
     traces = [
         {
             "type": "bar",
+            "orientation": "h" if across else "v",
             "name": plain(name),
-            "y": shares,
+            along: shares,
+            other: list(range(len(labels))),
             "marker": {"color": colour},
-            "text": [f"{share:.0%}" if share >= 0.06 else "" for share in shares],
+            "text": [f"{share:.0%}" if share >= 0.04 else "" for share in shares],
             "textposition": "inside",
+            "insidetextanchor": "middle",
+            "textfont": {"color": colours.ink_on(colour)},
             "textangle": 0,
-            "hoverinfo": "name+y",
+            "hoverinfo": f"name+{along}",
         }
         for name, (colour, shares) in parts.items()
     ]
-    yaxis = axis(title, tickformat=".0%", range=[0, 1])
+    axes = {
+        f"{along}axis": axis(title, tickformat=".0%", range=[0, 1]),
+        f"{other}axis": rows_axis(labels) if across else named_axis(labels, 10),
+    }
+    height = 120 + 44 * len(labels) if across else 300
     return figure(
-        traces,
-        300,
-        barmode="stack",
-        uniformtext={"minsize": 10, "mode": "hide"},
-        xaxis=named_axis(labels, 10),
-        yaxis=yaxis,
+        traces, height, barmode="stack", uniformtext={"minsize": 10, "mode": "hide"}, **axes
     )

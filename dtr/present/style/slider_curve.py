@@ -29,11 +29,12 @@ class SliderCurve:
     points: dict[float, Estimate]  # at the stops worked out so far
     at: float
     from_zero: bool = True
+    label: Callable[[float], str] = words.threshold  # how the slider writes a stop
 
     def table(self) -> pd.DataFrame:
         places = words.common_decimals(self.points.values())
         cells = [words.brief(value, places=places) for value in self.points.values()]
-        return pd.DataFrame({self.name: map(words.threshold, self.points), self.measure: cells})
+        return pd.DataFrame({self.name: map(self.label, self.points), self.measure: cells})
 
     def html(self) -> str:
         ends = [end for e in self.points.values() for end in (e.lower, e.value, e.upper)]
@@ -44,14 +45,27 @@ class SliderCurve:
 
         labelled = self.stops[:: 1 + len(self.stops) // MOST_LABELS]
         labels = [_label("level", f"top:{down(y):.1f}%", f"{y:,.10g}") for y in levels] + [
-            _label("stop", f"left:{self._across(x):.1f}%", words.threshold(x)) for x in labelled
+            _label("stop", f"left:{self._across(x):.1f}%", self.label(x)) for x in labelled
         ]
         alt = html.escape(f"{self.measure}, against: {self.name}")
         source = f"data:image/svg+xml,{quote(self._picture(levels, down))}"
         return (
             f'<figure class="dtr-curve"><figcaption>{html.escape(self.measure)}</figcaption>'
-            f'<div><img alt="{alt}" src="{source}">{"".join(labels)}</div></figure>'
+            f'<div><img alt="{alt}" src="{source}">{"".join(labels)}{self._tips()}</div></figure>'
         )
+
+    def _tips(self) -> str:
+        """A strip around each point, which the style sheet makes show its figures on hover."""
+        half, strips = 50 / max(len(self.stops) - 1, 1), []
+        for x, estimate in self.points.items():
+            left, right = max(self._across(x) - half, 0), min(self._across(x) + half, 100)
+            exact = estimate.lower == estimate.upper
+            figures = f"{estimate.value:g}" if exact else words.brief(estimate)
+            tip = html.escape(f"At {self.label(x)}: {figures}")
+            place = f"left:{left:.1f}%;width:{right - left:.1f}%"
+            side = " far" * (self._across(x) > 50)
+            strips.append(f'<span class="tip{side}" style="{place}" data-tip="{tip}"></span>')
+        return "".join(strips)
 
     def _across(self, stop: float) -> float:
         return 100 * self.stops.index(stop) / max(len(self.stops) - 1, 1)

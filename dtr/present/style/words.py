@@ -16,6 +16,11 @@ NOTICE = (
     "A research tool. Estimates from records assume that nothing unrecorded drove both treatment "
     "and outcome. They do not replace clinical judgement."
 )
+ORDERED = (
+    "For an ordered outcome, an effect is the chance of ending at a higher level less the chance "
+    "of ending at a lower one."
+)
+RARE = 0.02  # effects on yes/no outcomes that are all smaller read better per 1,000 than per 100
 SIMULATED = "Simulated data: these are not real patients."
 _SMALL = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 # Only what is surely a unit: "Sex (1 = male)" and "Smoker (yes/no)" keep their brackets.
@@ -60,6 +65,11 @@ def count(n: int, noun: str) -> str:
 def percent(share: float) -> str:
     """Never rounded to all or none."""
     return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
+
+
+def p_value(p: float) -> str:
+    """Such as "p = 0.032"."""
+    return "p < 0.001" if p < 0.001 else f"p = {p:.{3 if p < 0.1 else 2}f}"
 
 
 def listed(items: list[str], joint: str = "and") -> str:
@@ -154,7 +164,7 @@ def outcome_name(outcome: Outcome) -> str:
 
 def unit(outcome: Outcome) -> str:
     """The unit in which the outcome is shown."""
-    return "per 100 patients" if outcome.binary else outcome.unit
+    return "per 100 patients" if scale(outcome) > 1 else outcome.unit
 
 
 def axis_title(lead: str, outcome: Outcome) -> str:
@@ -164,12 +174,12 @@ def axis_title(lead: str, outcome: Outcome) -> str:
 
 def scale(outcome: Outcome) -> int:
     """What the outcome's figures are multiplied by to be shown."""
-    return 100 if outcome.binary else 1
+    return 100 if outcome.binary or outcome.kind == "ordered" else 1
 
 
 def shown(estimate: Estimate, outcome: Outcome) -> Estimate:
-    """Yes/no outcomes are shown in patients per 100."""
-    if not outcome.binary:
+    """Yes/no and ordered outcomes are shown in patients per 100."""
+    if scale(outcome) == 1:
         return estimate
     return (estimate.within(-1, 1) if math.isfinite(estimate.lower) else estimate).times(100)
 
@@ -249,6 +259,39 @@ def amount(
     return f"{f'{value} {unit(outcome)}'.strip()} ({interval})"
 
 
+def moves(change: Estimate, outcome: Outcome, ending: str = "", places: int | None = None) -> str:
+    """Such as "lower the stay by 0.6 days (95% interval 0.3 to 0.9)". `ending` joins the verb."""
+    up, name = change.value > 0, outcome_name(outcome)
+    size = amount(change if up else change.times(-1), outcome, False, places)
+    if outcome.kind == "ordered":
+        return f"move{ending} {name} to a {'higher' if up else 'lower'} level in a net {size}"
+    return f"{'raise' if up else 'lower'}{ending} {name} by {size}"
+
+
+def per(effects: Iterable[tuple[Estimate, Outcome]]) -> int:
+    """Whether these effects are to be given per 100 patients or per 1,000."""
+    sizes = [abs(effect.value) for effect, outcome in effects if outcome.binary]
+    return 1000 if sizes and max(sizes) < RARE else 100
+
+
+def more_or_fewer(change: Estimate, outcome: Outcome, among: int = 100) -> str:
+    """Such as "Stroke: 5 fewer per 1,000 (2 to 8)", to stand beside other outcomes."""
+    name, counted = capital(outcome_name(outcome)), scale(outcome) > 1
+    change = change.times(among if counted else 1)
+    units = f"per {among:,}" if counted else outcome.unit
+    if not math.isfinite(change.upper - change.lower):
+        return f"{name}: too few to tell"
+    if not change.clear:
+        _, lower, upper = figures(change, signed=True)
+        return f"{name}: no clear difference ({f'{lower} to {upper} {units}'.strip()})"
+    up = change.value > 0
+    value, lower, upper = figures(change if up else change.times(-1))
+    if outcome.binary:
+        return f"{name}: {value} {'more' if up else 'fewer'} {units} ({lower} to {upper})"
+    size = f"{'a net ' * counted}{value} {units}".strip()
+    return f"{name}: {size} {'higher' if up else 'lower'} ({lower} to {upper})"
+
+
 def effect_sentence(
     effect: Estimate,
     schema: Schema,
@@ -265,8 +308,5 @@ def effect_sentence(
             f"{lead} in {name}: {amount(effect, outcome, True, places)} for "
             f"{option_name(schema, option)} against {against}."
         )
-    verb, size = ("raises", effect) if effect.value > 0 else ("lowers", effect.times(-1))
-    text = (
-        f"{schema.treatment.levels[option]} {verb} {name} by {amount(size, outcome, False, places)}"
-    )
+    text = f"{schema.treatment.levels[option]} {moves(effect, outcome, 's', places)}"
     return f"{text}, against {against}." if schema.n_options > 2 else f"{text}."

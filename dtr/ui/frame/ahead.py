@@ -1,7 +1,13 @@
-"""What is worked out in the background while the user reads the rules.
+"""What is worked out in the background while the user reads a page.
 
-Each job has the name, and gives the result, that Compare or Drivers will ask for.
+A cohort that is small enough is split several times, and the answers are pooled. Rules and Compare
+show the first split's answer at once, marked as provisional. Every other page, and so every
+download, waits for the settled answer.
 """
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import TypeVar
 
 import streamlit as st
 
@@ -10,10 +16,12 @@ from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.explore.importance import Importance
 from dtr.evaluation.value.holdout import HeldOut
 from dtr.regime.recursion import Fit
+from dtr.regime.stages import repeats_for
 from dtr.ui.frame import verdict, widgets
 from dtr.ui.frame.results import View
 from dtr.ui.session.jobs import Job
 
+R = TypeVar("R")
 POLL = 0.5  # seconds
 WAITING = "Working out whether these rules would beat observed care…"
 
@@ -28,28 +36,65 @@ def tested(analysis: Analysis, index: int) -> tuple[Importance | None, Fit]:
     return analysis.part(0, 0.8).importance(index), analysis.part(0.8, 1).fit()
 
 
-def show_verdict(view: View) -> None:
-    """The verdict once it is there. Until then neither the page nor a slider waits for it."""
-    analysis, job = view.analysis, view.prepare(compared)
-    # The job waits its turn even for a result that is known, as after a slider is moved back.
-    known = job.result if job.succeeded else analysis.if_known(compared)
-    if known:
-        verdict.show(known[0], analysis.cohort.schema)
-    elif job.error or job.cancel.is_set():
-        widgets.box(
-            "neutral", "There is no verdict yet.", job.error or "Compare can start it again."
-        )
-    else:
+def so_far(view: View) -> View:
+    """The view itself once its answer is settled. Until then, that of the first split alone."""
+    if view.source.saved or repeats_for(view.analysis.cohort, view.settings) == 1:
+        return view
+    if view.analysis.if_known(compared):
+        return view
+    first = replace(view, settings=replace(view.settings, repeats=1))
+    first.prepare(compared)
+    return view if view.prepare(compared).succeeded else first
+
+
+def mark_provisional(view: View) -> None:
+    """Say that what is shown may change, and draw the page again when it is settled."""
+    job, splits = view.prepare(compared), repeats_for(view.analysis.cohort, view.settings)
+    if job.error:
+        widgets.refuse(f"This answer is provisional, and could not be settled. {job.error}")
+        return
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        st.badge("Provisional", icon=":material/hourglass_top:", color="gray")
+        widgets.quiet(f"From the first of {splits} splits of the patients, so it may still change.")
+    _await(job)
+
+
+def later(view: View, question: Callable[..., R], *args: Hashable) -> R | None:
+    """An answer that the page does not wait for. It is drawn again when the answer arrives."""
+    job = view.prepare(question, *args)
+    if job.succeeded:
+        return job.result
+    # A job waits its turn even for a result that is known, as after a slider is moved back.
+    known = view.analysis.if_known(lambda analysis: question(analysis, *args))
+    if known is None and not job.error and not job.cancel.is_set():
         _await(job)
+    return known
+
+
+def _await(job: Job) -> None:
+    with st.container(key=f"awaited-{id(job)}"):  # the style sheet leaves it no room
+        _poll(job)
 
 
 @st.fragment(run_every=POLL)
-def _await(job: Job) -> None:
+def _poll(job: Job) -> None:
     if job.finished.is_set():
         st.rerun()
-    st.container(border=True).markdown(WAITING)
+
+
+def show_verdict(view: View) -> None:
+    """The verdict once it is there. Until then neither the page nor a slider waits for it."""
+    job = view.prepare(compared)
+    if known := later(view, compared):
+        verdict.show(known[0], view.analysis.cohort.schema)
+    elif job.error or job.cancel.is_set():
+        why = job.error or "Compare can start it again."
+        widgets.box("neutral", "There is no verdict yet.", why)
+    else:
+        st.container(border=True).markdown(WAITING)
 
 
 def prepare_drivers(view: View, index: int) -> None:
+    """Grow the forest for Drivers, so that the page opens at once."""
     view.prepare(Analysis.forest)
     view.prepare(tested, index)

@@ -3,13 +3,22 @@
 from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.present.results import comparison
+from dtr.regime.regime import Regime
 from dtr.ui.frame import widgets
+
+TONES: dict[str, widgets.Tone] = {"good": "good", "bad": "bad", "neutral": "neutral"}
 
 
 def show(result: Comparison, schema: Schema, learned: bool = True) -> None:
     """The verdict and every reservation about it. A policy that was given is not `learned`."""
     widgets.box(
-        "caution" if result.tone == "unknown" else result.tone,
+        TONES.get(result.tone, "caution"),
         comparison.verdict(result, schema, learned),
         *comparison.reservations(result),
     )
+
+
+def show_saved(regime: Regime) -> None:
+    """The verdict that was saved with a regime, or that there is none."""
+    tone, lines = comparison.assessment_lines(regime)
+    widgets.box(TONES.get(tone, "caution"), *lines)

@@ -43,7 +43,7 @@ def heading(plain: str) -> None:
 
 def box(tone: Tone, lead: str, *rest: str) -> None:
     """A message whose first paragraph is in bold."""
-    body = "\n\n".join([f"**{markdown(lead)}**", *map(markdown, rest)])
+    body = "  \n".join([f"**{markdown(lead)}**", *map(markdown, rest)])
     if tone == "neutral":
         st.container(border=True).markdown(body)
     else:
@@ -85,13 +85,20 @@ def chart(drawn: Chart, key: str, table_as: Literal["folded", "open"] = "folded"
     (table if table_as == "open" else folded_table)(drawn.table)
 
 
-def tree(shown: RuleTree, highlight: int | str | None = None) -> None:
+def tree(shown: RuleTree, highlight: int | str | None = None, offer_pruned: bool = False) -> None:
     """Branches with one advice are folded until the user opens them, or a path is to be shown."""
-    place, folded = st.container(horizontal_alignment="center"), False
-    if highlight is None and drawing.folds(shown):
-        folded = not sticky(st.toggle, "Open the folded branches", "open branches", False)
+    place, folded, pruned = st.container(horizontal_alignment="center"), False, False
+    with st.container(horizontal=True):
+        if highlight is None and drawing.folds(shown):
+            folded = not sticky(st.toggle, "Open the folded branches", "open branches", False)
+        if offer_pruned and shown.model.pruned:
+            pruned = sticky(st.toggle, "Show the pruned branches", "pruned branches", False)
     alt = "The treatment tree. The same rules are given in words beside it."
-    place.graphviz_chart(drawing.dot(shown, highlight, folded=folded), alt=alt)
+    place.graphviz_chart(
+        drawing.dot(shown, highlight, folded=folded and not pruned, pruned=pruned), alt=alt
+    )
+    if pruned:
+        quiet(drawing.PRUNED)
 
 
 def step_picker(schema: Schema) -> int:

@@ -1,0 +1,1 @@
+"""The parts of the result pages that are too large for a page's own script."""
