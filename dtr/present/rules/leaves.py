@@ -1,6 +1,6 @@
 """What each group of a tree shows: effects, adjusted outcomes and counts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -33,14 +33,14 @@ class Finding:
     counts: dict[int, int]  # for each option that the group had, in the order for reading
     outcomes: dict[int, Estimate]  # adjusted; empty where they are not known
     rivals: tuple[int, ...]  # the options that cannot be told from `best`
-    others: dict[str, Estimate]  # as `effect`, on each further outcome
-    net: Estimate | None  # as `effect`, on the outcomes weighed together; None with no trade-off
-    signal: Signal
+    others: dict[str, Estimate] = field(default_factory=dict)  # as `effect`, on further outcomes
+    net: Estimate | None = None  # as `effect`, on the outcomes weighed together by a trade-off
+    signal: Signal = Signal.NONE
 
     @property
     def compared(self) -> bool:
         """Whether two arms had patients here. If not, `effect` means nothing."""
-        return sum(n > 0 for n in self.counts.values()) > 1
+        return sum(n > 0 for n in self.counts.values()) > 1 or self.effect.lower > -np.inf
 
 
 def finding(schema: Schema, options: tuple[int, ...], groups: Groups, row: int) -> Finding:
