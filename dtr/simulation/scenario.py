@@ -30,6 +30,8 @@ class Result:
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
+    """One run of a scenario: what was recorded, and the truth behind it."""
+
     scenario: "Scenario"
     records: Records
     result: Result
@@ -68,6 +70,8 @@ class Simulated:
 
 @dataclass(frozen=True)
 class Scenario:
+    """A story of how patients fare under any care, and the layout of the table that it leaves."""
+
     name: str
     patients: int
     steps: int

@@ -24,6 +24,8 @@ class Score:
 
 @dataclass(frozen=True)
 class Truth:
+    """True mean outcomes. The gain is positive where the regime does better."""
+
     observed: float  # the mean outcome under usual care
     under_regime: float
     gain: float
@@ -46,6 +48,7 @@ def score(regime: Regime, simulated: Simulated) -> Score:
 
 
 def score_afresh(regime: Regime, scenario: Scenario, patients: int = 5000) -> Score:
+    """As `score`, on new patients."""
     return score(regime, scenario.simulate(patients, FRESH_SEED - 1))
 
 

@@ -32,6 +32,7 @@ class Observed:
 
 
 def observed_follow_up(table: Table, layout: Layout) -> Observed:
+    """The follow-up of a survival outcome, from which a horizon can be proposed."""
     assert isinstance(layout.outcome, Survival)
     if isinstance(layout, Long):
         table, timed = sorted_rows(table, layout, layout.day_first, [])
@@ -50,6 +51,7 @@ def observed_follow_up(table: Table, layout: Layout) -> Observed:
 
 
 def treatment_columns(layout: Layout) -> list[str]:
+    """The one column of a long table, or those of a wide one."""
     return [layout.treatment] if isinstance(layout, Long) else list(layout.treatments)
 
 
@@ -73,11 +75,13 @@ def option_counts(table: Table, layout: Layout) -> dict[tuple[str, ...], int]:
 
 
 def changes_within_patients(table: Table, id_: str, name: str) -> bool:
+    """Whether some patient has two values in this column."""
     codes = pd.Series(table.cells(name).codes, table.frame.index).replace(-1, np.nan)
     return bool((codes.groupby(table[id_]).nunique() > 1).any())
 
 
 def suspected_codes(table: Table, names: list[str]) -> dict[str, list[float]]:
+    """By column, the extreme values that look like codes for unknown."""
     numbers = (name for name in names if is_number(table[name]))
     found = {name: suspect_codes(table[name].to_numpy(float, na_value=np.nan)) for name in numbers}
     return {name: codes for name, codes in found.items() if codes}
@@ -86,6 +90,7 @@ def suspected_codes(table: Table, names: list[str]) -> dict[str, list[float]]:
 def cluster_candidates(
     table: Table, layout: Layout, names: list[str]
 ) -> tuple[PossibleCluster, ...]:
+    """Those of the named columns that look like a site, or a person with several stays."""
     each, name = np.arange(len(table)), treatment_columns(layout)[0]
     if isinstance(layout, Long):
         table, timed = sorted_rows(table, layout, layout.day_first, [])
