@@ -117,6 +117,7 @@ class Reading:
     # Above 0 where each decision is dated at its own time: a step's length, in days for dates.
     window: float = 0.0
     time_unit: str = ""
+    stop_name: str = ""  # of start-stop rows, the column at which each ends
 
     @property
     def spellings(self) -> tuple[tuple[str, ...], ...]:

@@ -31,6 +31,6 @@ SCHEMA_PARTS = {
     "reading": Part(
         schema.Reading,
         "treated untreated timing time_name times keys day_first columns options "
-        "values unknown cuts window time_unit",
+        "values unknown cuts window time_unit stop_name",
     ),
 }
