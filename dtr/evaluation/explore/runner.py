@@ -1,15 +1,16 @@
 """Independent runs, spread over threads, processes or a Dask cluster, and able to resume."""
 
+import hashlib
 import json
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
 
 from dtr.errors import DataError
-from dtr.version import VERSION
 from dtr.work import Work, available_threads
 
 T = TypeVar("T")
@@ -79,9 +80,9 @@ def run_all(
 ) -> list[dict[str, Any]]:
     """Every item's result, in order. A journal gets a line for each, and its lines are not rerun.
 
-    An item's `repr` must say everything that its result depends on.
+    An item's `repr` must say everything that its result depends on, other than dtr's own code.
     """
-    keys = [f"{VERSION} {item!r}" for item in items]
+    keys = [f"{code_digest()} {item!r}" for item in items]
     results = _read_journal(journal) if journal else {}
     todo = [k for k, key in enumerate(keys) if key not in results]
     done = len(keys) - len(todo)
@@ -94,6 +95,16 @@ def run_all(
         done += 1
         work.report(done / len(keys), f"Run {done:,} of {len(keys):,}")
     return [results[key] for key in keys]
+
+
+@cache
+def code_digest() -> str:
+    """Of the source of all that computes a result, so that a journal cannot outlive the code."""
+    package, digest = Path(__file__).parents[2], hashlib.sha256()
+    for path in sorted(package.rglob("*.py")):
+        if path.relative_to(package).parts[0] not in ("cli", "export", "present", "ui"):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
 
 
 def _read_journal(journal: Path) -> dict[str, dict[str, Any]]:
