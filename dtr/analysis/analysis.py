@@ -1,55 +1,59 @@
 """Everything that can be asked about one cohort under one set of settings."""
 
 import copy
+import os
 import threading
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
-from functools import wraps
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import pandas as pd
 
+from dtr.analysis.rivals import Rival, Sharing, candidates
 from dtr.arguments import instance_of, yes_or_no
 from dtr.cohort.cohort import Cohort
-from dtr.errors import Cancelled, DataError
+from dtr.errors import Cancelled, DataError, DataWarning
 from dtr.evaluation import given
-from dtr.evaluation.comparison import Comparison, summarise_learned, with_fixed
+from dtr.evaluation.comparison import Comparison, assess
 from dtr.evaluation.diagnostics.checks import Checks
 from dtr.evaluation.explore.importance import Importance, drivers_table, held_out_importance
+from dtr.evaluation.explore.subgroups import subgroups
+from dtr.evaluation.explore.trial_size import TrialSize, spread_within_arms, trial_of_rules
 from dtr.evaluation.value.curves import Curves, survival_curves
-from dtr.evaluation.value.fixed import mean_gain
+from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.holdout import HeldOut, hold_out
-from dtr.evaluation.value.intervals import Estimate
+from dtr.evaluation.verdict import advantage_of, summarise_learned, with_fixed
+from dtr.files import write_atomically
 from dtr.protocol.protocol import Protocol
+from dtr.protocol.tree import as_regime
+from dtr.regime.assessment import Assessment
+from dtr.regime.checklist import checklists
 from dtr.regime.recursion import Fit, learn
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
+from dtr.regime.stages import Stages
 from dtr.simulation.scenario import Scenario
 from dtr.simulation.truth import Score, Truth, run_forward, score_afresh
+from dtr.storage.studies import Study, study_from_json, study_to_json
+from dtr.tables.frames import Tables
+from dtr.tables.limits import DEFAULT_LIMITS, Limits
+from dtr.tables.reader import read_bytes
 from dtr.work import Memo, Progress, Work, remembered, serial_blas
 
 R = TypeVar("R")
 
 
-@dataclass(frozen=True)
-class Sharing:
-    """One rule for all steps against a rule for each step."""
+class _Test:
+    """Tests a regime when first called, and then lets go of the patients."""
 
-    shared: Comparison
-    by_step: Comparison
-    advantage: Estimate  # of the one rule for all steps, paired by patient
+    def __init__(self, assess: Callable[[], Assessment]) -> None:
+        self._found: Assessment | Callable[[], Assessment] = assess
 
-
-def _or_under(method: Callable[..., R]) -> Callable[..., R]:
-    """Accept a `Work` as the first argument too."""
-
-    @wraps(method)
-    def call(self: "Analysis", *args: Any, **named: Any) -> R:
-        if args and isinstance(args[0], Work):
-            return method(self.under(args[0]), *args[1:], **named)
-        return method(self, *args, **named)
-
-    return call
+    def __call__(self) -> Assessment:
+        found = self._found
+        self._found = found = found() if callable(found) else found
+        return found
 
 
 class Analysis:
@@ -63,8 +67,9 @@ class Analysis:
     `progress` is called with the share done and a message, perhaps from another thread. Setting
     the event `cancel` raises `Cancelled`. No result depends on the number of `threads`.
 
-    Public: `regime`, `compare`, `check`, `drivers`, `evaluate`, `with_settings`, `report`,
-    `cohort` and `settings`. The other methods serve the dashboard and the command line.
+    Public: `regime`, `compare`, `check`, `drivers`, `evaluate`, `subgroups`, `table_one`,
+    `trial_size`, `rival`, `with_settings`, `report`, `save`, `load`, `cohort`, `settings`,
+    `protocols` and `variants`. The other methods serve the dashboard and the command line.
     """
 
     def __init__(
@@ -81,6 +86,9 @@ class Analysis:
             "settings", Settings() if settings is None else settings, Settings
         )
         self.work = Work.checked(progress, cancel, threads).with_memo()
+        self.protocols: tuple[Protocol, ...] = ()  # those of a loaded study
+        self._tried, self._tried_before = {self.settings}, 0
+        self._fit: Fit | None = None
 
     def __repr__(self) -> str:
         return f"<Analysis of {self.cohort.n_patients:,} patients by {self.settings.method!r}>"
@@ -89,6 +97,11 @@ class Analysis:
     def regime(self) -> Regime:
         """The rules learned from all the patients."""
         return self.fit().regime
+
+    @property
+    def variants(self) -> int:
+        """How many settings were tried by `with_settings`, these and a loaded study's included."""
+        return self._tried_before + len(self._tried)
 
     def compare(self, fixed: bool = False) -> Comparison:
         """The gain over observed care from learning rules in this way, on held-out patients.
@@ -135,12 +148,57 @@ class Analysis:
         rival = None if against is None else given.apply(against, self.cohort, columns)
         return given.judge(self.cohort, self.settings, applied, self.work, rival)
 
+    def subgroups(self, variables: Sequence[str] = (), outcome: str | None = None) -> pd.DataFrame:
+        """The contrast within each level of these variables, and each quarter of `risk`.
+
+            analysis.subgroups(["sex", "age"])
+
+        The columns are `variable`, `level`, `patients`, `effect`, `lower`, `upper` and
+        `p_interaction`, which allows for the number of variables. A number is cut into quarters.
+        A level with too few patients or events has no effect. With more than two options, each
+        `option` is set against the commonest. `outcome` names a further outcome to look at.
+        """
+        listed = isinstance(variables, Iterable) and not isinstance(variables, str)
+        if not listed or not all(isinstance(name, str) for name in variables):
+            raise DataError(f'variables must be a list, such as ["sex"], not {variables!r}.')
+        return self._subgroups(tuple(variables), outcome).copy()
+
+    @remembered("settings")
+    def _subgroups(self, variables: tuple[str, ...], outcome: str | None) -> pd.DataFrame:
+        evaluator = Evaluator.of(self.cohort, self.settings, self.work, outcome)
+        with serial_blas():
+            return subgroups(evaluator, variables, self.work)
+
+    @remembered("settings")
+    def trial_size(self, power: float = 0.8) -> TrialSize | None:
+        """How large a trial of these rules against usual care must be to find their gain with
+        this `power`. None where they give no advice, or show no gain."""
+        result = self.part(0, 0.9).compare()
+        if not (result.advised and result.comparable):
+            return None
+        return trial_of_rules(self.held_out(), power, self.work)
+
+    @remembered("settings")
+    def rival(self) -> Rival | None:
+        """A forest, a linear rule or a rule for each step, if one clearly beats these rules on
+        held-out patients. `analysis.with_settings(**rival.change)` takes it up."""
+        changes, found = candidates(self.cohort, self.settings), []
+        for done, change in enumerate(changes if self.part(0, 0.2).compare().comparable else ()):
+            other = self.using(replace(self.settings, repeats=1, **change))
+            other = other.part(0.2, 1).part(done / len(changes), (done + 1) / len(changes))
+            lead = advantage_of(other.held_out(), self.held_out(), self.work.part(1, 1))
+            if lead.lower > 0 and other.part(1, 1).compare().verdict == "better":
+                found.append(Rival(change, lead))
+        return max(found, key=lambda rival: rival.advantage.value, default=None)
+
     def with_settings(self, **changes: Any) -> "Analysis":
         """A new analysis with these settings changed, which shares all the work that it can."""
         names = [field.name for field in fields(Settings)]
         if unknown := [name for name in changes if name not in names]:
             raise DataError(f"There is no setting {unknown[0]!r}. Choose from {', '.join(names)}.")
-        return self.using(replace(self.settings, **changes))
+        other = self.using(replace(self.settings, **changes))
+        self._tried.add(other.settings)
+        return other
 
     def report(self) -> str:
         """The whole analysis as one HTML page, which opens offline and holds no patient's row."""
@@ -148,10 +206,54 @@ class Analysis:
 
         return report_html(self)
 
+    def save(self, path: str | os.PathLike[str], protocols: Sequence[Protocol] = ()) -> None:
+        """Write the study, for `Analysis.load`: the layout, the settings, any `protocols`, and a
+        digest of each table. It holds no patient's data."""
+        write_atomically(path, self.to_study(protocols).encode())
+
+    @staticmethod
+    def load(
+        source: str | os.PathLike[str] | bytes,
+        tables: Tables,
+        *,
+        limits: Limits = DEFAULT_LIMITS,
+        progress: Progress | None = None,
+        cancel: threading.Event | None = None,
+        threads: int | None = None,
+    ) -> "Analysis":
+        """A saved study, on a table or a list of tables.
+
+            analysis = dtr.Analysis.load("study.json", dtr.read_table("icu.csv"))
+
+        The same tables give the same results. With others there is a `DataWarning`, and it runs.
+        """
+        study = study_from_json(read_bytes(source, limits))
+        cohort = Cohort.from_table(tables, study.layout, limits=limits)
+        for note in study.changes(cohort):
+            warnings.warn(note, DataWarning, stacklevel=2)
+        return Analysis.of(study, cohort).under(Work.checked(progress, cancel, threads))
+
+    @staticmethod
+    def of(study: Study, cohort: Cohort) -> "Analysis":
+        """A saved study, on a cohort that was read with its layout."""
+        if study.simulated and cohort.key == study.cohort:
+            cohort = replace(cohort, simulated=True)
+        analysis = Analysis(cohort, study.settings)
+        analysis.protocols, analysis._tried_before = study.protocols, study.variants - 1
+        return analysis
+
+    def to_study(self, protocols: Sequence[Protocol] = (), variants: int | None = None) -> str:
+        """What `save` writes. A front end that counts the `variants` itself gives their number."""
+        if not isinstance(protocols, list | tuple):
+            raise DataError("protocols must be a list of dtr.Protocol, such as [protocol].")
+        kept = [instance_of("Each of protocols", own, Protocol) for own in protocols]
+        own = (self.cohort, self.settings, kept or self.protocols, variants or self.variants)
+        return study_to_json(Study.of(*own))
+
     def using(self, settings: Settings) -> "Analysis":
-        """As `with_settings`, for a whole `Settings`."""
+        """As `with_settings`, for a whole `Settings`, and not counted among the `variants`."""
         other = copy.copy(self)
-        other.settings = settings
+        other.settings, other._fit = settings, None
         return other
 
     def under(self, work: Work) -> "Analysis":
@@ -174,21 +276,48 @@ class Analysis:
         except Cancelled:
             return None
 
-    @_or_under
-    @remembered("settings")
     def fit(self) -> Fit:
         """The regime, with what its rules made of the training rows."""
+        if self._fit is None:
+            found = self._learned()
+            self._fit = replace(found, regime=self._tested(found.regime, Analysis.compare))
+        return self._fit
+
+    @remembered("settings")
+    def _learned(self) -> Fit:
         return learn(self.cohort, self.settings, self.work)
 
-    @_or_under
+    def as_regime(self, protocol: Protocol) -> Regime:
+        """A protocol in the form that is saved and exported, with its verdict on this cohort."""
+        regime = as_regime(protocol, self.cohort, self.settings, self.work)
+        return self._tested(regime, lambda analysis: analysis.evaluate(protocol))
+
+    def _tested(self, regime: Regime, judge: Callable[["Analysis"], Comparison]) -> Regime:
+        """The test may come long after this call, whose progress and cancelling it must not use."""
+        later = self.using(self.settings).under(Work(threads=self.work.threads))
+
+        def assessment() -> Assessment:
+            stages = Stages(later.cohort, regime.settings, later.work)
+            found = assess(judge(later))
+            if not hasattr(found, "checklists"):
+                return found
+            return replace(found, checklists=checklists(regime.rules, stages))
+
+        return replace(regime, tested=_Test(assessment))
+
+    def spread(self, index: int | None = None, node: int | None = None) -> float:
+        """The outcome's standard deviation within arms: of everyone, or at one end of the tree of
+        the rule at this index. With a group's effect, it gives `patients_needed`."""
+        rule = None if index is None else self.regime.rules[index]
+        return spread_within_arms(Stages(self.cohort, self.settings, self.work), rule, node)
+
     def forest(self) -> Fit:
         """Drivers come from DTR-CF, whichever method makes the rules."""
-        return self.with_settings(method="cf").fit()
+        return self.using(replace(self.settings, method="cf")).fit()
 
-    @_or_under
     def importance(self, index: int) -> Importance | None:
         """What drives the forest's rule at this index."""
-        return self.with_settings(method="cf")._importance(index)
+        return self.using(replace(self.settings, method="cf"))._importance(index)
 
     @remembered("settings")
     def _importance(self, index: int) -> Importance | None:
@@ -196,7 +325,6 @@ class Analysis:
         with serial_blas():
             return held_out_importance(self.cohort, forest, index, self.work.part(0.6, 1))
 
-    @_or_under
     @remembered("settings")
     def held_out(self) -> HeldOut:
         """What rules that never saw a patient choose for them."""
@@ -210,12 +338,10 @@ class Analysis:
     @remembered("settings")
     def _beside_fixed(self) -> Comparison:
         result, held_out = self.part(0, 0.95).compare(), self.held_out()
-        result = with_fixed(result, held_out.evaluator, held_out.terms.gains, True, self.work)
+        result = with_fixed(result, held_out, self.work)
         self.work.report(1.0, "Done")
-        self.work.reuse(self.comparison_key(True), lambda: result)
         return result
 
-    @_or_under
     @remembered("settings")
     def curves(self) -> Curves:
         """Survival over time under each policy, for a survival outcome."""
@@ -225,9 +351,10 @@ class Analysis:
                 "status, with a horizon."
             )
         held_out = self.part(0, 0.5).held_out()
-        return survival_curves(held_out.evaluator, held_out.choices, True, self.work.part(0.5, 1))
+        return survival_curves(
+            held_out.evaluator, held_out.all_choices, True, self.work.part(0.5, 1)
+        )
 
-    @_or_under
     @remembered("settings")
     def sharing(self) -> Sharing:
         """Both kinds of rules with these settings, judged on the same held-out patients."""
@@ -236,21 +363,16 @@ class Analysis:
                 "With a single step, one rule for all steps and a rule for each step are the same "
                 "thing. There is nothing to compare."
             )
-        both = [self.with_settings(shared=shared) for shared in (True, False)]
+        both = [self.using(replace(self.settings, shared=shared)) for shared in (True, False)]
         shared, by_step = (a.part(k / 2, (k + 1) / 2).compare() for k, a in enumerate(both))
         one, each = (a.held_out() for a in both)
-        advantage = mean_gain(one.evaluator, one.terms.gains - each.terms.gains, learned=True)
-        return Sharing(shared, by_step, advantage)
+        return Sharing(shared, by_step, advantage_of(one, each, self.work.part(1, 1)))
 
-    @_or_under
     def truth(self, scenario: Scenario) -> tuple[Truth, Truth, Score | None]:
         """For simulated data: the folds' regimes run forward, then the final one, and its score."""
         tested, final = self.held_out().regimes, self.regime
-        forward = (run_forward(scenario, tested, 4000), run_forward(scenario, [final]))
+        forward = (
+            run_forward(scenario, tested, max(20_000 // len(tested), 500)),
+            run_forward(scenario, [final]),
+        )
         return *forward, score_afresh(final, scenario) if scenario.has_oracle else None
-
-    def comparison(self, work: Work, fixed: bool = False) -> Comparison:
-        return self.under(work).compare(fixed)
-
-    def comparison_key(self, fixed: bool) -> tuple[object, ...]:
-        return "comparison", fixed, self.cohort.digest, self.settings

@@ -16,6 +16,7 @@ from dtr.cohort.decisions import Decision
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.explore.runner import Workers, as_finished
 from dtr.evaluation.explore.thresholds import round_values
+from dtr.evaluation.value.holdout import choices_of
 from dtr.evaluation.value.intervals import Estimate
 from dtr.regime.recursion import learn
 from dtr.regime.regime import Regime
@@ -26,6 +27,7 @@ from dtr.work import Work
 
 RESAMPLE_SHARE = 2 / 3  # drawn without replacement: a duplicate would sit in both honest halves
 USUAL_CARE = -1
+TRADE_OFF = "trade_off:"  # before a further outcome's name, it names that outcome's weight
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -38,6 +40,7 @@ class Point:
     comparison: Comparison
     changed: float  # the share of decisions advised otherwise than under the current settings
     score: Score | None
+    advised_to: tuple[float, ...]  # for each option, the share of decisions at which it is advised
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +54,7 @@ class Stability:
 
 def advice_matrix(regime: Regime, cohort: Cohort) -> Floats:
     """Patients by steps: an option or USUAL_CARE, and NaN where the patient had no decision."""
-    advice = [regime.choose(cohort.histories, step) for step in cohort.schema.steps]
-    coded = np.nan_to_num(np.column_stack(advice), nan=USUAL_CARE)
+    coded = np.nan_to_num(choices_of(regime, cohort.histories), nan=USUAL_CARE)
     return np.where(np.isnan(cohort.histories.treatments), np.nan, coded)
 
 
@@ -74,13 +76,18 @@ def _spread(task: Callable[[T, Work], R], items: Sequence[T], work: Work, noun: 
 
 def settings_to_vary(cohort: Cohort, current: Settings) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The main ones and the others, of those that bear on this analysis."""
-    support = () if cohort.schema.randomised else ("min_propensity",)
+    schema, varies = cohort.schema, ["min_leaf", "confidence", "min_benefit"]
+    varies += [TRADE_OFF + name for name, other in schema.others.items() if other.role == "further"]
+    if not schema.randomised:
+        varies += ["hidden_confounding"] * bool(current.evidence) + ["min_propensity"]
     history = () if current.shared or cohort.n_steps == 1 else ("history",)
-    return ("min_leaf", "confidence", "min_benefit", *support), ("max_depth", *history)
+    return tuple(varies), ("max_depth", *history)
 
 
 def value_of(settings: Settings, name: str) -> float:
     """The value in force of a setting that can be varied."""
+    if name.startswith(TRADE_OFF):
+        return settings.trade_off.get(name.removeprefix(TRADE_OFF), 0.0)
     return float(settings.evidence if name == "confidence" else getattr(settings, name))
 
 
@@ -92,9 +99,15 @@ def grid(cohort: Cohort, current: Settings, name: str) -> list[float]:
         "confidence": (0, 0.99, 0.8, 0.95, 0.5, 0.9),
         "min_benefit": [float(f"{share * spread:.1g}") for share in (0.5, 0, 0.1, 0.2, 0.03)],
         "min_propensity": (0.2, 0.02, 0.05, 0.15, 0.1),
+        "hidden_confounding": (0, 2, 1, 0.25, 0.5, 0.75),
         "max_depth": (1, 6, 2, 3, 4, 5),
         "history": range(1, min(cohort.n_steps, 5) + 1),
     }
+    if name.startswith(TRADE_OFF):
+        other, unit = cohort.for_outcome(name.removeprefix(TRADE_OFF)), 1.0
+        if not (other.schema.outcome.binary and cohort.schema.outcome.binary):
+            unit = float(f"{spread / (np.nanstd(other.outcome) or 1.0):.1g}")
+        grids[name] = [float(f"{k * unit:.3g}") for k in (0, 4, 1, 0.25, 0.5, 2)]
     return list(dict.fromkeys([value_of(current, name), *map(float, grids[name])]))
 
 
@@ -102,6 +115,9 @@ def varied(current: Settings, name: str, value: float) -> Settings:
     """The settings with one of them moved, and no other."""
     if value == value_of(current, name):
         return current
+    if name.startswith(TRADE_OFF):
+        weights = {**current.trade_off, name.removeprefix(TRADE_OFF): value}
+        return replace(current, trade_off={name: own for name, own in weights.items() if own})
     change: dict[str, Any] = {name: int(value) if value % 1 == 0 else value}
     if name == "min_propensity" and not current.min_propensity:
         change["confidence"] = current.evidence  # whose default would otherwise change with it
@@ -129,9 +145,12 @@ def sweep(
     def point(settings: Settings, work: Work) -> Point:
         analysis = Analysis(cohort, settings).under(work)
         comparison, regime = analysis.compare(), analysis.regime
-        changed = float(np.mean(advice_matrix(regime, cohort)[decided] != reference[decided]))
+        advice = advice_matrix(regime, cohort)[decided]
+        shares = tuple(float(np.mean(advice == k)) for k in range(cohort.schema.n_options))
         score = score_afresh(regime, scenario) if scenario and scenario.has_oracle else None
-        return Point(settings, comparison, changed, score)
+        return Point(
+            settings, comparison, float(np.mean(advice != reference[decided])), score, shares
+        )
 
     # The current point comes first and alone: all the others share its nuisance models.
     if current in variants:
@@ -150,14 +169,15 @@ def confounded(result: Comparison) -> dict[float, Estimate]:
 
 
 def stability(cohort: Cohort, settings: Settings, resamples: int, work: Work) -> Stability:
-    """Learn the rules again on each of some resamples."""
+    """Learn the rules again on each of some resamples, which keep clusters whole."""
     work = work.with_memo()
     current = Analysis(cohort, settings).under(work.part(0, 0)).regime
     reference = advice_matrix(current, cohort)
+    unit = np.arange(cohort.n_patients) if cohort.cluster is None else cohort.cluster
 
     def resample(k: int, work: Work) -> tuple[list[set[str]], Floats]:
-        order = np.random.default_rng([settings.seed, 6, k]).permutation(cohort.n_patients)
-        drawn = order < RESAMPLE_SHARE * cohort.n_patients
+        order = np.random.default_rng([settings.seed, 6, k]).permutation(unit.max() + 1)
+        drawn = order[unit] < RESAMPLE_SHARE * len(order)
         regime = learn(cohort, settings, work, drawn).regime
         used = [
             {rule.features[j].variable.label for j in rule.readable().used} for rule in regime.rules

@@ -1,34 +1,20 @@
 """Would a regime do better than observed care?"""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
 from dtr.arrays import Floats
-from dtr.evaluation.diagnostics import caveats
-from dtr.evaluation.diagnostics.calibration import calibrate
-from dtr.evaluation.diagnostics.caveats import Verdict
-from dtr.evaluation.diagnostics.checks import Checks, Name, run_checks
-from dtr.evaluation.tuning import MIN_EFFECTIVE
-from dtr.evaluation.value.estimators import Influence
+from dtr.errors import Note
+from dtr.evaluation.diagnostics.caveats import REMARK, Verdict
+from dtr.evaluation.diagnostics.checks import Checks, Name
+from dtr.evaluation.tuning import LOW_AGREEMENT
 from dtr.evaluation.value.evaluator import Evaluator
-from dtr.evaluation.value.fixed import (
-    FixedRegime,
-    Key,
-    Plan,
-    contrast,
-    fixed_regime,
-    mean_gain,
-    mean_outcome,
-    plans,
-    share_of_decisions,
-)
-from dtr.evaluation.value.holdout import HeldOut
-from dtr.evaluation.value.intervals import Estimate, effective_size
-from dtr.learners.inference.evidence import Why
-from dtr.regime.recursion import Fit
-from dtr.work import Work, serial_blas
+from dtr.evaluation.value.fixed import FixedRegime, Key
+from dtr.evaluation.value.intervals import Estimate
+from dtr.evaluation.value.worth import Worth
+from dtr.regime.assessment import Assessment, OtherGain
 
 Tone: TypeAlias = Literal["good", "bad", "caution", "neutral", "unknown"]
 
@@ -51,41 +37,55 @@ class Differences:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison:
-    """Gains are in the outcome's units, and positive when the regime does better."""
+class Comparison(Worth):
+    """A policy against observed care. One comes from `Analysis.compare` or `Analysis.evaluate`.
 
-    gain: float
-    lower: float
-    upper: float
-    verdict: Verdict
-    reason: str | None  # why the data cannot tell, and what to try
-    warnings: tuple[str, ...]
-    patients: int
+        result = analysis.compare()
+        print(result.verdict, result.gain, result.lower, result.upper, result.warnings)
+
+    Gains are in the outcome's units, and positive when the policy does better. The `contrast`,
+    the `ratio` and the mean outcomes are in the outcome's own direction.
+    """
+
+    verdict: Verdict  # on the gain; or with a trade-off, on `net`
+    reason: Note | None = None  # why the data cannot tell, and what to try
+    warnings: tuple[str, ...] = ()
     effective_decisions: float
-    comparable: bool = field(repr=False)  # the cohort is large enough to judge some policy
+    comparable: bool = field(repr=False)  # some policy could be judged on this cohort
     supported: float  # the share of decisions that could have gone another way
-    advised: float  # the share for which the regime gives advice
-    observed: Estimate  # mean outcomes, in the user's own direction
-    learned: Estimate
-    contrast: Estimate | None  # always minus never, in that direction too; of two arms only
-    by_step: tuple[Estimate, ...]
-    differences: tuple[Differences, ...]
-    sequential: Estimate | None  # the cross-check's gain; None where its weights are too uneven
-    sequential_size: float
-    in_sample_reward: float  # the paper's measure, averaged over the folds; it is optimistic
+    advised: float  # the share for which the rules on the screen give advice
+    differences: tuple[Differences, ...] = field(repr=False)  # of those rules too
     checks: Checks = field(repr=False)
+    repeats: int  # the splits of the patients that are pooled
+    # Of the decisions that the tested rules or those on the screen advise, the share that both
+    # advise alike. None for a given policy, and where neither advises.
+    agreement: float | None = None
+    in_sample_reward: float = 0.0  # the paper's measure, averaged over the folds; it is optimistic
+    others: dict[str, "Comparison"] = field(default_factory=dict, repr=False)
+    net: Estimate | None = None  # with a trade-off, the gain in the weighted sum of the outcomes
     always: FixedRegime | None = None
     never: FixedRegime | None = None
-    fixed: dict[Key, FixedRegime] | None = None
-
-    @property
-    def estimate(self) -> Estimate:
-        return Estimate(self.gain, self.lower, self.upper)
+    fixed: dict[Key, FixedRegime] | None = field(default=None, repr=False)
 
     @property
     def cautions(self) -> tuple[Name, ...]:
         """The checks that give cause for doubt."""
         return tuple(name for name, level in self.checks.levels.items() if level == "caution")
+
+    @property
+    def harms(self) -> tuple[str, ...]:
+        """The further outcomes that the policy clearly makes worse."""
+        return tuple(
+            name
+            for name, other in self.others.items()
+            if self.advised and other.upper < 0 and other.outcome.role != "negative control"
+        )
+
+    @property
+    def about_method(self) -> bool:
+        """Whether the tested rules differ so much from those on the screen that the verdict is on
+        this way of learning rules, rather than on these rules."""
+        return bool(self.advised) and self.agreement is not None and self.agreement < LOW_AGREEMENT
 
     @property
     def tone(self) -> Tone:
@@ -94,109 +94,42 @@ class Comparison:
             return "unknown"
         if self.verdict == "worse":
             return "bad"
-        if self.advised and (self.warnings or self.cautions):
+        doubts = [text for text in self.warnings if getattr(text, "kind", "") != REMARK]
+        if self.advised and (doubts or self.cautions):
             return "caution"
         return "good" if self.verdict == "better" else "neutral"
 
-
-def summarise_learned(held_out: HeldOut, final: Fit, work: Work) -> Comparison:
-    """The verdict is read as one on `final`, so it must not outrun what those rules advise."""
-    own = (held_out.evaluator, held_out.choices, held_out.terms)
-    result = summarise(*own, work, learned=True, held_out=held_out)
-    advises = any((trace.advice.why == Why.ADVISED).any() for trace in final.traces)
-    reason = result.reason
-    if advises and not result.advised:
-        reason = reason or caveats.TESTED_RULES_SILENT
-    elif not advises and result.estimate.clear:
-        reason = reason or caveats.FINAL_RULES_SILENT
-    if not advises:
-        warnings = caveats.about_outcomes(held_out.evaluator, result.estimate, None)
-        result = replace(result, advised=0.0, warnings=tuple(warnings))
-    return _unsettled(result, reason) if reason else result
+    def unsettled(self, reason: Note | None) -> Self:
+        """With "cannot tell" for its verdict, if there is a reason. An earlier reason stays."""
+        if self.reason or not reason:
+            return self
+        levels = dict(self.checks.levels)
+        if "confounding" in levels:
+            confounded = reason.kind in ("severity", "marker", "negative control")
+            levels["confounding"] = "caution" if confounded else "unknown"
+        checks = replace(self.checks, levels=levels)
+        return replace(self, verdict="cannot tell", reason=reason, checks=checks)
 
 
-def _unsettled(result: Comparison, reason: str) -> Comparison:
-    """With no gain claimed, there is none for a hidden factor to put in doubt."""
-    levels = dict(result.checks.levels)
-    if "confounding" in levels:
-        levels["confounding"] = "unknown"
-    checks = replace(result.checks, levels=levels)
-    return replace(result, verdict="cannot tell", reason=reason, checks=checks)
+def assess(result: Comparison) -> Assessment:
+    """The part of a comparison that travels with a regime."""
+    return Assessment(
+        verdict=result.verdict,
+        tone=result.tone,
+        gain=result.gain,
+        lower=result.lower,
+        upper=result.upper,
+        reason=result.reason and str(result.reason),
+        warnings=tuple(map(str, result.warnings)),
+        others=tuple(
+            OtherGain(name, o.gain, o.lower, o.upper) for name, o in result.others.items()
+        ),
+        agreement=result.agreement,
+    )
 
 
-def summarise(
-    evaluator: Evaluator,
-    choices: Floats,
-    terms: Influence,
-    work: Work,
-    *,
-    learned: bool,
-    held_out: HeldOut | None = None,
-) -> Comparison:
-    """Judge any policy, from its admitted `choices` and `evaluator.judge(choices)`.
-
-    `learned` says that it was learned on these patients, and `held_out` adds what only such rules
-    have. Give `work` the memo with which the evaluator was made.
-    """
-    work = work.with_memo()
-    with serial_blas():
-        gain, effective = (
-            mean_gain(evaluator, terms.gains, learned),
-            caveats.effective_decisions(evaluator),
-        )
-        calibration = calibrate(held_out) if held_out else None
-        checks = run_checks(evaluator, choices, gain, calibration, work.part(0, 0.7))
-        lacking = caveats.too_little(evaluator, effective)
-        reason = lacking or caveats.too_fragile(evaluator, terms.gains, learned, checks)
-        size = effective_size(terms.weight * evaluator.weight)
-        sequential = (
-            mean_gain(evaluator, terms.sequential, learned) if size >= MIN_EFFECTIVE else None
-        )
-        result = Comparison(
-            gain=gain.value,
-            lower=gain.lower,
-            upper=gain.upper,
-            verdict=caveats.verdict_of(gain),
-            reason=None,
-            warnings=(
-                *caveats.about_records(evaluator, choices, gain, checks, work),
-                *caveats.about_outcomes(evaluator, gain, sequential),
-            ),
-            patients=int((evaluator.weight > 0).sum()),
-            effective_decisions=effective,
-            comparable=not lacking,
-            supported=share_of_decisions(evaluator, evaluator.supported),
-            advised=share_of_decisions(evaluator, ~np.isnan(choices)),
-            observed=mean_outcome(evaluator, np.zeros(len(choices))),
-            learned=mean_outcome(evaluator, terms.gains, learned),
-            contrast=contrast(evaluator, work),
-            by_step=tuple(mean_gain(evaluator, column, learned) for column in terms.stepwise.T),
-            differences=_differences(evaluator, choices),
-            sequential=sequential,
-            sequential_size=size,
-            in_sample_reward=held_out.reward if held_out else 0.0,
-            checks=checks,
-        )
-    work.report(1.0, "Done")
-    return _unsettled(result, reason) if reason else result
-
-
-def with_fixed(
-    result: Comparison, evaluator: Evaluator, gains: Floats, learned: bool, work: Work
-) -> Comparison:
-    """The comparison with the fixed choices beside it. `gains` are its own, for each patient."""
-
-    def one(plan: Plan) -> FixedRegime:
-        return fixed_regime(evaluator, plan, gains, learned, work)
-
-    with serial_blas():
-        result = replace(result, fixed={key: one(plan) for key, plan in plans(evaluator).items()})
-        if evaluator.cohort.schema.n_options == 2:
-            result = replace(result, always=one(Plan((1,))), never=one(Plan((0,))))
-    return result
-
-
-def _differences(evaluator: Evaluator, choices: Floats) -> tuple[Differences, ...]:
+def differences(evaluator: Evaluator, choices: Floats) -> tuple[Differences, ...]:
+    """For each step."""
     found = []
     for step, (a, d) in enumerate(zip(evaluator.treatment.T, choices.T, strict=True), 1):
         weight = evaluator.weight * ~np.isnan(a)

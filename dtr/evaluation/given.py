@@ -7,14 +7,15 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.errors import DataError
-from dtr.evaluation.comparison import Comparison, summarise
+from dtr.errors import DataError, Note
+from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.tuning import NOTABLY_MORE, OFTEN_OVERRIDDEN
-from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import Evaluator
-from dtr.evaluation.value.fixed import mean_gain, plans, share_of_decisions
-from dtr.evaluation.value.holdout import HeldOut
+from dtr.evaluation.value.fixed import given_terms, mean_gain, share_of_decisions
+from dtr.evaluation.value.holdout import HeldOut, choices_of
 from dtr.evaluation.value.intervals import Estimate
+from dtr.evaluation.value.worth import Judged
+from dtr.evaluation.verdict import summarise
 from dtr.protocol.bound import BoundProtocol, bind
 from dtr.protocol.protocol import Protocol
 from dtr.protocol.tree import typed_trees
@@ -31,6 +32,9 @@ LEARNED_HERE = (
 TUNED_HERE = (
     "These rules were tuned on these same patients, so this verdict flatters them. Confirm it on "
     "other patients."
+)
+UNTESTED = Note(
+    "None of the advice has support in these records, so it is untested.", kind="untested"
 )
 POOL_THE_STEPS = (
     "A treatment that is seldom started or stopped has too few switches at any one step. Judged "
@@ -70,7 +74,7 @@ def apply(
     if isinstance(policy, Protocol):
         bound, tuned = bind(policy, cohort.schema, cohort.layout), policy.tuned_on == cohort.digest
         notes = (TUNED_HERE,) * tuned + _idle_rules(bound, cohort)
-        return Applied(choices_of(bound, cohort), tuned, notes)
+        return Applied(choices_of(bound, cohort.histories), tuned, notes)
     if not isinstance(policy, Regime):
         raise DataError(
             f"A policy must be a dtr.Protocol or a dtr.Regime, not {type(policy).__name__}."
@@ -79,10 +83,6 @@ def apply(
     tuned = any(tree.tuned_on == cohort.digest for tree in typed_trees(policy))
     notes = (LEARNED_HERE,) * learned + (TUNED_HERE,) * tuned + moved.notes
     return Applied(moved.choices, learned or tuned, notes, moved.shifts)
-
-
-def choices_of(bound: BoundProtocol, cohort: Cohort) -> Floats:
-    return np.column_stack([bound.choose(cohort.histories, step) for step in cohort.schema.steps])
 
 
 def _idle_rules(bound: BoundProtocol, cohort: Cohort) -> tuple[str, ...]:
@@ -99,27 +99,17 @@ def evaluator_of(stages: Stages) -> Evaluator:
     return Evaluator.of(stages.cohort, stages.settings, stages.work)
 
 
-def terms_of(evaluator: Evaluator, choices: Floats) -> Influence:
-    """For admitted choices. A short trial goes by the sequential estimate, as its embedded regimes
-    do; the correction is counted with the first step."""
-    terms = evaluator.judge(choices)
-    if not any(plan.decisions for plan in plans(evaluator).values()):
-        return terms
-    stepwise = terms.stepwise.copy()
-    stepwise[:, evaluator.slices[0].step - 1] += terms.sequential - terms.gains
-    return replace(terms, stepwise=stepwise)
-
-
 def judge(
     cohort: Cohort, settings: Settings, applied: Applied, work: Work, rival: Applied | None = None
 ) -> Evaluation:
     """`work` must have a memo."""
     evaluator = evaluator_of(Stages(cohort, settings, work.part(0, 0.85)))
-    choices = evaluator.admitted(applied.choices)
-    terms, wanted = terms_of(evaluator, choices), ~np.isnan(applied.choices)
-    result = summarise(evaluator, choices, terms, work.part(0.85, 1), learned=False)
+    choices, wanted = evaluator.admitted(applied.choices), ~np.isnan(applied.choices)
+    terms = given_terms(evaluator, choices, work)
+    judged = Judged(evaluator, applied.choices, terms, learned=False)
+    result = summarise(judged, choices, work.part(0.85, 1))
     asked = share_of_decisions(evaluator, wanted)
-    overridden, reason = 1 - result.advised / asked if asked else 0.0, result.reason
+    overridden = 1 - result.advised / asked if asked else 0.0
     notes = [*applied.notes, *result.warnings]
     if overridden > OFTEN_OVERRIDDEN:
         notes.append(
@@ -129,16 +119,14 @@ def judge(
         if _pooled(evaluator, applied.choices, work) > result.advised + NOTABLY_MORE * asked:
             notes[-1] += f" {POOL_THE_STEPS}"
     if asked and not result.advised:
-        reason = reason or "None of the advice has support in these records, so it is untested."
+        result = result.unsettled(UNTESTED)
     advantage = None
     if rival is not None:
-        theirs = terms_of(evaluator, evaluator.admitted(rival.choices)).gains
+        theirs = given_terms(evaluator, rival.choices, work).gains
         advantage = mean_gain(evaluator, terms.gains - theirs)
         notes += [f"On the policy that it is set against: {note}" for note in rival.notes]
-    verdict = "cannot tell" if reason else result.verdict
-    result = replace(result, warnings=tuple(notes), reason=reason, verdict=verdict)
     return Evaluation(
-        **vars(result),
+        **vars(replace(result, warnings=tuple(notes))),
         overridden=overridden,
         flattered=applied.flattered,
         shifts=applied.shifts,
@@ -149,7 +137,7 @@ def judge(
 def over_learned(held_out: HeldOut, applied: Applied) -> Estimate:
     """The advantage over learning rules from this cohort, which are judged on held-out patients."""
     evaluator = held_out.evaluator
-    gains = evaluator.judge(evaluator.admitted(applied.choices)).gains
+    gains = evaluator.judge(applied.choices, Work()).gains
     return mean_gain(evaluator, gains - held_out.terms.gains, learned=True)
 
 

@@ -40,3 +40,17 @@ MOSTLY_WITHHELD = 0.8  # of the decisions that the rules change
 MUCH_CENSORED = 1 / 3  # of the patients
 OFTEN_OVERRIDDEN = 0.5  # of a given policy's advice, for want of support
 NOTABLY_MORE = 0.1  # of a given policy's decisions, admitted when the steps are pooled
+
+# Up to this share of missing outcomes leaves a gain green. By judgement: appraisals of trials
+# commonly take under 5% as harmless, and over 20% as serious.
+MUCH_MISSING = 0.1
+# Below this agreement, the verdict is on the method. By judgement: at two thirds, the tested rules
+# give the advice on the screen twice as often as not.
+LOW_AGREEMENT = 2 / 3
+# Events in each arm, for a ratio. With fewer, its logarithm is far from normal. By judgement.
+FEWEST_FOR_RATIO = 3
+# The log risk ratio that one standard deviation stands for (VanderWeele and Ding, 2017).
+RATIO_PER_DEVIATION = 0.91
+# A subgroup gets an interval only with this many patients in each arm, and this many (and clusters)
+# whose outcome is not the commonest: the usual rules of thumb for a normal approximation.
+FEWEST_IN_SUBGROUP, FEWEST_UNUSUAL = 10, 5

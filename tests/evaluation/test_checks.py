@@ -129,7 +129,7 @@ def test_the_calibration_slope_matches_econmls():
     tester = DRTester(model_regression=None, model_propensity=None, cate=None)
     tester.dr_val_, tester.cate_preds_val_ = (
         np.diff(scores)[scored],
-        held_out.effects[scored, 0, 1:],
+        held_out.splits[0].effects[scored, 0, 1:],
     )
     tester.treatments, tester.n_treat = np.array([0, 1]), 1
     slope = subject.check().calibration.variation.slope.value

@@ -8,9 +8,9 @@ import pytest
 
 import dtr
 from dtr.analysis.analysis import Analysis
-from dtr.evaluation.comparison import summarise_learned
 from dtr.evaluation.diagnostics import checks
 from dtr.evaluation.value.intervals import Estimate
+from dtr.evaluation.verdict import summarise_learned
 from dtr.export.report.report import gather_evidence, render_report
 from dtr.present.results.comparison import reservations, verdict
 from dtr.simulation.catalogue import SCENARIOS

@@ -31,6 +31,7 @@ class Calibration:
 
 
 def calibrate(held_out: HeldOut) -> Calibration:
+    """On the first split."""
     evaluator = held_out.evaluator
     parts = list(_benefits(held_out))
     if not parts:
@@ -68,7 +69,7 @@ def _benefits(held_out: HeldOut) -> Iterator[tuple[Ints, Floats, Floats, Floats]
             scores = expected + given / part.propensity * left[:, None]
         weight = evaluator.weight[part.patients] * evaluator.outcomes.ipcw[cells]
         for k, option in enumerate(part.decision.options[1:], 1):
-            predicted = held_out.effects[(*cells, option)].astype(float)
+            predicted = held_out.splits[0].effects[(*cells, option)].astype(float)
             rows = part.is_open[:, 0] & part.is_open[:, k] & ~np.isnan(predicted)
             if rows.any():
                 measured = scores[rows, k] - scores[rows, 0]

@@ -1,11 +1,14 @@
 """Why the data cannot tell, and what to bear in mind where they can."""
 
 import math
+from collections.abc import Iterable
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from dtr.arrays import Floats
+from dtr.cohort.schema import Outcome
+from dtr.errors import Note
 from dtr.evaluation.diagnostics.checks import Checks, undoes, unseen
 from dtr.evaluation.tuning import (
     EXTREME,
@@ -16,6 +19,7 @@ from dtr.evaluation.tuning import (
     MIN_EVENTS,
     MOSTLY_WITHHELD,
     MUCH_CENSORED,
+    MUCH_MISSING,
 )
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.fixed import outcome_range
@@ -24,6 +28,7 @@ from dtr.work import Work
 
 Verdict: TypeAlias = Literal["better", "worse", "no clear difference", "cannot tell"]
 
+REMARK = "remark"  # the kind of a warning that holds for most records, and so leaves the tone be
 WITHHOLDING = (
     "Treatment usually goes to sicker patients. If the records miss part of how sick they were, a "
     "helpful treatment looks harmful. Never withhold an established treatment on this "
@@ -38,13 +43,15 @@ ADD_TRIGGER = (
     "Add, as a column, the score, ratio or trigger that clinicians act on, or raise the support "
     "threshold."
 )
-FINAL_RULES_SILENT = (
+FINAL_RULES_SILENT = Note(
     "The rules learned from all the patients give no advice, though those learned from four fifths "
-    "of them did. Evidence that comes and goes so easily is too slight to judge. Add patients."
+    "of them did. Evidence that comes and goes so easily is too slight to judge. Add patients.",
+    kind="untested",
 )
-TESTED_RULES_SILENT = (
+TESTED_RULES_SILENT = Note(
     "The rules give some advice, but those learned from four fifths of the patients gave none, so "
-    "it could not be tested on the rest. Add patients before relying on it."
+    "it could not be tested on the rest. Add patients before relying on it.",
+    kind="untested",
 )
 
 
@@ -65,8 +72,19 @@ def effective_decisions(evaluator: Evaluator) -> float:
     return float(total)
 
 
-def too_little(evaluator: Evaluator, effective: float) -> str | None:
+def too_little(evaluator: Evaluator, effective: float) -> Note | None:
     """What keeps this cohort from judging any policy at all."""
+    found = _lacking(evaluator, effective)
+    return Note(found, kind="too little") if found else None
+
+
+def too_fragile(evaluator: Evaluator, gains: Floats, learned: bool, checks: Checks) -> Note | None:
+    """What keeps this estimate from bearing a verdict."""
+    found = _unsteady(evaluator, gains, learned, checks)
+    return Note(found, kind="fragile") if found else None
+
+
+def _lacking(evaluator: Evaluator, effective: float) -> str | None:
     cohort, randomised = evaluator.cohort, evaluator.cohort.schema.randomised
     if randomised and (count := int(evaluator.supported.sum())) < MIN_EFFECTIVE:
         return (
@@ -105,8 +123,7 @@ def too_little(evaluator: Evaluator, effective: float) -> str | None:
     return None
 
 
-def too_fragile(evaluator: Evaluator, gains: Floats, learned: bool, checks: Checks) -> str | None:
-    """What keeps this estimate from bearing a verdict."""
+def _unsteady(evaluator: Evaluator, gains: Floats, learned: bool, checks: Checks) -> str | None:
     gain, weight = evaluator.mean(gains, learned), evaluator.weight.copy()
     if undoes(checks.leftover, gain):
         seeming = "gain" if gain.value > 0 else "loss"
@@ -118,9 +135,9 @@ def too_fragile(evaluator: Evaluator, gains: Floats, learned: bool, checks: Chec
             "The estimate is so unsteady that it puts the mean outcome beyond what any patient "
             "had. A few rare decisions weigh too much. Add patients, or use fewer or longer steps."
         )
-    if not gain.clear and np.count_nonzero(gains) < 2 * MIN_EFFECTIVE:
+    if not gain.clear and np.count_nonzero(gains) < 2 * MIN_EFFECTIVE * len(gains):
         return None  # where few are advised, a few must carry the uncertainty
-    influence = (weight * (gains - gain.value)) ** 2
+    influence = (weight * (gains.mean(axis=0) - gain.value)) ** 2
     most = np.argsort(influence, kind="stable")[-INFLUENTIAL:]
     weight[most] = 0
     if influence[most].sum() > influence.sum() / 2 and verdict_of(gain) != verdict_of(
@@ -140,12 +157,29 @@ def too_fragile(evaluator: Evaluator, gains: Floats, learned: bool, checks: Chec
     return None
 
 
+def about_harms(outcomes: Iterable[Outcome]) -> list[str]:
+    """For the further outcomes that a policy clearly makes worse."""
+    unasked = {
+        "competing": "more patients would have the competing event",
+        "missing": "more patients would end up with no outcome",
+    }
+    return [
+        Note(
+            "A clear harm: under these rules ",
+            unasked.get(outcome.role, f"{outcome.label} would be worse"),
+            ".",
+            kind="harm",
+        )
+        for outcome in outcomes
+    ]
+
+
 def about_records(
     evaluator: Evaluator, choices: Floats, gain: Estimate, checks: Checks, work: Work
 ) -> list[str]:
     """The warnings that randomisation makes needless."""
     schema, found = evaluator.cohort.schema, []
-    if schema.randomised:
+    if schema.randomised or np.isnan(choices).all():
         return []
     extreme = unseen(evaluator, choices, work).sum() / max((~np.isnan(choices)).sum(), 1)
     if extreme > EXTREME_SHARE:
@@ -158,7 +192,10 @@ def about_records(
     change = choices - evaluator.treatment
     withheld = np.sum(change < 0) > MOSTLY_WITHHELD * np.sum(np.abs(change) > 0)
     if gain.lower > 0 and schema.n_options == 2 and withheld:
-        found.append(f"The gain comes mostly from withholding treatment. {WITHHOLDING}")
+        kind = REMARK if evaluator.settings.severity(schema) else "withholding"
+        found.append(
+            Note("The gain comes mostly from withholding treatment. ", WITHHOLDING, kind=kind)
+        )
     if checks.levels["leftover"] == "caution" and not undoes(checks.leftover, gain):
         side = "flatters" if checks.leftover.value > 0 else "counts against"
         found.append(f"{LEFT_OVER}, which {side} the rules. {ADD_TRIGGER}")
@@ -166,6 +203,7 @@ def about_records(
 
 
 def about_outcomes(evaluator: Evaluator, gain: Estimate, sequential: Estimate | None) -> list[str]:
+    """The warnings that hold for a trial too."""
     cohort, found = evaluator.cohort, []
     if sequential and (sequential.upper < gain.lower or sequential.lower > gain.upper):
         found.append(
@@ -176,7 +214,10 @@ def about_outcomes(evaluator: Evaluator, gain: Estimate, sequential: Estimate | 
     if lost > (MUCH_CENSORED * cohort.n_patients if cohort.follow_up else 0):
         what = "were not followed up to the horizon" if cohort.follow_up else "have no outcome"
         found.append(
-            f"{lost:,} patients {what}. Similar patients are weighted to stand in for "
-            "them, which is right only if being lost depends on nothing but what was recorded."
+            Note(
+                f"{lost:,} patients {what}. Similar patients are weighted to stand in for "
+                "them, which is right only if being lost depends on nothing but what was recorded.",
+                kind="lost" if lost > MUCH_MISSING * cohort.n_patients else REMARK,
+            )
         )
     return found

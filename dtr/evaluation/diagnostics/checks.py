@@ -14,7 +14,9 @@ from dtr.evaluation.diagnostics.residual_confounding import leftover
 from dtr.evaluation.tuning import BALANCED, EXTREME, EXTREME_SHARE, MATERIAL, OVERSTATED, TOO_COARSE
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.intervals import Estimate, effective_size
+from dtr.evaluation.value.worth import Judged, Severity, Worth
 from dtr.learners.regression.logistic import expit
+from dtr.regime.settings import Settings
 from dtr.regime.stages import Stage, Stages
 from dtr.work import Work, serial_blas
 
@@ -100,21 +102,24 @@ class Checks:
 
 
 def run_checks(
-    evaluator: Evaluator,
-    choices: Floats,
-    gain: Estimate,
-    calibration: Calibration | None,
-    work: Work,
+    judged: Judged, shown: Floats, worth: Worth, calibration: Calibration | None, work: Work
 ) -> Checks:
-    """For any policy. Only learned rules predict benefits, and so have a `calibration`."""
-    stages = Stages(evaluator.cohort, evaluator.settings, work)
-    disputed = unseen(evaluator, choices, work, EXTREME / 2)
+    """For any policy. The counts are of the `shown` advice, and the biases are of the gain.
+
+    Only learned rules predict benefits, and so have a `calibration`.
+    """
+    evaluator, gain = judged.evaluator, worth.estimate
+    stages, choices = (
+        Stages(evaluator.cohort, evaluator.settings, work),
+        evaluator.admitted(judged.choices),
+    )
+    disputed = unseen(evaluator, shown, work, EXTREME / 2)
     overlap, balance, shifts = [], [], []
     with serial_blas():
         for done, decision in enumerate(stages.decisions):
             work.report(done / len(stages.decisions), "Checking the comparison")
             stage = stages.stage(decision)
-            overlap += _overlaps(stage, ~np.isnan(choices), disputed, evaluator.supported)
+            overlap += _overlaps(stage, ~np.isnan(shown), disputed, evaluator.supported)
             for option, given, weight in _reweighted(evaluator, stage):
                 balance.append(_balance(stage, option, given, weight))
                 outcome, own = evaluator.outcomes.value[stage.cells], stage.sample.weight
@@ -123,7 +128,7 @@ def run_checks(
     critical = -ndtri(0.025 / max(sum(len(found.gaps) for found in balance), 4))
     balance = [replace(b, tolerance=max(BALANCED, float(critical * b.tolerance))) for b in balance]
     changes = ~np.isnan(choices) & (choices != evaluator.treatment)
-    changed = float(np.average(changes.sum(axis=1), weights=evaluator.weight))
+    changed = float(evaluator.mean(changes.sum(axis=-1)).value)
     span = evaluator.cohort.schema.outcome.span
     to_erase, to_doubt = (
         min(max(x, 0.0) / (changed or 1.0), span) for x in (gain.value, gain.lower)
@@ -136,7 +141,7 @@ def run_checks(
         leftover(evaluator, choices, work).within(-span, span),
         _extrapolated(evaluator, work),
     )
-    levels = _levels(checks, gain)
+    levels = _levels(checks, gain, worth.severity)
     if calibration is None:
         del levels["calibration"]
     if evaluator.cohort.schema.randomised:
@@ -144,12 +149,12 @@ def run_checks(
     return replace(checks, levels=levels)
 
 
-def _levels(checks: Checks, gain: Estimate) -> dict[Name, Level]:
+def _levels(checks: Checks, gain: Estimate, severity: Severity | None) -> dict[Name, Level]:
     def level(caution: bool, fine: bool) -> Level:
         return "caution" if caution else "fine" if fine else "unknown"
 
     _, supported, advised, disputed = checks.totals
-    hidden, variation = checks.confounding, checks.calibration.variation
+    limit, variation = severity.limit if severity else 0.0, checks.calibration.variation
     exact = variation.found and variation.slope is not None and variation.slope.upper >= OVERSTATED
     material = max(MATERIAL * abs(gain.value), (gain.upper - gain.lower) / 8)
     left = (checks.leftover.clear and abs(checks.leftover.value) > material) or undoes(
@@ -160,7 +165,7 @@ def _levels(checks: Checks, gain: Estimate) -> dict[Name, Level]:
         "balance": level(any(b.unbalanced for b in checks.judged), bool(checks.judged)),
         "leftover": level(left, advised > 0),
         "calibration": level(checks.calibration.personalised and not exact, exact),
-        "confounding": level(gain.lower > 0 and hidden.to_doubt < hidden.measured, False),
+        "confounding": level(0 < limit <= Settings.hidden_confounding, limit > 0),
     }
 
 

@@ -23,23 +23,22 @@ MOST_ROWS = 12_000
 
 def leftover(evaluator: Evaluator, choices: Floats, work: Work) -> Estimate:
     """How much of a policy's gain comes of recorded differences that were not adjusted for."""
-    stages = Stages(evaluator.cohort, evaluator.settings, work.with_memo())
-    bias = np.zeros(len(choices))
-    for part in evaluator.slices:
-        advice = part.local(choices)
-        advised = np.flatnonzero(~np.isnan(advice))
-        if len(advised) and not evaluator.cohort.schema.randomised:
-            option, patients = advice[advised].astype(int), part.patients[advised]
-            inverse = (part.nuisance.treatment[advised] == option) / part.propensity[
-                advised, option
-            ]
-            missed = _missed(stages, part.decision)[part.rows[advised]]
-            ipcw = evaluator.outcomes.ipcw[patients, part.step - 1]
-            bias[patients] += ipcw * (inverse - 1) * missed
+    bias = np.zeros((evaluator.repeats, evaluator.cohort.n_patients))
+    for split, (slices, own) in enumerate(evaluator.by_split(choices)):
+        stages = Stages(evaluator.cohort, evaluator.settings, work, split)
+        for part in () if evaluator.cohort.schema.randomised else slices:
+            advice = part.local(own)
+            if len(advised := np.flatnonzero(~np.isnan(advice))):
+                option, patients = advice[advised].astype(int), part.patients[advised]
+                followed = part.nuisance.treatment[advised] == option
+                inverse = followed / part.propensity[advised, option]
+                missed = _missed(stages, part.decision)[part.rows[advised]]
+                ipcw = evaluator.outcomes.ipcw[patients, part.step - 1]
+                bias[split, patients] += ipcw * (inverse - 1) * missed
     return evaluator.mean(bias)
 
 
-@remembered("settings.seed")
+@remembered("seed")
 def _missed(stages: Stages, decision: Decision) -> Floats:
     """The outcome model's error, as each row's neighbours in other clusters predict it."""
     stage, nuisance = stages.stage(decision), stages.nuisance(decision)

@@ -63,17 +63,17 @@ def _places(evaluator: Evaluator, benefit: Floats, random: np.random.Generator) 
 def limited_supply(held_out: HeldOut, option: int, work: Work) -> Supply:
     """At each step the option goes to a share of the eligible, ranked by rules that never saw
     them. The rest of them get the best other option, and the ineligible get usual care."""
-    evaluator = held_out.evaluator
+    evaluator = held_out.evaluator.first
     everyone = np.ones(held_out.choices.shape)
     options = range(evaluator.cohort.schema.n_options)
     is_open = np.stack([~np.isnan(evaluator.admitted(k * everyone)) for k in options], axis=-1)
-    benefit, otherwise = _priority(held_out.effects.astype(float), is_open, option)
+    benefit, otherwise = _priority(held_out.splits[0].effects.astype(float), is_open, option)
     random = np.random.default_rng([evaluator.settings.seed, 9])
     queues = [_places(evaluator, b, random) for b in (benefit, *[0 * benefit] * DRAWS)]
 
     def gains(queue: Floats, share: float) -> Floats:
         choices = np.where(queue < share, option, otherwise)
-        return evaluator.judge(np.where(np.isnan(queue), np.nan, choices)).gains
+        return evaluator.judge(np.where(np.isnan(queue), np.nan, choices), work).gains
 
     nobody, rows = gains(queues[0], 0), []
     for share in SHARES:

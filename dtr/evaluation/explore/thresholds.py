@@ -7,8 +7,9 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
-from dtr.evaluation.given import choices_of, evaluator_of, terms_of
-from dtr.evaluation.value.fixed import mean_gain
+from dtr.evaluation.given import evaluator_of
+from dtr.evaluation.value.fixed import given_terms, mean_gain
+from dtr.evaluation.value.holdout import choices_of
 from dtr.evaluation.value.intervals import Estimate
 from dtr.protocol.bound import BoundProtocol, bind
 from dtr.protocol.criteria import Term, reads_clock, term_of
@@ -105,10 +106,13 @@ def threshold_curve(
     for done, value in enumerate(values):
         work.report(done / len(values), f"{done} of {len(values)} thresholds tried")
         bound = bind(threshold.set_to(protocol, value), cohort.schema, cohort.layout, checked=False)
-        rows.append(terms_of(evaluator, evaluator.admitted(choices_of(bound, cohort))).gains)
-    gains, picked = np.array(rows), np.zeros(cohort.n_patients)
-    for fold in np.unique(evaluator.fold):
-        held = evaluator.fold == fold
-        picked[held] = gains[(gains * evaluator.weight * ~held).sum(axis=1).argmax(), held]
+        rows.append(given_terms(evaluator, choices_of(bound, cohort.histories), work).gains)
+    gains = np.array(rows)  # thresholds by splits by patients
+    picked = np.zeros(gains.shape[1:])
+    for split in range(evaluator.repeats):
+        fold = Stages(cohort, settings, work, split).fold
+        for held in (fold == k for k in np.unique(fold)):
+            best = (gains[:, split] @ (evaluator.weight * ~held)).argmax()
+            picked[split, held] = gains[best, split, held]
     curve = tuple(mean_gain(evaluator, row) for row in gains)
     return ThresholdCurve(values, curve, mean_gain(evaluator, picked, learned=True))

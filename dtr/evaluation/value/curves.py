@@ -33,14 +33,14 @@ def survival_curves(evaluator: Evaluator, choices: Floats, learned: bool, work: 
     with serial_blas():
         for done, time in enumerate(times):
             work.report(done / len(times), "Following the patients through time")
-            values = _without_event(evaluator, time)
+            values = without_event(evaluator, time)
             observed = first_values(cohort, values)
             gains: list[Floats] = [np.zeros(len(values))] * (len(fixed) + 2)
             if np.ptp(values) > 1e-9:
                 # At the horizon this may be the outcome itself, and must then match the comparison.
                 own = outcome.kind == "survival" and done == TIMES
                 other, sign = (None, outcome.sign) if own else (values, 1)
-                gains[1] = sign * evaluator.judge(choices, other).gains
+                gains[1] = sign * evaluator.judge(choices, work, other).gains
                 gains[2:] = [sign * gains_of(evaluator, p, work, other) for p in fixed.values()]
             rows.append(
                 [mean_with(evaluator, observed, g, learned and k == 1) for k, g in enumerate(gains)]
@@ -52,7 +52,7 @@ def survival_curves(evaluator: Evaluator, choices: Floats, learned: bool, work: 
     )
 
 
-def _without_event(evaluator: Evaluator, time: float) -> Floats:
+def without_event(evaluator: Evaluator, time: float) -> Floats:
     """Patients by steps: 1 for no event by this time, or its stand-in where that is not known."""
     follow_up, censoring = evaluator.cohort.follow_up, evaluator.outcomes.censoring
     assert follow_up is not None

@@ -25,16 +25,24 @@ class Decisions:
 
 @dataclass(frozen=True, eq=False)
 class Influence:
-    """A row for each patient. An estimate is the mean of a column."""
+    """Each patient's term of each estimate. Once `stacked`, there is a first axis of splits."""
 
     stepwise: Floats  # the gain, with a column for each step
     sequential: Floats  # the gain again
     weight: Floats  # the product of inverse propensities behind `sequential`
     scores: dict[int, Floats]  # by place in the decisions: each option's doubly robust outcome
 
+    @classmethod
+    def stacked(cls, splits: Sequence["Influence"]) -> "Influence":
+        """Of the scores, only the first split's are kept."""
+        parts = zip(*((own.stepwise, own.sequential, own.weight) for own in splits), strict=True)
+        stepwise, sequential, weight = map(np.array, parts)
+        return cls(stepwise, sequential, weight, splits[0].scores)
+
     @property
     def gains(self) -> Floats:
-        return self.stepwise.sum(axis=1)
+        """Summed over the steps."""
+        return self.stepwise.sum(axis=-1)
 
 
 def estimate(

@@ -1,5 +1,6 @@
 """The one evaluator, which judges learned regimes, typed protocols and fixed choices alike."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,13 +16,12 @@ from dtr.learners.nuisance.cross_fitting import Nuisance
 from dtr.learners.regression.logistic import expit
 from dtr.regime.adjustment.outcomes import Outcomes
 from dtr.regime.settings import Settings
-from dtr.regime.stages import Stages
+from dtr.regime.stages import Stages, repeats_for
 from dtr.work import Work, serial_blas
 
 # All that an evaluator's answers depend on. The rest of the settings only shape the rules.
-SUPPORT = tuple(
-    f"settings.{name}" for name in ("seed", "history", "shared", "min_propensity", "min_leaf")
-)
+_OF_SUPPORT = ("seed", "history", "shared", "min_propensity", "min_leaf")
+SUPPORT = ("repeats", *(f"settings.{name}" for name in _OF_SUPPORT))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,24 +46,65 @@ class Slice:
 
 @dataclass(frozen=True, eq=False)
 class Evaluator:
-    """`choices` are patients by steps: a place in the treatment's levels, or NaN for usual care."""
+    """What any choices are worth for one outcome, under each split of the patients into folds.
+
+    `choices` are patients by steps: a place in the treatment's levels, or NaN for usual care.
+    Where they differ between the splits, they have a first axis for that.
+    """
 
     cohort: Cohort
     settings: Settings
     outcomes: Outcomes
-    fold: Ints
-    slices: tuple[Slice, ...]  # in order of step; only where options can be compared
+    fold: Ints  # of the first split
+    splits: tuple[tuple[Slice, ...], ...]  # in order of step; only where options can be compared
+    loosened: "Evaluator | None" = None  # for a trial that is too small for any rule
+    widening: float | None = None  # of a learned gain's error, where another outcome settles it
 
     @classmethod
-    def of(cls, cohort: Cohort, settings: Settings, work: Work) -> "Evaluator":
-        stages = Stages(cohort, settings, work.with_memo())
+    def of(
+        cls, cohort: Cohort, settings: Settings, work: Work, other: str | None = None
+    ) -> "Evaluator":
+        """For the first outcome, or for the `other` of that name."""
+        work, count, splits = work.with_memo(), repeats_for(cohort, settings), []
         with serial_blas():
-            stages.adjust()
-            slices = [part for decision in stages.decisions for part in _slices(stages, decision)]
-            return cls(cohort, settings, stages.outcomes, stages.fold, tuple(slices))
+            for split in reversed(range(count)):
+                done = 1 - (split + 1) / count
+                stages = Stages(cohort, settings, work.part(done, done + 1 / count), split)
+                if other is not None and hasattr(stages, "other"):
+                    stages = stages.other(other)
+                elif other is not None:
+                    stages = replace(stages, cohort=cohort.for_outcome(other))
+                stages.adjust()
+                splits.append(tuple(part for d in stages.decisions for part in _slices(stages, d)))
+        loosened = None
+        if cohort.schema.randomised and not splits[0] and settings.min_leaf > 1:
+            loosened = cls.of(cohort, replace(settings, min_leaf=1), work.part(1, 1), other)
+        own = (stages.cohort, settings, stages.outcomes, stages.fold)
+        return cls(*own, tuple(splits[::-1]), loosened)
+
+    @property
+    def repeats(self) -> int:
+        """The number of splits."""
+        return len(self.splits)
+
+    @property
+    def slices(self) -> tuple[Slice, ...]:
+        """Of the first split. The others have the same rows and open options."""
+        return self.splits[0]
+
+    @property
+    def first(self) -> "Evaluator":
+        """With the first split alone, for what would cost too much to repeat."""
+        return replace(self, splits=self.splits[:1])
+
+    def by_split(self, choices: Floats) -> Iterator[tuple[tuple[Slice, ...], Floats]]:
+        """Each split's slices and choices."""
+        each = np.broadcast_to(choices, (self.repeats, *self.treatment.shape))
+        return zip(self.splits, each, strict=True)
 
     @property
     def weight(self) -> Floats:
+        """Of each patient; 0 for those without an outcome."""
         return self.outcomes.weight
 
     @cached_property
@@ -73,6 +114,7 @@ class Evaluator:
 
     @cached_property
     def supported(self) -> Bools:
+        """The decisions that could have gone another way."""
         found = np.zeros(self.treatment.shape, bool)
         for part in self.slices:
             found[part.patients, part.step - 1] = part.is_open.any(axis=1)
@@ -85,14 +127,23 @@ class Evaluator:
 
     def admitted(self, choices: Floats) -> Floats:
         """The choices, giving way to usual care where this cohort has no support for them."""
+        if choices.ndim > 2:
+            return np.array([self.admitted(own) for own in choices])
         found = np.full(choices.shape, np.nan)
         for part in self.slices:
             kept = part.patients[~np.isnan(part.local(choices))]
             found[kept, part.step - 1] = choices[kept, part.step - 1]
         return found
 
-    def judge(self, choices: Floats, values: Floats | None = None) -> Influence:
-        """`values`, patients by steps, put another outcome in the place of the cohort's."""
+    def judge(self, choices: Floats, work: Work, values: Floats | None = None) -> Influence:
+        """`values`, patients by steps, put a near relative in the place of the outcome."""
+        with serial_blas():
+            found = [self._judge(*own, values, work) for own in self.by_split(choices)]
+        return Influence.stacked(found)
+
+    def _judge(
+        self, slices: tuple[Slice, ...], choices: Floats, values: Floats | None, work: Work
+    ) -> Influence:
         outcome = self.outcomes.value if values is None else values
         steps = [
             Decisions(
@@ -104,11 +155,12 @@ class Evaluator:
                 outcome[part.patients, part.step - 1],
                 self.outcomes.ipcw[part.patients, part.step - 1],
             )
-            for part in self.slices
+            for part in slices
         ]
 
         def regress(index: int, pseudo: Floats) -> Floats:
-            part, nuisance = self.slices[index], self.slices[index].nuisance
+            work.check()
+            part, nuisance = slices[index], slices[index].nuisance
             if values is not None:
                 nuisance = _rescaled(nuisance, steps[index].outcome)
             options = np.arange(nuisance.expected.shape[1])
@@ -122,11 +174,13 @@ class Evaluator:
             return nuisance.refitted(own, pseudo - own, varied - varied.mean(axis=0))
 
         randomised = self.cohort.schema.randomised
-        with serial_blas():
-            return estimate(self.weight, choices.shape[1], steps, regress, randomised)
+        return estimate(self.weight, choices.shape[1], steps, regress, randomised)
 
     def mean(self, values: Floats, learned: bool = False) -> Estimate:
         """Of one term for each patient. `learned`: the rule behind them came from these data."""
+        if learned and self.widening:
+            plain = self.mean(values)
+            return Estimate.around(plain.value, plain.error * self.widening)
         return mean_of(values, self.weight, self.cohort.cluster, learned)
 
 

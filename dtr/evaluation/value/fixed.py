@@ -11,8 +11,9 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import Decision
 from dtr.cohort.layout import Value
+from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import SUPPORT, Evaluator, Slice
-from dtr.evaluation.value.intervals import Estimate, mean_of
+from dtr.evaluation.value.intervals import Estimate
 from dtr.work import Work, remembered
 
 MOST_EMBEDDED = 32
@@ -88,51 +89,35 @@ def gains_of(evaluator: Evaluator, plan: Plan, work: Work, values: Floats | None
     """Each patient's term of the gain over observed care. `values` are as in `Evaluator.judge`."""
     if values is None:
         return _planned(evaluator, plan, work)
-    work.check()
-    return _gains(evaluator, plan.choices(evaluator), values)
+    return given_terms(evaluator, plan.choices(evaluator), work, values).gains
 
 
 @remembered(*SUPPORT)
 def _planned(evaluator: Evaluator, plan: Plan, work: Work) -> Floats:
-    return _gains(evaluator, plan.choices(evaluator))
+    return given_terms(evaluator, plan.choices(evaluator), work).gains
 
 
-def _gains(evaluator: Evaluator, choices: Floats, values: Floats | None = None) -> Floats:
-    terms = evaluator.judge(choices, values)
-    # A short trial's known chances make the sequential estimate right whatever the models.
-    return terms.sequential if _embedded(evaluator) else terms.gains
+def given_terms(
+    evaluator: Evaluator, choices: Floats, work: Work, values: Floats | None = None
+) -> Influence:
+    """For choices that were not learned here. A short trial's known chances make the sequential
+    estimate right whatever the models, so it is used; its correction counts with the first step."""
+    terms = evaluator.judge(choices, work, values)
+    if _embedded(evaluator):
+        terms.stepwise[..., evaluator.slices[0].step - 1] += terms.sequential - terms.gains
+    return terms
 
 
-def fixed_regime(
-    evaluator: Evaluator, plan: Plan, rival: Floats, learned: bool, work: Work
-) -> FixedRegime:
-    """`rival` holds the gains of the regime under comparison."""
+def fixed_regime(evaluator: Evaluator, plan: Plan, rival: Floats, work: Work) -> FixedRegime:
+    """`rival` holds the gains of the learned rules."""
     gains = gains_of(evaluator, plan, work)
     return FixedRegime(
         mean_outcome(evaluator, gains),
         mean_gain(evaluator, gains),
-        mean_gain(evaluator, rival - gains, learned),
+        mean_gain(evaluator, rival - gains, learned=True),
         share_of_decisions(evaluator, ~np.isnan(plan.choices(evaluator))),
         plan,
     )
-
-
-@remembered(*SUPPORT)
-def contrast(evaluator: Evaluator, work: Work) -> Estimate | None:
-    """Always minus never, in the outcome's own direction, among patients supported at any step.
-
-    Here the stacked propensity must agree with the support check. A few patients whom it finds
-    far likelier to get one arm would otherwise settle the average.
-    """
-    cohort, cells = evaluator.cohort, np.zeros(evaluator.treatment.shape, bool)
-    for part in evaluator.slices:
-        cells[part.patients, part.step - 1] = part.undisputed
-    weight = evaluator.weight * cells.any(axis=1)
-    if cohort.schema.n_options != 2 or not weight.any():
-        return None
-    never, always = (_gains(evaluator, np.where(cells, k, np.nan)) for k in (0, 1))
-    found = mean_of(always - never, weight, cohort.cluster).times(cohort.schema.outcome.sign)
-    return _possible(found, evaluator)
 
 
 def mean_outcome(evaluator: Evaluator, gains: Floats, learned: bool = False) -> Estimate:
@@ -162,15 +147,18 @@ def mean_with(evaluator: Evaluator, observed: Floats, gains: Floats, learned: bo
 
 
 def mean_gain(evaluator: Evaluator, gains: Floats, learned: bool = False) -> Estimate:
-    return _possible(evaluator.mean(gains, learned), evaluator)
+    """From each patient's term."""
+    return possible(evaluator.mean(gains, learned), evaluator)
 
 
-def _possible(difference: Estimate, evaluator: Evaluator) -> Estimate:
+def possible(difference: Estimate, evaluator: Evaluator) -> Estimate:
+    """Held within the range of the outcome."""
     low, high = outcome_range(evaluator.cohort)
     return difference.within(low - high, high - low)
 
 
 def share_of_decisions(evaluator: Evaluator, marked: Bools) -> float:
+    """Of those in the records, weighted; and averaged over the splits, if `marked` has them."""
     decided = ~np.isnan(evaluator.treatment)
     total = evaluator.weight @ decided.sum(axis=1)
-    return float(evaluator.weight @ (marked & decided).sum(axis=1) / (total or 1.0))
+    return float(np.mean((marked & decided).sum(axis=-1) @ evaluator.weight) / (total or 1.0))

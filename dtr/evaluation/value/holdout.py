@@ -3,62 +3,116 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
+from dtr.cohort.histories import Histories
 from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.learners.inference.evidence import Why
-from dtr.regime.recursion import learn
+from dtr.regime.policy import Policy
+from dtr.regime.recursion import Fit, learn
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
 from dtr.regime.stages import FOLDS, Stages
-from dtr.work import Work, available_threads, serial_blas
+from dtr.work import Work, available_threads, remembered, serial_blas
 
 R = TypeVar("R")
 
 
 @dataclass(frozen=True, eq=False)
-class HeldOut:
-    """Each patient as seen by the rules that were learned without them."""
+class FoldRules:
+    """What one split's rules choose for the patients whom they did not see. It serves every
+    outcome, and so covers the patients who lack the first."""
 
-    evaluator: Evaluator
     regimes: tuple[Regime, ...]  # one for each fold
     reward: float  # the paper's in-sample measure, averaged over the folds
     choices: Floats  # patients by steps; NaN for usual care
     effects: Floats  # patients by steps by options: against the decision's first; else NaN
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """The choices of every split, and their value for the first outcome."""
+
+    evaluator: Evaluator
+    splits: tuple[FoldRules, ...]
     terms: Influence
+
+    @property
+    def regimes(self) -> tuple[Regime, ...]:
+        """Of every fold of every split."""
+        return tuple(regime for split in self.splits for regime in split.regimes)
+
+    @property
+    def all_choices(self) -> Floats:
+        """Splits by patients by steps."""
+        return np.array([split.choices for split in self.splits])
+
+    @cached_property
+    def choices(self) -> Floats:
+        """Of the first split, where the records can judge them."""
+        return self.evaluator.admitted(self.splits[0].choices)
 
 
 def hold_out(cohort: Cohort, settings: Settings, work: Work) -> HeldOut:
+    """For as many splits as the settings ask. Those already done are not done again."""
     work = work.with_memo()
-    evaluator = Evaluator.of(cohort, settings, work.part(0, 0.4))
-    shape = (cohort.n_patients, cohort.n_steps)
-    choices = np.full(shape, np.nan)
-    effects = np.full((*shape, cohort.schema.n_options), np.nan, np.float32)
+    evaluator, splits = Evaluator.of(cohort, settings, work.part(0, 0.5)), []
+    alone, learning = replace(settings, repeats=1), work.part(0.5, 0.95)
+    for split in range(evaluator.repeats):
+        own = learning.part(split / evaluator.repeats, (split + 1) / evaluator.repeats)
+        splits.append(_fold_rules(Stages(cohort, alone, own, split)))
+    terms = evaluator.judge(np.array([split.choices for split in splits]), work)
+    work.report(1.0, "Done")
+    return HeldOut(evaluator, tuple(splits), terms)
+
+
+@remembered("settings", "split")
+def _fold_rules(stages: Stages) -> FoldRules:
+    cohort, fold = stages.cohort, stages.fold
+    choices = np.full((cohort.n_patients, cohort.n_steps), np.nan)
+    effects = np.full((*choices.shape, cohort.schema.n_options), np.nan, np.float32)
+    uncounted = stages.outcomes.weight == 0
 
     def one(k: int, work: Work) -> tuple[Regime, float]:
-        held = evaluator.fold == k
-        fit = learn(cohort, settings, work, ~held, shown=False)
+        held = fold == k
+        fit = learn(cohort, stages.settings, work, ~held, shown=False, split=stages.split)
         for rule in fit.regime.rules:
             if rule.model is not None:
-                stage = Stages(cohort, settings, work).stage(rule.decision)
+                stage = replace(stages, work=work).stage(rule.decision)
                 out, options = held[stage.patients], np.array(rule.decision.options)
                 advice, who, when = rule.advise(stage.sample.x[out]), *(c[out] for c in stage.cells)
                 choices[who, when] = np.where(
                     advice.why == Why.ADVISED, options[advice.leaning], np.nan
                 )
                 effects[who[:, None], when[:, None], options] = advice.effects
+        if cohort.others and len(rest := np.flatnonzero(held & uncounted)):
+            choices[rest] = choices_of(fit.regime, cohort.histories.take(rest))
         return fit.regime, fit.reward
 
-    regimes, rewards = zip(*_each_fold(one, work.part(0.4, 0.95)), strict=True)
-    choices = evaluator.admitted(choices)
-    terms = evaluator.judge(choices)
-    work.report(1.0, "Done")
-    return HeldOut(evaluator, regimes, float(np.mean(rewards)), choices, effects, terms)
+    regimes, rewards = zip(*_each_fold(one, stages.work), strict=True)
+    return FoldRules(regimes, float(np.mean(rewards)), choices, effects)
+
+
+def choices_of(policy: Policy, histories: Histories) -> Floats:
+    """Patients by steps: what a policy advises along the recorded histories."""
+    steps = range(1, histories.treatments.shape[1] + 1)
+    return np.column_stack([policy.choose(histories, step) for step in steps])
+
+
+def shown_choices(final: Fit, stages: Stages) -> Floats:
+    """Patients by steps: the advice of the rules on the screen, counted as their page counts it."""
+    found = np.full(stages.cohort.histories.treatments.shape, np.nan)
+    for rule, trace in zip(final.regime.rules, final.traces, strict=True):
+        advised = trace.advice.why == Why.ADVISED
+        who, when = (own[trace.rows[advised]] for own in stages.stage(rule.decision).cells)
+        found[who, when] = np.take(rule.decision.options, trace.advice.leaning[advised])
+    return found
 
 
 def _each_fold(task: Callable[[int, Work], R], work: Work) -> list[R]:

@@ -29,6 +29,11 @@ class Estimate:
         """Whether the interval leaves out zero."""
         return self.lower > 0 or self.upper < 0
 
+    @property
+    def error(self) -> float:
+        """The standard error that the interval implies."""
+        return max(self.upper - self.value, self.value - self.lower) / Z95
+
     def times(self, factor: float) -> "Estimate":
         """Multiplied by a number of either sign."""
         lower, upper = sorted((self.lower * factor, self.upper * factor))
@@ -47,17 +52,21 @@ def mean_of(
 ) -> Estimate:
     """The weighted mean of one term for each patient, whose errors are summed within clusters.
 
-    `learned` says that the terms come from rules that were learned on the other patients.
+    `values` may have a row for each split of the patients. These are pooled, and the spread
+    between their means joins the variance (Chernozhukov and others, 2018). `learned` says that
+    the terms come from rules that were learned on the other patients.
     """
-    share = weight / weight.sum()
-    mean = float(np.sum(share * values))
-    scores, critical = share * (values - mean), Z95
+    share, values = weight / weight.sum(), np.atleast_2d(values)
+    means = np.sum(share * values, axis=1)
+    mean = float(means.mean())
+    scores, critical = share * (values.mean(axis=0) - mean), Z95
     if cluster is not None:  # the jackknife, and a t quantile
         sizes = np.bincount(cluster, share).astype(float)
         scores = np.bincount(cluster, scores) / np.maximum(1 - sizes, 0.01) ** 0.5
         critical = student(max(effective_size(sizes) - 1, 1), 0.025)
     error = math.sqrt(np.sum(scores**2)) * critical / Z95
-    return Estimate.around(mean, error * (widening(mean / error) if learned and error else 1.0))
+    error *= widening(mean / error) if learned and error else 1.0
+    return Estimate.around(mean, math.hypot(error, means.std()))
 
 
 def effective_size(weight: Floats) -> float:

@@ -1,0 +1,75 @@
+"""Signs that a difference in the records is not the treatment's doing.
+
+Each gives the reason why the data cannot tell, or None.
+"""
+
+from collections.abc import Collection, Mapping
+
+from scipy.special import ndtri
+
+from dtr.cohort.cohort import Cohort
+from dtr.errors import Note
+from dtr.evaluation.value.worth import Severity, Worth
+from dtr.learners.inference.evidence import Signal
+
+ADD_SEVERITY = "Add the measures of severity that clinicians act on, or test it in a trial."
+
+
+def immortal_time(cohort: Cohort) -> Note | None:
+    """The treated had to live long enough to be treated."""
+    return cohort.immortal_time and Note(cohort.immortal_time, kind="immortal time")
+
+
+def negative_control(others: Mapping[str, Worth]) -> Note | None:
+    """A clear effect on an outcome that the treatment cannot affect (Lipsitch and others, 2010).
+
+    Biases can cancel in a gain, so the contrast is tested too. All the tests share one 5%.
+    """
+    tests = [
+        (name, found)
+        for name, other in others.items()
+        for found in (other.estimate, other.contrast)
+        if other.outcome.role == "negative control" and found
+    ]
+    for name, found in tests:
+        if abs(found.value) > -ndtri(0.025 / len(tests)) * found.error:
+            return Note(
+                f"The treatment seems to change {others[name].outcome.label}, a negative control "
+                "that it cannot affect. So treated and untreated patients differ in something "
+                f"that was not adjusted for. {ADD_SEVERITY}",
+                kind="negative control",
+                columns=[name],
+            )
+    return None
+
+
+def removes_the_frail(
+    cohort: Cohort, better: bool, others: Mapping[str, Worth], signals: Collection[Signal]
+) -> Note | None:
+    """What looks `better`, or would have been advised, raises deaths or missing outcomes."""
+    raised = {other.outcome.role for other in others.values() if better and other.upper < 0}
+    if "competing" in raised or Signal.COMPETING in signals:
+        cause = "more patients have the competing event, and so can no longer have this one"
+    elif "missing" in raised or Signal.NO_OUTCOME in signals:
+        cause = "more patients end up with no outcome, and they may be those who did worst"
+    else:
+        return None
+    remedy = [" ", cohort.composite] if cohort.composite else []
+    return Note(f"Where the outcome looks better, {cause}.", *remedy, kind="death")
+
+
+def unrecorded_severity(severity: Severity | None, silent: Worth | None = None) -> Note | None:
+    """A clear gain or loss that does not withstand the assumed severity. For rules that are
+    `silent`, and so have no gain, the same is asked of the contrast."""
+    if severity is None:
+        return None
+    limit = severity.limit if silent is None else silent.crude.limit if silent.crude else 0.0
+    if not 0 < limit <= severity.assumed:
+        return None
+    what = "between these rules and observed care" if silent is None else "between the arms"
+    return Note(
+        f"Adjusting for what was recorded shrank the difference {what}. If severity that was not "
+        f"recorded shrank it by {limit:.0%} as much again, it would no longer be clear, and the "
+        f"settings allow for {severity.assumed:.0%}. {ADD_SEVERITY}",
+        kind="severity",
+    )
