@@ -6,6 +6,7 @@ Whole paths would number a thousand at ten steps; moves between neighbours stay 
 import numpy as np
 import pandas as pd
 
+from dtr.arrays import Floats
 from dtr.evaluation.value.holdout import HeldOut
 from dtr.present.style import charts, colours, words
 from dtr.present.style.charts import Chart, Plotly
@@ -23,13 +24,15 @@ def _ribbon(t: int, start: float, end: float, size: float, colour: str) -> Plotl
     return {"type": "path", "path": path, "fillcolor": fill, "line": {"width": 0}}
 
 
-def paths_chart(held_out: HeldOut, observed: bool) -> Chart:
+def paths_chart(held_out: HeldOut, observed: bool, choices: Floats | None = None) -> Chart:
+    """What was done, or else what is advised: these `choices`, by default the held-out ones."""
+    choices = held_out.choices if choices is None else choices
     schema, treatment = held_out.evaluator.cohort.schema, held_out.evaluator.treatment
     options = [1, 0] if schema.n_options == 2 else words.in_order(schema, range(schema.n_options))
     names = (*(schema.treatment.levels[k] for k in options), "Usual care", "No decision")
     tints = (*(colours.option_colour(schema, k) for k in (*options, None)), "#c9ced6")
     place, m = np.append(np.argsort(options), len(options)), len(names)
-    given = place[np.nan_to_num(treatment if observed else held_out.choices, nan=-1).astype(int)]
+    given = place[np.nan_to_num(treatment if observed else choices, nan=-1).astype(int)]
     state = np.where(np.isnan(treatment), m - 1, given)[held_out.evaluator.weight > 0]
     labels, n = [words.step_name(schema, step) for step in schema.steps], len(state)
     ribbons, rows = [], []

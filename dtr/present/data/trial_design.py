@@ -60,6 +60,7 @@ def _who(schema: Schema, decision: Decision) -> str:
 
 
 def design_table(cohort: Cohort) -> pd.DataFrame:
+    """A row for each decision: who faced it, and how many had each option."""
     names = cohort.schema.treatment.levels
     rows = [
         (
