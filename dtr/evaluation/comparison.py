@@ -7,6 +7,7 @@ import numpy as np
 
 from dtr.arrays import Floats
 from dtr.errors import Note
+from dtr.evaluation.diagnostics.bias import failed_controls
 from dtr.evaluation.diagnostics.caveats import REMARK, Verdict
 from dtr.evaluation.diagnostics.checks import Checks, Name
 from dtr.evaluation.tuning import LOW_AGREEMENT
@@ -80,6 +81,11 @@ class Comparison(Worth):
             for name, other in self.others.items()
             if self.advised and other.upper < 0 and other.outcome.role != "negative control"
         )
+
+    @property
+    def failed_controls(self) -> tuple[str, ...]:
+        """The negative controls that show a clear effect. One with too few events shows nothing."""
+        return failed_controls({name: own for name, own in self.others.items() if own.comparable})
 
     @property
     def about_method(self) -> bool:

@@ -83,7 +83,7 @@ def summarise(
         silent = first.learned and not result.advised
         reason = (
             lacking
-            or bias.negative_control({n: own for n, own in others.items() if own.comparable})
+            or bias.negative_control(cohort, result.failed_controls)
             or bias.removes_the_frail(cohort, gain.lower > 0, others, signals if silent else ())
             or bias.unrecorded_severity(worth.severity, worth if silent else None)
             or caveats.too_fragile(evaluator, first.terms.gains, first.learned, checks)

@@ -3,7 +3,7 @@
 Each gives the reason why the data cannot tell, or None.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 from scipy.special import ndtri
 
@@ -20,8 +20,8 @@ def immortal_time(cohort: Cohort) -> Note | None:
     return cohort.immortal_time and Note(cohort.immortal_time, kind="immortal time")
 
 
-def negative_control(others: Mapping[str, Worth]) -> Note | None:
-    """A clear effect on an outcome that the treatment cannot affect (Lipsitch and others, 2010).
+def failed_controls(others: Mapping[str, Worth]) -> tuple[str, ...]:
+    """The outcomes that the treatment cannot affect, yet seems to (Lipsitch and others, 2010).
 
     Biases can cancel in a gain, so the contrast is tested too. All the tests share one 5%.
     """
@@ -31,16 +31,21 @@ def negative_control(others: Mapping[str, Worth]) -> Note | None:
         for found in (other.estimate, other.contrast)
         if other.outcome.role == "negative control" and found
     ]
-    for name, found in tests:
-        if abs(found.value) > -ndtri(0.025 / len(tests)) * found.error:
-            return Note(
-                f"The treatment seems to change {others[name].outcome.label}, a negative control "
-                "that it cannot affect. So treated and untreated patients differ in something "
-                f"that was not adjusted for. {ADD_SEVERITY}",
-                kind="negative control",
-                columns=[name],
-            )
-    return None
+    critical = -ndtri(0.025 / max(len(tests), 1))
+    return tuple({name: 0 for name, found in tests if abs(found.value) > critical * found.error})
+
+
+def negative_control(cohort: Cohort, failed: Sequence[str]) -> Note | None:
+    """One of the negative controls has failed."""
+    if not failed:
+        return None
+    return Note(
+        f"The treatment seems to change {cohort.schema.others[failed[0]].label}, a negative "
+        "control that it cannot affect. So treated and untreated patients differ in something "
+        f"that was not adjusted for. {ADD_SEVERITY}",
+        kind="negative control",
+        columns=failed,
+    )
 
 
 def removes_the_frail(
