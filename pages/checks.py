@@ -4,9 +4,9 @@ import streamlit as st
 
 from dtr.analysis.analysis import Analysis
 from dtr.evaluation.diagnostics.checks import Overlap
-from dtr.present.results import checks
+from dtr.present.results import checks, confounding
 from dtr.present.results.check_charts import picture
-from dtr.ui.frame import results, shell, widgets
+from dtr.ui.frame import results, shell, verdict, widgets
 
 TONES: dict[str, widgets.Tone] = {"fine": "good", "caution": "caution", "unknown": "neutral"}
 PICTURES = {
@@ -15,6 +15,7 @@ PICTURES = {
     "leftover": "Adjusted",
     "calibration": "Predicted",
     "confounding": "Hidden",
+    "controls": "Controls",
 }
 
 shell.enter("Can I trust it?")
@@ -32,6 +33,8 @@ def pick(overlaps: tuple[Overlap, ...]) -> Overlap:
     return own[widgets.option_picker("Against the rest", schema, own)]
 
 
+if result.reason and result.reason not in [finding.verdict for finding in findings.values()]:
+    verdict.show(result, schema)
 verdicts, drawn = st.columns(2, gap="medium")
 with verdicts:
     for number, finding in enumerate(findings.values(), 1):
@@ -39,7 +42,8 @@ with verdicts:
         widgets.box(TONES[finding.level], f"{number}. {finding.question}", *said)
 with drawn:
     tabs = {f"{number}. {PICTURES[name]}": name for number, name in enumerate(findings, 1)}
-    chosen = tabs[widgets.section_picker("checks", list(tabs))]
+    doubted = (tab for tab, name in tabs.items() if findings[name].level == "caution")
+    chosen = tabs[widgets.section_picker("checks", list(tabs), next(doubted, None))]
     st.subheader(findings[chosen].question, anchor=False)
     overlaps = result.checks.overlap if chosen in ("overlap", "balance") else ()
     shown = pick(overlaps) if overlaps else None
@@ -48,6 +52,8 @@ with drawn:
             widgets.chart(chart, chosen)
         else:
             st.info("There is nothing to draw here.")
+        if chosen == "confounding":
+            widgets.text(confounding.adjustment_sentence(result, schema) or "")
         if len(overlaps) > 1:
             widgets.quiet("The picture is for one comparison. The verdict covers them all.")
 

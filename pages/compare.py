@@ -4,7 +4,7 @@ import streamlit as st
 
 from dtr.analysis.analysis import Analysis
 from dtr.present.data.paths import paths_chart
-from dtr.present.results import comparison, fixed
+from dtr.present.results import comparison, fixed, next_steps, outcomes
 from dtr.present.rules import rules
 from dtr.ui.frame import ahead, results, shell, verdict, widgets
 
@@ -28,7 +28,18 @@ with st.container():
         widgets.text(average)
 
 
-def outcomes() -> None:
+def by_arm() -> None:
+    widgets.table(outcomes.outcomes_table(result, schema))
+    widgets.quiet(outcomes.whom(result, schema))
+
+
+def levels() -> None:
+    if drawn := outcomes.levels_chart(result, schema):
+        widgets.chart(drawn, "levels")
+        widgets.quiet(fixed.scope(result, schema) or "")
+
+
+def by_regime() -> None:
     if finding := fixed.against_fixed(result, schema):
         widgets.text(finding)
     drawn = comparison.outcome_chart(result, schema)
@@ -47,6 +58,13 @@ def survival() -> None:
     if not stale and (curves := shown.answer_if_ready("Drawing the curves", Analysis.curves)):
         widgets.chart(comparison.survival_chart(curves, result, schema), "curves")
         widgets.quiet("Bands are 95% intervals at each time.", fixed.scope(result, schema) or "")
+
+
+def what_next() -> None:
+    if not stale and (size := shown.answer("Sizing a trial", Analysis.trial_size)):
+        widgets.text(next_steps.trial_sentence(size, schema))
+    elif not stale:
+        widgets.text("The rules show no gain for a trial to confirm.")
 
 
 def by_step() -> None:
@@ -71,16 +89,21 @@ def sharing() -> None:
         widgets.table(fixed.sharing_table(found, schema))
 
 
+has_arms = fixed.has_arms(result, schema)
 estimated, several = result.reason is None and result.advised > 0, schema.n_steps > 1
 sections = {
     title: draw
     for title, draw, applies in (
         ("Survival curves", survival, result.comparable and analysis.cohort.follow_up is not None),
-        ("Outcome", outcomes, result.comparable),
+        ("Levels", levels, has_arms and bool(result.levels)),
+        ("Benefit and harm", by_arm, has_arms and bool(outcomes.further(result))),
+        ("Outcome", by_regime, result.comparable),
+        ("Each arm", by_arm, has_arms and bool(result.arms) and not outcomes.further(result)),
         ("Gain at each step", by_step, estimated and several),
         ("Where rules and clinicians differ", differences, True),
         ("Treatment paths", paths, several),
         ("One rule or many", sharing, several and not schema.options_by),
+        ("What next", what_next, result.comparable and result.advised > 0 and result.gain > 0),
     )
     if applies
 }
@@ -96,7 +119,6 @@ if (scenario := view.source.scenario) and settled:
 
 widgets.quiet(
     rules.provenance(held_out.regimes[0]),
-    "Each patient is judged by rules learned without them, so the gain values this way of "
-    "learning rules, not the one final tree.",
+    comparison.tested_how(result),
 )
 view.footer()

@@ -10,9 +10,11 @@ from dtr.present.results import drivers
 from dtr.present.rules import rules
 from dtr.present.style import words
 from dtr.ui.frame import ahead, results, shell, widgets
+from dtr.ui.results import subgroups
 from dtr.ui.session.state import sticky
 
-RANKINGS, ONE_VARIABLE, ALL_STEPS = "Which variables", "Benefit by one variable", "All steps"
+RANKINGS, ONE_VARIABLE = "Which variables", "Benefit by one variable"
+SUBGROUPS, ALL_STEPS = "Subgroups and risk", "All steps"
 
 shell.enter("What does the benefit depend on?")
 view = results.open_view()
@@ -76,12 +78,15 @@ else:
     widgets.box(tone, drivers.lead(found, regime, index), *said)
 
 several = len(regime.rules) > 1 and any(drivers.split_shares(regime, together=True))
-sections = [RANKINGS, ONE_VARIABLE] * bool(found) + [ALL_STEPS] * several
-section = widgets.section_picker("drivers", sections) if sections else None
-if section == ALL_STEPS:
+sections = [RANKINGS, ONE_VARIABLE] * bool(found) + [SUBGROUPS] + [ALL_STEPS] * several
+section = widgets.section_picker("drivers", sections)
+if section == SUBGROUPS:
+    subgroups.show(view)
+elif section == ALL_STEPS:
     widgets.heading("What the forest splits on, at every step")
     widgets.chart(drivers.steps_chart(regime), "steps")
 elif found:
     (rankings if section == RANKINGS else by_one_variable)(found)
-widgets.quiet("This page always uses the causal forest (DTR-CF), with the settings in the sidebar.")
+if section != SUBGROUPS:
+    widgets.quiet("These figures always come from the causal forest (DTR-CF), with your settings.")
 view.footer()

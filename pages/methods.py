@@ -5,13 +5,13 @@ from functools import partial
 
 import streamlit as st
 
-from dtr.analysis.sensitivity import sweep
 from dtr.evaluation.explore.runner import Workers
 from dtr.evaluation.explore.study import Plan, run_study
 from dtr.present.results import study, sweeps
 from dtr.present.style import words
 from dtr.regime.methods import METHODS
 from dtr.ui.frame import results, shell, widgets
+from dtr.ui.results import variants
 from dtr.ui.session.state import workspace
 
 QUICK = tuple(method for method in METHODS if method != "econml")
@@ -31,9 +31,14 @@ with st.container():
         slow = st.checkbox("Include econml's forest, which takes many minutes")
         methods = tuple(METHODS) if slow else QUICK
         if view.asked(methods, "Compare the methods"):
-            variants = [replace(view.settings, method=method) for method in methods]
-            produce = partial(sweep, cohort, view.settings, variants, view.source.scenario)
-            if points := view.arriving(methods, "Comparing methods", produce):
+            points, _ = variants.arriving(
+                view,
+                methods,
+                "Comparing methods",
+                lambda own: [replace(own, method=m) for m in methods],
+            )
+            if points:
+                widgets.text(points[0].comparison.reason or "")
                 widgets.chart(sweeps.methods_chart(points, cohort.schema), "methods", "open")
                 widgets.quiet(sweeps.REGRET if sweeps.scored(points) else "")
                 widgets.warn(sweeps.CHERRY_PICKING)

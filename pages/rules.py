@@ -63,9 +63,12 @@ with st.container():
         sidebar.offer("Try one rule for all steps", {"shared": True}, why)
     if rows[index].shares and not rows[index].advised:
         widgets.text(rules.patients_to_settle(regime, rule) or "")
+    beside = st.container()
+    beside_tree.signals_to_test(view if settled else None, regime, index)
     if settled:
-        ahead.prepare_drivers(view, index)
-    beside_tree.signals_to_test(regime, rule)
+        with beside:
+            ahead.prepare_drivers(view, index)
+            beside_tree.rival(view)
     widgets.quiet(*rules.caveats(regime, rule))
     if rule.model and (score := coverage.score_table(rule, schema)) is not None:
         with st.expander("The exact check of whom the records cover", type="compact"):

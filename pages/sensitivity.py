@@ -7,13 +7,15 @@ import streamlit as st
 
 from dtr.analysis import sensitivity
 from dtr.analysis.analysis import Analysis
+from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.explore.supply import SHARES, Supply, Tier, limited_supply, tiers
-from dtr.present.results import comparison, supply, sweeps
+from dtr.present.results import supply, sweeps
 from dtr.present.results.sweeps import Sweep
 from dtr.present.rules.conditions import rule_tree
 from dtr.present.style.markup import markdown
 from dtr.regime.stages import Stages
 from dtr.ui.frame import results, shell, widgets
+from dtr.ui.results import variants
 from dtr.ui.session.state import sticky, workspace
 
 RESAMPLES = 20
@@ -22,6 +24,10 @@ shell.enter("Does it hold if I change the settings?")
 view = results.open_view()
 analysis, settings = view.analysis, view.settings
 cohort, schema = analysis.cohort, analysis.cohort.schema
+
+
+def quiet_tone(result: Comparison) -> widgets.Tone:
+    return "caution" if result.tone in ("caution", "unknown") else "neutral"
 
 
 @st.fragment
@@ -43,21 +49,20 @@ def card(sweep: Sweep, measure: str) -> None:
 
 
 def curves(names: tuple[str, ...]) -> None:
-    variants = sensitivity.variations(cohort, settings, names)
-    produce = partial(sensitivity.sweep, cohort, settings, variants, view.source.scenario)
     top = st.container()
     with st.container():
-        points = view.arriving(("sweep", names), "Filling in the curves", produce)
+        vary = partial(sensitivity.variations, cohort, names=names)
+        points, planned = variants.arriving(view, ("sweep", names), "Filling in the curves", vary)
     if not points:
         return
     found = [sweeps.setting_sweep(points, name, cohort) for name in names]
     with top:
-        doubts = comparison.reservations(points[0].comparison)
-        tone: widgets.Tone = "caution" if doubts else "neutral"
-        widgets.box(tone, sweeps.summary(points, len(variants)), *doubts)
+        current = points[0].comparison
+        widgets.box(quiet_tone(current), sweeps.summary(points, planned), *sweeps.doubts(current))
     measures = list(found[0].measures)
     options = {"options": measures, "horizontal": True, "format_func": markdown}
-    measure = sticky(st.radio, "The curves show", f"measure {measures}", measures[0], **options)
+    radio = st.radio if len(measures) > 1 else None
+    measure = sticky(radio, "The curves show", f"measure {measures}", measures[0], **options)
     for first in range(0, len(found), 2):
         for place, sweep in zip(st.columns(2, gap="large"), found[first:], strict=False):
             with place:
@@ -93,8 +98,7 @@ def supplies() -> None:
         return
     shares = {"options": SHARES[1:], "format_func": "{:.0%}".format}
     share = sticky(st.select_slider, "Share that can be treated", "supply", 0.2, **shares)
-    doubts = comparison.reservations(result)
-    widgets.box("caution" if doubts else "neutral", *supply.reading(found, share, schema), *doubts)
+    widgets.box(quiet_tone(result), *supply.reading(found, share, schema), *sweeps.doubts(result))
     widgets.chart(supply.supply_chart(found, share, schema), "supply curve")
     widgets.quiet(supply.scope(found, schema))
     widgets.heading("Whom to treat first")
@@ -123,8 +127,10 @@ def resampled() -> None:
 
 
 main, more = sensitivity.settings_to_vary(cohort, settings)
+weights = tuple(name for name in main if name.startswith(sensitivity.TRADE_OFF))
 sections: dict[str, Callable[[], None]] = {
-    "Settings": partial(curves, main),
+    **({"Benefit against harm": partial(curves, weights)} if weights else {}),
+    "Settings": partial(curves, tuple(name for name in main if name not in weights)),
     "Depth and history": partial(curves, more),
     "Limited supply": supplies,
     "Other patients": resampled,

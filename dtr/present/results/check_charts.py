@@ -5,7 +5,8 @@ import pandas as pd
 
 from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.diagnostics.checks import HISTOGRAM_BINS, Balance, Checks, Name, Overlap
+from dtr.evaluation.diagnostics.checks import HISTOGRAM_BINS, Balance, Checks, Overlap
+from dtr.present.results import confounding
 from dtr.present.style import charts, colours, words
 from dtr.present.style.charts import Chart
 from dtr.regime.settings import Settings
@@ -15,7 +16,7 @@ MOST_SHOWN = 12
 
 
 def picture(
-    name: Name, result: Comparison, schema: Schema, settings: Settings, shown: Overlap | None
+    name: str, result: Comparison, schema: Schema, settings: Settings, shown: Overlap | None
 ) -> Chart | None:
     """Overlap and balance are drawn for the decision and the option of `shown`."""
     checks = result.checks
@@ -31,9 +32,9 @@ def picture(
         return leftover_chart(result, schema)
     if name == "calibration" and len(checks.calibration.groups) > 1:
         return calibration_chart(checks, schema)
-    if name == "confounding" and result.verdict == "better":
-        return confounding_chart(checks, result, schema)
-    return None
+    if name == "confounding":
+        return confounding.adjustment_chart(result, schema) or confounding.gain_chart(result)
+    return confounding.controls_chart(result) if name == "controls" else None
 
 
 def leftover_chart(result: Comparison, schema: Schema) -> Chart:
@@ -158,23 +159,3 @@ def calibration_chart(checks: Checks, schema: Schema) -> Chart:
     )
     drawn = charts.figure(traces, 300, xaxis=charts.axis(x), yaxis=charts.axis(y))
     return Chart(drawn, table, "Predicted against measured benefit")
-
-
-def confounding_chart(checks: Checks, result: Comparison, schema: Schema) -> Chart:
-    hidden, outcome = checks.confounding, schema.outcome
-    scale = words.scale(outcome)
-    span = outcome.span
-    gaps = np.linspace(0, min(1.3 * max(hidden.to_erase, hidden.measured), span), 6)
-    gains = [result.estimate.minus(gap * hidden.changed).times(scale) for gap in gaps]
-    gains = [gain.within(-span * scale, span * scale) for gain in gains]
-    x = words.axis_title("Gap opened by a hidden factor", outcome)
-    y = words.axis_title("Remaining gain", outcome)
-    drawn = charts.figure(
-        charts.band((gaps * scale).tolist(), gains, colours.REGIME, mode="lines"),
-        280,
-        xaxis=charts.axis(f"{x}; dotted: by recorded ones"),
-        yaxis=charts.axis(y, zerolinecolor=colours.USUAL_CARE, zerolinewidth=2),
-        shapes=[charts.upright(hidden.measured * scale, dash="dot")],
-    )
-    table = pd.DataFrame({x: [words.number(g * scale) for g in gaps], y: map(words.brief, gains)})
-    return Chart(drawn, table, "The gain that remains as a hidden factor grows")

@@ -7,7 +7,8 @@ import pandas as pd
 from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.diagnostics.caveats import ADD_TRIGGER
-from dtr.evaluation.diagnostics.checks import Checks, Level, Name
+from dtr.evaluation.diagnostics.checks import Checks, Level
+from dtr.present.results import confounding
 from dtr.present.style import words
 from dtr.regime.settings import Settings
 from dtr.regime.stages import rule_features
@@ -39,12 +40,13 @@ _RANDOMISED = (
     "At every step, and the column holds the arm assigned rather than what was taken.",
     "Partly: the arms should be alike in all that was recorded before.",
 )
-QUESTIONS: dict[Name, str] = {
+QUESTIONS: dict[str, str] = {
     "overlap": "Could treatment have gone either way?",
     "balance": "Are the arms alike after weighting?",
     "leftover": "Was all that was recorded adjusted for?",
     "calibration": "Do the predicted benefits come true?",
     "confounding": "Could something unrecorded explain the gain?",
+    "controls": "Does the treatment seem to change what it cannot?",
 }
 
 
@@ -64,7 +66,7 @@ def assumptions(schema: Schema) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Assumption", "What it means", "Can it be checked?"])
 
 
-def findings(result: Comparison, schema: Schema, settings: Settings) -> dict[Name, Finding]:
+def findings(result: Comparison, schema: Schema, settings: Settings) -> dict[str, Finding]:
     """The checks that apply to this comparison."""
     said = {
         "overlap": lambda: _overlap(result.checks),
@@ -75,7 +77,10 @@ def findings(result: Comparison, schema: Schema, settings: Settings) -> dict[Nam
     }
     asked = QUESTIONS | ({"balance": "Are the arms alike?"} if schema.randomised else {})
     levels = result.checks.levels
-    return {name: Finding(asked[name], level, *said[name]()) for name, level in levels.items()}
+    found: dict[str, Finding] = {
+        name: Finding(asked[name], level, *said[name]()) for name, level in levels.items()
+    }
+    return found | ({"controls": _controls(result)} if confounding.controls(result) else {})
 
 
 def _overlap(checks: Checks) -> tuple[str, str]:
@@ -172,28 +177,32 @@ def _calibration(checks: Checks) -> tuple[str, str]:
 
 
 def _confounding(result: Comparison, schema: Schema) -> tuple[str, str]:
-    hidden, caution = result.checks.confounding, result.checks.levels["confounding"] == "caution"
-    if result.verdict != "better":
-        return (
-            "There is no clear gain for a hidden factor to explain away.",
-            "Keep in mind that a hidden factor can also mask a real gain.",
+    add = "Add the measures of severity that clinicians act on, and confirm in a trial."
+    if result.reason and result.reason.kind in ("severity", "marker", "immortal time"):
+        return result.reason, "Do not act on this result. Only a trial can settle it."
+    if result.reason and result.reason.kind == "negative control":
+        return "Yes: a negative control shows that something unrecorded is at work.", add
+    said = [confounding.severity_sentence(result, schema), confounding.e_value_sentence(result)]
+    if not said[0]:
+        said[0] = "The rules show no clear gain for a hidden factor to explain away."
+        add = "Keep in mind that a hidden factor can also mask a real gain."
+    elif result.checks.levels["confounding"] != "caution":
+        add = (
+            "Ask clinicians whether their reason for treating is in the records. No data can tell."
         )
-    erase, doubt, measured = (
-        words.quantity(x, schema.outcome)
-        for x in (hidden.to_erase, hidden.to_doubt, hidden.measured)
-    )
-    text = (
-        f"To erase the gain, something unrecorded would have to open a gap of {erase} between "
-        f"patients who look alike but were treated differently; {doubt} would make it unclear. For "
-        f"scale, the recorded variables together open a gap of {measured}."
-    )
-    if caution:
-        return (
-            f"{text} A hidden factor weaker than those could undo the verdict.",
-            "Add the measures of severity that clinicians act on, and confirm in a trial.",
-        )
-    return (
-        f"{text} A hidden factor would have to be stronger than those, which no data can rule out.",
-        "Ask clinicians whether their reason for treating is in the records. If it is not, a "
-        "factor that strong may well exist.",
+    return " ".join(filter(None, said)), add
+
+
+def _controls(result: Comparison) -> Finding:
+    question, controls = QUESTIONS["controls"], confounding.controls(result)
+    if result.reason and result.reason.kind == "negative control":
+        return Finding(question, "caution", result.reason, "Do not act on this result.")
+    if not any(control.comparable for control in controls):
+        return Finding(question, "unknown", "There is too little to compare.", "Add patients.")
+    names = words.listed([control.outcome.label for control in controls if control.comparable])
+    return Finding(
+        question,
+        "fine",
+        f"Any effect on {names} is within what chance would give, as it should be.",
+        "Nothing. A negative control shows only the biases that it shares with the outcome.",
     )

@@ -6,11 +6,12 @@ import pandas as pd
 
 from dtr.cohort.schema import PLAIN_ARMS, Outcome, Schema
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.diagnostics.caveats import MIN_EFFECTIVE, POOR_OVERLAP
+from dtr.evaluation.diagnostics.caveats import POOR_OVERLAP
 from dtr.evaluation.diagnostics.checks import Name
+from dtr.evaluation.tuning import LOW_AGREEMENT, MIN_EFFECTIVE
 from dtr.evaluation.value.curves import Curves
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present.results import fixed
+from dtr.present.results import confounding, fixed
 from dtr.present.results.curves import Line, curves_chart, is_alive, survival_change
 from dtr.present.rules.overview import overview
 from dtr.present.style import charts, colours, words
@@ -28,13 +29,13 @@ DOUBTS: dict[Name, str] = {
     "overlap": "some advice is given where one option is all but unseen",
     "balance": "the arms differ in what was recorded, by more than chance would explain",
     "calibration": "the differences between groups did not fully hold up in held-out patients",
-    "confounding": "something unrecorded, and weaker than what was recorded, could undo the gain",
+    "confounding": "unrecorded severity, half as strong as what was recorded, would undo the gain",
 }
 
 
 def verdict(result: Comparison, schema: Schema, learned: bool = True) -> str:
     """`learned` says that the rules came from these data, rather than being given."""
-    return _verdict(result, schema.outcome, result.advised > 0, learned, weighed=False)
+    return _verdict(result, schema.outcome, result.advised > 0, learned, result.net is not None)
 
 
 def assessment_lines(regime: Regime) -> tuple[str, list[str]]:
@@ -46,7 +47,8 @@ def assessment_lines(regime: Regime) -> tuple[str, list[str]]:
     lead = _verdict(found, schema.outcome, advises, True, bool(regime.settings.trade_off))
     gains = [(Estimate(o.gain, o.lower, o.upper), schema.others[o.name]) for o in found.others]
     others = _other_changes(gains) if advises and not found.reason else []
-    return found.tone, [lead, *others, *found.warnings]
+    method = _about_method(found.agreement) if advises else None
+    return found.tone, [lead, *others, *found.warnings, *filter(None, [method])]
 
 
 def _verdict(
@@ -78,6 +80,30 @@ def _other_changes(gains: list[tuple[Estimate, Outcome]]) -> list[str]:
     changes = [(gain.times(own.sign), own) for gain, own in gains if own.role == "further"]
     each = [f"{words.more_or_fewer(*pair, words.per(changes))}." for pair in changes]
     return [" ".join(each)] if each else []
+
+
+def remarks(result: Comparison, schema: Schema) -> list[str]:
+    """All that stands under the verdict: other outcomes, reservations, and what it withstood."""
+    found = []
+    if result.advised and not result.reason:
+        found += _other_changes([(own.estimate, own.outcome) for own in result.others.values()])
+        if result.net:
+            net = words.amount(result.net, schema.outcome, signed=True)
+            found.append(f"Weighed together, the gain is {net}.")
+    passed = [
+        confounding.withstood(result),
+        _about_method(result.agreement) if result.advised else None,
+    ]
+    return [*found, *reservations(result), *filter(None, passed)]
+
+
+def _about_method(agreement: float | None) -> str | None:
+    if agreement is None or agreement >= LOW_AGREEMENT:
+        return None
+    return (
+        "This verdict is on the method more than on these very rules: the rules that were tested, "
+        f"each learned without some of the patients, give only {agreement:.0%} of the same advice."
+    )
 
 
 def reservations(result: Comparison) -> list[str]:
@@ -274,3 +300,13 @@ def truth_table(revealed: tuple[Truth, Truth, Score | None], schema: Schema) -> 
             ("Their accuracy", f"{score.accuracy:.0%}", "Decisions that match that oracle's."),
         ]
     return pd.DataFrame(rows, columns=["Measure", "Value", "Meaning"])
+
+
+def tested_how(result: Comparison) -> str:
+    """How the gain was measured, and how far the rules that were tested are those on the screen."""
+    text = "Each patient is judged by rules learned without them."
+    if result.repeats > 1:
+        text += f" The figures are pooled over {result.repeats} splits of the patients."
+    if result.advised and result.agreement is not None:
+        text += f" Those rules give {result.agreement:.0%} of the same advice as the final ones."
+    return text

@@ -10,6 +10,7 @@ from dtr.cohort.schema import Feature, Schema
 from dtr.evaluation.explore.importance import Importance, Slice, split_importances
 from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.inference.evidence import Why
+from dtr.present.rules import signals
 from dtr.present.style import charts, colours, words
 from dtr.present.style.charts import Chart, Row
 from dtr.regime.recursion import Fit
@@ -62,6 +63,8 @@ def beside_rules(found: Importance, rules: Fit, index: int) -> str | None:
     """Why the rules may seem to say otherwise, where they do."""
     advice, method = rules.traces[index].advice, words.method_name(rules.regime.settings.method)
     kinds = len(np.unique(advice.leaning[advice.why == Why.ADVISED]))
+    if not kinds and (doubt := signals.reason(rules.regime.rules[index])):
+        return f"The rules give no advice here. They have a signal to test, but {doubt}."
     if found.variation.found and kinds == 0:
         return (
             f"The rules, from {method}, still give no advice here: a benefit can vary without any "

@@ -2,16 +2,18 @@
 
 import pandas as pd
 
-from dtr.analysis.analysis import Sharing
+from dtr.analysis.rivals import Sharing
 from dtr.cohort.schema import PLAIN_ARMS, Schema
 from dtr.evaluation.comparison import Comparison
-from dtr.evaluation.diagnostics.caveats import EXTREME_SHARE, WITHHOLDING
+from dtr.evaluation.diagnostics.caveats import WITHHOLDING
+from dtr.evaluation.tuning import EXTREME_SHARE
 from dtr.evaluation.value.fixed import FixedRegime, Key, Plan
 from dtr.evaluation.value.intervals import Estimate
 from dtr.present.results.curves import survival_change
 from dtr.present.style import colours, words
 from dtr.tables.names import natural
 
+BIASED = ("severity", "marker", "negative control", "death")  # kinds of "cannot tell"
 SELDOM = 0.9  # a policy that makes a smaller share of the decisions is said to leave some out
 
 
@@ -48,10 +50,16 @@ def in_order(result: Comparison, schema: Schema) -> dict[Key, FixedRegime]:
     return dict(sorted(found, key=lambda item: natural(plan_name(item[1].plan, schema))))
 
 
+def has_arms(result: Comparison, schema: Schema) -> bool:
+    """Whether the arms can be compared. A trial's can, even if it is too small to judge rules."""
+    biased = result.reason is not None and result.reason.kind == "immortal time"
+    return result.comparable or (schema.randomised and result.contrast is not None and not biased)
+
+
 def contrast(result: Comparison, schema: Schema) -> str | None:
     """The average effect, which a reader of trials looks for first, with its own reservations."""
     found, share = result.contrast, result.checks.extrapolated
-    if not result.comparable:
+    if not has_arms(result, schema):
         return None
     if found is None:
         return _best_fixed(result, schema)
@@ -61,6 +69,9 @@ def contrast(result: Comparison, schema: Schema) -> str | None:
             f"It is partly extrapolation: in {share:.0%} of those decisions one arm is all but "
             "unseen, so the interval may be too narrow."
         )
+    if result.reason and result.reason.kind in BIASED:
+        text.append("As the verdict explains, do not take this for the treatment's effect.")
+        return " ".join(text)
     harmful = found.times(schema.outcome.sign).upper < 0 and not schema.randomised
     if harmful and not any(WITHHOLDING in warning for warning in result.warnings):
         text.append(WITHHOLDING)
@@ -92,7 +103,9 @@ def _best(regimes: dict[Key, FixedRegime], schema: Schema) -> tuple[str, FixedRe
 def _average(found: Estimate, result: Comparison, schema: Schema) -> str:
     outcome = schema.outcome
     when = " at every step" * (schema.n_steps > 1)
-    who = "" if result.supported > 0.99 else ", among patients who could have had either"
+    who = ""
+    if result.arms and result.supported <= 0.99:
+        who = f", among the {result.arms.patients:,} patients who could have had either"
     untreated, treated = (words.option_name(schema, k) for k in (0, 1))
     lead = f"On average, {treated}{when} against {untreated}{who}"
     if not found.clear:

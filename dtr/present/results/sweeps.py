@@ -3,16 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 import numpy as np
 import pandas as pd
 
-from dtr.analysis.sensitivity import Point, Stability, grid, value_of, varied
+from dtr.analysis.sensitivity import TRADE_OFF, Point, Stability, grid, value_of, varied
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.value.intervals import Estimate
+from dtr.present.results import comparison
 from dtr.present.style import charts, colours, settings, words
 from dtr.present.style.charts import Chart, Row
 from dtr.present.style.slider_curve import SliderCurve
@@ -58,9 +59,15 @@ def scored(points: Sequence[Point]) -> bool:
     return any(point.score and point.score.regret_error for point in points)
 
 
+def _gain(result: Comparison) -> Estimate:
+    """What the verdict is on. Rules that advise nothing gain nothing."""
+    gain = (result.net or result.estimate) if result.advised else Estimate(0.0, 0.0, 0.0)
+    return gain.times(words.scale(result.outcome))
+
+
 def _measures(point: Point, schema: Schema) -> dict[str, Estimate]:
     outcome = schema.outcome
-    found = {words.axis_title("Gain", outcome): words.shown(point.comparison.estimate, outcome)}
+    found = {words.axis_title("Gain", outcome): _gain(point.comparison)}
     if point.score and scored([point]):
         score = point.score
         regret = words.shown(Estimate.around(score.regret, score.regret_error), outcome)
@@ -83,7 +90,8 @@ def _gain_text(result: Comparison, schema: Schema) -> str:
         return "The data cannot tell."
     if not result.advised or result.lower == result.upper == 0:
         return "The rules change nothing."
-    gain = words.amount(result.estimate, schema.outcome)
+    gain = words.amount(result.net or result.estimate, schema.outcome)
+    gain += ", with the outcomes weighed together" * bool(result.net)
     return f"{words.capital(result.verdict)}: a gain of {gain}."
 
 
@@ -94,19 +102,51 @@ def setting_sweep(points: Sequence[Point], name: str, cohort: Cohort) -> Sweep:
     arrived, values = {p.settings: p for p in points}, sorted(grid(cohort, current, name))
     own = {x: point for x in values if (point := arrived.get(varied(current, name, x)))}
     measures: dict[str, dict[float, Estimate]] = {}
-    readings = {}
+    readings, weight = {}, name.startswith(TRADE_OFF)
     for x, point in own.items():
         changed = {CHANGED: Estimate(*[round(100 * point.changed, 1)] * 3)}
-        for measure, value in (_measures(point, schema) | changed).items():
+        found = _advised(point, schema) if weight else _measures(point, schema) | changed
+        for measure, value in found.items():
             measures.setdefault(measure, {})[x] = value
         said = [settings.meaning(name, schema, x), _gain_text(point.comparison, schema)]
         said += [f"{point.changed:.0%} of decisions change."] * (point is not points[0])
         readings[x] = " ".join(said).strip()
     table = _table(list(own.values()), {title: [*map(label, own)]}, schema)
     now = value_of(current, name)
-    holds = _holds(own, now, label) if len(own) == len(values) else ""
+    holds = ""
+    if len(own) == len(values):
+        holds = _turns(own, schema, label) if weight else _holds(own, now, label)
     about = settings.about(name)
     return Sweep(title, about, tuple(values), label, now, measures, readings, holds, table)
+
+
+def _advised(point: Point, schema: Schema) -> dict[str, Estimate]:
+    """What a weight's curve shows: its gains are in sums that cannot be compared."""
+    what = words.option_name(schema, 1) if schema.n_options == 2 else "any but the commonest option"
+    return {
+        f"Advised {what} (% of decisions)": Estimate(
+            *[round(100 * sum(point.advised_to[1:]), 1)] * 3
+        )
+    }
+
+
+def _turns(points: dict[float, Point], schema: Schema, label: Callable[[float], str]) -> str:
+    """Between which weights the commonest advice changes."""
+
+    def commonest(point: Point) -> str:
+        shares = (*point.advised_to, 1 - sum(point.advised_to))
+        option = int(np.argmax(shares))
+        return words.option_name(schema, option) if option < schema.n_options else "usual care"
+
+    turns = [
+        f"from {commonest(points[low])} to {commonest(points[high])} between {label(low)} and "
+        f"{label(high)}"
+        for low, high in pairwise(points)
+        if commonest(points[low]) != commonest(points[high])
+    ]
+    if not turns:
+        return f"At every weight, the commonest advice is {commonest(next(iter(points.values())))}."
+    return f"The commonest advice turns {', and '.join(turns)}."
 
 
 def _holds(points: dict[float, Point], current: float, label: Callable[[float], str]) -> str:
@@ -127,6 +167,11 @@ def _holds(points: dict[float, Point], current: float, label: Callable[[float], 
     return f"The verdict holds {span(1)}. Nine decisions in ten stay the same {span(STEADY)}."
 
 
+def doubts(result: Comparison) -> list[str]:
+    """Why the data cannot tell, and any reservations."""
+    return [*filter(None, [result.reason]), *comparison.reservations(result)]
+
+
 def summary(points: Sequence[Point], planned: int) -> str:
     """Under how many of the settings tried the verdict holds."""
     verdict = points[0].comparison.verdict
@@ -144,8 +189,7 @@ def methods_chart(points: Sequence[Point], schema: Schema) -> Chart:
     points = sorted(points, key=lambda point: list(METHODS).index(point.settings.method))
     rows = []
     for point in points:
-        name, gain = words.method_name(point.settings.method), point.comparison.estimate
-        gain = words.shown(gain, schema.outcome)
+        name, gain = words.method_name(point.settings.method), _gain(point.comparison)
         unknown = Row(f"{name}: cannot tell", gain, colours.USUAL_CARE, hollow=True)
         rows.append(unknown if point.comparison.reason else charts.gain_row(name, gain))
     title = words.axis_title("Gain over observed care", schema.outcome)

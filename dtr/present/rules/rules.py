@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from dtr.analysis.sensitivity import TRADE_OFF
 from dtr.evaluation.diagnostics.caveats import WITHHOLDING
 from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.inference.evidence import Z95, Groups, Why
@@ -273,6 +274,6 @@ def provenance(regime: Regime) -> str:
         f"{', one rule for all steps' * settings.shared}, confidence {settings.evidence * 100:g}%, "
         f"minimum leaf size {settings.min_leaf}."
     ) + "".join(
-        f" {setting_names.meaning(setting_names.WEIGHT + name, regime.schema, weight)}"
+        f" {setting_names.meaning(TRADE_OFF + name, regime.schema, weight)}"
         for name, weight in settings.trade_off.items()
     )

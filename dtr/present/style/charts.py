@@ -1,6 +1,7 @@
 """The kinds of chart that several pages draw. Each comes with a table that says the same."""
 
 import html
+import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -112,7 +113,9 @@ def interval_chart(
     traces = []
     for colour, hollow in dict.fromkeys((row.colour, row.hollow) for row in rows):
         alike = {
-            k: r.estimate for k, r in enumerate(rows) if (r.colour, r.hollow) == (colour, hollow)
+            k: r.estimate
+            for k, r in enumerate(rows)
+            if (r.colour, r.hollow) == (colour, hollow) and not math.isnan(r.estimate.value)
         }
         traces.append(dots(list(alike.values()), colour, "x", hollow, y=list(alike)))
     labels = [row.label for row in rows]

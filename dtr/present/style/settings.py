@@ -1,10 +1,10 @@
 """One name for each setting, and one way to write its value, wherever it is shown."""
 
+from dtr.analysis.sensitivity import TRADE_OFF
 from dtr.cohort.schema import Outcome, Schema
 from dtr.present.style import words
 from dtr.regime.settings import Settings
 
-WEIGHT = "trade_off:"  # followed by a further outcome's name, it names that outcome's weight
 SETTINGS = {
     "min_leaf": (
         "Minimum leaf size",
@@ -55,15 +55,15 @@ _STRENGTHS = {
 
 def title(name: str, schema: Schema) -> str:
     """The label of a setting's control."""
-    if name.startswith(WEIGHT):
-        return f"Weight of {schema.others[name.removeprefix(WEIGHT)].label}"
+    if name.startswith(TRADE_OFF):
+        return f"Weight of {schema.others[name.removeprefix(TRADE_OFF)].label}"
     label = SETTINGS[name][0]
     return words.axis_title(label, schema.outcome) if name == "min_benefit" else label
 
 
 def about(name: str) -> str:
     """What a setting does, for a tooltip."""
-    return _WEIGHT_ABOUT if name.startswith(WEIGHT) else SETTINGS[name][1]
+    return _WEIGHT_ABOUT if name.startswith(TRADE_OFF) else SETTINGS[name][1]
 
 
 def value_text(name: str, schema: Schema, value: float) -> str:
@@ -84,9 +84,9 @@ def meaning(name: str, schema: Schema, value: float) -> str:
         if not value:
             return "Assume that the records hold all the severity that mattered."
         return f"Assume that unrecorded severity is {strength(value)}."
-    if not name.startswith(WEIGHT):
+    if not name.startswith(TRADE_OFF):
         return ""
-    other = schema.others[name.removeprefix(WEIGHT)]
+    other = schema.others[name.removeprefix(TRADE_OFF)]
     if not value:
         return f"The advice takes no account of {other.label}."
     link = "counts as much as" if other.higher_is_better or not other.binary else "is as bad as"
@@ -110,7 +110,7 @@ def in_words(settings: Settings, schema: Schema) -> list[tuple[str, str]]:
         numbers["hidden_confounding"] = settings.severity(schema)
     if schema.n_steps > 1 and not settings.shared:
         numbers["history"] = settings.history
-    numbers |= {WEIGHT + name: weight for name, weight in settings.trade_off.items()}
+    numbers |= {TRADE_OFF + name: weight for name, weight in settings.trade_off.items()}
     method = words.method_name(settings.method) + ", one rule for all steps" * settings.shared
     found = [("Method", method)] + [
         (title(name, schema), meaning(name, schema, value) or value_text(name, schema, value))

@@ -240,6 +240,8 @@ def brief(estimate: Estimate, signed: bool = False, places: int | None = None) -
     """Such as "0.6 (0.3 to 0.9)"."""
     if estimate.lower == estimate.upper == 0:
         return "0"
+    if math.isnan(estimate.value):
+        return "too few to tell"
     form = "{} ({} to {})" if math.isfinite(estimate.upper - estimate.lower) else "{} (no interval)"
     return form.format(*figures(estimate, signed, places))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import streamlit as st
 
@@ -107,12 +107,14 @@ class View:
         name, compute = self.task(question, *args)
         return self.source.jobs.start((name, self.settings), compute, ahead=True)
 
-    def asked(self, name: Hashable, button: str) -> bool:
+    def asked(
+        self, name: Hashable, button: str, kind: Literal["primary", "secondary"] = "primary"
+    ) -> bool:
         """For slow work, which begins only at the press of a button."""
         if self.source.jobs.has((name, self.settings)):
             return True
         place = st.empty()
-        if pressed := place.button(button, type="primary"):
+        if pressed := place.button(button, type=kind):
             place.empty()
         return pressed
 

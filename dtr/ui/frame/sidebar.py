@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from dtr.analysis.sensitivity import grid
+from dtr.analysis.sensitivity import TRADE_OFF, grid
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.columns.options import option_of, option_values
 from dtr.cohort.schema import Schema
@@ -71,7 +71,7 @@ def adopt(settings: Settings, schema: Schema) -> None:
         f"never_advise {turn}": [option_of(schema, v, "A setting") for v in settings.never_advise],
         f"without a control {turn}": settings,
     }
-    weights = {f"{names.WEIGHT}{name} {turn}": w for name, w in settings.trade_off.items()}
+    weights = {f"{TRADE_OFF}{name} {turn}": w for name, w in settings.trade_off.items()}
     workspace().suggest(choices | weights)
 
 
@@ -174,7 +174,7 @@ def _trade_off(cohort: Cohort) -> dict[str, float]:
     weights = {}
     for name, outcome in cohort.schema.others.items():
         if outcome.role == "further":
-            setting, turn = names.WEIGHT + name, workspace().turn
+            setting, turn = TRADE_OFF + name, workspace().turn
             stops = grid(cohort, Settings(), setting)
             weights[name] = _stepped(cohort.schema, setting, 0.0, stops, key=f"{setting} {turn}")
     return {name: weight for name, weight in weights.items() if weight}

@@ -14,7 +14,7 @@ def show(result: Comparison, schema: Schema, learned: bool = True) -> None:
     widgets.box(
         TONES.get(result.tone, "caution"),
         comparison.verdict(result, schema, learned),
-        *comparison.reservations(result),
+        *comparison.remarks(result, schema),
     )
 
 

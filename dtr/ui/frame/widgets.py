@@ -144,11 +144,11 @@ def link(page: str, label: str) -> None:
     st.page_link(navigation.page(page), label=label, icon=":material/arrow_forward:")
 
 
-def section_picker(page: str, sections: list[str]) -> str:
+def section_picker(page: str, sections: list[str], first: str | None = None) -> str:
     """Like tabs, but kept from page to page. Drawing one section at a time keeps a page quick."""
     options = {"options": sections, "required": True, "label_visibility": "collapsed"}
     key = f"{page} section {sections}"
-    return str(sticky(st.segmented_control, "Show", key, sections[0], **options))
+    return str(sticky(st.segmented_control, "Show", key, first or sections[0], **options))
 
 
 def download(label: str, name: str, depends_on: object, content: Callable[[], bytes]) -> None:
