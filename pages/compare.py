@@ -1,12 +1,18 @@
 """Would this beat what we do now?"""
 
+from functools import partial
+
 import streamlit as st
 
 from dtr.analysis.analysis import Analysis
+from dtr.evaluation.value.holdout import choices_of
 from dtr.present.data.paths import paths_chart
 from dtr.present.results import comparison, fixed, next_steps, outcomes
 from dtr.present.rules import rules
+from dtr.simulation.scenario import Scenario
+from dtr.simulation.truth import Score, Truth
 from dtr.ui.frame import ahead, results, shell, verdict, widgets
+from dtr.work import Work
 
 shell.enter("Would this beat what we do now?")
 view = results.open_view()
@@ -78,7 +84,13 @@ def differences() -> None:
 def paths() -> None:
     flows = {"As observed": True, "As the rules advise, given each patient's actual history": False}
     chosen = st.radio("Show them", list(flows), horizontal=True, label_visibility="collapsed")
-    widgets.chart(paths_chart(held_out, flows[chosen]), "paths")
+    if not stale:
+        advice = choices_of(shown.regime(), analysis.cohort.histories)
+        widgets.chart(paths_chart(held_out, flows[chosen], advice), "paths")
+
+
+def simulated(scenario: Scenario, work: Work) -> tuple[Truth, Truth, Score | None]:
+    return analysis.under(work).truth(scenario)
 
 
 def sharing() -> None:
@@ -113,7 +125,7 @@ with st.container():
 if (scenario := view.source.scenario) and settled:
     widgets.heading("The truth, since these data are simulated")
     with st.container():
-        truth = view.maybe("truth", "Simulating", lambda work: analysis.under(work).truth(scenario))
+        truth = view.maybe("truth", "Simulating", partial(simulated, scenario))
         if truth:
             widgets.table(comparison.truth_table(truth, schema))
 
