@@ -22,6 +22,7 @@ from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Histories, Records, encode
 from dtr.cohort.intake import take_in
 from dtr.cohort.layout import Layout, Long, Wide, outcome_columns
+from dtr.cohort.measures import as_plain_columns, measures_of
 from dtr.cohort.reshape.long import parse_long, parse_new_long
 from dtr.cohort.reshape.parsed import Expected, Parsed, carry_forward, delay
 from dtr.cohort.reshape.variables import schema_of
@@ -180,13 +181,13 @@ def build_cohort(
     notes: list[str] = []
     limits, work = instance_of("limits", limits, Limits), work or Work()
     intake = take_in(given, layout, limits, notes, work.part(0, 0.6))
-    table, layout, roles = intake.table, intake.layout, intake.roles
+    table, roles, levels = as_plain_columns(intake.table, intake.roles, notes)
     work.report(0.6, "Cutting the records into steps")
     if isinstance(roles, Long):
         parsed = parse_long(table, roles, limits, notes)
     else:
         parsed = parse_wide(table, roles, limits, notes)
-    table, rows, outcome = parsed.table, parsed.rows, parsed.outcome
+    table, rows = parsed.table, parsed.rows
     treatments, reading, names = commonest_first(
         parsed.records.treatments, parsed.reading, parsed.treatment.levels
     )
@@ -195,12 +196,14 @@ def build_cohort(
     parsed = replace(parsed, records=records, reading=reading, treatment=treatment)
     _fill_and_delay(records, roles, notes)
     schema = schema_of(parsed, roles, notes)
-    _check_outcome(parsed, roles, notes)
-    cluster = read_clusters(table, roles.cluster, rows, outcome, notes) if roles.cluster else None
     weight = read_weights(table, roles.weight, rows, notes) if roles.weight else None
+    measures = measures_of(parsed, schema.outcome, roles, levels, weight, notes)
+    outcome, others = measures.first.values, {n: m.outcome for n, m in measures.others.items()}
+    schema = replace(schema, outcome=measures.first.outcome, others=others)
+    cluster = read_clusters(table, roles.cluster, rows, outcome, notes) if roles.cluster else None
     possible = _look_at_other_columns(parsed, roles, notes)
     return Cohort(
-        layout,
+        intake.layout,
         schema,
         encode(schema, records),
         outcome,
@@ -212,9 +215,11 @@ def build_cohort(
         weight=weight,
         follow_up=parsed.follow_up,
         possible_clusters=possible,
-        context=getattr(parsed, "context", {}),
-        groupings=getattr(parsed, "groupings", {}),
-        immortal_time=getattr(parsed, "immortal_time", None),
+        others=measures.others,
+        composite=measures.composite,
+        context=parsed.context,
+        groupings=parsed.groupings,
+        immortal_time=parsed.immortal_time,
     )
 
 
@@ -222,10 +227,8 @@ def _look_at_other_columns(
     parsed: Parsed, layout: Layout, notes: list[str]
 ) -> tuple[PossibleCluster, ...]:
     """Say where a column suggests a better outcome or a cluster, and return the clusters."""
-    table, taken = (
-        parsed.table,
-        {layout.id, layout.cluster, layout.weight, *outcome_columns(layout)},
-    )
+    table = parsed.table
+    taken = {layout.id, layout.cluster, layout.weight, *outcome_columns(layout)}
     taken |= {layout.time, layout.treatment} if isinstance(layout, Long) else {*layout.treatments}
     if isinstance(layout.outcome, str) and (
         better := better_endpoint(table, layout.outcome, taken)
@@ -264,21 +267,3 @@ def _fill_and_delay(records: Records, layout: Layout, notes: list[str]) -> None:
         names = list({name for block in records.blocks for name in block})
         for name in {find_column(names, column) or column for column in layout.after_treatment}:
             delay(records, name)
-
-
-def _check_outcome(parsed: Parsed, layout: Layout, notes: list[str]) -> None:
-    outcome = parsed.outcome
-    known = outcome[~np.isnan(outcome)]
-    if len(known) == 0 or known.min() == known.max():
-        remedy = "column" if isinstance(layout.outcome, str) else "horizon"
-        raise DataError(
-            f"The outcome {quoted(outcome_columns(layout)[:1])} is "
-            f"{'the same' if len(known) else 'blank'} for every patient, so nothing can be "
-            f"learned about it. Choose another {remedy}."
-        )
-    if lost := len(outcome) - len(known):
-        what = "were censored before the horizon" if parsed.follow_up else "have no outcome"
-        notes.append(
-            f"{lost:,} of {len(outcome):,} patients {what}. The others are weighted by "
-            "the inverse of their probability of being followed up, to stand in for them."
-        )

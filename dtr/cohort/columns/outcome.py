@@ -19,14 +19,17 @@ from dtr.cohort.columns.codes import (
     without_unknown,
 )
 from dtr.cohort.columns.values import HUGE, finite, is_number
+from dtr.cohort.formulas.syntax import name_text, value_text
 from dtr.cohort.horizon import DAYS_IN, unit_in
-from dtr.cohort.layout import FreeDays, Layout, Survival, Value
-from dtr.errors import DataError
+from dtr.cohort.layout import FreeDays, Layout, Survival, Value, further_columns
+from dtr.errors import Argument, DataError, Note, Remedy
 from dtr.tables.cells import Cells, number_text, read_numbers
 from dtr.tables.names import natural, quoted, words_of
 from dtr.tables.table import Table
 
 CENSORED, EVENT, COMPETING = 0.0, 1.0, 2.0
+MOST_STATUSES = 50  # as many as a category keeps; places of discharge can be some dozens
+_STATUS_NAME = re.compile(r"stat|event|cens|cnsr|dea[dt]|died|alive|vital", re.IGNORECASE)
 _EVENTS = DEATHS | {"event"}
 _FAILURES = _EVENTS | {"relapse", "relapsed", "recurrence", "recurred", "progressed", "failure"}
 _NO_EVENT = (NO - {"-1"}) | {"alive", "living", "censored", "censor", "survived", "no event"}
@@ -41,24 +44,38 @@ class Rows:
     source: Ints  # the row of the table
     patient: Ints
 
-    def one_value(self, name: str, values: Floats, remedy: str) -> Floats:
-        """Each patient's value, which may be on any or all of their rows."""
+    def one_value(
+        self, name: str, values: Floats, remedy: str, table: Table | None = None
+    ) -> Floats:
+        """Each patient's value, which may be on any or all of their rows.
+
+        `table` numbers the rows for the error.
+        """
         own = values[self.source]
         by_patient = pd.Series(own).groupby(self.patient)
         changes = (by_patient.min() < by_patient.max()).to_numpy()
         if changes.any():
             rows = self.patient == changes.argmax()
-            low, high = (self.source[rows][f(own[rows])] + 1 for f in (np.nanargmin, np.nanargmax))
-            raise DataError(
+            places = (self.source[rows][f(own[rows])] for f in (np.nanargmin, np.nanargmax))
+            low, high = (table.row(k) if table else k + 1 for k in places)
+            trouble = (
                 f"{name} changes within {changes.sum():,} patients, such as "
-                f"{quoted([self.ids[changes.argmax()]])} (rows {low:,} and {high:,}). {remedy}"
+                f"{quoted([self.ids[changes.argmax()]])} (rows {low:,} and {high:,}). "
             )
+            raise DataError(Note(trouble, remedy, rows=[low, high]))
         return by_patient.last().to_numpy(float)
 
 
 def events_of(layout: Layout) -> tuple[Value, ...]:
+    """The values that the layout names as the event."""
     event = layout.event
     return () if event is None else tuple(event) if isinstance(event, tuple) else (event,)  # type: ignore[return-value]
+
+
+def _key(value: object) -> str:
+    """The form in which outcomes are compared: "Dead." is "dead"."""
+    key = canonical(value)
+    return key.rstrip(".,;!") if key[:1].isalpha() else key
 
 
 def read_outcome(
@@ -82,8 +99,8 @@ def read_outcome(
         notes += numbers.notes
     if (infinite := np.abs(values) > HUGE).any():
         raise DataError(
-            f"The outcome {quoted([name])} is infinite in row {infinite.argmax() + 1:,}. Correct "
-            "that cell, or clear it if the outcome is unknown."
+            f"The outcome {quoted([name])} is infinite in row {table.row(infinite.argmax()):,}. "
+            "Correct that cell, or clear it if the outcome is unknown."
         )
     yes_no = np.isin(values[~np.isnan(values)], (0, 1)).all()
     return finite(name, values, notes), "1" if yes_no else None
@@ -92,9 +109,14 @@ def read_outcome(
 def _yes_no(
     cells: Cells, layout: Layout, codes: dict[str, str], notes: list[str]
 ) -> tuple[Floats, str]:
-    keys = list(map(canonical, cells.texts))
+    keys = list(map(_key, cells.texts))
     levels, name = set(keys), quoted([cells.name])
-    yes = named(events_of(layout), levels, codes)
+    yes = named(map(_key, events_of(layout)), levels, codes)
+    if cells.name in further_columns(layout):
+        example = f"{name_text(cells.name)} == {value_text(min(cells.texts))}"
+        how = Note("Derive a yes/no column from it (", Argument("derive"), f"), as in {example}.")
+    else:
+        how = Note("Say which of them is the event to count (", Argument("event"), ").")
     if layout.event is None:
         yes = {key for key in levels if bare(key) in YES | _EVENTS}
         if not yes and {codes.get(key) for key in levels} == {"0", "1"}:
@@ -103,15 +125,18 @@ def _yes_no(
         yes = levels & YES
     if len(levels) > 2 and not levels <= YES | NO and not isinstance(layout.event, tuple):
         raise DataError(
-            f"The outcome {name} must be a number or have two values, but has "
-            f"{quoted(sorted(cells.texts))}. Recode it as a score, or list the values that are "
-            "the event."
+            Note(
+                f"The outcome {name} must be a number or have two values, but has "
+                f"{quoted(sorted(cells.texts))}. If they have an order, list them as its ",
+                Argument("levels"),
+                ". Otherwise: ",
+                how,
+                columns=[cells.name],
+            )
         )
     if not yes or (yes == levels and len(levels) > 1):
-        raise DataError(
-            f"The outcome {name} has the values {quoted(sorted(cells.texts))}. Say which of them "
-            "is the event to count."
-        )
+        values = f"The outcome {name} has the values {quoted(sorted(cells.texts))}. "
+        raise DataError(Note(values, how, columns=[cells.name]))
     shown = {key: text for text, key in sorted(zip(cells.texts, keys, strict=True), reverse=True)}
     counted = [shown[key] for key in sorted(yes, key=natural)]
     if len(levels) > 2 and not levels <= YES | NO:
@@ -134,28 +159,38 @@ def read_length(table: Table, name: str, what: str, notes: list[str]) -> Floats:
     return finite(name, values, notes)
 
 
-def refuse_negative(name: str, values: Floats, what: str) -> None:
+def refuse_negative(name: str, values: Floats, what: str, table: Table | None = None) -> None:
+    """Refuse a length of time below 0. `table` numbers the rows."""
     if (below := values < 0).any():
+        k = int(below.argmax())
+        row, value = table.row(k) if table else k + 1, number_text(values[k])
         raise DataError(
-            f"{what} {quoted([name])} is negative in row {below.argmax() + 1:,} "
-            f"({number_text(values[below.argmax()])}). Correct it, or if it is a code for unknown, "
-            "declare it in missing_codes."
+            Note(
+                f"{what} {quoted([name])} is negative in row {row:,} ({value}). Correct it, or if "
+                "it is a code for unknown, ",
+                Argument("missing_codes", "declare it in missing_codes"),
+                ".",
+                columns=[name],
+                rows=[row],
+                remedies=[Remedy(f"Read {value} as missing", {"missing_codes": {name: [value]}})],
+            )
         )
 
 
 def read_status(table: Table, layout: Layout, notes: list[str]) -> Floats:
     """For each row: EVENT, COMPETING, CENSORED (for free days, alive), or NaN for a blank."""
     outcome = layout.outcome
-    assert not isinstance(outcome, str)
+    assert isinstance(outcome, Survival | FreeDays)
     lists = (outcome.competing, outcome.censored) if isinstance(outcome, Survival) else ((), ())
-    cells, codes = (
-        table.cells(outcome.status),
-        label_codes(table, outcome.status),
-    )
+    cells, codes = table.cells(outcome.status), label_codes(table, outcome.status)
     if "unknown" not in map(canonical, (*events_of(layout), *lists[0], *lists[1])):
         cells = without_unknown(cells, notes)
-    keys = list(map(canonical, cells.texts))
-    event, competing, censored = (named(own, keys, codes) for own in (events_of(layout), *lists))
+    keys = list(map(_key, cells.texts))
+    if len(set(keys)) > MOST_STATUSES and layout.event is None:
+        raise DataError(not_a_status(table, outcome.status))
+    event, competing, censored = (
+        named(map(_key, own), keys, codes) for own in (events_of(layout), *lists)
+    )
     if twice := event & competing | event & censored | competing & censored:
         raise DataError(
             f"{quoted(sorted(twice))} is in more than one of event, competing and censored. Give "
@@ -184,26 +219,56 @@ def read_status(table: Table, layout: Layout, notes: list[str]) -> Floats:
     return found
 
 
+def not_a_status(table: Table, name: str) -> Note:
+    """Why a column of many values cannot be the status, and which columns could."""
+    likely = [n for n in table.columns if _STATUS_NAME.search(n) and 1 < table[n].nunique() < 5]
+    dated = table.holds_dates(name)
+    return Note(
+        f"A status has a few values, such as dead and alive, but {quoted([name])} has "
+        f"{len(table.cells(name).texts):,}. Choose the column that says whether the event happened",
+        f", perhaps {quoted(likely, 3)}" if likely else "",
+        ". Or make one (",
+        Argument("derive"),
+        f"), as in {f'not missing({name_text(name)})' if dated else f'{name_text(name)} > 0'}.",
+        kind="status",
+        columns=[name],
+    )
+
+
 def _all_explained(cells: Cells, marked: Sequence[bool], left: int, event: set[str]) -> None:
     if left > (0 if event else 1):
         unexplained = sorted(text for text, mark in zip(cells.texts, marked, strict=True) if mark)
         raise DataError(
-            f"The status {quoted([cells.name])} has the values {quoted(sorted(cells.texts))}, and "
-            f"nothing says what is meant by {quoted(unexplained)}. List each value as the event "
-            "(event), as something after which the event cannot happen (competing), or as the end "
-            "of follow-up (censored)."
+            Note(
+                f"The status {quoted([cells.name])} has the values {quoted(sorted(cells.texts))}, "
+                f"and nothing says what is meant by {quoted(unexplained)}. List each value as the "
+                "event (",
+                Argument("event"),
+                "), as something after which the event cannot happen (",
+                Argument("competing"),
+                "), or as the end of follow-up (",
+                Argument("censored"),
+                ").",
+                columns=[cells.name],
+            )
         )
 
 
 def _guess_event(cells: Cells, keys: set[str], codes: dict[str, str], notes: list[str]) -> set[str]:
     name = quoted([cells.name])
     ask = f"The status {name} has the values {quoted(sorted(cells.texts))}"
+    each = [
+        Remedy(f"{quoted([text])} is the event", {"event": [text]}) for text in sorted(cells.texts)
+    ]
+    choice = Note(
+        " (", Argument("event"), ").", columns=[cells.name], remedies=each if len(each) == 2 else ()
+    )
     event = {key for key in keys if bare(key) in _FAILURES or DEATHS & set(bare(key).split()[:1])}
     calm = {key for key in keys if bare(key) in _NO_EVENT}
     if not event and keys - calm:
         if _BACKWARDS.search("".join(words_of(cells.name))) and len(keys) > 1:
             raise DataError(
-                f"{ask}, and its name leaves open which is the event. Say which (event)."
+                Note(ask, ", and its name leaves open which is the event. Say which", choice)
             )
         numbers = {codes.get(key, key): key for key in keys}
         if all(bare(key) in YES for key in keys - calm) or (calm and len(keys - calm) == 1):
@@ -211,9 +276,9 @@ def _guess_event(cells: Cells, keys: set[str], codes: dict[str, str], notes: lis
         elif set(numbers) in ({"1", "2"}, {"0", "1"}):
             event = {numbers[max(numbers)]}
         else:
-            raise DataError(f"{ask}. Say which of them is the event (event).")
+            raise DataError(Note(ask, ". Say which of them is the event", choice))
     if event and not keys <= YES | NO:
-        marked = [canonical(text) in event for text in cells.texts]
+        marked = [_key(text) in event for text in cells.texts]
         shown = sorted(text for text, mark in zip(cells.texts, marked, strict=True) if mark)
         notes.append(
             f"In {name}, {quoted(shown)} ({cells.counts()[marked].sum():,} rows) is taken to be "
@@ -226,12 +291,10 @@ def likely_events(table: Table, status: str) -> list[str]:
     """The values of a status that seem to be the event; none if that is unsure."""
     cells = without_unknown(table.cells(status), [])
     try:
-        event = _guess_event(
-            cells, set(map(canonical, cells.texts)), label_codes(table, status), []
-        )
+        event = _guess_event(cells, set(map(_key, cells.texts)), label_codes(table, status), [])
     except DataError:
         return []
-    return [text for text in cells.texts if canonical(text) in event]
+    return [text for text in cells.texts if _key(text) in event]
 
 
 def free_days(table: Table, rows: Rows, layout: Layout, notes: list[str]) -> Floats:
@@ -239,12 +302,12 @@ def free_days(table: Table, rows: Rows, layout: Layout, notes: list[str]) -> Flo
     outcome = layout.outcome
     assert isinstance(outcome, FreeDays)
     stays = read_length(table, outcome.stay, "the stay", notes)
-    refuse_negative(outcome.stay, stays, "The stay")
+    refuse_negative(outcome.stay, stays, "The stay", table)
     if (unit := unit_in(outcome.stay)) not in ("", "days", unit_in(layout.unit)):
         notes.append(f"The stay {quoted([outcome.stay])} is turned from {unit} into days.")
         stays = stays * DAYS_IN[unit]
     remedy = "Give each patient's whole stay."
-    stay = rows.one_value(f"The stay {quoted([outcome.stay])}", stays, remedy)
+    stay = rows.one_value(f"The stay {quoted([outcome.stay])}", stays, remedy, table)
     status = pd.Series(read_status(table, layout, notes)[rows.source])
     died = status.groupby(rows.patient).max().to_numpy(float)
     free = np.maximum(outcome.horizon - stay, 0)
