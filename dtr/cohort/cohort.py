@@ -2,10 +2,12 @@
 
 import hashlib
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from dtr.arguments import instance_of
 from dtr.arrays import Bools, Floats, Ints
@@ -18,11 +20,13 @@ from dtr.cohort.columns.sampling import (
     read_weights,
 )
 from dtr.cohort.columns.treatment import commonest_first
+from dtr.cohort.flow import Stage, flow_frame
 from dtr.cohort.follow_up import FollowUp
-from dtr.cohort.histories import Histories, Records, encode
-from dtr.cohort.intake import take_in
+from dtr.cohort.histories import Histories, Records
+from dtr.cohort.intake import table_digest, take_in
 from dtr.cohort.layout import Layout, Long, Wide, outcome_columns
 from dtr.cohort.measures import as_plain_columns, measures_of
+from dtr.cohort.prepare.known_when import inherited_flags
 from dtr.cohort.reshape.long import parse_long, parse_new_long
 from dtr.cohort.reshape.parsed import Expected, Parsed, carry_forward, delay
 from dtr.cohort.reshape.variables import schema_of
@@ -31,7 +35,7 @@ from dtr.cohort.schema import Schema
 from dtr.cohort.screening.leaks import Flag, find_flags
 from dtr.cohort.screening.other_endpoints import endpoint_flags
 from dtr.errors import DataError, DataWarning, Note
-from dtr.tables.frames import Tables, reading_notes
+from dtr.tables.frames import Tables, listed, reading_notes
 from dtr.tables.limits import DEFAULT_LIMITS, Limits
 from dtr.tables.names import find_column, folded, quoted
 from dtr.work import Work
@@ -39,7 +43,10 @@ from dtr.work import Work
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cohort:
-    """Build one with `from_table`. Public: `n_patients`, `n_steps`, `notes`, `flags`, `layout`."""
+    """Build one with `from_table`.
+
+    Public: `n_patients`, `n_steps`, `notes`, `flags`, `flow`, `layout`.
+    """
 
     layout: Layout
     schema: Schema
@@ -60,6 +67,8 @@ class Cohort:
     context: dict[str, Floats] = field(default_factory=dict)  # when care was given
     groupings: dict[str, Ints] = field(default_factory=dict)  # where; -1 is unknown
     immortal_time: Note | None = None  # why nothing can be advised, if the treated had to survive
+    stages: tuple[Stage, ...] = ()  # of `flow`
+    table_digests: tuple[str, ...] = ()  # of the tables as they were given
 
     @staticmethod
     def from_table(table: Tables, layout: Layout, *, limits: Limits = DEFAULT_LIMITS) -> "Cohort":
@@ -96,12 +105,28 @@ class Cohort:
         found = find_flags(self.schema, self.histories, self.outcome)
         if self.follow_up:
             found += endpoint_flags(self.schema, self.histories, self.follow_up)
-        return tuple(
-            flag
-            for flag in {flag.variable: flag for flag in found}.values()
-            if not kept & {folded(name) for name in (flag.variable, *self.sources[flag.variable])}
-            and (flag.variable, flag.kind) != (self.schema.options_by, "treatment")
-        )
+
+        def standing(flags: Iterable[Flag]) -> dict[str, Flag]:
+            return {
+                flag.variable: flag
+                for flag in {flag.variable: flag for flag in flags}.values()
+                if not kept & set(map(folded, (flag.variable, *self.sources[flag.variable])))
+                and (flag.variable, flag.kind) != (self.schema.options_by, "treatment")
+            }
+
+        own = standing(found)
+        inherited = standing(inherited_flags(self.schema, self.sources, [*own.values()], kept))
+        return tuple((inherited | own).values())
+
+    @property
+    def flow(self) -> pd.DataFrame:
+        """Every exclusion, from the rows of the first table to the cohort's patients.
+
+        The columns are `criterion`, `excluded` and `remaining`. Patients who lack a value that a
+        criterion needs have a line of their own. A line that excludes nobody may count patients
+        who stay in, such as those without an outcome.
+        """
+        return flow_frame(self.stages)
 
     @cached_property
     def digest(self) -> str:
@@ -195,17 +220,18 @@ def build_cohort(
     treatment = replace(parsed.treatment, levels=names)
     parsed = replace(parsed, records=records, reading=reading, treatment=treatment)
     _fill_and_delay(records, roles, notes)
-    schema = schema_of(parsed, roles, notes)
+    schema = intake.with_formulas(schema_of(parsed, roles, notes))
     weight = read_weights(table, roles.weight, rows, notes) if roles.weight else None
     measures = measures_of(parsed, schema.outcome, roles, levels, weight, notes)
     outcome, others = measures.first.values, {n: m.outcome for n, m in measures.others.items()}
     schema = replace(schema, outcome=measures.first.outcome, others=others)
     cluster = read_clusters(table, roles.cluster, rows, outcome, notes) if roles.cluster else None
     possible = _look_at_other_columns(parsed, roles, notes)
+    histories = intake.histories(schema, records)
     return Cohort(
         intake.layout,
         schema,
-        encode(schema, records),
+        histories,
         outcome,
         tuple(dict.fromkeys(notes)),
         parsed.sources,
@@ -220,6 +246,8 @@ def build_cohort(
         context=parsed.context,
         groupings=parsed.groupings,
         immortal_time=parsed.immortal_time,
+        stages=intake.stages(histories, outcome, parsed.follow_up is not None),
+        table_digests=tuple(table_digest(own, work) for own in listed(given)),
     )
 
 
@@ -250,14 +278,16 @@ def read_new_patients(
 ) -> Histories:
     """A table in the training layout, which may stop short of the outcome and later steps."""
     intake = take_in(given, layout, Limits(*[2**40] * 5), notes, Work(), expected.schema)
-    if isinstance(intake.roles, Long):
-        records = parse_new_long(intake.table, intake.roles, expected, notes)
-    else:
-        records = parse_new_wide(intake.table, intake.roles, expected, notes)
-    _fill_and_delay(records, intake.roles, notes)
+    with intake.formulas.explaining():
+        if isinstance(intake.roles, Long):
+            records = parse_new_long(intake.table, intake.roles, expected, notes)
+        else:
+            records = parse_new_wide(intake.table, intake.roles, expected, notes)
+        _fill_and_delay(records, intake.roles, notes)
+        histories = intake.histories(expected.schema, records)
     if layout.impute != "none":
         notes.append("Missing numbers are filled in as they were in the training data.")
-    return encode(expected.schema, records)
+    return histories
 
 
 def _fill_and_delay(records: Records, layout: Layout, notes: list[str]) -> None:

@@ -27,6 +27,20 @@ class Records:
 
 
 @dataclass(frozen=True, eq=False)
+class Raw:
+    """The columns that formulas read, by name: floats, texts as objects, or datetime64."""
+
+    entry: dict[str, Array]  # each patient's value, as known at their first decision
+    cells: dict[str, Array]  # patients by steps; only where a long table has one row a step
+
+    def take(self, rows: Ints) -> "Raw":
+        """These patients alone."""
+        return Raw(
+            *({name: own[rows] for name, own in part.items()} for part in (self.entry, self.cells))
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Histories:
     """Records as a schema encodes them: a matrix for each block, categories by index."""
 
@@ -36,6 +50,7 @@ class Histories:
     present: Bools
     # For new patients, the first criterion that each fails, or "". None: everyone is eligible.
     ineligible: Array | None = None
+    raw: Raw | None = None  # where the layout has formulas
 
     @property
     def eligible(self) -> Bools:
@@ -78,7 +93,10 @@ class Histories:
         """These patients alone."""
         blocks = tuple(block[rows] for block in self.blocks)
         failed = None if self.ineligible is None else self.ineligible[rows]
-        return Histories(self.ids[rows], blocks, self.treatments[rows], self.present[rows], failed)
+        raw = self.raw and self.raw.take(rows)
+        return Histories(
+            self.ids[rows], blocks, self.treatments[rows], self.present[rows], failed, raw
+        )
 
 
 def encode(schema: Schema, records: Records) -> Histories:

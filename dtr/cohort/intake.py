@@ -1,17 +1,31 @@
 """The one way in: the tables of training or of new patients become one table with known roles."""
 
+import hashlib
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.columns.codes import without_codes
 from dtr.cohort.extract.combine import Joined, is_extract, join_extract, with_measurements
 from dtr.cohort.extract.join import join_patients
+from dtr.cohort.flow import Flow, Stage
+from dtr.cohort.formulas.syntax import text_of
+from dtr.cohort.histories import Histories, Records, encode
 from dtr.cohort.layout import Layout, Long
+from dtr.cohort.prepare.derive import Formulas
+from dtr.cohort.prepare.eligibility import Entry, apply_criteria, failed_criteria
+from dtr.cohort.prepare.known_when import KnownWhen
 from dtr.cohort.prepare.resolve import resolve
-from dtr.cohort.schema import Schema
+from dtr.cohort.prepare.row_filters import RowFilters, never_given
+from dtr.cohort.schema import Schema, Variable
 from dtr.errors import Argument, DataError, Note
+from dtr.tables.cells import cell_text
 from dtr.tables.frames import Tables, listed, reading_notes, tidy_table
 from dtr.tables.limits import Limits
+from dtr.tables.names import find_column, need_column
 from dtr.tables.table import Table
 from dtr.work import Work
 
@@ -36,8 +50,51 @@ class Intake:
     """One table, ready to be cut into steps."""
 
     table: Table
+    roles: Layout  # the layout for this table, in its header's spelling
     layout: Layout  # as it was given, with what was recognised in the tables
-    roles: Layout  # for this table, in its header's spelling
+    formulas: Formulas
+    flow: Flow
+    joined: Joined | None  # where the tables are an extract
+    first_rows: Ints  # the rows of the first table that the filters left
+    entry: Entry | None = None  # where the layout has formulas
+    eligible: Bools | None = None  # of the entry's patients
+    criteria: tuple[str, ...] = ()  # for new patients
+
+    def count_patients(self, patients: int) -> None:
+        """Bring the flow down to those who are left."""
+        if self.flow.unit == "rows":
+            self.flow.gather(patients)
+        self.flow.narrow_to(patients, "No record from time zero on")
+
+    def with_formulas(self, schema: Schema) -> Schema:
+        """The schema with what it takes to derive and to judge a new patient's columns."""
+        derived = {name: text_of(tree) for name, tree in self.formulas.trees.items()}
+        return replace(schema, derived=derived, criteria=self.criteria, kinds=self.formulas.kinds)
+
+    def stages(self, histories: Histories, outcome: Floats, censored: bool) -> tuple[Stage, ...]:
+        """The whole flow, down to the cohort's patients."""
+        self.count_patients(len(histories))
+        undecided, lost = np.isnan(histories.treatments).all(axis=1).sum(), np.isnan(outcome).sum()
+        self.flow.remark("had no decision: they stay in, with usual care", int(undecided))
+        what = "were censored before the horizon" if censored else "have no outcome"
+        self.flow.remark(f"{what}: the other {len(outcome) - lost:,} stand in for them", int(lost))
+        return tuple(self.flow.stages)
+
+    def histories(self, schema: Schema, records: Records) -> Histories:
+        """The records as numbers, with what formulas read and, of new patients, who is eligible."""
+        found, entry, layout = encode(schema, records), self.entry, self.roles
+        if entry is None:
+            return found
+        places = entry.places(found.ids, self.eligible)
+        by_row = isinstance(layout, Long) and not (self.joined or layout.window)
+        failed = (
+            failed_criteria(entry, schema.criteria)[places]
+            if self.formulas.trained and schema.criteria
+            else None
+        )
+        raw = entry.raw(places, found.present if by_row else None)
+        ids = found.ids if layout.id else self.first_rows[places] + 1
+        return replace(found, ids=ids, raw=raw, ineligible=failed)
 
 
 def take_in(
@@ -48,19 +105,100 @@ def take_in(
     work: Work,
     trained: Schema | None = None,
 ) -> Intake:
-    """`trained` is the regime's schema, where these are new patients."""
-    tables = [_usable(table, limits, notes) for table in listed(given)]
+    """Filter rows, derive columns, join, settle each column's role, and apply the criteria.
+
+    `trained` is the regime's schema, where these are new patients. None of them is left out for
+    a criterion: they are marked, and get no advice.
+    """
+    intake = one_table(given, layout, limits, notes, work, trained)
+    table, formulas, flow = intake.table, intake.formulas, intake.flow
+    roles = resolve(intake.roles, table, notes, strict=trained is None)
+    table = without_codes(table, roles.missing_codes, notes)
+    if not (layout.derive or layout.eligible or layout.rows):
+        return replace(intake, table=table, roles=roles)
+    roles = KnownWhen(roles, formulas).with_derived_roles()
+    entry = Entry(table, roles, formulas)
+    if trained:
+        return replace(intake, table=table, roles=roles, entry=entry)
+    intake.count_patients(len(entry.ids))
+    eligible, criteria = apply_criteria(entry, KnownWhen(roles, formulas), flow, notes)
+    return replace(
+        intake,
+        table=table.take(eligible[entry.patient]),
+        roles=roles,
+        layout=intake.layout
+        if entry.on.day_first is None
+        else replace(intake.layout, day_first=entry.on.day_first),
+        entry=entry,
+        eligible=eligible,
+        criteria=criteria,
+    )
+
+
+def one_table(
+    given: Tables,
+    layout: Layout,
+    limits: Limits,
+    notes: list[str],
+    work: Work,
+    trained: Schema | None = None,
+) -> Intake:
+    """The tables filtered and joined, with their derived columns.
+
+    Unless they are an extract, the layout's treatment and outcome need not be settled yet.
+    """
+    tables = listed(given)
+    flow = Flow(len(tables[0]), "rows")
+    flow.start("Rows in the first table" if tables[1:] else "Rows in the table")
+    tables = whole = [_usable(table, limits, notes) for table in tables]
+    flow.narrow_to(len(tables[0]), "Empty rows")
     if trained is None:
         notes[:0] = reading_notes(tables)
         layout = with_measurements(tables, layout, notes) if isinstance(layout, Long) else layout
+    formulas = Formulas(layout, notes, trained)
+    filters = RowFilters(formulas, layout, flow, len(tables[0]))
+    tables, joined = filters.apply(tables), None
     if isinstance(layout, Long) and is_extract(tables, layout):
-        joined = _joined_extract(tables, layout, limits, notes, work, trained)
-        table, layout = joined.table, replace(layout, day_first=joined.day_first)
+        tables = filters.apply(formulas.derive(tables))
+        filters.finish(tables)
+        notes += never_given(tables, layout)
+        flow.gather(len(_ids_in(tables[0], layout)))
+        joined = _joined_extract(tables, layout, formulas, limits, work)
+        [table] = formulas.derive([joined.table])
         roles: Layout = joined.layout
+        day_first = formulas.day_first if joined.day_first is None else joined.day_first
     else:
-        table, roles = _joined_by_id(tables, layout, notes), layout
-    roles = resolve(roles, table, notes, strict=trained is None)
-    return Intake(without_codes(table, roles.missing_codes, notes), layout, roles)
+        tables = formulas.derive(tables, only=[layout.id or ""])
+        joined_by_id = _joined_by_id(tables, layout, notes)
+        [table] = filters.apply(formulas.derive(filters.apply([joined_by_id])))
+        filters.finish([table])
+        roles, day_first = layout, formulas.day_first
+    for formula in () if trained else formulas.waiting.values():
+        formulas.refuse(formula, [table])
+    strangers = set().union(*(_ids_in(own, layout) for own in whole[1:]))
+    if strangers and not trained:
+        strangers -= _ids_in(whole[0], layout) or strangers
+        flow.remark("ids in the other tables are not in the first", len(strangers))
+    layout = replace(layout, day_first=day_first)
+    return Intake(table, roles, layout, formulas, flow, joined, filters.kept)
+
+
+def table_digest(table: Table, work: Work) -> str:
+    """SHA-256 of a table's names and cells."""
+
+    def compute() -> str:
+        digest = hashlib.sha256(repr(table.columns).encode())
+        for _, column in table.frame.items():
+            hashable = column.map(cell_text) if column.dtype == object else column
+            digest.update(pd.util.hash_pandas_object(hashable, index=False).to_numpy().tobytes())
+        return digest.hexdigest()
+
+    return compute() if table.key is None else work.reuse(("table digest", table.key), compute)
+
+
+def _ids_in(table: Table, layout: Layout) -> set[str]:
+    name = find_column(table.columns, layout.id or "")
+    return set(table.cells(name).texts) if name else set()
 
 
 def _usable(table: Table, limits: Limits, notes: list[str]) -> Table:
@@ -74,14 +212,20 @@ def _usable(table: Table, limits: Limits, notes: list[str]) -> Table:
 
 
 def _joined_extract(
-    tables: list[Table],
-    layout: Long,
-    limits: Limits,
-    notes: list[str],
-    work: Work,
-    trained: Schema | None,
+    tables: list[Table], layout: Long, formulas: Formulas, limits: Limits, work: Work
 ) -> Joined:
-    seen = replace(layout, **_AFTER_JOINING)
+    """With every column that a formula is still to read, even one that is ignored."""
+    needed, trained = formulas.still_to_read, formulas.trained
+    spared = [name for name in layout.ignore if find_column(needed, name)]
+    seen = replace(layout, **_AFTER_JOINING, ignore=[n for n in layout.ignore if n not in spared])
+    if trained:
+        parts = {
+            name: Variable(name, name, ("",) * (trained.kinds[name] != "number"))
+            for name in trained.kinds
+            if find_column(needed, name)
+        }
+        known = {n: v for n, v in (parts | trained.variables).items() if n not in formulas.waiting}
+        trained = replace(trained, variables=known)
 
     def join() -> tuple[Joined, list[str]]:
         told: list[str] = []
@@ -89,9 +233,25 @@ def _joined_extract(
 
     keys = tuple(table.key for table in tables)
     joined, told = join() if None in keys else work.reuse(("join", keys, repr(seen), limits), join)
-    notes += told
+    formulas.notes += told
+    table = joined.table
+    bounds = [
+        name for name in (layout.time_zero, layout.time_end) if name and find_column(needed, name)
+    ]
+    bounds = [name for name in bounds if not find_column(table.columns, name)]
+    table = table.with_columns({name: _by_id(name, tables, table, layout) for name in bounds})
     restored = {name: getattr(layout, name) for name in _AFTER_JOINING}
-    return replace(joined, layout=replace(joined.layout, **restored))
+    ignored = [*joined.layout.ignore, *spared, *bounds]
+    return replace(joined, table=table, layout=replace(joined.layout, **restored, ignore=ignored))
+
+
+def _by_id(name: str, tables: list[Table], joined: Table, layout: Long) -> pd.Series:
+    """A column with one value a patient, which joining used up, for each row of the result."""
+    for table in tables:
+        if column := find_column(table.columns, name):
+            ids = table[need_column(table.columns, layout.id, "the patient id")].map(cell_text)
+            return joined[layout.id].map(cell_text).map(table[column].groupby(ids).first())
+    return pd.Series(np.full(len(joined), np.nan))
 
 
 def _joined_by_id(tables: list[Table], layout: Layout, notes: list[str]) -> Table:

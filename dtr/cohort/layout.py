@@ -287,6 +287,11 @@ def outcome_columns(layout: Layout) -> tuple[str, ...]:
     return (outcome.time if isinstance(outcome, Survival) else outcome.stay, outcome.status)
 
 
+def treatment_columns(layout: Layout) -> tuple[str, ...]:
+    """The treatment's column, or in a wide table that of each step."""
+    return (layout.treatment,) if isinstance(layout, Long) else tuple(layout.treatments)
+
+
 def further_columns(layout: Layout) -> tuple[str, ...]:
     """The columns of the further outcomes, then of the negative controls."""
     return (*layout.other_outcomes, *layout.negative_controls)

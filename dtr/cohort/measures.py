@@ -145,7 +145,7 @@ def _with_the_worst(first: Measured, layout: Layout, n_levels: int, notes: list[
     low, high = (0, n_levels - 1) if n_levels else outcome.bounds
     worst = low if outcome.higher_is_better else high
     if np.isinf(worst):
-        worst = outcome.sign * np.nanmin(outcome.sign * first.values)
+        worst = outcome.sign * float(np.nanmin(outcome.sign * first.values))
     what = "level" if n_levels else f"value, {worst:g}"
     notes.append(f"{blank.sum():,} patients have no outcome, and are given the worst {what}.")
     return replace(first, values=np.where(blank, worst, first.values))

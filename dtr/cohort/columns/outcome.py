@@ -103,7 +103,7 @@ def read_outcome(
             "Correct that cell, or clear it if the outcome is unknown."
         )
     yes_no = np.isin(values[~np.isnan(values)], (0, 1)).all()
-    return finite(name, values, notes), "1" if yes_no else None
+    return finite(name, values, notes, table.row), "1" if yes_no else None
 
 
 def _yes_no(
@@ -152,11 +152,11 @@ def read_length(table: Table, name: str, what: str, notes: list[str]) -> Floats:
     if pd.api.types.is_timedelta64_dtype(column):
         return (column.dt.total_seconds() / 86400).to_numpy(float)
     if is_number(column):
-        return finite(name, column.to_numpy(float, na_value=np.nan), notes)
+        return finite(name, column.to_numpy(float, na_value=np.nan), notes, table.row)
     numbers = read_numbers(without_unknown(table.cells(name), notes), ".")
     values = numbers.demand(f"Correct that cell, or clear it if {what} is unknown.")
     notes += numbers.notes
-    return finite(name, values, notes)
+    return finite(name, values, notes, table.row)
 
 
 def refuse_negative(name: str, values: Floats, what: str, table: Table | None = None) -> None:

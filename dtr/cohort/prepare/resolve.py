@@ -11,6 +11,7 @@ from dtr.cohort.layout import (
     Long,
     Ordered,
     Survival,
+    Value,
     Wide,
     further_columns,
     outcome_columns,
@@ -59,6 +60,16 @@ def resolve(layout: Layout, table: Table, notes: list[str], strict: bool = True)
     return _with_implied_covariates(found, notes) if isinstance(found, Wide) else found
 
 
+def declared_codes(layout: Layout, table: Table) -> dict[str, Sequence[Value]]:
+    """The layout's codes for unknown, by this table's own columns."""
+    return _codes(layout, _Header(table, False, isinstance(layout, Wide)))
+
+
+def _codes(layout: Layout, header: _Header) -> dict[str, Sequence[Value]]:
+    declared, role = layout.missing_codes.items(), "given codes for unknown"
+    return {column: codes for name, codes in declared for column in header.family(name, role)}
+
+
 def _respelled(layout: Layout, header: _Header) -> Layout:
     changes: dict[str, Any] = {"id": header.optional(layout.id, "the patient id")}
     if isinstance(layout, Long):
@@ -84,11 +95,7 @@ def _respelled(layout: Layout, header: _Header) -> Layout:
         family = header.family(layout.options_by, "named in options_by")
         changes["categorical"] += family
         changes["options_by"] = family[-1]
-    changes["missing_codes"] = {
-        column: codes
-        for name, codes in layout.missing_codes.items()
-        for column in header.family(name, "named in missing_codes")
-    }
+    changes["missing_codes"] = _codes(layout, header)
     for name in ("other_outcomes", "ordered"):
         named = getattr(layout, name).items()
         changes[name] = {header.one(column, "a further outcome"): own for column, own in named}
