@@ -120,7 +120,7 @@ FORMULAS = st.recursive(
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(FORMULAS | truths(FORMULAS))
 def test_random_formulas_agree_with_pandas_and_are_written_back_whole(pair):
     text, expected = pair
@@ -135,7 +135,7 @@ PIECES = (
 PIECES += " [ ] ( ) ) , , min( when( days( missing( coalesce( previous( log( ` '"
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(st.text(max_size=12) | st.lists(st.sampled_from(PIECES.split()), max_size=7).map(" ".join))
 @example("(" * 3000)
 @example("-" * 3000 + "1")

@@ -47,7 +47,7 @@ def test_a_further_outcome_is_that_outcome_on_the_same_patients_and_never_a_cova
     alone = cohort_of(outcome="bleed", higher_is_better=False)
     assert cohort.for_outcome("bleed").digest == alone.digest
     assert cohort.digest != cohort_of().digest
-    with pytest.raises(dtr.DataError, match="no further outcome 'stroke'. It has 'bleed'"):
+    with pytest.raises(dtr.DataError, match=r"no further outcome 'stroke'. It has 'bleed'"):
         cohort.for_outcome("stroke")
 
 
@@ -93,7 +93,7 @@ def test_levels_are_listed_where_their_order_cannot_be_read():
     table = TABLE.assign(colour=np.array(["red", "amber", "green"])[TABLE["grade"]])
     with pytest.raises(dtr.DataError, match="List them from lowest to highest"):
         cohort_of(table, outcome=Ordered("colour"))
-    with pytest.raises(dtr.DataError, match="'green' in row .* not among its levels"):
+    with pytest.raises(dtr.DataError, match=r"'green' in row .* not among its levels"):
         cohort_of(table, outcome=Ordered("colour", ["red", "amber"]))
     listed = Ordered("colour", ["black", "RED", "amber", "green"])
     for changes in ({"outcome": listed}, {"other_outcomes": {listed: "higher"}}):
@@ -209,7 +209,10 @@ def test_a_status_may_end_with_a_full_stop(spellings):
         ({"other_outcomes": {"status": "lower"}}, "Derive a yes/no column"),
         ({"outcome": Ordered("grade"), "event": 2}, "ordered outcome, so it has no event"),
         ({"outcome": RELAPSE, "missing_outcome": "worst"}, "cannot be given the worst"),
-        ({"outcome": dtr.Survival("days", "age", 9)}, "'age' has 70.*perhaps 'status'.*age > 0"),
+        (
+            {"outcome": dtr.Survival("days", "age", 9), "covariates": [[]]},
+            "'age' has 70.*perhaps 'status'.*age > 0",
+        ),
     ],
 )
 def test_a_slip_is_refused_by_the_arguments_name(changes, message):
@@ -224,6 +227,6 @@ def test_from_table_names_what_it_was_given_and_a_lone_name_is_a_list():
     ]:
         with pytest.raises(dtr.DataError, match=message):
             dtr.Cohort.from_table(*given)
-    with pytest.raises(dtr.DataError, match="limits must be a dtr.Limits"):
+    with pytest.raises(dtr.DataError, match=r"limits must be a dtr.Limits"):
         dtr.Cohort.from_table(TABLE, WIDE, limits=100)
     assert dtr.Wide("drug", "age", outcome="y", id="id", randomised=np.int64(0)) == WIDE
