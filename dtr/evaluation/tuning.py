@@ -54,3 +54,6 @@ RATIO_PER_DEVIATION = 0.91
 # A subgroup gets an interval only with this many patients in each arm, and this many (and clusters)
 # whose outcome is not the commonest: the usual rules of thumb for a normal approximation.
 FEWEST_IN_SUBGROUP, FEWEST_UNUSUAL = 10, 5
+# A mean outcome is not shown if it is less precise than a plain mean of this many patients, or lies
+# this many standard deviations outside what is possible. Both by judgement.
+FEWEST_BEHIND_MEAN, BEYOND_RANGE = 10, 0.1

@@ -10,7 +10,7 @@ from dtr.evaluation.tuning import FEWEST_FOR_RATIO, RATIO_PER_DEVIATION
 from dtr.evaluation.value.crude import Crude, movers, unadjusted
 from dtr.evaluation.value.curves import without_event
 from dtr.evaluation.value.evaluator import SUPPORT, Evaluator, first_values
-from dtr.evaluation.value.fixed import given_terms, outcome_range, possible
+from dtr.evaluation.value.fixed import given_terms, outcome_range, possible, reliable
 from dtr.evaluation.value.intervals import Estimate, mean_of
 from dtr.work import Work, remembered
 
@@ -23,6 +23,7 @@ class Arms:
     untreated: Estimate
     patients: int  # those who could have had either, at some step
     share: float  # of all the patients
+    reliable: bool = True  # if not, the records are too thin for the two means to be shown
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,11 +97,14 @@ def contrast_of(evaluator: Evaluator, work: Work) -> Contrast:
     if cohort.schema.n_options != 2 or (scores := arm_scores(evaluator, work)) is None:
         return Contrast()
     effect = outcome.sign * (scores.treated - scores.untreated)
+    arms = scores.arms(outcome.sign, outcome_range(cohort))
     found = Contrast(
         contrast=possible(scores.mean(effect), evaluator),
-        arms=scores.arms(outcome.sign, outcome_range(cohort)),
+        arms=arms,
         crude=_crude(scores, effect, work),
     )
+    if not all(reliable(evaluator, scores.mean(own)) for own in (scores.treated, scores.untreated)):
+        return replace(found, arms=replace(arms, reliable=False))
     if risks := _risks(scores, work):
         found = _with_risks(found, risks)
     return found if cohort.schema.randomised else _with_e_value(found, scores)
@@ -142,7 +146,10 @@ def _with_risks(found: Contrast, risks: ArmScores) -> Contrast:
         needed = Estimate(1 / size.value, 1 / size.upper, 1 / size.lower)
         found = replace(found, number_needed=needed)
     one, zero = arms.treated.value, arms.untreated.value
-    if min(one, zero) <= 0 or _fewest_events(risks) < FEWEST_FOR_RATIO:
+    if (
+        min(arms.treated.lower, arms.untreated.lower) <= 0
+        or _fewest_events(risks) < FEWEST_FOR_RATIO
+    ):
         return found
     # The delta method, on the log scale.
     error = min(risks.mean(risks.treated / one - risks.untreated / zero).error, 100)

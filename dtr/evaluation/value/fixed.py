@@ -11,6 +11,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import Decision
 from dtr.cohort.layout import Value
+from dtr.evaluation.tuning import BEYOND_RANGE, FEWEST_BEHIND_MEAN
 from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import SUPPORT, Evaluator, Slice
 from dtr.evaluation.value.intervals import Estimate
@@ -44,6 +45,7 @@ class FixedRegime:
     gain: Estimate  # over observed care
     advantage: Estimate  # of the regime under comparison over this one, paired by patient
     applied: float  # the share of all decisions that it makes
+    reliable: bool  # if not, the records are too thin for its figures to be shown
     plan: Plan = field(repr=False)
 
 
@@ -116,8 +118,21 @@ def fixed_regime(evaluator: Evaluator, plan: Plan, rival: Floats, work: Work) ->
         mean_gain(evaluator, gains),
         mean_gain(evaluator, rival - gains, learned=True),
         share_of_decisions(evaluator, ~np.isnan(plan.choices(evaluator))),
+        reliable(evaluator, evaluator.mean(evaluator.observed + gains)),
         plan,
     )
+
+
+def reliable(evaluator: Evaluator, mean: Estimate) -> bool:
+    """Whether a policy's mean outcome, with larger as better, says anything. Where a treatment is
+    seldom started, a few rare decisions can push it far beyond what any patient had."""
+    cohort = evaluator.cohort
+    own, (low, high) = mean.times(cohort.schema.outcome.sign), outcome_range(cohort)
+    spread = math.sqrt(
+        evaluator.mean((evaluator.observed - evaluator.mean(evaluator.observed).value) ** 2).value
+    )
+    beyond = max(low - own.value, own.value - high) > BEYOND_RANGE * spread
+    return not beyond and mean.error * math.sqrt(FEWEST_BEHIND_MEAN) <= spread
 
 
 def mean_outcome(evaluator: Evaluator, gains: Floats, learned: bool = False) -> Estimate:
