@@ -15,9 +15,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.explore.runner import Workers, as_finished
-from dtr.evaluation.explore.thresholds import round_values
 from dtr.evaluation.value.holdout import choices_of
-from dtr.evaluation.value.intervals import Estimate
 from dtr.regime.recursion import learn
 from dtr.regime.regime import Regime
 from dtr.regime.settings import Settings
@@ -156,16 +154,6 @@ def sweep(
     if current in variants:
         yield point(current, work.part(0, 0))
     yield from _spread(point, [s for s in variants if s != current], work, "settings tried")
-
-
-def confounded(result: Comparison) -> dict[float, Estimate]:
-    """The gain, were something unrecorded to shift the outcome between the arms by each of some
-    amounts, always so as to produce what was found. Nothing is refitted."""
-    gain, hidden = result.estimate, result.checks.confounding
-    reach = 1.25 * max(abs(gain.value), gain.upper - gain.value) / (hidden.changed or 1.0)
-    shifts = round_values(np.linspace(0, reach, 99), 16)
-    away = hidden.changed * (1 if gain.value >= 0 else -1)
-    return {b: gain.minus(b * away) for b in sorted({0.0, *shifts})}
 
 
 def stability(cohort: Cohort, settings: Settings, resamples: int, work: Work) -> Stability:

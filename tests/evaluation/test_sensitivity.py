@@ -31,13 +31,6 @@ def test_curves_come_coarse_first_share_their_models_and_equal_a_plain_compariso
     assert not sweeps.setting_sweep(points[:2], "min_leaf", cohort).holds
 
 
-def test_hidden_confounding_ends_the_verdict_where_the_check_says():
-    result = dtr.compare(build_cohort(long_table(500), LONG))
-    curve, limit = sensitivity.confounded(result), result.checks.confounding.to_doubt
-    assert curve[0] == result.estimate and max(curve) > limit
-    assert all((gain.lower > 0) == (shift < limit) for shift, gain in curve.items())
-
-
 def test_a_short_supply_goes_to_those_who_benefit_and_gains_what_it_should():
     table = long_table(2500)
     cohort, work = build_cohort(table, LONG), Work().with_memo()

@@ -157,9 +157,9 @@ def _levels(checks: Checks, gain: Estimate, severity: Severity | None) -> dict[N
     limit, variation = severity.limit if severity else 0.0, checks.calibration.variation
     exact = variation.found and variation.slope is not None and variation.slope.upper >= OVERSTATED
     material = max(MATERIAL * abs(gain.value), (gain.upper - gain.lower) / 8)
-    left = (checks.leftover.clear and abs(checks.leftover.value) > material) or undoes(
-        checks.leftover, gain
-    )
+    bias = checks.leftover
+    understates = gain.clear and bias.value * gain.value < 0  # which cannot undo the finding
+    left = (bias.clear and abs(bias.value) > material and not understates) or undoes(bias, gain)
     return {
         "overlap": level(disputed > EXTREME_SHARE * advised, supported > 0),
         "balance": level(any(b.unbalanced for b in checks.judged), bool(checks.judged)),
