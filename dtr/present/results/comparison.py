@@ -1,5 +1,6 @@
 """The comparison with observed care, as sentences and charts."""
 
+from collections.abc import Iterable
 from itertools import compress
 
 import pandas as pd
@@ -20,6 +21,7 @@ from dtr.regime.assessment import Assessment
 from dtr.regime.regime import Regime
 from dtr.simulation.truth import Score, Truth
 
+HARM = "A clear harm"  # how the comparison's own warning of one begins
 UNTESTED = (
     "These rules come with no test of whether they beat usual care. Judge them on patients' "
     "records before relying on them."
@@ -48,7 +50,7 @@ def assessment_lines(regime: Regime) -> tuple[str, list[str]]:
     gains = [(Estimate(o.gain, o.lower, o.upper), schema.others[o.name]) for o in found.others]
     others = _other_changes(gains) if advises and not found.reason else []
     method = _about_method(found.agreement) if advises else None
-    return found.tone, [lead, *others, *found.warnings, *filter(None, [method])]
+    return found.tone, [lead, *_beside(found.warnings, others), *filter(None, [method])]
 
 
 def _verdict(
@@ -76,10 +78,20 @@ def _verdict(
 
 
 def _other_changes(gains: list[tuple[Estimate, Outcome]]) -> list[str]:
-    """What following the rules does to the further outcomes, in one line if there are any."""
-    changes = [(gain.times(own.sign), own) for gain, own in gains if own.role == "further"]
-    each = [f"{words.more_or_fewer(*pair, words.per(changes))}." for pair in changes]
-    return [" ".join(each)] if each else []
+    """What following the rules does to the other outcomes: a line of clear harms, then the rest."""
+    harms = [(g, own) for g, own in gains if g.upper < 0 and own.role != "negative control"]
+    rest = [(g, own) for g, own in gains if g.upper >= 0 and own.role == "further"]
+    among = words.per(harms + rest)
+    return [
+        lead + " ".join(f"{words.more_or_fewer(g.times(own.sign), own, among)}." for g, own in part)
+        for lead, part in ((f"{HARM}. ", harms), ("", rest))
+        if part
+    ]
+
+
+def _beside(warnings: Iterable[str], changes: list[str]) -> list[str]:
+    """A harm is told once, with its figures if they are shown."""
+    return changes + [text for text in warnings if not (changes and text.startswith(HARM))]
 
 
 def remarks(result: Comparison, schema: Schema) -> list[str]:
@@ -94,7 +106,7 @@ def remarks(result: Comparison, schema: Schema) -> list[str]:
         confounding.withstood(result),
         _about_method(result.agreement) if result.advised else None,
     ]
-    return [*found, *reservations(result), *filter(None, passed)]
+    return [*_beside(reservations(result), found), *filter(None, passed)]
 
 
 def _about_method(agreement: float | None) -> str | None:

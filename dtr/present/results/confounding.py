@@ -6,6 +6,8 @@ import pandas as pd
 
 from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.value.crude import Crude
+from dtr.present.results import fixed
 from dtr.present.rules.leaves import effect_title
 from dtr.present.style import charts, colours, settings, words
 from dtr.present.style.charts import Chart, Row
@@ -60,9 +62,13 @@ def e_value_sentence(result: Comparison) -> str | None:
     )
 
 
+def _crude(result: Comparison, schema: Schema) -> Crude | None:
+    return result.crude if fixed.has_arms(result, schema) and fixed.reliable(result) else None
+
+
 def adjustment_sentence(result: Comparison, schema: Schema) -> str | None:
     """The crude and the adjusted average effect, and the variables between them."""
-    if (found := result.crude) is None:
+    if (found := _crude(result, schema)) is None:
         return None
     outcome = schema.outcome
     places = words.common_decimals([words.shown(found.adjusted, outcome)])
@@ -79,7 +85,7 @@ def adjustment_sentence(result: Comparison, schema: Schema) -> str | None:
 
 def adjustment_chart(result: Comparison, schema: Schema) -> Chart | None:
     """The crude effect, a bar for each variable that moved it, and the adjusted effect."""
-    if (found := result.crude) is None:
+    if (found := _crude(result, schema)) is None:
         return None
     outcome, scale = schema.outcome, words.scale(schema.outcome)
     rest = found.rest + sum(amount for _, amount in found.moved_by[MOST_MOVERS:])

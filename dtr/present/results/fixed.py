@@ -14,6 +14,10 @@ from dtr.present.style import colours, words
 from dtr.tables.names import natural
 
 BIASED = ("severity", "marker", "negative control", "death")  # kinds of "cannot tell"
+UNRELIABLE = (
+    "Too few patients stayed in one arm throughout to say what always treating would do, against "
+    "never treating."
+)
 SELDOM = 0.9  # a policy that makes a smaller share of the decisions is said to leave some out
 
 
@@ -43,8 +47,8 @@ def plan_colour(plan: Plan, schema: Schema) -> str:
 
 
 def in_order(result: Comparison, schema: Schema) -> dict[Key, FixedRegime]:
-    """Of two arms the treatment first; otherwise by name."""
-    found = list((result.fixed or {}).items())
+    """Those that the records can support: of two arms the treatment first, otherwise by name."""
+    found = [(key, own) for key, own in (result.fixed or {}).items() if own.reliable]
     if schema.n_options == 2:
         return dict(sorted(found, key=lambda item: item[1].plan.options, reverse=True))
     return dict(sorted(found, key=lambda item: natural(plan_name(item[1].plan, schema))))
@@ -56,6 +60,11 @@ def has_arms(result: Comparison, schema: Schema) -> bool:
     return result.comparable or (schema.randomised and result.contrast is not None and not biased)
 
 
+def reliable(result: Comparison) -> bool:
+    """Whether the records can say what each of two arms would do if it were given throughout."""
+    return result.arms is not None and result.arms.reliable
+
+
 def contrast(result: Comparison, schema: Schema) -> str | None:
     """The average effect, which a reader of trials looks for first, with its own reservations."""
     found, share = result.contrast, result.checks.extrapolated
@@ -63,6 +72,8 @@ def contrast(result: Comparison, schema: Schema) -> str | None:
         return None
     if found is None:
         return _best_fixed(result, schema)
+    if not reliable(result):
+        return UNRELIABLE
     text = [_average(found, result, schema)]
     if share > EXTREME_SHARE:
         text.append(
@@ -80,15 +91,15 @@ def contrast(result: Comparison, schema: Schema) -> str | None:
 
 def _best_fixed(result: Comparison, schema: Schema) -> str | None:
     """What stands in for the contrast where there are more than two options."""
-    if not result.fixed:
+    if not (regimes := in_order(result, schema)):
         return None
-    name, best = _best(result.fixed, schema)
+    name, best = _best(regimes, schema)
     if best.gain.lower <= 0:
         text = "Giving everyone the same, whichever is chosen, does not clearly beat observed care."
         by_patient = " The gain of these rules comes from choosing for each patient."
         return text + by_patient * (result.verdict == "better")
     return (
-        f"Of {len(result.fixed)} fixed regimes, {name} looks best: it beats observed care by "
+        f"Of {len(regimes)} fixed regimes, {name} looks best: it beats observed care by "
         f"{words.amount(best.gain, schema.outcome)}. Picking the best flatters it a little."
     )
 
@@ -121,9 +132,11 @@ def _average(found: Estimate, result: Comparison, schema: Schema) -> str:
 
 def against_fixed(result: Comparison, schema: Schema) -> str | None:
     """Whether personalising beats the best fixed regime."""
-    if not result.fixed or not result.advised or result.verdict == "cannot tell":
+    if not (regimes := in_order(result, schema)) or not result.advised or result.reason:
         return None
-    name, best = _best(result.fixed, schema)
+    if result.net:  # a fixed regime's gain is for the first outcome alone
+        return None
+    name, best = _best(regimes, schema)
     if best.advantage.lower == best.advantage.upper == 0:
         return f"Personalising does no better than {name}: the rules amount to just that."
     margin = words.amount(best.advantage, schema.outcome)
@@ -137,20 +150,18 @@ def against_fixed(result: Comparison, schema: Schema) -> str | None:
 
 
 def scope(result: Comparison, schema: Schema) -> str | None:
-    """What "always" leaves out."""
-    partial = any(
-        f.applied < SELDOM and not f.plan.decisions for f in (result.fixed or {}).values()
-    )
-    if not partial:
-        return None
-    if schema.randomised:
-        return (
+    """What "always" leaves out, and which fixed regimes are not shown."""
+    said, regimes = [], (result.fixed or {}).values()
+    if any(own.reliable and own.applied < SELDOM and not own.plan.decisions for own in regimes):
+        said.append(
             "A fixed choice applies wherever the trial offered it. Elsewhere care is as observed."
+            if schema.randomised
+            else "A fixed choice applies only where similar patients had both it and something "
+            "else. Elsewhere it is usual care. Its figures are averages over everyone."
         )
-    return (
-        "A fixed choice applies only where similar patients had both it and something else. "
-        "Elsewhere it is usual care."
-    )
+    if left_out := [f"“{plan_name(own.plan, schema)}”" for own in regimes if not own.reliable]:
+        said.append(f"Not shown, since too few patients had it: {words.listed(left_out)}.")
+    return " ".join(said) or None
 
 
 def sharing_sentence(found: Sharing, schema: Schema) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.present.results.curves import is_alive
-from dtr.present.results.fixed import arm_name
+from dtr.present.results.fixed import arm_name, reliable
 from dtr.present.style import charts, colours, words
 from dtr.present.style.charts import Chart
 
@@ -35,7 +35,7 @@ def _rows(result: Comparison, schema: Schema, ruled: bool) -> Iterator[dict[str,
     name = words.axis_title(words.capital(words.outcome_name(outcome)), outcome)
     row = {"Outcome": f"{name}; {better} is better"}
     treated, untreated = (f"With {words.option_name(schema, k)}" for k in (1, 0))
-    if result.arms and result.contrast:
+    if result.arms and result.contrast and reliable(result):
         change = words.shown(result.contrast, outcome)
         places = words.common_decimals([change])
         if outcome.kind != "ordered":  # whose mean rank tells a reader nothing
@@ -73,7 +73,7 @@ def _relative(result: Comparison) -> dict[str, str]:
 def whom(result: Comparison, schema: Schema) -> str:
     """Whom the figures of `outcomes_table` cover."""
     found = ["Brackets hold 95% intervals."]
-    if result.arms:
+    if result.arms and reliable(result):
         who = "all the patients"
         if result.arms.share < 0.99:
             who = f"the {words.count(result.arms.patients, 'patient')} who could have had either"
@@ -93,9 +93,9 @@ def levels_chart(result: Comparison, schema: Schema) -> Chart | None:
     names = {"observed": "Observed care", "learned": "These rules"}
     if not result.advised or result.reason:
         del names["learned"]
-    if schema.n_options == 2:
+    if reliable(result):
         names |= {"always": arm_name(schema, 1), "never": arm_name(schema, 0)}
-    else:
+    elif schema.n_options > 2:
         names |= {name: arm_name(schema, k) for k, name in enumerate(schema.treatment.levels)}
     shares = {name: result.levels[key] for key, name in names.items() if key in result.levels}
     levels = result.outcome.levels

@@ -21,6 +21,9 @@ def show(view: View) -> None:
     if not fixed.has_arms(result, schema):
         verdict.show(result, schema)
         return
+    if result.arms and not fixed.reliable(result):
+        widgets.text(fixed.UNRELIABLE)
+        return
     with st.container(horizontal=True):
         names, outcome = _variables(cohort), _outcome(cohort)
         option = widgets.option_picker("Option", schema, range(1, schema.n_options))
