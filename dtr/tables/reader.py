@@ -14,9 +14,9 @@ from dtr.tables.cells import Decimal
 from dtr.tables.formats import detection
 from dtr.tables.formats.delimited import read_delimited
 from dtr.tables.formats.encodings import decode
-from dtr.tables.formats.labelled import read_labelled
 from dtr.tables.formats.parquet import read_parquet
-from dtr.tables.formats.workbook import read_workbook
+from dtr.tables.formats.statistics.labelled import read_labelled
+from dtr.tables.formats.workbooks.workbook import read_workbook
 from dtr.tables.frames import tidy_table
 from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE, Limits
 from dtr.tables.table import Table

@@ -16,7 +16,7 @@ from dtr.tables.cells import (
     read_numbers,
 )
 from dtr.tables.codes import named_as_code
-from dtr.tables.formats.workbook import Shown
+from dtr.tables.formats.workbooks.workbook import Shown
 from dtr.tables.header import assemble, data_rows
 from dtr.tables.legacy import Reread
 from dtr.tables.names import looks_like_id, quoted

@@ -6,7 +6,7 @@ import re
 
 from dtr.errors import DataError
 from dtr.tables.formats.damage import damage_reported
-from dtr.tables.formats.workbook import open_workbook
+from dtr.tables.formats.workbooks.workbook import open_workbook
 from dtr.tables.limits import MARGIN, MEGABYTE, Limits
 
 _SIGNATURES = {

@@ -4,8 +4,8 @@ import struct
 import zipfile
 from collections.abc import Iterator
 
-from dtr.tables.formats.cell_formats import Formatted, telling_styles
-from dtr.tables.formats.xlsx import linked_part
+from dtr.tables.formats.workbooks.marks import Formatted, telling_styles
+from dtr.tables.formats.workbooks.xlsx import linked_part
 from dtr.tables.limits import MEGABYTE, Limits
 
 _ROW, _SHARED_TEXT, _TEXT, _FORMAT, _STYLE, _SHEET, _MERGED, _STYLES = (

@@ -12,9 +12,9 @@ import pandas as pd
 from dtr.arrays import Array
 from dtr.errors import DataError
 from dtr.tables.cells import MISSING, Cells, Decimal, cell_text, read_numbers
-from dtr.tables.formats import xls, xlsb, xlsx
-from dtr.tables.formats.cell_formats import PERCENT, Formatted, as_shown
 from dtr.tables.formats.damage import damage_reported
+from dtr.tables.formats.workbooks import xls, xlsb, xlsx
+from dtr.tables.formats.workbooks.marks import PERCENT, Formatted, as_shown
 from dtr.tables.header import LOOK_AHEAD, find_header
 from dtr.tables.limits import Limits
 from dtr.tables.names import find_column, looks_like_id, quoted

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dtr.tables.formats.cell_formats import Formatted, telling_styles
+from dtr.tables.formats.workbooks.marks import Formatted, telling_styles
 from dtr.tables.limits import MEGABYTE, Limits
 
 _FORMAT, _STYLE, _SHEET, _END, _TEXTS, _CONTINUE = 0x41E, 0xE0, 0x85, 0x0A, 0xFC, 0x3C

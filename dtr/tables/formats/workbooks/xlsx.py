@@ -11,7 +11,7 @@ import numpy as np
 
 from dtr.arrays import Ints
 from dtr.errors import DataError
-from dtr.tables.formats.cell_formats import Formatted, telling_styles
+from dtr.tables.formats.workbooks.marks import Formatted, telling_styles
 from dtr.tables.limits import MEGABYTE, Limits
 
 _CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')

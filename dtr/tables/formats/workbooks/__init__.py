@@ -1,0 +1,1 @@
+"""Spreadsheets: Excel in its three formats, and OpenDocument."""
