@@ -4,6 +4,7 @@ import decimal
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -27,9 +28,10 @@ LATER_ERRORS = {
     "#NÚM!", "#NULO!", "#N/B", "#NAAM?", "#WAARDE!", "#VERW!", "#GETAL!", "#DEEL/0!", "#LEEG!",
     *(f"Err:{code}" for code in range(501, 541)), *("#" * n for n in range(4, 256)),
 }  # fmt: skip
-MISSING = LATER_ERRORS | {
+ERRORS = LATER_ERRORS | {"#N/A", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!"}
+MISSING = ERRORS | {
     "", ".", "NA", "na", "N/A", "n/a", "N.A.", "n.a.", "NaN", "nan", "NAN", "NULL", "null", "Null",
-    "<NA>", "NaT", "\\N", "#N/A", "#NA", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!",
+    "<NA>", "NaT", "\\N", "#NA",
 }  # fmt: skip
 # These are missing among numbers, and levels among words.
 _NO_NUMBER = {"-", "--", "–", "—", "?", "missing", "unknown", "nd", "n.d.", "not done"}
@@ -92,6 +94,16 @@ class Cells:
         lookup = np.append(distinct.indices.fill_null(-1).to_numpy(), -1)
         return cls(name, distinct.dictionary.to_pylist(), lookup[codes], numbered)
 
+    @cached_property
+    def arrow(self) -> Any:
+        """The texts as an Arrow array, for work on millions of them."""
+        return pa.array(self.texts, pa.large_string())
+
+    def matching(self, pattern: str) -> Bools:
+        """The texts that match a regular expression from end to end."""
+        found = compute.match_substring_regex(self.arrow, f"^(?:{pattern})$")
+        return np.asarray(found.to_numpy(zero_copy_only=False))
+
     def take(self, rows: Bools | Ints) -> "Cells":
         """Some of the rows, which keep their numbers."""
         numbered = np.arange(len(self.codes)) + 1 if self.numbered is None else self.numbered
@@ -128,10 +140,14 @@ class Cells:
 
 def _texts(found: pd.Index) -> Any:
     """Distinct values as an Arrow array of tidy texts. There may be millions, most of them tidy."""
-    if found.dtype.kind == "M" and isinstance(found.dtype, np.dtype):
-        seconds = found.to_numpy().astype("datetime64[s]")
-        if (seconds == found.to_numpy()).all():
-            return pa.array(seconds).cast(pa.string())
+    if isinstance(found, pd.DatetimeIndex) and len(found):
+        local = found.tz_localize(None).to_numpy()
+        if (local.astype("datetime64[s]") == local).all():
+            clock = pa.array(local.astype("datetime64[s]")).cast(pa.string())
+            offsets = local - (found.tz_convert(None).to_numpy() if found.tz else local)
+            _, first, place = np.unique(offsets, return_index=True, return_inverse=True)
+            zones = pa.array([str(found[k])[19:] for k in first]).take(place)
+            return compute.binary_join_element_wise(clock, zones, "")
     if found.dtype != "str":
         return pa.array(list(map(_tidy_cell, found.tolist())), pa.string())
     texts = pa.chunked_array(pa.array(found.array, pa.large_string())).combine_chunks()
@@ -148,12 +164,19 @@ def _tidy_cell(value: object) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text  # Excel's ="007"
 
 
-def plain_numbers(column: pd.Series) -> Floats | None:
-    """The fast way, for a column of text in which every cell is blank or an ordinary number."""
-    blank = column.isin(MISSING)
-    if not (column.str.fullmatch(_PLAIN) | blank).all():
+def plain_numbers(cells: Cells) -> Floats | None:
+    """The fast way, for a column in which every text is an ordinary number."""
+    if not cells.matching(_PLAIN).all():
         return None
-    return column.mask(blank).astype("float64[pyarrow]").to_numpy(float, na_value=np.nan)
+    return np.asarray(cells.arrow.cast(pa.float64()).to_numpy())
+
+
+def is_word(text: str) -> bool:
+    """Whether a text can be no number, nor stand for a missing one."""
+    number = _WRITTEN.fullmatch(text) or _ACCOUNTING.fullmatch(text)
+    return not (
+        number or text in MISSING or text.casefold() in _NO_NUMBER or text.casefold() == "none"
+    )
 
 
 def decimal_marks(texts: list[str]) -> set[Decimal]:
@@ -214,6 +237,14 @@ def _negatives(cells: Cells, values: Floats, mark: Decimal) -> Bools:
 
 def read_numbers(cells: Cells, usual: Decimal | None) -> Numbers:
     """`usual` settles 1,234 and 1.234 where the column itself does not; None refuses to guess."""
+    if ("numbers", usual) not in cells.parsed:
+        # Kept without its cells, as a cycle would hold the memory until the collector came by.
+        own = _read_numbers(cells, usual)
+        cells.parsed["numbers", usual] = own.values, own.unreadable, own.coded, own.notes
+    return Numbers(cells, *(part.copy() for part in cells.parsed["numbers", usual]))
+
+
+def _read_numbers(cells: Cells, usual: Decimal | None) -> Numbers:
     marks, name = decimal_marks(cells.texts), quoted([cells.name])
     matches = [_WRITTEN.fullmatch(text) for text in cells.texts]
     separated = [bool(m and re.search("[.,]", m["body"])) for m in matches]
@@ -223,9 +254,9 @@ def read_numbers(cells: Cells, usual: Decimal | None) -> Numbers:
             cells.note(
                 separated,
                 f"{name} has {cells.example(separated)}, which could be a decimal or a number in "
-                "the thousands. Say whether the decimal mark is '.' or ',' (",
-                Argument("decimal"),
-                ").",
+                "the thousands. Say whether the decimal mark is '.' or ','",
+                Argument("decimal", " (decimal)"),
+                ".",
                 kind="decimal mark",
                 remedies=[Remedy(f"1{m}234 is a little over 1", {"decimal": m}) for m in ".,"],
             )

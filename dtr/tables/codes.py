@@ -9,6 +9,24 @@ _SYSTEMS = {
     "diagnosis", "diag", "dx", "procedure", "icdcode", "diagnose",
 }  # fmt: skip
 _QUALIFIERS = {"primary", "principal", "main", "secondary", "admission", "admit", "cm", "pcs", "ms"}
+_TESTS = {
+    "test", "testcd", "lbtestcd", "lab", "labname", "labtest", "analyte", "assay", "component",
+    "item", "param", "paramcd", "parameter", "label", "variable",
+}  # fmt: skip
+_BESIDE_SODIUM = {
+    "K",
+    "CL",
+    "CA",
+    "CREA",
+    "CREAT",
+    "UREA",
+    "BUN",
+    "HCO3",
+    "CRP",
+    "GLUC",
+    "HB",
+    "HGB",
+}
 _DIGITS = re.compile(r"([0-9]+)(\.[0-9]+)?")
 
 
@@ -18,6 +36,14 @@ def named_as_code(name: str) -> bool:
     return bool(set(words) & _SYSTEMS) and (
         words[-1] == "code" or set(words) <= _SYSTEMS | _QUALIFIERS
     )
+
+
+def names_tests(name: str, texts: list[str]) -> bool:
+    """Whether a column names laboratory tests, among which NA is sodium and not a missing value."""
+    words = set(words_of(name))
+    named = words & _TESTS and words <= _TESTS | {"name", "code", "cd", "id", "type"}
+    beside = len(_BESIDE_SODIUM.intersection(map(str.upper, texts[:500])))
+    return bool(named and beside) or beside > 1
 
 
 def code_marks(name: str, texts: list[str]) -> list[bool]:

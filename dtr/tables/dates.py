@@ -28,7 +28,7 @@ _MONTH = rf"(?P<month>{'|'.join(sorted(MONTHS, key=len, reverse=True))})\.?"
 _YEAR = r"(?P<year>(?:19|20)\d\d)"
 _ANY_YEAR = r"(?P<year>(?:19|20)?\d\d)"
 _NAMED_DAY = [
-    re.compile(pattern + r"(?:[ :T,]+(?P<clock>\d\d?:\d\d.*))?", re.IGNORECASE)
+    re.compile(pattern + r"(?:[ :T,]+(?P<clock>\d\d?[:.]\d\d.*))?", re.IGNORECASE)
     for pattern in (
         rf"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[ /-]?{_MONTH}[ ,/-]*{_ANY_YEAR}",  # 28FEB2024:08:00
         rf"{_MONTH}[ /-](?P<day>\d\d?)(?:st|nd|rd|th)?[ ,/-]+{_ANY_YEAR}",  # Feb 28, 2024
@@ -45,7 +45,25 @@ _MONTH_OF_YEAR = [
         rf"(?P<month>0?[1-9]|1[0-2])[/-]{_YEAR}",  # 01/2024
     )
 ]
-_NUMBERED_DAY = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[./-]\d\d?[./-]\d{2,4}( .*)?")
+_NUMBERED_DAY = re.compile(
+    r"\d{4}-\d\d-\d\d.*|\d\d?[./-]\d\d?[./-]\d{2,4}([ ,T].*)?"
+    rf"|(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? .*{_MONTH} .*\d{{4}}.*",
+    re.IGNORECASE,
+)
+# Without separators, as registries, claims and HL7 write them. De-identified years pass 2200.
+_Y, _M, _D = r"((?:19|2[0-2])\d\d)", r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
+COMPACT_DAY = rf"{_Y}{_M}{_D}[T ]?((?:[01]\d|2[0-4])(?::?[0-5]\d){{0,2}}(?:\.\d+)?(?: ?[-+Z].*)?)?"
+COMPACT_MONTH = _Y + _M
+YEAR_LAST = rf"(0?[1-9]|[12]\d|3[01]){_D}{_Y}"  # 31012019, or 1312019 for 01312019
+SERIAL = r"[1-7]\d{4}(\.\d+)?"  # Excel's count of days, from 1927 to 2119
+_UNKNOWN = r"(?:00|99|--?|\?\??|UNK?N?|UK|NK|XXX?|\.\.)"
+_PARTIAL = re.compile(
+    rf"{_Y}(?:[./-]?{_M})?(?:[./-]?{_UNKNOWN}){{0,2}}|{_Y}-{_UNKNOWN}-\d\d"
+    rf"|{_UNKNOWN}[ ./-]?(?:{_UNKNOWN}|\d\d?|{_MONTH})[ ./-]?{_Y}|\d\d?/{_UNKNOWN}/{_Y}",
+    re.IGNORECASE,
+)
+_SAMPLE = 100  # distinct texts, by which a column is judged
+_MOSTLY = 0.8  # of them dates: a few slips must not turn a column of dates into numbers or words
 _DURATION = [
     re.compile(pattern.replace("#", r"\d{1,9}(?:\.\d+)?"), re.IGNORECASE)
     for pattern in (
@@ -64,6 +82,7 @@ def _first_match(patterns: list[re.Pattern[str]], text: str) -> re.Match[str] | 
 
 
 def full_year(digits: str) -> int:
+    """2024 for 24, and 1969 for 69."""
     return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 69 else 1900)
 
 
@@ -86,6 +105,7 @@ def month_of_year(text: str) -> tuple[str, int] | None:
 
 
 def duration_seconds(text: str) -> float | None:
+    """The length of a duration in any of its spellings; None for other text."""
     if (match := _first_match(_DURATION, text)) is None:
         return None
     parts = match.groupdict()
@@ -101,8 +121,27 @@ def duration_text(seconds: float) -> str:
     return clock + (f":{rest:06.3f}".removesuffix(".000") if rest else "")
 
 
+def is_partial(text: str) -> bool:
+    """Whether a date lacks its day or its month: 2019-01, 2019, UN-JAN-2019 or 20190100."""
+    return bool(_PARTIAL.fullmatch(text) or month_of_year(text))
+
+
+def compact_form(texts: Sequence[str]) -> str | None:
+    """The pattern of a column's distinct texts, if they are dates written as digits alone."""
+    some = texts[:_SAMPLE]
+    for form in (COMPACT_DAY, YEAR_LAST, COMPACT_MONTH):
+        found = [text for text in some if re.fullmatch(form, text)]
+        if form == YEAR_LAST:  # the day or the month is first, and the other is at most 12
+            found = [text for text in found if min(int(text[:-6]), int(text[-6:-4])) <= 12]
+        partial = sum(len(text) == 8 and is_partial(text) for text in some if form == COMPACT_DAY)
+        if len(found) > len(some) / 2 and len(found) + partial >= _MOSTLY * len(some):
+            return form
+    return None
+
+
 def looks_like_dates(texts: Sequence[str]) -> bool:
-    """Whether a column's distinct texts are dates, in any spelling that a time may have."""
-    return bool(texts) and all(
-        _NUMBERED_DAY.fullmatch(text) or iso_day(text) or month_of_year(text) for text in texts[:50]
-    )
+    """Whether a column's distinct texts are dates, though some may be faulty or partial."""
+    some = texts[:_SAMPLE]
+    others = [t for t in some if not (_NUMBERED_DAY.fullmatch(t) or iso_day(t) or month_of_year(t))]
+    faulty = sum(not (is_partial(t) or re.fullmatch(f"{SERIAL}|{COMPACT_DAY}", t)) for t in others)
+    return len(others) < len(some) and faulty <= (1 - _MOSTLY) * len(some)

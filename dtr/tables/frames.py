@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from dtr.arrays import Floats
 from dtr.errors import DataError
 from dtr.tables.header import assemble
+from dtr.tables.legacy import Reread
 from dtr.tables.limits import Limits
-from dtr.tables.table import Table
+from dtr.tables.table import TODAY, Table
 
 Tables: TypeAlias = Table | pd.DataFrame | Sequence[Table | pd.DataFrame]
 
@@ -40,6 +43,19 @@ def tidy_table(table: Table, limits: Limits, notes: list[str]) -> Table:
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     names = [" ".join(map(str, n)) if isinstance(n, tuple) else n for n in frame.columns]
-    tidied = assemble(names, [frame.iloc[:, k] for k in range(len(names))], notes)
-    repeated = [*table.repeated, *tidied.repeated]
-    return replace(table, frame=tidied.frame, repeated=repeated, tidy=True, typed={})
+    columns, changes = [frame.iloc[:, k] for k in range(len(names))], {}
+    for k, column in enumerate(columns):
+        single = column.dtype.kind == "f" and getattr(column.dtype, "itemsize", 8) == 4
+        if single and table.release == TODAY:
+            widened = column.to_numpy(float, na_value=np.nan)
+            columns[k] = pd.Series(shortest_decimals(widened))
+            changes[k] = Reread(pd.Series(widened), "single", until=2)
+    tidied = assemble(names, columns, notes, changes)
+    repeated, reread = [*table.repeated, *tidied.repeated], {**table.reread, **tidied.reread}
+    return replace(table, frame=tidied.frame, repeated=repeated, reread=reread, tidy=True, typed={})
+
+
+def shortest_decimals(values: Floats) -> Floats:
+    """Single-precision numbers as they were typed: 0.1, where widening gives 0.10000000149."""
+    distinct, place = np.unique(values.astype(np.float32), return_inverse=True)
+    return np.where(values == np.round(values), values, distinct.astype(str).astype(float)[place])

@@ -1,13 +1,13 @@
-"""Find the row of column names, and clear away what is not data."""
+"""Find the row of column names, and give every column a name of its own."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import takewhile
 
-import numpy as np
 import pandas as pd
 
-from dtr.arrays import Bools
 from dtr.errors import DataError
 from dtr.tables.legacy import Reread, remember
 from dtr.tables.names import folded, quoted, tidy
@@ -18,18 +18,36 @@ _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*")
 _UNNAMED = re.compile(r"(Unnamed: \d+|\.\.\.\d+)?")
 
 
-def find_header(rows: Sequence[Sequence[str]], notes: list[str]) -> tuple[int, list[str]]:
+@dataclass(frozen=True)
+class Header:
+    """The row of column names."""
+
+    row: int  # from 0
+    names: list[str]
+    labels: Sequence[str] = ()  # longer names from a comment above it, as cBioPortal writes
+
+
+def find_header(rows: Sequence[Sequence[str]], notes: list[str]) -> Header:
     """The header is the first row about as full as the table; rows above it are titles."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     if not any(filled):
         raise DataError("The file is empty. Export the table again, with its column names.")
     used = [k for k, count in enumerate(filled) if count]
-    widths = Counter(len(rows[k]) for k in used if filled[k] > 1) or Counter([len(rows[used[0]])])
-    width = max(widths, key=lambda w: (widths[w], w))
 
     def numbers(k: int) -> int:
         return sum(bool(_NUMBER.fullmatch(cell.strip())) for cell in rows[k])
 
+    labels: Sequence[str] = ()
+    comments = list(takewhile(lambda k: rows[k][0].lstrip().startswith("#"), used))
+    rest = used[len(comments) :]
+    # The header may start with # itself, and then the next row holds values.
+    if comments and len(rest) > 1 and not numbers(rest[0]) and any(map(numbers, rest)):
+        notes.append(f"Skipped {len(comments)} lines of comment (#) above the header.")
+        if len(comments) > 1 and all(filled[k] == filled[rest[0]] for k in comments):
+            labels = [cell.lstrip("# ") for cell in rows[comments[0]]]
+        used = rest
+    widths = Counter(len(rows[k]) for k in used if filled[k] > 1) or Counter([len(rows[used[0]])])
+    width = max(widths, key=lambda w: (widths[w], w))
     fullest = max(filled[k] for k in used if len(rows[k]) == width)
     candidates = [k for k in used if filled[k] > 0.6 * fullest]
     header = candidates[0]
@@ -51,7 +69,7 @@ def find_header(rows: Sequence[Sequence[str]], notes: list[str]) -> tuple[int, l
     one_short = len(names) == width - 1 and len(below) == sum(k > header for k in used)
     if one_short and len({row[0] for row in below}) == len(below) and any(row[-1] for row in below):
         names.insert(0, "")
-    return header, names
+    return Header(header, names, labels)
 
 
 def assemble(
@@ -98,25 +116,3 @@ def assemble(
 def _counts_rows(column: pd.Series) -> bool:
     whole = pd.api.types.is_integer_dtype(column) and column.is_unique
     return whole and (column.min() in (0, 1) or column.is_monotonic_increasing)
-
-
-def data_rows(names: Sequence[str], columns: list[pd.Series], notes: list[str]) -> Bools:
-    """Of columns of text, all but empty rows, repeats of the header and notes at the foot."""
-    filled = np.zeros(len(columns[0]), np.int32)
-    is_header = np.ones(len(filled), bool)
-    for name, column in zip(names, columns, strict=True):
-        cells = column.str.strip()
-        filled += (cells != "").to_numpy()
-        is_header &= (cells == name.strip()).to_numpy()
-    keep = (filled > 0) & ~is_header
-    if is_header.any():
-        notes.append(f"Skipped {int(is_header.sum())} repeats of the header among the rows.")
-    for row in np.flatnonzero(keep)[:0:-1][:10]:
-        text = " ".join(column.iloc[row].strip() for column in columns).strip()
-        remark = filled[row] == 1 and (" " in text or not any(map(str.isalnum, text)))
-        total = re.match(r"(grand )?totals?\b", text, re.IGNORECASE)
-        if len(columns) < 3 or not (remark or total):
-            break
-        keep[row] = False
-        notes.append(f"Skipped a row below the table that is not a patient: {quoted([text])}.")
-    return keep

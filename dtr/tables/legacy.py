@@ -1,4 +1,4 @@
-"""Cells that the first release read differently, and the way back for the regimes it saved.
+"""Cells that an earlier release read differently, and the way back for the regimes it saved.
 
 A table's `reread` has an entry for each such column: a rule that turns today's values
 into the old ones, and the cells for which that rule fails. Those are known by their row's
@@ -16,16 +16,21 @@ import pandas as pd
 
 from dtr.arrays import Array
 from dtr.tables.cells import LATER_ERRORS, Cells, cell_text, read_numbers, shifted
+from dtr.tables.names import tidy
 from dtr.tables.stored_times import FROM_1582_TO_1960
 from dtr.tables.table import Table
+
+_EARLIER_GUESSES = [f"cp{n}" for n in (*range(1250, 1258), 850, 932, 949, 950)]
+_EARLIER_GUESSES += ["mac_roman", "gbk", "latin-1"]
 
 
 @dataclass(frozen=True, eq=False)
 class Reread:
-    """A column as the first release read it, and the name of the rule that comes closest."""
+    """A column as it was once read, and the name of the rule that comes closest."""
 
     old: pd.Series
     rule: str = "same"
+    until: int = 1  # the last release that read it so
 
 
 def _numbers(column: pd.Series) -> pd.Series:
@@ -44,6 +49,7 @@ def _each(change: Callable[[Any], object]) -> Callable[[pd.Series], pd.Series]:
 _RULES: dict[str, Callable[[pd.Series], pd.Series]] = {
     "same": lambda column: column,
     "number": _numbers,
+    "single": lambda column: column.astype(np.float32).astype(float),
     "percent": lambda column: _each(lambda value: shifted(value, -2))(_numbers(column)),
     "clock": _each(lambda span: str((datetime.datetime(2000, 1, 1) + span).time())),
     "elapsed": _each(lambda span: str(span.to_pytimedelta())),
@@ -61,7 +67,7 @@ _RULES: dict[str, Callable[[pd.Series], pd.Series]] = {
 
 
 def remember(table: pd.DataFrame, changes: dict[str, Reread]) -> dict[str, dict[str, Any]]:
-    """What `as_release_1` will need, by column."""
+    """What `as_released` will need, by column."""
     reread = {}
     key: list[str] | None = None
     for name, change in changes.items():
@@ -72,6 +78,7 @@ def remember(table: pd.DataFrame, changes: dict[str, Reread]) -> dict[str, dict[
             wrong = _texts(old) != _texts(ruled)
         entry: dict[str, Any] = {
             "rule": change.rule,
+            "until": change.until,
             "text": not pd.api.types.is_numeric_dtype(old),
         }
         if wrong.any():
@@ -88,28 +95,60 @@ def remember(table: pd.DataFrame, changes: dict[str, Reread]) -> dict[str, dict[
     return reread
 
 
-def as_release_1(table: Table) -> Table:
-    """A copy of a table with each cell as the first release would have read it."""
-    if table.release == 1:
+def as_released(table: Table, release: int, known: str = "") -> Table:
+    """A copy of a table with each cell as an earlier release would have read it.
+
+    `known` is a text with the names and categories that the regime knows.
+    """
+    if table.release <= release:
         return table
     old = table.frame.copy(deep=False)
     named = [name for name in old.index.names if name and name not in table]
     whole = table.frame.reset_index(named) if named else table.frame
     for name, entry in table.reread.items():
-        if name in table:
+        if name in table and release <= entry.get("until", 1):
             old[name] = _undone(whole, name, entry).array
-    for k, dtype in enumerate(old.dtypes):
+    for k, dtype in enumerate(old.dtypes if release == 1 else ()):
         if dtype.kind == "O" and (errors := old.iloc[:, k].isin(LATER_ERRORS)).any():
             column = old.iloc[:, k].astype(object)
             # In lower case they are categories again, and categories match whatever their case.
             old.isetitem(k, column.mask(errors, column.astype(str).str.lower()).array)
-    return replace(table, frame=old, reread={}, value_codes={}, release=1, typed={})
+    if table.code_page:
+        old = _in_known_code_page(old, table.code_page, known.casefold())
+    codes = {} if release == 1 else table.value_codes
+    return replace(table, frame=old, reread={}, value_codes=codes, release=release, typed={})
+
+
+def _in_known_code_page(frame: pd.DataFrame, code_page: str, known: str) -> pd.DataFrame:
+    """A regime that was learned under a wrong guess knows 'días' as 'dнas', and needs it so."""
+    worded = [k for k, dtype in enumerate(frame.dtypes) if dtype.kind == "O"]
+    texts = {*frame.columns, *(text for k in worded for text in frame.iloc[:, k].unique())}
+    unusual = [text for text in texts if isinstance(text, str) and not text.isascii()]
+
+    def recoded(text: str, page: str) -> str:
+        return tidy(text.encode(code_page, "replace").decode(page, "replace"))
+
+    def recognised(page: str) -> int:
+        return sum(repr(recoded(text, page)).casefold() in known for text in unusual[:5000])
+
+    page = max([code_page, *_EARLIER_GUESSES], key=recognised)
+    if page == code_page:
+        return frame
+    changed = {text: recoded(text, page) for text in unusual}
+    for k in worded:
+        frame.isetitem(k, frame.iloc[:, k].astype(object).map(lambda v: changed.get(v, v)).array)
+    return frame.rename(columns=changed)
+
+
+def as_release_1(table: Table) -> Table:
+    """A copy of a table with each cell as the first release would have read it."""
+    return as_released(table, 1)
 
 
 def _undone(table: pd.DataFrame, name: str, entry: Mapping[str, Any]) -> pd.Series:
     try:
         column = _RULES[entry["rule"]](table[name])
-    except (TypeError, AttributeError):  # the user has since made it something else
+    except (TypeError, AttributeError, ValueError):  # the user has since made it something else
         return table[name]
     if "cells" not in entry:
         return column

@@ -11,16 +11,13 @@ MARGIN = 200  # rows or columns that may lie around a table: titles, and empty o
 
 @dataclass(frozen=True)
 class Limits:
-    """The most that is read, for `read_table` and `Cohort.from_table`: `Limits(rows=8_000_000)`.
+    """The most that is read, for `read_table` and `Cohort.from_table`: `Limits(rows=8_000_000)`."""
 
-    `file_mb` counts the file as it is, and `unpacked_mb` its data once they are loaded.
-    """
-
-    file_mb: int = 200
-    unpacked_mb: int = 1024
-    rows: int = 5_000_000
-    columns: int = 1000
-    steps: int = 100
+    file_mb: int = 200  # the size of a file as it is, in megabytes
+    unpacked_mb: int = 1024  # the size of its data once they are loaded, in megabytes
+    rows: int = 5_000_000  # the rows of a table
+    columns: int = 1000  # the columns of a table
+    steps: int = 100  # the steps of any one patient
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -16,6 +16,7 @@ from dtr.tables.formats.delimited import read_delimited
 from dtr.tables.formats.encodings import decode
 from dtr.tables.formats.parquet import read_parquet
 from dtr.tables.formats.statistics.labelled import read_labelled
+from dtr.tables.formats.statistics.r_tables import read_r
 from dtr.tables.formats.workbooks.workbook import read_workbook
 from dtr.tables.frames import tidy_table
 from dtr.tables.limits import DEFAULT_LIMITS, MEGABYTE, Limits
@@ -34,7 +35,11 @@ def read_table(
     decimal: Decimal | None = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> pd.DataFrame:
-    """Read CSV or TSV (also gzipped), Excel, Parquet, SPSS, Stata or SAS.
+    """Read CSV or TSV (also compressed), Excel, ODS, Parquet, SPSS, Stata, SAS or R.
+
+    `source` is a path, bytes or an open file: `read_table("transplant.rda", sheet="jasa")`.
+    `sheet` names a sheet or a table, where the file has several. `encoding` overrules the guess
+    at a code page, and `decimal` says whether 1,234 is a little over 1.
 
     Whatever was skipped or reinterpreted is raised as a `DataWarning`, and listed in the
     table's `attrs["notes"]`. The options are needed only where a `DataError` asks for them.
@@ -65,20 +70,27 @@ def read_quietly(
     content = detection.unpack(read_bytes(source, limits), limits)
     kind = detection.kind_of(content)
     notes: list[str] = []
+    typing = work.part(0.4, 1)
     if kind == "text":
-        text = decode(content, encoding, notes)
+        text, guessed = decode(content, encoding, notes)
         del content
-        names, columns, delimiter = read_delimited(text, limits, notes)
+        work.report(0.1, "Finding the columns")
+        columns, delimiter = read_delimited(text, limits, notes)
         del text
-        table = typed_table(names, columns, decimal, "." if delimiter == "," else None, notes)
+        table = typed_table(columns, decimal, "." if delimiter == "," else None, notes, typing)
+        table = replace(table, code_page=guessed)
     elif kind == "workbook":
-        names, columns, shown = read_workbook(content, sheet, decimal, limits, notes)
-        table = typed_table(names, columns, decimal, ".", notes, shown)
+        columns = read_workbook(content, sheet, decimal, limits, notes)
+        table = typed_table(columns, decimal, ".", notes, typing)
     elif kind == "parquet":
-        table = tidy_table(Table.of(read_parquet(content, limits)), limits, notes)
-        table = replace(table, reread={})  # pandas saves this too, but it is another file's
+        saved = Table.of(read_parquet(content, limits))
+        # pandas saves a table's attrs with it, but these tell of another file.
+        table = tidy_table(replace(saved, reread={}, numbered=None, code_page=None), limits, notes)
+    elif kind == "r":
+        table = read_r(content, sheet, encoding, limits, notes)
     else:
-        table = read_labelled(content, kind, encoding, limits, notes)
+        table = read_labelled(content, kind, sheet, encoding, limits, notes)
+    work.report(1, "Reading the file")
     if table.frame.empty:
         raise DataError("The file has column names but no rows. Export it again with its data.")
     return replace(table, notes=notes)

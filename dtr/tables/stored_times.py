@@ -37,7 +37,7 @@ FROM_1582_TO_1960 = 11_903_760_000  # seconds
 
 def counted_in(kind: str, shown_as: str | None) -> str | None:
     """What the numbers in a column of this format count, if they are times."""
-    patterns = {"sav": _SPSS, "dta": _STATA}.get(kind, _SAS)
+    patterns = {"sav": _SPSS, "por": _SPSS, "dta": _STATA}.get(kind, _SAS)
     name = shown_as or ""
     name = name if kind == "dta" else name.upper().rstrip("0123456789.")
     return next((unit for unit, pattern in patterns.items() if re.fullmatch(pattern, name)), None)

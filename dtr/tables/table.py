@@ -1,5 +1,6 @@
 """A table, with what its reader learned about it and each column's typed cells."""
 
+import json
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,10 +10,11 @@ import pandas as pd
 
 from dtr.arrays import Bools, Ints
 from dtr.tables.cells import Cells
-from dtr.tables.dates import looks_like_dates
+from dtr.tables.dates import compact_form, looks_like_dates
 
 TODAY = 3  # the release whose reading of files this is; see `legacy`
 _TRAVELLING = ("notes", "labels", "value_codes", "repeated", "reread")
+_MOST_JUMPS = 10_000  # in the rows' numbers, that a DataFrame is made to carry
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +27,7 @@ class Table:
     value_codes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # behind labels
     repeated: Sequence[str] = ()  # names that two different columns had
     reread: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # see `legacy`
+    code_page: str | None = None  # the encoding, if it had to be guessed
     release: int = TODAY  # an earlier one where the table is read for a regime that it saved
     numbered: Ints | None = None  # each row's number in the file, unless that is 1, 2, 3...
     tidy: bool = True  # its names are plain and distinct, and its index counts the rows
@@ -39,6 +42,8 @@ class Table:
         return cls(
             plain,
             tidy=False,
+            numbered=_numbered(frame),
+            code_page=frame.attrs.get("code_page"),
             **{name: frame.attrs[name] for name in _TRAVELLING if name in frame.attrs},
         )
 
@@ -47,6 +52,13 @@ class Table:
         frame = self.frame.copy(deep=False)
         facts = {name: getattr(self, name) for name in _TRAVELLING}
         frame.attrs = {k: dict(v) if isinstance(v, Mapping) else list(v) for k, v in facts.items()}
+        if self.code_page:
+            frame.attrs["code_page"] = self.code_page
+        ahead = self.rows - np.arange(len(self))
+        jumps = np.flatnonzero(np.diff(ahead, prepend=0))
+        if self.numbered is not None and len(jumps) < _MOST_JUMPS:
+            # As text, which pandas does not copy at each step as it would a list.
+            frame.attrs["rows"] = json.dumps([len(self), jumps.tolist(), ahead[jumps].tolist()])
         return frame
 
     @property
@@ -74,7 +86,13 @@ class Table:
 
     def holds_dates(self, name: str) -> bool:
         """Whether a column holds dates, in any spelling. Ask this before whether it is numeric."""
-        return self[name].dtype.kind not in "iufb" and looks_like_dates(self.cells(name).texts)
+        column = self[name]
+        number = column.dtype.kind in "iufb"
+        if number and not (column >= 190001).sum() > column.count() / 2:
+            return False
+        texts = self.cells(name).texts
+        compact = self.release == TODAY and compact_form(texts) is not None
+        return compact or (not number and looks_like_dates(texts))
 
     def cells(self, name: str) -> Cells:
         """A column as its distinct texts, with every spelling of a missing value as a blank."""
@@ -107,6 +125,18 @@ class Table:
 
     def _typed_but(self, names: Collection[str]) -> dict[str, Cells]:
         return {name: cells for name, cells in self.typed.items() if name not in names}
+
+
+def _numbered(frame: pd.DataFrame) -> Ints | None:
+    """The rows' numbers in the file, as long as the index still tells which row is which."""
+    index = frame.index
+    if "rows" not in frame.attrs or index.dtype != np.int64 or index.name or index.empty:
+        return None
+    length, jumps, ahead = json.loads(frame.attrs["rows"])
+    renumbered = len(index) != length and index.equals(pd.RangeIndex(len(index)))
+    if renumbered or index.min() < 0 or index.max() >= length:
+        return None
+    return np.asarray(index + np.array(ahead)[np.searchsorted(jumps, index, "right") - 1])
 
 
 def made_from(tables: Sequence[Table], frame: pd.DataFrame) -> Table:

@@ -151,7 +151,7 @@ def test_ids_that_are_equal_as_numbers_stay_apart():
 
 
 def test_a_few_bounded_entries_leave_a_column_numeric_and_are_reported():
-    with pytest.warns(dtr.DataWarning, match=r"'age', 1 entries such as '> 89' in row 2"):
+    with pytest.warns(dtr.DataWarning, match=r"'age', 1 entries such as '> 89' in row 3"):
         table = dtr.read_table(b"age,crp,band\n71,<0.5,<65\n> 89,3.5,>=65\n60,8,<65\n")
     assert table["age"].tolist() == [71, 89, 60]
     assert table["crp"].tolist() == [0.5, 3.5, 8]
@@ -160,7 +160,7 @@ def test_a_few_bounded_entries_leave_a_column_numeric_and_are_reported():
 
 def test_an_ambiguous_decimal_mark_is_asked_about():
     content = b"id;dose\n1;1,250\n2;2,500\n"
-    with pytest.raises(dtr.DataError, match=r"'dose' has '1,250' in row 1.*decimal mark"):
+    with pytest.raises(dtr.DataError, match=r"'dose' has '1,250' in row 2.*decimal mark"):
         dtr.read_table(content)
     assert dtr.read_table(content, decimal=",")["dose"].tolist() == [1.25, 2.5]
     assert dtr.read_table(content, decimal=".")["dose"].tolist() == [1250, 2500]

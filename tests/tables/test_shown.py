@@ -165,7 +165,7 @@ def test_a_spreadsheet_error_is_missing(error, form):
 @WRITERS
 def test_a_point_in_a_text_cell_may_mark_thousands(write):
     content = write([["id", "count", "dose"], [1, "1.250", 1.125], [2, 980, 2.375]])
-    with pytest.raises(dtr.DataError, match=r"'count' has '1\.250' in row 1.*decimal mark"):
+    with pytest.raises(dtr.DataError, match=r"'count' has '1\.250' in row 4.*decimal mark"):
         dtr.read_table(content)
     assert dtr.read_table(content, decimal=".").values[0].tolist() == [1, 1.25, 1.125]
     table = dtr.read_table(content, decimal=",")

@@ -1,33 +1,47 @@
 """A second table, with a row for each patient, joined by id."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from dtr.cohort.columns.values import read_ids
-from dtr.errors import DataError
+from dtr.cohort.extract.match import filled_from, need_agreement
+from dtr.cohort.prepare.row_filters import tell_apart
+from dtr.errors import Argument, DataError, Note
 from dtr.tables.cells import cell_text
 from dtr.tables.names import find_column, need_column, quoted
 from dtr.tables.table import Table, made_from
 
 
-def join_patients(table: Table, extra: Table, id_column: str) -> Table:
-    """Every row of `table`, with the columns of `extra`. Unmatched ids are counted in the notes."""
+def join_patients(
+    table: Table, extra: Table, id_column: str, ignore: Sequence[str] | None = None
+) -> Table:
+    """Every row of `table`, with the columns of `extra`. Unmatched ids are counted in the notes.
+
+    `ignore` is the layout's, if it has one: those columns need not agree in the two tables.
+    """
     notes = [*table.notes, *extra.notes]
     main_id = need_column(table.columns, id_column, "the patient id")
     extra_id = need_column(extra.columns, id_column, "the patient id, in the second table")
     added = [name for name in extra.columns if name != extra_id]
-    if shared := [name for name in added if find_column(table.columns, name)]:
-        raise DataError(f"Both tables have {quoted(shared)}. Remove or rename it in one of them.")
     ids, patient = read_ids(table, main_id, [])
     other_ids, other = read_ids(extra, extra_id, [])
     if len(other_ids) < len(extra):
         twice = other_ids[np.bincount(other).argmax()]
+        apart = tell_apart(extra, [extra_id])
         raise DataError(
-            f"The second table has more than one row for patient {quoted([twice])}. Keep one row "
-            "for each patient, or name its time (other_times) or its start and stop "
-            "(treatment_log)."
+            Note(
+                f"The second table has more than one row for patient {quoted([twice])}. Keep one "
+                "row for each patient, or name its time",
+                Argument("other_times", " (other_times)"),
+                " or its start and stop",
+                Argument("treatment_log", " (treatment_log)"),
+                ". " if apart else ".",
+                apart,
+                kind="several rows",
+            )
         )
     keys = pd.Index([cell_text(value) for value in other_ids[other].tolist()])
     match = keys.get_indexer(pd.Index([cell_text(value) for value in ids.tolist()]))
@@ -47,5 +61,14 @@ def join_patients(table: Table, extra: Table, id_column: str) -> Table:
             "are left out."
         )
     matched = extra.frame[added].reindex(match[patient]).reset_index(drop=True)
+    for name in added:
+        if own := find_column(table.columns, name):
+            copy = matched.pop(name)
+            if not find_column(ignore or (), own):
+                notes.append(
+                    need_agreement(own, table[own], copy, ids[patient], ignore is not None)
+                )
+                if len(ids) == len(table):  # in a long table, a blank may mean "not known yet"
+                    table = table.with_columns({own: filled_from(table[own], copy)})
     joined = made_from([table, extra], pd.concat([table.frame, matched], axis=1))
     return replace(joined, notes=notes, numbered=table.numbered, typed=dict(table.typed))

@@ -1,24 +1,28 @@
 """The tables of an extract, each read as what it is: patients, timed records, or a log."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Array, Floats, Ints
+from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.cohort.columns.codes import without_codes
 from dtr.cohort.columns.values import read_ids
+from dtr.cohort.extract.match import filled_from, need_agreement
+from dtr.cohort.extract.matched_times import OneClock, columns_in, shared_labels
 from dtr.cohort.extract.measurements import about_the_result, by_name
-from dtr.cohort.extract.timeline import DAY, Moments, Recorded, distinct, picked, together
+from dtr.cohort.extract.timeline import DAY, Moments, Recorded, picked, together
 from dtr.cohort.extract.treatment_log import Log
 from dtr.cohort.layout import Long, outcome_columns
-from dtr.cohort.time.parsing import read_times
-from dtr.errors import DataError
-from dtr.tables.cells import Cells, cell_text, read_numbers
-from dtr.tables.dates import looks_like_dates
+from dtr.cohort.prepare.row_filters import tell_apart
+from dtr.errors import Argument, DataError, Note
+from dtr.tables.cells import cell_text
 from dtr.tables.names import find_column, need_column, quoted
 from dtr.tables.table import Table
+from dtr.work import Work
+
+__all__ = ["Sources", "Timed", "columns_in", "shared_labels"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +32,12 @@ class Timed:
     time: pd.Series
     moments: Moments
     variables: dict[str, Recorded]
+    bare: Bools  # the rows that have a date but no time of day
+    rows: dict[str, Ints]  # of each variable that does not have them all
 
 
 @dataclass(eq=False)
-class Sources:
+class Sources(OneClock):
     """Filled table by table. The first table says who the patients are."""
 
     layout: Long
@@ -39,22 +45,23 @@ class Sources:
     trained: Collection[str] | None  # for new patients: the variables of the training data
     numeric: Collection[str]  # those of them that are numbers, in lower case
     notes: list[str]
-    day_first: bool | None = None
-    clock: bool | None = None  # whether times are dates or durations, not numbers
+    work: Work = field(default_factory=Work)
     fixed: dict[str, pd.Series] = field(default_factory=dict)  # a value for each patient
     bounds: dict[str, Floats] = field(default_factory=dict)  # time zero and the end, by column
+    bare: dict[str, Bools] = field(default_factory=dict)  # where those have no time of day
     timed: list[Timed] = field(default_factory=list)
     log: Log | None = None
-    labels: Sequence[str] = ()  # times that are labels, in the order that all tables share
 
     def add(self, table: Table, where: str) -> None:
+        """Take in one table. `where` is its name in messages."""
+        self.work.report(0, f"Reading the times in {where}")
         layout, header = self.layout, table.columns
         id_ = need_column(header, layout.id, "the patient id")
         patient = self._patients(table, id_, where)
         table = self._without_unknown(table.without([id_]))
         for name in filter(None, (layout.time_zero, layout.time_end)):
             if column := find_column(header, name):
-                self.bounds[name] = self._one_time(table, column, patient)
+                self.bounds[name], self.bare[name] = self._one_time(table, column, patient)
                 if not any(find_column([column], own) for own in self._outcome_columns()):
                     table = table.without([column])
         ignored = [find_column(header, name) for name in layout.ignore]
@@ -64,16 +71,28 @@ class Sources:
         elif times := columns_in(table, (layout.time, *layout.other_times)):
             self._add_timed(table, patient, times[0])
         elif len(np.unique(patient[patient >= 0])) < (patient >= 0).sum():
+            apart = tell_apart(table.with_columns({id_: pd.Series(patient)}), [id_])
             raise DataError(
-                f"Patients have several rows, and there is no {quoted([layout.time])}. Name this "
-                "table's time (other_times), or its start and stop (treatment_log)."
+                Note(
+                    f"Patients have several rows, and there is no {quoted([layout.time])}. Name "
+                    "this table's time",
+                    Argument("other_times", " (other_times)"),
+                    ", or its start and stop",
+                    Argument("treatment_log", " (treatment_log)"),
+                    ". " if apart else ".",
+                    apart,
+                    kind="several rows",
+                )
             )
         else:
             rows = np.full(len(self.ids), -1)
             rows[patient[patient >= 0]] = np.flatnonzero(patient >= 0)
-            if twice := [name for name in table.columns if find_column(list(self.fixed), name)]:
-                raise DataError(f"An earlier table has {quoted(twice)} too. Rename it in one.")
-            self.fixed |= {name: picked(table[name], rows) for name in table.columns}
+            for name in table.columns:
+                column = picked(table[name], rows)
+                if own := find_column(list(self.fixed), name):
+                    self.notes.append(need_agreement(own, self.fixed[own], column, self.ids, True))
+                    column = filled_from(self.fixed[own], column)
+                self.fixed[own or name] = column
 
     def _outcome_columns(self) -> list[str]:
         start = getattr(self.layout.outcome, "start", None)
@@ -102,39 +121,27 @@ class Sources:
             self.notes.append(f"{absent:,} of {len(known):,} patients have no row in {where}.")
         return np.asarray(match[place])
 
-    def _times(self, table: Table, name: str, blanks: bool = False) -> Floats:
-        if blanks and not table.cells(name).texts:
-            return np.full(len(table), np.nan)
-        times = read_times(table, name, self.day_first, self.labels, blanks)
-        if self.clock not in (None, times.clock):
-            raise DataError(
-                f"{quoted([name])} holds {'dates' if times.clock else 'numbers'}, but the other "
-                "times do not. Write all of them as dates, or all as numbers in one unit."
-            )
-        self.clock = times.clock
-        self.day_first = self.day_first if times.day_first is None else times.day_first
-        return times.keys.round(6)
-
-    def _one_time(self, table: Table, name: str, patient: Ints) -> Floats:
-        moments = Moments(patient, self._times(table, name, blanks=True))
+    def _one_time(self, table: Table, name: str, patient: Ints) -> tuple[Floats, Bools]:
+        times = self.times(table, name, blanks=True)
+        moments = Moments(patient, times.keys)
         first, last = (moments.each(how, len(self.ids)) for how in ("min", "max"))
         if (first < last).any():
             raise DataError(
                 f"Patient {quoted(self.ids[first < last][:1])} has more than one {quoted([name])}. "
                 "Use the stay as the id, and the person as the cluster."
             )
-        return first
+        return first, np.isin(np.arange(len(first)), patient[times.bare])
 
     def _add_log(self, table: Table, patient: Ints, span: list[str]) -> None:
         start, stop = (
-            self._times(table, span[0]),
-            self._times(table, span[1], True),
+            self.times(table, span[0]).keys,
+            self.times(table, span[1], True).keys,
         )
         if self.log:
             raise DataError("This is a second treatment log. Put all entries in one table.")
         if (stop < start).any():
             raise DataError(
-                f"In row {(stop < start).argmax() + 1:,}, {quoted(span[1:])} is before "
+                f"In row {table.row((stop < start).argmax()):,}, {quoted(span[1:])} is before "
                 f"{quoted(span[:1])}. Correct it."
             )
         if running := int(np.isnan(stop).sum()):
@@ -148,22 +155,24 @@ class Sources:
         self.log = Log(Moments(patient, start), np.where(np.isnan(stop), np.inf, stop), given)
 
     def _add_timed(self, table: Table, patient: Ints, time: str) -> None:
-        layout, moments = self.layout, Moments(patient, self._times(table, time))
+        times = self.times(table, time)
+        layout, moments = self.layout, Moments(patient, times.keys)
+        self.work.report(0.6, "Sorting the measurements by name")
         pairs = zip(layout.measurements[::2], layout.measurements[1::2], strict=True)
         pair = next((own for two in pairs if len(own := columns_in(table, two)) == 2), [])
         columns = [name for name in table.columns if name not in (time, *pair)]
-        variables = {}
+        variables, places = {}, {}
         if pair:
             needed = [layout.treatment, *self._outcome_columns(), *(self.trained or ())]
             free = [name for name in columns if name not in columns_in(table, needed)]
-            occasion = np.unique(moments.keys, return_inverse=True)[1]
-            left_out = about_the_result(table, pair[0], free, occasion)
+            left_out = about_the_result(table, pair[0], free, moments)
             columns = [name for name in columns if name not in left_out]
-            for name, rows, values in by_name(table, pair, self.numeric, self.notes):
+            for name, rows, values in by_name(table, pair, self.trained, self.numeric, self.notes):
+                self.work.check()
                 if find_column(columns, name):
                     raise DataError(f"{quoted([name])} is both a name and a column. Rename one.")
                 values = self._without_unknown(Table(values.to_frame(name)))[name]
-                variables[name] = Recorded(moments.take(rows), values)
+                variables[name], places[name] = Recorded(moments.take(rows), values), rows
             self.notes.append(
                 f"{quoted(pair[:1])} and {quoted(pair[1:])} are read as a name and its value, "
                 f"with a variable for each name: {quoted(variables)}."
@@ -173,26 +182,31 @@ class Sources:
         for name in columns:
             blank = table.cells(name).codes < 0
             variables[name] = Recorded(moments, table[name].mask(blank))
-        self.timed.append(Timed(table[time], moments, variables))
+        self.timed.append(Timed(table[time], moments, variables, times.bare, places))
 
     def at_end_of_day(self, decisions: Moments, deciding: Timed | None) -> None:
         """A result with a date but no time of day may have come after that day's decision."""
-        if not self.clock or not (decisions.at % DAY).any():
-            return
-        if self.log and not (self.log.starts.at % DAY).any():
+        by_hour = self.clock and (decisions.at % DAY).any()
+        if by_hour and self.log and not (self.log.starts.at % DAY).any():
             self.notes.append(
                 "The treatment log has no time of day, so its entries start and stop at midnight, "
                 "and may be put one step early. Add the times if you can."
             )
         for timed in self.timed:
-            if timed is not deciding and not (timed.moments.at % DAY).any():
-                for name, own in timed.variables.items():
-                    late = Moments(own.moments.patient, own.moments.at + DAY - 1e-3)
-                    timed.variables[name] = Recorded(late, own.values)
-                self.notes.append(
-                    f"{quoted([timed.time.name])} has no time of day, so its values count as "
-                    "known from the end of their day."
+            bare, time = timed.bare, quoted([timed.time.name])
+            if timed is deciding or not bare.any() or (bare.all() and not by_hour):
+                continue
+            for name, own in timed.variables.items():
+                later = (DAY - 1e-3) * bare[timed.rows.get(name, slice(None))]
+                timed.variables[name] = Recorded(
+                    Moments(own.moments.patient, own.moments.at + later), own.values
                 )
+            text = f"{time} has no time of day, so its values count"
+            if not bare.all():
+                text = f"{bare.sum():,} rows have a date in {time} but no time of day, or 00:00 in "
+                text += "place of one. Their values count"
+            text += " as known from the end of their day."
+            self.notes.append(Note(text, kind="no time of day", columns=[str(timed.time.name)]))
 
     def variables(self) -> dict[str, Recorded]:
         """Each timed variable from all the tables that have it, in order and without blanks."""
@@ -205,6 +219,7 @@ class Sources:
                 )
         decisive, found = (self.layout.treatment, *outcome_columns(self.layout)), {}
         for name, own_parts in parts.items():
+            self.work.check()
             values = pd.concat([part.values for part in own_parts], ignore_index=True)
             whole = Recorded(together([part.moments for part in own_parts]), values)
             found[name], differ = whole.one_at_a_time()
@@ -218,28 +233,13 @@ class Sources:
                     f"{quoted([name])} has different values at one time, on {len(differ.at):,} "
                     "occasions. Numbers are averaged there, and words are missing."
                 )
-        if twice := [name for name in found if find_column(list(self.fixed), name)]:
-            raise DataError(f"Two tables have {quoted(twice)}. Rename it in one, or leave it out.")
+        for name, own in list(found.items()):
+            if fixed := find_column(list(self.fixed), name):
+                patient = own.moments.patient
+                copy = picked(self.fixed[fixed], patient)
+                self.notes.append(need_agreement(fixed, copy, own.values, self.ids[patient], True))
+                if find_column([name], self.layout.treatment):
+                    del self.fixed[fixed]
+                else:
+                    del found[name]
         return found
-
-
-def columns_in(table: Table, names: Sequence[str]) -> list[str]:
-    """Those of the names that the table has, in its own spelling."""
-    return [found for name in names if (found := find_column(table.columns, name))]
-
-
-def shared_labels(tables: Sequence[Table], layout: Long) -> Sequence[str]:
-    """Labels such as 'Visit 2' are put in order once, so that they mean the same in each table."""
-    names = (layout.time, *layout.other_times)
-    columns = [table.cells(own[0]) for table in tables if (own := columns_in(table, names))]
-    if layout.time_order or len(columns) < 2:
-        return layout.time_order
-    some = pd.Series([text for own in columns for text in own.texts[:500]])
-    cells = Cells.of(layout.time, some)
-    if not read_numbers(cells, ".").unreadable.all():
-        return ()
-    if looks_like_dates(cells.texts):
-        return ()
-    times = read_times(Table(some.to_frame(layout.time)), layout.time, layout.day_first)
-    order = distinct(Moments(0 * cells.codes, times.keys))[1]
-    return () if times.clock else some.iloc[order].tolist()

@@ -1,7 +1,5 @@
 """A column of times, whether numbers, dates, durations or labels, as numbers in their order."""
 
-import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,16 +8,20 @@ import pandas as pd
 from pandas.api import types
 
 from dtr.arrays import Bools, Floats, Ints
+from dtr.cohort.time.dates import Dates, read_dates
 from dtr.cohort.time.visits import given_order, numbered_order, orderable, visit_order
-from dtr.errors import DataError
-from dtr.tables.cells import Cells, read_numbers
-from dtr.tables.dates import duration_seconds, duration_text, full_year, iso_day, month_of_year
+from dtr.errors import Argument, DataError, Note
+from dtr.tables.cells import Cells, is_word, plain_numbers, read_numbers
+from dtr.tables.dates import (
+    COMPACT_MONTH,
+    compact_form,
+    duration_seconds,
+    duration_text,
+    full_year,
+    month_of_year,
+)
 from dtr.tables.names import quoted
-from dtr.tables.table import Table
-
-_SLASHED = re.compile(r"(\d\d?)[./-](\d\d?)[./-](\d\d|\d{4})(?:[ T,]+(.*))?")
-_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_DATED = re.compile(rf"\d{{4}}[./-]\d\d?[./-]\d\d?.*|.*(?<![a-z])({_MONTH}).*\d.*", re.IGNORECASE)
+from dtr.tables.table import TODAY, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +32,31 @@ class Times:
     keys: Floats  # for each row; seconds where `clock`
     clock: bool = False
     day_first: bool | None = None
-    notes: tuple[str, ...] = ()  # what was reinterpreted
+    dates: Dates | None = None  # for each distinct text
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was reinterpreted, for the caller to pass on."""
+        return self.dates.notes if self.dates else ()
 
     @property
     def bare(self) -> Bools:
         """For each row, whether it has a date but no time of day."""
+        if self.dates:
+            return np.append(self.dates.bare, False)[self.cells.codes]
         return np.full(len(self.keys), self.clock and not (np.nan_to_num(self.keys) % 86400).any())
+
+    @property
+    def zoned(self) -> bool:
+        """Whether every time has a time zone. The keys are then in UTC."""
+        return self.dates is not None and self.dates.offsets is not None
+
+    def on_the_clock(self) -> "Times":
+        """The times as they are written, without their zones."""
+        if self.dates is None or self.dates.offsets is None:
+            return self
+        keys = self.keys + self.cells.spread(self.dates.offsets)
+        return replace(self, keys=keys, dates=replace(self.dates, offsets=None))
 
     def take(self, rows: Bools | Ints) -> "Times":
         """Some of the rows."""
@@ -55,27 +76,28 @@ def read_times(
     """
     cells, column = table.cells(name), table[name]
     if (cells.codes < 0).any() and not blanks:
-        raise DataError(
-            f"The time {quoted([name])} is blank in row {int(np.argmin(cells.codes)) + 1:,}. Give "
-            "every row a time, or remove the row."
-        )
+        row = cells.row(np.argmin(cells.codes))
+        text = f"The time {quoted([name])} is blank in row {row:,}. Give every row a time, or "
+        text += "remove the row."
+        raise DataError(Note(text, kind="blank time", columns=[name], rows=[row]))
     if order:
         return Times(cells, cells.spread(given_order(cells, order)))
-    numbers = read_numbers(cells, ".")
-    if np.isfinite(numbers.values).all() and not numbers.unreadable.any():
-        return Times(cells, cells.spread(numbers.values))
+    compact = compact_form(cells.texts) if table.release == TODAY else None
+    compact = None if compact == COMPACT_MONTH and not cells.matching(compact).all() else compact
+    if not compact and (values := _numbers(cells)) is not None:
+        return Times(cells, cells.spread(values))
     if types.is_timedelta64_dtype(column):
         seconds = column.dt.total_seconds().to_numpy(float)
         first_rows = np.unique(cells.codes, return_index=True)[1][-len(cells.texts) :]
         texts = [duration_text(value) for value in seconds[first_rows].tolist()]
         return Times(replace(cells, texts=texts), seconds, clock=True)
     # The first release took Jan-24 for a day, and its regimes hold their steps' times so.
-    months = table.release > 1
-    if months and all(map(month_of_year, cells.texts)):
-        return _months(cells)
-    dated = [bool(_SLASHED.fullmatch(t) or _DATED.fullmatch(t) or iso_day(t)) for t in cells.texts]
-    if all(dated):
-        return _dates(cells, day_first)
+    if table.release > 1 and all(map(month_of_year, cells.texts)):
+        return _months(cells, cells.texts)
+    if compact == COMPACT_MONTH:
+        return _months(cells, [f"{text[:4]}-{text[4:]}" for text in cells.texts])
+    if dates := read_dates(cells, day_first, table.release):
+        return Times(cells, cells.spread(dates.seconds), True, dates.day_first, dates)
     if (keys := numbered_order(cells.texts)) is not None:
         return Times(cells, cells.spread(keys))
     spans = [duration_seconds(text) for text in cells.texts]
@@ -87,17 +109,32 @@ def read_times(
     if (keys := visit_order(cells.texts)) is not None:
         return Times(cells, cells.spread(keys))
     timed = [span is not None for span in spans]
-    kinds = np.array([dated, np.isfinite(numbers.values), timed, orderable(cells.texts)])
-    commonest = kinds[np.argmax(kinds @ cells.counts())]
+    kinds = np.array([np.isfinite(read_numbers(cells, ".").values), timed, orderable(cells.texts)])
+    faulty = ~kinds[np.argmax(kinds @ cells.counts())]
     raise DataError(
-        f"The order of the times in {quoted([name])} cannot be worked out from values such as "
-        f"{cells.example(~commonest)}. Use numbers, dates, or numbered labels such as "
-        "'Visit 1', or list the labels from first to last as the order of the times (time_order)."
+        cells.note(
+            faulty,
+            f"The order of the times in {quoted([name])} cannot be worked out from values such as "
+            f"{cells.example(faulty)}. Use numbers, dates, or numbered labels such as 'Visit 1', "
+            "or list the labels from first to last as the order of the times",
+            Argument("time_order", " (time_order)"),
+            ".",
+            kind="unordered times",
+        )
     )
 
 
-def _months(cells: Cells) -> Times:
-    parts = [found for text in cells.texts if (found := month_of_year(text))]
+def _numbers(cells: Cells) -> Floats | None:
+    if any(map(is_word, cells.texts[:100])):
+        return None
+    if (values := plain_numbers(cells)) is None:
+        numbers = read_numbers(cells, ".")
+        values = np.where(numbers.unreadable, np.nan, numbers.values)
+    return values if np.isfinite(values).all() else None
+
+
+def _months(cells: Cells, texts: list[str]) -> Times:
+    parts = [found for text in texts if (found := month_of_year(text))]
     months = np.array([12 * (full_year(year) - 1970) + month - 1 for year, month in parts])
     if all(1 <= int(year) <= 31 for year, _ in parts):  # the 24 of Jan-24 might be a day
         days = np.array([31 * month + int(year) for year, month in parts])
@@ -111,36 +148,3 @@ def _months(cells: Cells) -> Times:
             )
     seconds = months.astype("datetime64[M]").astype("datetime64[s]").astype(float)
     return Times(cells, cells.spread(seconds), clock=True)
-
-
-def _dates(cells: Cells, day_first: bool | None) -> Times:
-    slashed = [_SLASHED.fullmatch(text) for text in cells.texts]
-    if any(slashed) and day_first is None:
-        days, months = ({int(m[k]) > 12 for m in slashed if m} for k in (1, 2))
-        if any(days) == any(months):
-            raise DataError(
-                f"In {quoted([cells.name])}, dates such as "
-                f"{cells.example([bool(m) for m in slashed])} could have the day or the month "
-                "first. Say which, or write them as 2024-01-31."
-            )
-        day_first = any(days)
-
-    def unambiguous(text: str, match: re.Match[str] | None) -> str:
-        if match is None:
-            return iso_day(text) or text
-        day, month = (match[1], match[2]) if day_first else (match[2], match[1])
-        year = full_year(match[3])
-        return f"{year}-{month:0>2}-{day:0>2} {match[4] or ''}".strip() if int(month) <= 12 else ""
-
-    texts = pd.Series(list(map(unambiguous, cells.texts, slashed)), dtype=object)
-    with warnings.catch_warnings(action="ignore"):
-        moments = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True)
-        if moments.isna().any():
-            moments = pd.to_datetime(texts, format="mixed", errors="coerce", utc=True)
-    if moments.isna().any():
-        raise DataError(
-            f"{quoted([cells.name])} has {cells.example(moments.isna().to_numpy())}, which is not "
-            "a valid date. Correct it, or check whether the day comes first."
-        )
-    seconds = moments.dt.tz_localize(None).to_numpy("datetime64[ms]").astype(float) / 1000
-    return Times(cells, cells.spread(seconds), True, day_first)

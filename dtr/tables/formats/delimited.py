@@ -4,25 +4,25 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, pairwise
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from dtr.errors import DataError
 from dtr.tables.header import LOOK_AHEAD, find_header
-from dtr.tables.limits import Limits
+from dtr.tables.limits import MARGIN, Limits
+from dtr.tables.rows import Sheet
 
 DELIMITERS = "\t;,|"
 _FIRST_BYTES = 2**21
 
 
-def read_delimited(
-    text: str, limits: Limits, notes: list[str]
-) -> tuple[list[str], list[pd.Series], str]:
-    """The names, the columns and the delimiter."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+def read_delimited(text: str, limits: Limits, notes: list[str]) -> tuple[Sheet, str]:
+    """The columns of text, and the delimiter."""
+    text = _with_tabs(text.replace("\r\n", "\n").replace("\r", "\n"), limits)
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text)
     skipped = 1 if declared else 0
     text = text[declared.end() :] if declared else text
@@ -30,13 +30,30 @@ def read_delimited(
     delimiter = declared[1] if declared and declared[1] != '"' else _find_delimiter(start)
     first = _first_rows(start, delimiter)
     limits.check("columns", max((len(row) for row, _ in first), default=0) - 1)
-    header, names = find_header([row for row, _ in first], notes)
-    limits.check_shape(text.count("\n") - first[header][1], len(names))
-    body = [*text.split("\n", first[header][1]), ""][first[header][1]]
-    columns = _read_regular(body, delimiter, len(names))
+    header = find_header([row for row, _ in first], notes)
+    above, width = first[header.row][1], len(header.names)
+    limits.check_shape(text.count("\n") - above, width)
+    body = [*text.split("\n", above), ""][above]
+    columns = _read_regular(body, delimiter, width)
     if columns is None:
-        columns = _read_ragged(body, delimiter, len(names), first[header][1] + skipped, notes)
-    return names, columns, delimiter
+        columns = _read_ragged(body, delimiter, width, above + skipped, notes)
+    return Sheet(header, columns, np.arange(len(columns[0])) + header.row + 2), delimiter
+
+
+def _with_tabs(text: str, limits: Limits) -> str:
+    """sqlcmd and SQL*Plus pad columns with spaces, and show their widths by a line of dashes."""
+    ruled = re.match(r"\n*[^\n\t]+\n(-+(?: +-+)+) *\n", text)
+    if not ruled:
+        return text
+    starts = [dashes.start() for dashes in re.finditer("-+", ruled[1])]
+    limits.check_shape(text.count("\n") - MARGIN, len(starts))
+    spans = [slice(*ends) for ends in pairwise([*starts, None])]
+
+    def split(line: str) -> str:
+        aligned = not any(line[start - 1 : start].strip() for start in starts[1:])
+        return "\t".join(line[span].strip() for span in spans) if aligned else line
+
+    return "\n".join(map(split, text.split("\n")))
 
 
 def _first_rows(start: str, delimiter: str) -> list[tuple[list[str], int]]:
@@ -76,7 +93,9 @@ def _read_regular(body: str, delimiter: str, width: int) -> list[pd.Series] | No
         table = arrow_csv.read_csv(
             pa.BufferReader(body.encode("utf-8", "replace")),
             arrow_csv.ReadOptions(column_names=names, block_size=2**23),
-            arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values='"' in body),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values='"' in body, ignore_empty_lines=False
+            ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:
@@ -98,9 +117,8 @@ def _read_ragged(
                 )
             if row and row[-1].count("\n") and row[-1].count(delimiter) >= width - 1:
                 raise csv.Error
-            if any(cell.strip() for cell in row):
-                short += [line] if 1 < len(row) < width else []
-                rows.append(row[:width] + [""] * (width - len(row)))
+            short += [line] if 1 < len(row) < width and any(map(str.strip, row)) else []
+            rows.append(row[:width] + [""] * (width - len(row)))
             line = lines_above + reader.line_num + 1
     except csv.Error:
         raise DataError(

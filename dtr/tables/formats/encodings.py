@@ -2,8 +2,10 @@
 
 import codecs
 import re
+from itertools import islice
 
-from dtr.errors import DataError
+from dtr.errors import Argument, DataError, Note, Remedy
+from dtr.tables.formats.code_pages import likeliest
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -11,13 +13,6 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = [f"cp{n}" for n in (*range(1250, 1258), 850, 932, 949, 950)] + ["mac_roman", "gbk"]
-_WESTERN = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüÿßœ°µ±²³½€£§–—‘’“”…·×\u00a0")
-_KOREAN = set(  # common syllables, in general and in hospital records
-    "이다는의에을가하고지기사한로서리자도대시를인은정수아나부일어전적해상제주보스구성장국원소동과"
-    "여남계신경화위치조무요비연문내유우개중관미모방회공세생학마용실간분선진물없있음양예오니망존별"
-    "환료병약투군압혈당체령결입퇴외재발흡증암검량단호번명년월술응급반심폐뇨통합저후차항법종태"
 )
 ENCODINGS = {
     "utf-8": "Unicode (UTF-8)",
@@ -44,13 +39,17 @@ ENCODINGS = {
     "cp949": "Korean",
 }
 _FIRST_BYTES = 2**21
+_MOST_WORDS = 300
 
 
 def unknown_encoding(encoding: str | None) -> DataError:
+    """The refusal of a name that is no encoding's."""
     return DataError(f"'{encoding}' is not a known encoding. Try utf-8 or cp1252.")
 
 
-def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
+def decode(content: bytes, encoding: str | None, notes: list[str]) -> tuple[str, str | None]:
+    """The text, and its code page if that had to be guessed."""
+    guessed = None
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     start = content[:4096]
     if not (encoding or marked) and start.count(0) > len(start) / 4:
@@ -66,14 +65,14 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
                 "save it again as 'CSV UTF-8'."
             ) from None
         _refuse_damaged_utf8(content, getattr(error, "start", 0))
-        text = content.decode(guess_code_page(content, notes))
+        text = content.decode(guessed := guess_code_page(content, notes))
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if len(re.findall("[\x00-\x08\x0e-\x19]", text[:8192])) > len(text[:8192]) / 100:
         raise DataError(
             "The file holds binary data, not a table in a format that can be read. Export it as "
-            "CSV, Excel, Parquet, SPSS, Stata or SAS."
+            "CSV, Excel, ODS, Parquet, SPSS, Stata, SAS or R."
         )
-    return text
+    return text, guessed
 
 
 def _refuse_damaged_utf8(content: bytes, first_fault: int) -> None:
@@ -89,34 +88,31 @@ def _refuse_damaged_utf8(content: bytes, first_fault: int) -> None:
 
 def guess_code_page(content: bytes, notes: list[str]) -> str:
     """No file says which code page it uses, so the guess is always reported."""
-    from charset_normalizer import from_bytes
-
-    words = b" ".join(dict.fromkeys(_unusual_words(content)))
-    western = words.decode("cp1252", "replace")
-    encoding = "cp1252"
-    unusual = {c.lower() for c in western if not c.isascii()} - _WESTERN
-    if unusual or re.search(r"[^\x00-\x7f]{4}", western):
-        best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-        encoding = best.encoding if best else "latin-1"
-        if encoding == "cp949" and _rather_chinese(words):
-            encoding = "gbk"
-    try:
-        content.decode(encoding)
-    except UnicodeError:
-        encoding = "latin-1"
-    example = words.split()[0].decode(encoding, "replace")[:40]
+    words = list(dict.fromkeys(_unusual_words(content)))[:_MOST_WORDS]
+    possible = (page for page in likeliest(words) if _decodes(content, page))
+    encoding, *others = [*islice(possible, 6), "latin-1"]
+    sample = b" ".join(words[:3])
+    readings = {sample.decode(page, "replace")[:40]: page for page in [encoding, *others][::-1]}
+    example, *rivals = dict.fromkeys(sample.decode(p, "replace")[:40] for p in [encoding, *others])
     notes.append(
-        f"The file is not UTF-8, and was read as {encoding}, which gives words such as "
-        f"'{example}'. If that looks wrong, choose the encoding yourself."
+        Note(
+            f"The file is not UTF-8, and was read as {encoding}, which gives words such as "
+            f"'{example}'. If that looks wrong, choose the encoding yourself",
+            Argument("encoding", " (encoding)"),
+            ".",
+            kind="code page",
+            remedies=[Remedy(f"It is '{own}'", {"encoding": readings[own]}) for own in rivals[:2]],
+        )
     )
     return encoding
 
 
-def _rather_chinese(words: bytes) -> bool:
-    """The two code pages overlap, but Chinese read as Korean is rare syllables and old letters."""
-    korean = [c for c in words.decode("cp949", "replace") if not c.isascii()]
-    chinese = words.decode("gbk", "replace")
-    return "\ufffd" not in chinese and sum(c in _KOREAN for c in korean) < 0.4 * len(korean)
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
 
 
 def _unusual_words(content: bytes) -> list[bytes]:

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
-from dtr.tables.formats.damage import damage_reported
+from dtr.tables.formats.refusals import damage_reported
 from dtr.tables.limits import MEGABYTE, Limits
 
 _WIDTHS = {"BOOLEAN": 1, "INT32": 4, "FLOAT": 4}

@@ -7,13 +7,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from dtr.errors import DataError
+from dtr.arrays import Floats
+from dtr.errors import DataError, Note
 from dtr.tables.cells import cell_text
-from dtr.tables.formats.damage import damage_reported
 from dtr.tables.formats.encodings import guess_code_page, unknown_encoding
+from dtr.tables.formats.refusals import chosen_table, damage_reported
+from dtr.tables.formats.statistics import transport
+from dtr.tables.frames import shortest_decimals
 from dtr.tables.header import assemble
 from dtr.tables.legacy import Reread
 from dtr.tables.limits import MEGABYTE, Limits
@@ -26,40 +30,125 @@ _ICONV_NAMES = {"mac-roman": "macintosh", "utf-8-sig": "utf-8", "iso8859-1": "is
 
 
 def read_labelled(
-    content: bytes, kind: str, encoding: str | None, limits: Limits, notes: list[str]
+    content: bytes,
+    kind: str,
+    sheet: str | None,
+    encoding: str | None,
+    limits: Limits,
+    notes: list[str],
 ) -> Table:
     """Labels replace codes where every code has one; `value_codes` keeps the codes."""
     import pyreadstat
 
     def read(**options: object) -> tuple[pd.DataFrame, Any]:
+        if kind == "por":  # it has a character set of its own
+            options.pop("encoding")
         table, meta = getattr(pyreadstat, f"read_{kind}")(io.BytesIO(content), **options)
         return table, meta
 
-    package = {"sav": "an SPSS", "dta": "a Stata"}.get(kind, "a SAS")
+    package = {"sav": "an SPSS", "por": "an SPSS portable", "dta": "a Stata"}.get(kind, "a SAS")
     with damage_reported(f"{package} file"):
+        rows = 0
+        if kind == "xport":
+            tables = transport.members(content)
+            if not tables:
+                raise ValueError("no table")
+            content, rows = transport.member(content, tables[chosen_table(list(tables), sheet)])
+        elif kind == "por" and not content.rstrip(b"\r\n\x1a\0 ").endswith(b"Z"):
+            raise ValueError("the mark of its end is missing")
         raw = partial(read, disable_datetime_conversion=True)
-        most = _measure(content, partial(raw, encoding="iso-8859-1"), limits)
-        table, meta, chosen = _decoded(partial(raw, row_limit=most + 1), encoding, notes)
+        most = _measure(content, rows, partial(raw, encoding="iso-8859-1"), limits)
+        declared = {"user_missing": True} if kind == "sav" else {}
+        table, meta, chosen = _decoded(
+            partial(raw, row_limit=most + 1, **declared), encoding, notes
+        )
         limits.check_shape(*table.shape, _row_bytes(meta) / table.shape[1])
+        if len(table) < (meta.number_rows or 0):
+            raise ValueError("rows are missing")
+        _blank_declared(table, meta, notes)
         changes = _convert_times(table, meta, kind, partial(read, encoding=chosen))
-    codes = _apply_labels(table, meta.variable_value_labels, notes)
+        codes = apply_labels(table, meta.variable_value_labels, notes)
+        changes |= _shorten(table, meta)
     tidied = assemble(list(table.columns), [table[name] for name in table.columns], notes, changes)
     labels = {name: text for name, text in meta.column_names_to_labels.items() if text}
-    return replace(tidied, value_codes=codes, labels=labels)
+    guessed = None if encoding or chosen is None else codecs.lookup(chosen).name
+    return replace(tidied, value_codes=codes, labels=labels, code_page=guessed)
+
+
+def _blank_declared(table: pd.DataFrame, meta: Any, notes: list[str]) -> None:
+    """In place: the values that SPSS calls user-missing."""
+    for name, ranges in meta.missing_ranges.items():
+        labels = meta.variable_value_labels.get(name, {})
+        bounds = [(own["lo"], own["hi"]) for own in ranges]
+        table[name] = without_declared(name, table[name], bounds, labels, notes)
+
+
+def without_declared(
+    name: str,
+    column: pd.Series,
+    ranges: list[tuple[Any, Any]],
+    labels: dict[Any, str],
+    notes: list[str],
+) -> pd.Series:
+    """A column without the values that its file declares to be missing, which are reported."""
+    declared = np.zeros(len(column), bool)
+    for low, high in ranges:
+        declared |= column.between(low, high).to_numpy()
+    if declared.any():
+        codes = sorted(set(column[declared]))
+        named = [cell_text(code) + f" = {labels.get(code)}" * (code in labels) for code in codes]
+        notes.append(
+            Note(
+                f"In {quoted([name])}, {declared.sum():,} values that the file declares to be "
+                f"missing ({quoted(named, 4)}) are read as missing.",
+                kind="user-missing",
+                columns=[name],
+                rows=np.flatnonzero(declared)[:100] + 1,
+            )
+        )
+    return column.mask(declared)
+
+
+def _shorten(table: pd.DataFrame, meta: Any) -> dict[int, Reread]:
+    """In place: numbers that Stata stores in single precision, or SAS in fewer than 8 bytes."""
+    changes = {}
+    for k, name in enumerate(table.columns):
+        width, old = meta.variable_storage_width[name], table[name]
+        if not types.is_float_dtype(old):
+            continue
+        if meta.readstat_variable_types[name] == "float":
+            table[name], rule = shortest_decimals(old.to_numpy()), "single"
+        elif meta.file_format in ("xport", "sas7bdat") and 3 <= width < 7:
+            table[name], rule = _untruncated(old.to_numpy(), width, meta.file_format), "same"
+        else:
+            continue
+        changes[k] = Reread(old, rule, until=2)
+    return changes
+
+
+def _untruncated(values: Floats, width: int, kind: str) -> Floats:
+    """SAS drops a number's last bytes. This is the shortest decimal that it would store alike."""
+    power = np.frexp(values)[1]
+    if kind == "xport":  # IBM's numbers have a byte for a power of 16
+        last_bit = np.ldexp(1.0, -(-power // 4) * 4 - 8 * (width - 1))
+    else:
+        last_bit = np.ldexp(1.0, power - (8 * width - 11))
+    size, found = np.abs(values), values.copy()
+    for places in range(12, -1, -1):
+        short = np.round(size + last_bit / 2, places)
+        fits = (size <= short) & (short < size + last_bit) & (size % 1 != 0)
+        found[fits] = np.copysign(short, values)[fits]
+    return found
 
 
 def _row_bytes(meta: Any) -> int:
     return sum(max(width, 8) for width in meta.variable_storage_width.values())
 
 
-def _measure(content: bytes, read: _Read, limits: Limits) -> int:
+def _measure(content: bytes, rows: int, read: _Read, limits: Limits) -> int:
     """Refuse a file that is over a limit. Returns the most rows to read, as not all files say."""
     _, meta = read(metadataonly=True)
-    rows, widths = meta.number_rows or 0, meta.variable_storage_width
-    if content.startswith(b"HEADER RECORD*"):  # less the last header and the padding
-        rows = (len(content) - content.find(b"HEADER RECORD*******OBS") - 160) // sum(
-            widths.values()
-        )
+    rows, widths = meta.number_rows or rows, meta.variable_storage_width
     limits.check_shape(rows, meta.number_columns, _row_bytes(meta) / meta.number_columns)
     # Stata stores a text of any length once, for all the cells that hold it.
     if shared := [name for name, width in widths.items() if width == 0]:
@@ -127,7 +216,7 @@ def _convert_times(table: pd.DataFrame, meta: Any, kind: str, read: _Read) -> di
     return changes
 
 
-def _apply_labels(
+def apply_labels(
     table: pd.DataFrame, value_labels: dict[str, dict[Any, str]], notes: list[str]
 ) -> dict[str, dict[str, Any]]:
     """In place. Returns, for each column that now holds labels, their codes in order."""

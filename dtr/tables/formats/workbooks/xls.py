@@ -1,15 +1,16 @@
-"""What the workbook library does not tell of an xls file: its size once loaded, and formats."""
+"""What the workbook library does not tell of an xls file: its size once loaded, and its marks."""
 
 import struct
 from collections.abc import Iterator
 
 import numpy as np
 
-from dtr.tables.formats.workbooks.marks import Formatted, telling_styles
+from dtr.tables.formats.workbooks.marks import Marks, telling_styles
 from dtr.tables.limits import MEGABYTE, Limits
 
 _FORMAT, _STYLE, _SHEET, _END, _TEXTS, _CONTINUE = 0x41E, 0xE0, 0x85, 0x0A, 0xFC, 0x3C
 _NUMBERS, _RUN_OF_NUMBERS, _SHARED_TEXT = (0x203, 0x27E, 0x06), 0xBD, 0xFD
+_ROW, _COLUMNS, _TRUTH_OR_ERROR, _FORMULA = 0x208, 0x7D, 0x205, 0x06
 
 
 def _chain(content: bytes, size: int, following: list[int], sector: int) -> bytes:
@@ -83,7 +84,8 @@ def _text_lengths(records: list[bytes]) -> Iterator[int]:
         at += (length << (flags & 1)) + 4 * runs + extra
 
 
-def formatted_cells(content: bytes, sheet: int) -> Formatted:
+def marks(content: bytes, sheet: int) -> Marks:
+    """All but the merged ranges, which the library knows."""
     stream = _workbook_stream(content)
     codes, format_ids, starts = {}, [], []
     for kind, record in _records(stream):
@@ -96,13 +98,27 @@ def formatted_cells(content: bytes, sheet: int) -> Formatted:
             starts.append(struct.unpack_from("<I", record)[0])
         elif kind == _END:
             break
-    found: Formatted = []
-    if styles := telling_styles(format_ids, codes):
-        end = min((start for start in starts if start > starts[sheet]), default=len(stream))
-        for kind, record in _records(stream[:end], starts[sheet]):
-            if kind in (*_NUMBERS, _RUN_OF_NUMBERS):
-                row, column = struct.unpack_from("<HH", record)
-                for k in range(len(record) // 6 - 1 if kind == _RUN_OF_NUMBERS else 1):
-                    if (style := struct.unpack_from("<H", record, 4 + 6 * k)[0]) in styles:
-                        found.append((row, column + k, styles[style]))
+    found, styles, computed = Marks(), telling_styles(format_ids, codes), False
+    if not starts:
+        return found
+    end = min((start for start in starts if start > starts[sheet]), default=len(stream))
+    for kind, record in _records(stream[:end], starts[sheet]):
+        if len(record) < 8:
+            continue
+        row, column = struct.unpack_from("<HH", record)
+        if styles and kind in (*_NUMBERS, _RUN_OF_NUMBERS):
+            for k in range(len(record) // 6 - 1 if kind == _RUN_OF_NUMBERS else 1):
+                if (style := struct.unpack_from("<H", record, 4 + 6 * k)[0]) in styles:
+                    found.formatted.append((row, column + k, styles[style]))
+        result = record[6] if kind == _FORMULA and record[12:14] == b"\xff\xff" else None
+        computed = computed or (kind == _FORMULA and result != 3)
+        if result == 2 or (kind == _TRUTH_OR_ERROR and record[7]):
+            found.errors.append((row, column))
+        elif result == 3:  # an empty text, which is also what programs that cannot compute write
+            found.uncomputed.append((row, column))
+        elif kind == _ROW and record[12] & 0x20:
+            found.hidden_rows.append(range(row, row + 1))
+        elif kind == _COLUMNS and record[8] & 1:  # it starts with the first column and the last
+            found.hidden_columns.append(range(row, column + 1))
+    found.uncomputed = [] if computed else found.uncomputed
     return found

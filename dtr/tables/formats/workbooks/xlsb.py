@@ -1,27 +1,20 @@
-"""What the workbook library does not tell of an xlsb file: its size, formats and merged cells."""
+"""What the workbook library does not tell of an xlsb file: its size once loaded, and its marks."""
 
 import struct
 import zipfile
 from collections.abc import Iterator
 
-from dtr.tables.formats.workbooks.marks import Formatted, telling_styles
+from dtr.tables.formats.workbooks.marks import Marks, telling_styles
 from dtr.tables.formats.workbooks.xlsx import linked_part
 from dtr.tables.limits import MEGABYTE, Limits
 
-_ROW, _SHARED_TEXT, _TEXT, _FORMAT, _STYLE, _SHEET, _MERGED, _STYLES = (
-    0,
-    7,
-    19,
-    44,
-    47,
-    156,
-    176,
-    617,
-)
-_VALUES = range(2, 12)
+_ROW, _SHARED_TEXT, _TEXT, _FORMAT, _STYLE, _COLUMNS = 0, 7, 19, 44, 47, 60
+_SHEET, _MERGED, _STYLES = 156, 176, 617
+_VALUES, _ERRORS = range(2, 12), (3, 11)
 
 
 def is_xlsb(archive: zipfile.ZipFile) -> bool:
+    """Whether a workbook is in Excel's binary format."""
     return "xl/workbook.bin" in archive.namelist()
 
 
@@ -45,31 +38,26 @@ def _records(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[int, bytes]]
             yield kind, part.read(number())
 
 
+def _number(record: bytes, at: int = 0) -> int:
+    return int(struct.unpack_from("<I", record, at)[0])
+
+
 def _text(record: bytes, at: int) -> str:
-    length = struct.unpack_from("<I", record, at)[0]
-    return record[at + 4 : at + 4 + 2 * length].decode("utf-16-le", "replace")
-
-
-def _cells(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[int, int, int, int | None]]:
-    """The row, column and style of each cell with a value, and which shared text it shows."""
-    row = 0
-    for kind, record in _records(archive, name):
-        if kind == _ROW:
-            row = struct.unpack_from("<I", record)[0]
-        elif kind in _VALUES:
-            column, style = struct.unpack_from("<II", record)
-            text = struct.unpack_from("<I", record, 8)[0] if kind == _SHARED_TEXT else None
-            yield row, column, style & 0xFFFFFF, text
+    return record[at + 4 : at + 4 + 2 * _number(record, at)].decode("utf-16-le", "replace")
 
 
 def measure(archive: zipfile.ZipFile, limits: Limits) -> None:
+    """Refuse a workbook that is over a limit, without loading it."""
     lengths = [len(r) for kind, r in _records(archive, "xl/sharedStrings.bin") if kind == _TEXT]
     for name in archive.namelist():
         if name.startswith("xl/worksheets/sheet") and name.endswith(".bin"):
-            rows = columns = size = 0
-            for row, column, _, text in _cells(archive, name):
-                rows, columns = max(rows, row), max(columns, column + 1)
-                size += 0 if text is None else lengths[text] // 2
+            row = rows = columns = size = 0
+            for kind, record in _records(archive, name):
+                if kind == _ROW:
+                    row = _number(record)
+                elif kind in _VALUES:
+                    rows, columns = max(rows, row), max(columns, _number(record) + 1)
+                    size += lengths[_number(record, 8)] // 2 if kind == _SHARED_TEXT else 0
             limits.check_sheet(rows + 1, columns)
             limits.check("unpacked_mb", size / MEGABYTE)
 
@@ -80,7 +68,8 @@ def _sheet_part(archive: zipfile.ZipFile, sheet: str) -> str:
     return linked_part(archive, "xl/_rels/workbook.bin.rels", links[sheet])
 
 
-def formatted_cells(archive: zipfile.ZipFile, sheet: str) -> Formatted:
+def marks(archive: zipfile.ZipFile, sheet: str) -> Marks:
+    """The marks of one sheet."""
     codes: dict[int, str] = {}
     format_ids: list[int] = []
     for kind, record in _records(archive, "xl/styles.bin"):
@@ -90,12 +79,18 @@ def formatted_cells(archive: zipfile.ZipFile, sheet: str) -> Formatted:
             format_ids = []
         elif kind == _STYLE:
             format_ids.append(struct.unpack_from("<H", record, 2)[0])
-    styles = telling_styles(format_ids, codes)
-    cells = _cells(archive, _sheet_part(archive, sheet)) if styles else ()
-    return [(row, column, styles[style]) for row, column, style, _ in cells if style in styles]
-
-
-def merged_ranges(archive: zipfile.ZipFile, sheet: str) -> list[tuple[tuple[int, ...], ...]]:
-    records = _records(archive, _sheet_part(archive, sheet))
-    ranges = (struct.unpack("<4I", record) for kind, record in records if kind == _MERGED)
-    return [(bounds[::2], bounds[1::2]) for bounds in ranges]
+    found, styles, row = Marks(), telling_styles(format_ids, codes), 0
+    for kind, record in _records(archive, _sheet_part(archive, sheet)):
+        if kind == _ROW:
+            row = _number(record)
+            found.hidden_rows += [range(row, row + 1)] * bool(record[11] & 0x10)
+        elif kind in _ERRORS:
+            found.errors.append((row, _number(record)))
+        elif kind in _VALUES and (style := _number(record, 4) & 0xFFFFFF) in styles:
+            found.formatted.append((row, _number(record), styles[style]))
+        elif kind == _COLUMNS and record[16] & 1:
+            found.hidden_columns.append(range(_number(record), _number(record, 4) + 1))
+        elif kind == _MERGED:
+            first_row, last_row, first_column, last_column = struct.unpack("<4I", record)
+            found.merged.append((first_row, first_column, last_row, last_column))
+    return found

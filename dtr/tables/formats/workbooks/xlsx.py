@@ -1,4 +1,4 @@
-"""What the workbook library does not tell of an xlsx file: its size once loaded, and formats."""
+"""What the workbook library does not tell of an xlsx file: its size once loaded, and its marks."""
 
 import posixpath
 import re
@@ -11,12 +11,13 @@ import numpy as np
 
 from dtr.arrays import Ints
 from dtr.errors import DataError
-from dtr.tables.formats.workbooks.marks import Formatted, telling_styles
+from dtr.tables.formats.workbooks.marks import Marks, column_number, sums_up, telling_styles
 from dtr.tables.limits import MEGABYTE, Limits
 
 _CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
 _UNUSUAL_CELL = re.compile(rb'<(?:\w+:)?c(?:>|\s(?!r="[A-Z]))')
 _SHARED = re.compile(rb"""t=["']s["'][^<]*<(?:\w+:)?v>(\d{1,9})<""")
+_MARKED = re.compile(rb"""hidden=["'][1t]| t=["']e["']|<(?:\w+:)?f[ >/]""")
 _REFERENCE = re.compile(r"\$?([A-Za-z]+)\$?(\d+)")
 
 
@@ -27,8 +28,8 @@ def measure(archive: zipfile.ZipFile, limits: Limits) -> None:
     names = [part.filename for part in parts]
     if not any(name.startswith("xl/") for name in names):
         raise DataError(
-            "This is a zip archive or a document, not an Excel workbook. Unpack it, or "
-            "save the table as xlsx or CSV."
+            "This is a zip archive or a document, not a workbook. Unpack it, or save the table "
+            "as xlsx or CSV."
         )
     lengths = _shared_lengths(archive)
     for name in names:
@@ -64,7 +65,7 @@ def _measure_sheet(archive: zipfile.ZipFile, name: str, lengths: Ints, limits: L
     rows = columns = text = 0
     usual = True
 
-    def reach(row: int, column: int, _style: int = 0) -> None:
+    def reach(row: int, column: int) -> None:
         nonlocal rows, columns
         if row > rows or column > columns:
             rows, columns = max(rows, row), max(columns, column)
@@ -75,55 +76,78 @@ def _measure_sheet(archive: zipfile.ZipFile, name: str, lengths: Ints, limits: L
             usual = usual and not _UNUSUAL_CELL.search(chunk)
             if cells := _CELL.findall(chunk):
                 letters, numbers = (set(side) for side in zip(*cells, strict=True))
-                reach(max(map(int, numbers)) - 1, max(_column(c.decode()) for c in letters))
+                reach(max(map(int, numbers)) - 1, max(column_number(c.decode()) for c in letters))
             used = np.array(list(map(int, _SHARED.findall(chunk))), np.int64)
             text += int(lengths[used[used < len(lengths)]].sum())
             limits.check("unpacked_mb", text / MEGABYTE)
     if not usual:
-        _walk_cells(archive, name, reach)
+        _Sheet({}, reach).walk(archive, name)
 
 
-def _column(letters: str) -> int:
-    return sum((ord(c) - 64) * 26**k for k, c in enumerate(reversed(letters.upper()))) - 1
+class _Sheet:
+    """A walk through a sheet's cells, which some writers save without their addresses."""
 
+    def __init__(self, styles: dict[int, int], reach: Callable[[int, int], None] | None) -> None:
+        self.marks, self.styles, self.reach = Marks(), styles, reach
+        self.row = self.column = -1
+        self.cell: dict[str, str] = {}
+        self.texts: dict[str, str] = {}  # inside the cell, by element
+        self.inside = ""
 
-def _walk(
-    archive: zipfile.ZipFile, name: str, visit: Callable[[str, dict[str, str]], None]
-) -> None:
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = lambda tag, attributes: visit(tag.rpartition(":")[2], attributes)
-    with archive.open(name) as part:
-        parser.ParseFile(part)
+    def walk(self, archive: zipfile.ZipFile, name: str) -> Marks:
+        parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.CharacterDataHandler = lambda text: self.texts.setdefault(self.inside, text)
+        with archive.open(name) as part:
+            parser.ParseFile(part)
+        return self.marks
 
-
-def _walk_cells(
-    archive: zipfile.ZipFile, name: str, visit: Callable[[int, int, int], None]
-) -> None:
-    """Visit the row, column and style of each cell with a value. Some writers omit addresses."""
-    row, column, style = -1, -1, 0
-
-    def element(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal row, column, style
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        self.inside = tag = tag.rpartition(":")[2]
+        hidden = attributes.get("hidden") in ("1", "true")
         if tag == "c":
-            column, style = column + 1, int(attributes.get("s", 0))
+            self.column, self.cell, self.texts = self.column + 1, attributes, {}
             if at := _REFERENCE.fullmatch(attributes.get("r", "")):
-                row, column = int(at[2]) - 1, _column(at[1])
-        elif tag in ("v", "is"):
-            visit(row, column, style)
+                self.row, self.column = int(at[2]) - 1, column_number(at[1])
+        elif tag == "f":
+            self.cell["formula"] = ""
+        elif tag in ("v", "is") and self.reach:
+            self.reach(self.row, self.column)
         elif tag == "row":
-            row, column = int(attributes.get("r", row + 2)) - 1, -1
+            self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
+            self.marks.hidden_rows += [range(self.row, self.row + 1)] * hidden
+        elif tag == "col" and hidden:
+            first, last = int(attributes["min"]), int(attributes["max"])
+            self.marks.hidden_columns.append(range(first - 1, last))
 
-    _walk(archive, name, element)
+    def _end(self, tag: str) -> None:
+        self.inside = ""
+        if tag.rpartition(":")[2] != "c":
+            return
+        marks, at = self.marks, (self.row, self.column)
+        if "v" in self.texts and (style := int(self.cell.get("s", 0))) in self.styles:
+            marks.formatted.append((*at, self.styles[style]))
+        if self.cell.get("t") == "e":
+            marks.errors.append(at)
+        elif "formula" in self.cell and "v" not in self.texts and self.cell.get("t") != "str":
+            marks.uncomputed.append(at)
+        if "f" in self.texts and sums_up(self.texts["f"], *at):
+            marks.summaries.append(self.row)
 
 
 def _elements(archive: zipfile.ZipFile, name: str) -> list[tuple[str, dict[str, str]]]:
     found: list[tuple[str, dict[str, str]]] = []
     if name in archive.namelist():
-        _walk(archive, name, lambda tag, attributes: found.append((tag, attributes)))
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = lambda tag, own: found.append((tag.rpartition(":")[2], own))
+        with archive.open(name) as part:
+            parser.ParseFile(part)
     return found
 
 
-def formatted_cells(archive: zipfile.ZipFile, sheet: str) -> Formatted:
+def marks(archive: zipfile.ZipFile, sheet: str) -> Marks:
+    """All but the merged ranges, which the library knows."""
     codes: dict[int, str] = {}
     format_ids, section = [], ""
     for tag, attributes in _elements(archive, "xl/styles.xml"):
@@ -133,15 +157,11 @@ def formatted_cells(archive: zipfile.ZipFile, sheet: str) -> Formatted:
             codes[int(attributes["numFmtId"])] = attributes.get("formatCode", "")
         elif (section, tag) == ("cellXfs", "xf"):
             format_ids.append(int(attributes.get("numFmtId", 0)))
-    found: Formatted = []
-    if styles := telling_styles(format_ids, codes):
-
-        def visit(row: int, column: int, style: int) -> None:
-            if style in styles:
-                found.append((row, column, styles[style]))
-
-        _walk_cells(archive, _sheet_part(archive, sheet), visit)
-    return found
+    styles, name = telling_styles(format_ids, codes), _sheet_part(archive, sheet)
+    with archive.open(name) as part:
+        if not (styles or any(map(_MARKED.search, _chunks(part, b"row>")))):
+            return Marks()  # without the walk, which is slow
+    return _Sheet(styles, None).walk(archive, name)
 
 
 def _sheet_part(archive: zipfile.ZipFile, sheet: str) -> str:
@@ -152,6 +172,7 @@ def _sheet_part(archive: zipfile.ZipFile, sheet: str) -> str:
 
 
 def linked_part(archive: zipfile.ZipFile, list_of_links: str, link: str) -> str:
+    """The name, in the archive, of the part that a link leads to."""
     links = _elements(archive, list_of_links)
     target = next(found["Target"] for _, found in links if found.get("Id") == link)
     return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
