@@ -20,6 +20,7 @@ class Stage:
     count: int
     remaining: int
     unit: Unit  # of what remains
+    asked: bool = False  # `text` is a formula of the user's, which those excluded do not meet
 
     @property
     def excluded(self) -> int:
@@ -42,9 +43,9 @@ class Flow:
     unit: Unit
     stages: list[Stage] = field(default_factory=list)
 
-    def _add(self, kind: StageKind, text: str, count: int) -> None:
+    def _add(self, kind: StageKind, text: str, count: int, asked: bool = False) -> None:
         self.remaining -= 0 if kind in ("start", "remark") else count
-        self.stages.append(Stage(kind, text, count, self.remaining, self.unit))
+        self.stages.append(Stage(kind, text, count, self.remaining, self.unit, asked))
 
     def start(self, text: str) -> None:
         """Record the count before anything is excluded."""
@@ -53,8 +54,8 @@ class Flow:
     def exclude_by(self, criterion: str, failed: int, missing: int) -> None:
         """One of the user's criteria. Those who lack a value that it needs are counted apart."""
         if missing:
-            self._add("missing", criterion, missing)
-        self._add("excluded", criterion, failed)
+            self._add("missing", criterion, missing, asked=True)
+        self._add("excluded", criterion, failed, asked=True)
 
     def narrow_to(self, remaining: int, criterion: str) -> None:
         """One of our own criteria, if it excluded anyone."""

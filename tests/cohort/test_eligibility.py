@@ -12,6 +12,7 @@ import dtr
 from dtr.cohort.cohort import build_cohort, read_new_patients
 from dtr.cohort.prepare.eligibility import count_meeting
 from dtr.cohort.reshape.parsed import Expected
+from dtr.storage.layouts import layout_from_json
 from dtr.tables.table import Table
 from tests.samples import history
 
@@ -236,6 +237,41 @@ def test_a_derived_treatment_and_outcome_leave_their_sources_out_of_the_decision
 def test_formulas_that_cannot_work_are_refused(changes, message):
     with pytest.raises(dtr.DataError, match=message):
         cohort_of(**changes)
+
+
+def test_a_saved_regime_derives_from_raw_columns_and_advises_only_the_eligible():
+    table = visits(800)
+    layout = replace(LONG, derive=SHOCK, eligible=["age >= 18 and drug < 2"])
+    assert layout_from_json(layout.to_json()) == layout
+    cohort = build_cohort(table, layout)
+    assert cohort.schema.criteria == ("age >= 18",)  # a new patient has no treatment yet
+    regime = dtr.load(dtr.fit(cohort, dtr.Settings(repeats=1), threads=1).to_bytes())
+    new = pd.DataFrame({"ID": [1, 2, 3, 4], "Day": 0, "Age": [50, 50, 12, None]})
+    new = new.assign(HR=[140, 60, 140, 140], SBP=[70, 140, 70, 70])
+    advice = regime.recommend(new)
+    assert advice["treat"].astype(float).fillna(-1).tolist() == [1, 0, -1, -1]
+    assert all("age >= 18" in reason for reason in advice["recommendation"][2:])
+    with pytest.raises(dtr.DataError, match="no column 'age'"):
+        regime.recommend(new.drop(columns="Age"))
+    only_derived = cohort_of(derive=SHOCK, ignore=["hr", "sbp"])
+    with pytest.raises(dtr.DataError, match="'shock' is derived from 'hr', 'sbp'"):
+        read_new(only_derived, new.drop(columns="SBP"))
+    cells = read_new(only_derived, VISITS[::-1]).raw.cells
+    np.testing.assert_array_equal(cells["hr"], PATIENTS[["hr_0", "hr_1"]])
+
+
+@pytest.mark.parametrize(("name", "kinds"), [("PARAMCD", ["OS", "PFS"]), ("etype", [1, 2])])
+def test_a_row_for_each_endpoint_is_mended_by_the_filter_on_offer(name, kinds):
+    table = PATIENTS.assign(id=PATIENTS.index)
+    stacked = pd.concat(
+        [table.assign(**{name: kinds[0]}), table.assign(**{name: kinds[1]}, y=table["y"] + 1)]
+    )
+    layout = replace(WIDE, id="id")
+    with pytest.raises(dtr.DataError, match=f"rows differ in '{name}'") as refusal:
+        build_cohort(stacked, layout)
+    mended = build_cohort(stacked, remedied(layout, refusal.value.note.remedies[0]))
+    assert mended.digest == build_cohort(table, layout).digest
+    assert len(read_new(mended, table)) == len(table)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""What the patients were like, and how they fared, by their first treatment."""
