@@ -11,6 +11,7 @@ from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.columns.codes import without_codes
 from dtr.cohort.extract.combine import Joined, is_extract, join_extract, with_measurements
 from dtr.cohort.extract.join import join_patients
+from dtr.cohort.extract.match import with_one_id
 from dtr.cohort.flow import Flow, Stage
 from dtr.cohort.formulas.syntax import text_of
 from dtr.cohort.histories import Histories, Records, encode
@@ -150,7 +151,7 @@ def one_table(
     tables = listed(given)
     flow = Flow(len(tables[0]), "rows")
     flow.start("Rows in the first table" if tables[1:] else "Rows in the table")
-    tables = whole = [_usable(table, limits, notes) for table in tables]
+    tables = whole = with_one_id([_usable(table, limits, notes) for table in tables], layout, notes)
     flow.narrow_to(len(tables[0]), "Empty rows")
     if trained is None:
         notes[:0] = reading_notes(tables)
@@ -260,6 +261,6 @@ def _joined_by_id(tables: list[Table], layout: Layout, notes: list[str]) -> Tabl
         if layout.id is None:
             needed = "Joining tables needs a patient id. Name its column ("
             raise DataError(Note(needed, Argument("id"), ")."))
-        table = join_patients(table, extra, layout.id)
+        table = join_patients(table, extra, layout.id, getattr(layout, "ignore", None))
     notes += [note for note in table.notes if note not in told]
     return table

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -90,7 +90,7 @@ def read_outcome(
             cells = without_unknown(cells, notes)
         keys = list(map(canonical, cells.texts))
         if codes and layout.event is None and len(set(keys)) > 2:
-            cells = Cells(name, [codes.get(key, key) for key in keys], cells.codes)
+            cells = replace(cells, texts=[codes.get(key, key) for key in keys])
             notes.append(f"The outcome {quoted([name])} is the score behind its labels.")
         numbers = read_numbers(cells, ".")
         if layout.event is not None or (numbers.unreadable.any() and not numbers.mostly):

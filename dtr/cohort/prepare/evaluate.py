@@ -6,7 +6,7 @@ seconds, and a text is its place in a list of the texts that have been met.
 
 import difflib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property, reduce
 
@@ -188,8 +188,7 @@ class Evaluator:
         if node.kind == "truth":
             return _truths(cells, node)
         if codes:
-            texts = [codes.get(canonical(text), text) for text in cells.texts]
-            cells = Cells(name, texts, cells.codes)
+            cells = replace(cells, texts=[codes.get(canonical(t), t) for t in cells.texts])
         numbers = read_numbers(cells, ".")
         if numbers.unreadable.any():
             raise FormulaError(
@@ -211,6 +210,7 @@ class Evaluator:
             raise FormulaError(f"{problem} Name another column.", node.at)
         times = read_times(self.table, node.name, self.day_first, blanks=True)
         self.day_first = times.day_first if self.day_first is None else self.day_first
+        self.notes += times.notes
         return times.keys
 
     def _over_the_past(self, node: Call) -> Floats:
