@@ -40,12 +40,12 @@ class Study:
         cls, cohort: Cohort, settings: Settings, protocols: Sequence[Protocol], variants: int
     ) -> "Study":
         """Of this cohort, it keeps only the layout and the digests."""
-        digests = (getattr(cohort, "table_digests", ()), cohort.key, cohort.simulated)
+        digests = (cohort.table_digests, cohort.key, cohort.simulated)
         return cls(cohort.layout, settings, tuple(protocols), variants, *digests)
 
     def changes(self, cohort: Cohort) -> list[Note]:
         """Why the results on this cohort may not be those that were saved."""
-        found, theirs = [], getattr(cohort, "table_digests", ())
+        found, theirs = [], cohort.table_digests
         new = [str(k) for k, digest in enumerate(theirs, 1) if digest not in self.tables]
         if cohort.key != self.cohort:
             cause = "These are not the tables that the study was saved with"
