@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -24,18 +24,28 @@ Progress: TypeAlias = Callable[[float, str], None]
 
 
 def array_bytes(value: object, seen: set[int] | None = None) -> int:
-    """The memory held by the arrays that can be reached from a value."""
-    seen = set() if seen is None else seen
-    if id(value) in seen or isinstance(value, str | float | int | type):
-        return 0
-    seen.add(id(value))
-    if isinstance(value, np.ndarray):
-        return value.nbytes
-    if isinstance(value, dict):
-        value = list(value.values())
-    if isinstance(value, list | tuple):
-        return sum(array_bytes(item, seen) for item in value)
-    return sum(array_bytes(item, seen) for item in list(getattr(value, "__dict__", {}).values()))
+    """The memory held by the arrays that can be reached from a value, other than those `seen`."""
+    return sum(_arrays(value, set() if seen is None else seen).values())
+
+
+def _arrays(value: object, seen: set[int]) -> dict[int, int]:
+    """The size of each, by its identity. Records that compare by value hold none."""
+    found, todo = {}, [value]
+    while todo:
+        if isinstance(own := todo.pop(), str | float | int | type) or id(own) in seen:
+            continue
+        seen.add(id(own))
+        if isinstance(own, np.ndarray) and isinstance(own.base, np.ndarray):
+            todo.append(own.base)
+        elif isinstance(own, np.ndarray):
+            found[id(own)] = own.nbytes
+        elif isinstance(own, list | tuple):
+            todo += own
+        elif isinstance(own, dict):
+            todo += list(own.values())
+        elif not getattr(getattr(own, "__dataclass_params__", None), "eq", False):
+            todo += list(getattr(own, "__dict__", {}).values())
+    return found
 
 
 class Memo:
@@ -46,8 +56,9 @@ class Memo:
 
     def __init__(self, max_bytes: int, max_items: int = 400) -> None:
         self._max_bytes, self._max_items = max_bytes, max_items
-        self._items: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
-        self._lock = threading.Lock()
+        self._items: OrderedDict[Hashable, tuple[Any, dict[int, int]]] = OrderedDict()
+        self._holders, self._lock = Counter[tuple[int, int]](), threading.Lock()
+        self.bytes = 0  # an array that several results share counts once
 
     def get(self, key: Hashable) -> Any:
         """The result under this key, or None."""
@@ -59,27 +70,30 @@ class Memo:
 
     def put(self, key: Hashable, value: object) -> None:
         """Keep a result, and forget the oldest if there is then too much."""
-        size = array_bytes(value)
+        arrays = _arrays(value, set())
         with self._lock:
-            self._items[key] = (value, size)
-            total = sum(size for _, size in self._items.values())
+            if key in self._items:
+                self._forget(key)
+            self._items[key] = (value, arrays)
+            self.bytes += sum(own[1] for own in arrays.items() if own not in self._holders)
+            self._holders.update(arrays.items())
             while len(self._items) > 1 and (
-                total > self._max_bytes or len(self._items) > self._max_items
+                self.bytes > self._max_bytes or len(self._items) > self._max_items
             ):
-                total -= self._items.popitem(last=False)[1][1]
-
-    @property
-    def bytes(self) -> int:
-        """The size of the arrays held."""
-        with self._lock:
-            return sum(size for _, size in self._items.values())
+                self._forget(next(iter(self._items)))
 
     def trim(self, max_bytes: int) -> None:
         """Forget until less than this is held, for once."""
         with self._lock:
-            total = sum(size for _, size in self._items.values())
-            while self._items and total >= max_bytes:
-                total -= self._items.popitem(last=False)[1][1]
+            while self._items and self.bytes >= max_bytes:
+                self._forget(next(iter(self._items)))
+
+    def _forget(self, key: Hashable) -> None:
+        for array in self._items.pop(key)[1].items():
+            self._holders[array] -= 1
+            if not self._holders[array]:
+                del self._holders[array]
+                self.bytes -= array[1]
 
 
 def available_threads() -> int:

@@ -1,8 +1,8 @@
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy  # noqa: F401  (loads the BLAS)
+import numpy as np
 
-from dtr.work import _blas, serial_blas
+from dtr.work import Memo, _blas, serial_blas
 
 
 def test_linear_algebra_is_serial_whichever_thread_asks_after_whichever_other():
@@ -17,3 +17,14 @@ def test_linear_algebra_is_serial_whichever_thread_asks_after_whichever_other():
     with ThreadPoolExecutor(1) as lasting:
         assert [inside(), lasting.submit(inside).result(), inside()] == [{1}] * 3
     assert threads() == before
+
+
+def test_an_array_that_results_share_counts_once_and_until_the_last_of_them_goes():
+    memo, shared = Memo(max_bytes=1000, max_items=2), np.zeros(100)
+    memo.put("a", shared)
+    memo.put("b", {"view": shared[:10], "own": np.zeros(10)})
+    assert memo.bytes == 880 and memo.get("a") is shared
+    memo.put("c", "no arrays")
+    assert memo.bytes == 800 and memo.get("b") is None
+    memo.trim(0)
+    assert memo.bytes == 0
