@@ -16,6 +16,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.errors import Cancelled, DataError, DataWarning
 from dtr.evaluation import given
 from dtr.evaluation.comparison import Comparison, assess
+from dtr.evaluation.describe.table_one import TableOne, table_one
 from dtr.evaluation.diagnostics.checks import Checks
 from dtr.evaluation.explore.importance import Importance, drivers_table, held_out_importance
 from dtr.evaluation.explore.subgroups import subgroups
@@ -147,6 +148,16 @@ class Analysis:
         applied = given.apply(policy, self.cohort, columns)
         rival = None if against is None else given.apply(against, self.cohort, columns)
         return given.judge(self.cohort, self.settings, applied, self.work, rival)
+
+    def table_one(self) -> pd.DataFrame:
+        """The patients at their first decision, by the treatment that they then got, with the
+        standardised differences before and after adjustment."""
+        return self.baseline().frame()
+
+    @remembered("settings")
+    def baseline(self) -> TableOne:
+        """The figures of `table_one`."""
+        return table_one(self.cohort, self.settings, self.work)
 
     def subgroups(self, variables: Sequence[str] = (), outcome: str | None = None) -> pd.DataFrame:
         """The contrast within each level of these variables, and each quarter of `risk`.

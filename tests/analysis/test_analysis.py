@@ -14,7 +14,7 @@ from dtr.regime.methods import METHODS
 from tests.samples import LONG, long_table
 
 HIGH = dtr.Protocol([([("lactate", ">", 2)], 1)], otherwise=0)
-SETTINGS = dtr.Settings(trees=20)
+SETTINGS = dtr.Settings(trees=20, repeats=1)
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +45,8 @@ def ask_everything(analysis):
         analysis.check(),
         analysis.drivers().to_dict(),
         analysis.evaluate(HIGH),
+        analysis.table_one(),
+        analysis.subgroups(["age"]),
     ]
 
 
