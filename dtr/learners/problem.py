@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -34,6 +34,8 @@ class Problem:
     seed: int
     work: Work
     as_published: bool = False  # no support check and no gate, as in the paper
+    strata: Ints | None = None  # within which a crude effect is taken; None where none is wanted
+    halves: tuple[Bools, ...] = ()  # `held` in each of the further splits of the patients
 
     def take(self, rows: Ints | Bools) -> "Problem":
         return replace(
@@ -45,7 +47,16 @@ class Problem:
             adjustment=self.adjustment[rows],
             supported=self.supported[rows],
             held=self.held[rows],
+            strata=None if self.strata is None else self.strata[rows],
+            halves=tuple(half[rows] for half in self.halves),
         )
+
+    def repeats(self) -> "list[Problem]":
+        """The problem under each split of the patients into halves."""
+        return [
+            replace(self, held=half, halves=(), seed=self.seed + (k << 32))
+            for k, half in enumerate((self.held, *self.halves))
+        ]
 
     def mix(self, rows: Ints | Bools) -> Floats:
         sample = self.sample
@@ -75,7 +86,22 @@ class Problem:
             why = Why.NO_EVIDENCE
         covariance = found.covariance * (widen * student(found.freedom, 0.025) / Z95) ** 2
         parts = (found.value, covariance, counts, mix, *self._mean_outcome(rows), option, int(why))
-        return Groups(*(np.array([part]) for part in parts))
+        fields: list[Any] = [np.array([part]) for part in parts]
+        crude = None if self.strata is None else self._crude(rows, self.strata[rows])[None]
+        return replace(Groups(*fields), crude=crude)
+
+    def _crude(self, rows: Ints, strata: Ints) -> Floats:
+        """Each option's effect by least squares, with a mean for each stratum and no more."""
+        k, weight = self.sample.n_options, self.sample.weight[rows]
+        cell, size = strata * k + self.sample.treatment[rows], (strata.max(initial=0) + 1) * k
+        count, total = (
+            np.bincount(cell, w, size).reshape(-1, k) for w in (weight, weight * self.outcome[rows])
+        )
+        share = count / np.maximum(count.sum(axis=1, keepdims=True), 1e-100)
+        information = np.diag(count.sum(axis=0)) - share.T @ count
+        moment = total.sum(axis=0) - total.sum(axis=1) @ share
+        ridge = np.eye(k - 1) * (1e-9 * weight.sum() + 1e-100)
+        return np.append(0.0, np.linalg.solve(information[1:, 1:] + ridge, moment[1:]))
 
     def _mean_outcome(self, rows: Ints) -> tuple[float, float]:
         if len(rows) == 0:
@@ -109,10 +135,14 @@ class Model(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Learned:
+    """A model, and what it made of its training rows."""
+
     model: Model
     effect: Floats  # for the training rows; out of bag where the model has a bag
     # Where `effect` has seen a row's own outcome, a way to get predictions that have not.
     held_out: Callable[[], Floats] | None = None
+    half: int | None = None  # of a tree: the split whose held half fills it; None if everyone does
+    p_value: float | None = None  # of a formula: for there being any effect at all
 
 
 def with_reference(effects: Floats) -> Floats:

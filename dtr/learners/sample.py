@@ -15,6 +15,8 @@ CHUNK = 20_000  # rows whose every term is in memory at once, in double precisio
 
 @dataclass(frozen=True, eq=False)
 class Sample:
+    """Histories as numbers, codes and terms, with the option that each row was given."""
+
     x: Floats  # numbers, and categories by index; NaN where missing
     bins: Bins
     codes: Array
@@ -119,6 +121,7 @@ def thinned(n: int, most: int) -> Ints:
 
 
 def chunks(n: int) -> list[Ints]:
+    """The rows, few enough at a time to hold all their terms in memory."""
     return np.split(np.arange(n), range(CHUNK, n, CHUNK))
 
 

@@ -12,6 +12,10 @@ WORTH_A_LEAF = 0.002  # of the benefit at stake: less, and a card's rule is not 
 DEEPER = 4.0  # more evidence below the first split, where luck has more places to try; simulated
 POOLED = 6.0  # the most that is asked besides, for giving up a clear overall effect; simulated
 DETAIL = 0.02  # how much telling effects apart counts, beside deciding well; simulated
+LOOKED_AHEAD = 4  # the pilot's most telling columns, among which a tree looks ahead; cost
+AHEAD_DEPTH = 1  # the levels at which it does; cost
+HARM = 6.0  # the evidence for a harmed part of a leaf, besides the cost of searching; simulated
+EDGE = 0.6  # of the leaf's benefit: a bucket beside that part with less joins it; simulated
 MAX_SHAPING = 40_000  # rows; cost
 GAP_TRIES = 20  # how many groups with a missing value a tree is taken to test; judged
 

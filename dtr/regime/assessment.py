@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from dtr.regime.checklist import Checklist
+
 
 @dataclass(frozen=True)
 class OtherGain:
@@ -26,3 +28,6 @@ class Assessment:
     warnings: tuple[str, ...] = ()
     others: tuple[OtherGain, ...] = ()
     agreement: float | None = None  # the share of decisions in which the tested rules agree
+    cautions: tuple[str, ...] = ()  # the checks that give cause for doubt
+    withstood: float | None = None  # the unrecorded severity that a clear gain passed
+    checklists: tuple[Checklist | None, ...] = ()  # for each rule, its support check on paper

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from dtr.learners.effects import linear, third_party
 from dtr.learners.effects.boosted import fit_boosted
-from dtr.learners.effects.causal_tree import fit_causal_tree
+from dtr.learners.effects.causal_tree import fit_causal_tree, fit_greedy_tree
 from dtr.learners.effects.forest import fit_forest
 from dtr.learners.effects.summary import fit_card
 from dtr.learners.problem import Learned, Problem
@@ -28,7 +28,8 @@ METHODS = {
     for method in (
         Method("ct", "Causal tree (DTR-CT)",
                "One readable tree a step, with an interval for each group.", fit_causal_tree,
-               "an honest causal tree whose splits a forest proposed (DTR-CT)", main=True),
+               "an honest causal tree whose splits a forest proposed, looking one split ahead "
+               "(DTR-CT)", main=True),
         Method("cf", "Causal forest (DTR-CF)",
                "Hundreds of trees: more accurate, shown through a summary.", fit_forest,
                "an honest causal forest (DTR-CF)", main=True),
@@ -39,6 +40,9 @@ METHODS = {
         Method("boosted", "Boosted forest",
                "Usually the most accurate, and the hardest to read.", fit_boosted,
                "a boosted outcome model corrected by a causal forest"),
+        Method("greedy", "Greedy causal tree",
+               "The causal tree grown one split at a time, as in the paper. A baseline.",
+               fit_greedy_tree, "an honest causal tree whose splits a forest proposed singly"),
         Method("econml", "Causal forest (econml)",
                "An independent second opinion on the forest. Slow.", third_party.fit_econml,
                "econml's causal forest (DTR-CF)", saveable=False),

@@ -8,6 +8,8 @@ from dtr.cohort.schema import Schema
 
 
 class Policy(Protocol):
+    """A learned regime, a typed protocol or a fixed choice."""
+
     @property
     def schema(self) -> Schema:
         """How the histories that it is given must be encoded."""

@@ -6,26 +6,23 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
-from dtr.cohort.columns.options import option_of
 from dtr.cohort.decisions import Decision
 from dtr.cohort.schema import Feature
-from dtr.errors import DataError
 from dtr.learners.effects.ranking import rank, untrusted_gaps
 from dtr.learners.effects.summary import summarise
-from dtr.learners.inference.evidence import Gate, Why
+from dtr.learners.inference.evidence import Signal, Why
 from dtr.learners.inference.residuals import Residuals
 from dtr.learners.problem import Learned, Problem
-from dtr.learners.regression.design import find_design
-from dtr.learners.regression.logistic import expit
+from dtr.regime import guards
+from dtr.regime.further import Follower
 from dtr.regime.methods import METHODS
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Advice, Rule
 from dtr.regime.settings import Settings
-from dtr.regime.stages import Stage, Stages
+from dtr.regime.stages import Stages, repeats_for
 from dtr.regime.support import portraits
+from dtr.regime.targets import Target, gate_for, trade_off
 from dtr.work import Work, serial_blas
-
-INVERSE_BOUND = 0.05  # inverse weights treat a more extreme propensity as this one
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,20 +36,27 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A regime, with what learning it showed of the training patients."""
+
     regime: Regime
     traces: tuple[Trace, ...]  # one for each rule
     reward: float  # the paper's in-sample estimate of the gain, which is never negative
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
-    """The training rows of a stage, and what the later steps have left for them."""
+class _Step:
+    """One decision that has a model, before the guard against chance."""
 
-    stage: Stage
-    rows: Ints
-    later: Floats  # added to the outcome by the later rules
-    held: Bools
-    hints: Ints
+    rule: Rule
+    problem: Problem
+    learned: Learned
+    followers: dict[str | None, Follower]  # None is the first outcome alone, under a trade-off
+    x: Floats
+    is_open: Bools
+
+    def advice(self, rule: Rule) -> Advice:
+        effects = None if rule.own_tree else self.learned.effect
+        return rule.checked(rule.judge(self.x, effects), self.x, self.is_open)
 
 
 def with_memo(work: Work) -> Work:
@@ -69,150 +73,201 @@ def learn(
 ) -> Fit:
     """The recursion on the whole cohort, or on the marked patients.
 
-    Rules that will not be `shown` get no summary tree and no portraits. The nuisance models and
-    the support check are the whole cohort's: neither says anything about an effect. With `split`,
-    the rules are those of that one split of the patients, whatever `settings.repeats` is.
+    Rules that will not be `shown` get no summary tree, no portraits, and only those further
+    outcomes that guard them. The nuisance models and the support check are the whole cohort's:
+    neither says anything about an effect. With `split`, the rules are those of that one split of
+    the patients, whatever `settings.repeats` is.
     """
     work = work.with_memo()
-    stages = Stages(cohort, settings, work, split or 0)
-    among = np.ones(cohort.n_patients, bool) if patients is None else patients
-    # What the later rules add to each patient's outcome, times the weight of reaching them.
-    later = np.zeros(cohort.n_patients)
-    rules, traces, span = [], [], cohort.schema.outcome.span
+    numbers = range(repeats_for(cohort, settings)) if split is None else [split]
+    splits = [Stages(cohort, settings, work, number) for number in numbers]
     with serial_blas():
-        if patients is None:
-            replace(stages, work=work.part(0, 0.6)).adjust()
-        outcomes, decisions = stages.outcomes, stages.decisions
-        held, split_on = stages.parts(2, among) == 1, set[Feature]()
-        for done, decision in enumerate(reversed(decisions)):
-            which = f"step {decision.step} of {cohort.n_steps}" if decision.step else "one rule"
-            work.report(0.6 + 0.4 * done / len(decisions), f"Learning {which}")
-            stage = stages.stage(decision)
-            rows = np.flatnonzero(among[stage.patients])
-            who, ipcw = stage.patients[rows], outcomes.ipcw[stage.cells][rows]
-            hints = [j for j, f in enumerate(stage.features[: stage.n_read]) if f in split_on]
-            own = _Rows(stage, rows, later[who] / ipcw, held[who], np.array(hints, np.int64))
-            rule, trace, effects = _learn_rule(stages, own, shown)
-            if rule.tree is not None and rule.tree.honest:
-                split_on |= {rule.features[j] for j in rule.tree.tree.column if j >= 0}
-            advised = np.flatnonzero(trace.advice.why == Why.ADVISED)
-            options = (trace.advice.leaning[advised], stage.sample.treatment[rows[advised]])
-            change = np.subtract(*(effects[advised, option] for option in options))
-            later += np.bincount(
-                who[advised], np.clip(change, -span, span) * ipcw[advised], len(later)
-            )
-            rules.append(rule)
-            traces.append(trace)
+        start = Target.of(splits, patients)
+        for k, stages in enumerate(splits if patients is None else ()):
+            replace(
+                stages, work=work.part(0.6 * k / len(splits), 0.6 * (k + 1) / len(splits))
+            ).adjust()
+        target, steps, rules = _backwards(start, shown, 1.0, {}, work.part(0.6, 0.85))
+        level = _level(steps, [step.rule for step in steps.values()])
+        if any(_by_chance(step, step.rule, level) is not step.rule for step in steps.values()):
+            # Earlier steps counted on advice that is now withdrawn.
+            target, steps, rules = _backwards(start, shown, level, steps, work.part(0.85, 0.9))
+        if shown:
+            rules = _for_showing(target, steps, rules, work.part(0.9, 1))
     work.report(1.0, "Done")
-    regime = Regime(
-        settings, cohort.layout, cohort.schema, tuple(rules[::-1]), cohort.digest, cohort.simulated
-    )
-    weight = outcomes.weight * among
-    return Fit(regime, tuple(traces[::-1]), float((weight * later).sum() / (weight.sum() or 1.0)))
+    found, traces = zip(*(rules[decision] for decision in splits[0].decisions), strict=True)
+    regime = Regime(settings, cohort.layout, cohort.schema, found, cohort.digest, cohort.simulated)
+    weight = splits[0].outcomes.weight * target.among
+    return Fit(regime, traces, float((weight * target.later).sum() / (weight.sum() or 1.0)))
 
 
-def _learn_rule(stages: Stages, own: _Rows, shown: bool) -> tuple[Rule, Trace, Floats]:
-    stage, rows = own.stage, own.rows
-    settings, decision = stages.settings, stage.decision
-    sample = stage.sample if len(rows) == len(stage.sample) else stage.sample.take(rows)
+_Steps = dict[Decision, _Step]
+_Rules = dict[Decision, tuple[Rule, Trace]]
+
+
+def _backwards(
+    start: Target, shown: bool, level: float, known: _Steps, work: Work
+) -> tuple[Target, _Steps, _Rules]:
+    """One pass from the last decision to the first. Advice needs a p-value of at most `level`.
+    The `known` steps of an earlier pass serve until some advice of theirs is withdrawn."""
+    target, stages, steps, rules = replace(start), start.splits[0], _Steps(), _Rules()
+    schema, decisions, split_on = stages.cohort.schema, stages.decisions, set[Feature]()
+    names: list[str | None] = [k for k, other in schema.others.items() if shown or other.unasked]
+    others = {
+        name: target.other(name) for name in names + [None] * (shown and bool(target.weights))
+    }
+    for done, decision in enumerate(reversed(decisions)):
+        which = f"step {decision.step} of {schema.n_steps}" if decision.step else "one rule"
+        work.report(done / len(decisions), f"Learning {which}")
+        rule, x, is_open = _bare_rule(target, decision)
+        rows = target.rows(decision)[1]
+        if (rule.supported_counts >= 2 * stages.settings.min_leaf).sum() < 2:
+            rules[decision] = rule, Trace(rows, rule.advise(x))
+            continue
+        followers = {k: Follower(other, target, rule, other.later) for k, other in others.items()}
+        followers = {name: own for name, own in followers.items() if own.comparable}
+        step = known.get(decision)
+        if step is None:
+            hints = [j for j, f in enumerate(rule.features[: rule.n_read]) if f in split_on]
+            problem = target.problem(decision, rule.gate, hints)
+            step = _learned(
+                _Step(
+                    rule,
+                    problem,
+                    METHODS[stages.settings.method].learner(problem),
+                    followers,
+                    x,
+                    is_open,
+                ),
+                stages,
+                shown,
+            )
+        steps[decision], rule = step, _by_chance(step, step.rule, level)
+        known = known if rule is step.rule else {}
+        rule, advice = _finished(step, rule)
+        rules[decision] = rule, Trace(rows, advice, step.problem.residuals)
+        if (tree := rule.own_tree) and tree.honest:
+            split_on |= {rule.features[j] for j in tree.tree.column if j >= 0}
+        if rule.groups is not None and (advice.why == Why.ADVISED).any():
+            target.follow(decision, advice, step.learned.effect)
+            for name, follower in followers.items():
+                groups = rule.groups.alone if name is None else rule.groups.others[name]
+                assert groups is not None
+                follower.follow(rule, advice, groups)
+    return target, steps, rules
+
+
+def _bare_rule(target: Target, decision: Decision) -> tuple[Rule, Floats, Bools]:
+    """The rule with no model, its rows' histories, and the options that are open to them."""
+    (stage, rows), stages = target.rows(decision), target.splits[0]
     support, is_open = stages.support(decision)
-    is_open = is_open[rows]
-    supported = is_open.sum(axis=1) > 0
+    x = stage.sample.x if len(rows) == len(stage.sample) else stage.sample.x[rows]
     rule = Rule(
         decision,
         stage.features,
         stage.n_read,
-        sample.counts(),
-        sample.counts(supported),
-        np.isnan(sample.x).sum(axis=0) == 0,
-        np.fmin.reduce(sample.x, initial=np.inf),
-        np.fmax.reduce(sample.x, initial=-np.inf),
-        gate_for(stages.cohort, settings, decision),
+        stage.sample.counts(rows),
+        stage.sample.counts(rows[is_open[rows].any(axis=1)]),
+        np.isnan(x).sum(axis=0) == 0,
+        np.fmin.reduce(x, initial=np.inf),
+        np.fmax.reduce(x, initial=-np.inf),
+        gate_for(stages, decision),
         support,
     )
-    if shown and support is not None:
-        usual = stage.log_odds[rows].argmax(axis=1)
-        rule = replace(rule, portraits=portraits(sample, supported, usual))
-    if (rule.supported_counts >= 2 * settings.min_leaf).sum() < 2:
-        nothing = rule.advise(sample.x)
-        return rule, Trace(rows, nothing), nothing.effects
-
-    problem = _problem(stages, own, supported, rule.gate)
-    learned = METHODS[settings.method].learner(problem)
-    rule, advice = _gated(replace(rule, model=learned.model), problem, learned, sample.x)
-    advice = rule.checked(advice, sample.x, is_open)
-    advised = advice.leaning[advice.why == Why.ADVISED]
-    rule = replace(rule, advised_counts=np.bincount(advised, minlength=sample.n_options))
-    if shown and not rule.own_tree:
-        rule = replace(rule, summary=summarise(problem, learned.effect))
-        stand_in = replace(rule, model=rule.summary)
-        theirs = stand_in.checked(stand_in.judge(sample.x), sample.x, is_open)
-        same = np.nan_to_num(theirs.choice, nan=-1) == np.nan_to_num(advice.choice, nan=-1)
-        rule = replace(rule, agreement=float(same[supported].mean()))
-    return rule, Trace(rows, advice, problem.residuals), learned.effect
+    return rule, x, is_open[rows]
 
 
-def _gated(rule: Rule, problem: Problem, learned: Learned, x: Floats) -> tuple[Rule, Advice]:
-    if rule.own_tree:
-        return rule, rule.judge(x)
-    effects = learned.effect
-    if not rule.formula:
-        unseen = learned.held_out() if learned.held_out and problem.gate.confidence else effects
-        rule = replace(rule, ranking=rank(problem, unseen))
-    advice = rule.judge(x, effects)
-    needs_value = rule.needs_value.copy()
-    advised = advice.why == Why.ADVISED
-    needs_value[: rule.n_read] |= untrusted_gaps(problem, effects, advice.leaning, advised)
-    return replace(rule, needs_value=needs_value), advice
+def _learned(step: _Step, stages: Stages, shown: bool) -> _Step:
+    """The step with its model in the rule, gated and guarded."""
+    learned, rule = step.learned, replace(step.rule, model=step.learned.model)
+    if rule.groups is None:
+        unseen = learned.held_out() if learned.held_out and rule.gate.confidence else learned.effect
+        rule = replace(rule, ranking=rank(step.problem, unseen))
+    return replace(step, rule=_guarded(step, rule, learned.half, stages, shown))
 
 
-def gate_for(cohort: Cohort, settings: Settings, decision: Decision) -> Gate:
-    schema = cohort.schema
-    barred = {option_of(schema, value, "never_advise") for value in settings.never_advise}
-    if len(barred) == schema.n_options:
-        raise DataError("never_advise rules out every treatment. Leave at least one.")
-    options = [*decision.options, -1, -1][: max(len(decision.options), 2)]
-    two_arms = schema.n_options == 2
-    cost = np.array([0.0, settings.min_benefit]) if two_arms else np.zeros(len(options))
-    bar = 0.0 if two_arms else settings.min_benefit
-    return Gate(settings.evidence, cost, bar, ~np.isin(options, list(barred)))
+def _guarded(step: _Step, rule: Rule, half: int | None, stages: Stages, shown: bool) -> Rule:
+    """The rule with its groups' effects on the further outcomes, and under the guards."""
+    groups, schema, weighed = rule.groups, stages.cohort.schema, trade_off(stages)
+    if groups is None or not (shown or groups.clear.any()):
+        return rule
+    if step.followers:
+        advice = step.advice(rule)
+        found = {name: own.measured(rule, advice, half) for name, own in step.followers.items()}
+        others = {name: own for name, own in found.items() if name is not None}
+        rule = rule.with_groups(replace(groups, others=others, alone=found.get(None)))
+    if not rule.gate.confidence and stages.cohort.immortal_time is None:
+        return rule
+    harms = {
+        name: own.overall()
+        for name, own in step.followers.items()
+        if name is not None and schema.others[name].unasked and name not in weighed
+    }
+    return guards.guarded(rule, stages, harms)
 
 
-def _problem(stages: Stages, own: _Rows, supported: Bools, gate: Gate) -> Problem:
-    stage, rows, later = own.stage, own.rows, own.later
-    settings, nuisance = stages.settings, stages.nuisance(stage.decision)
-    whole = stage.sample
-    if len(rows) < len(whole):
-        whole, nuisance = whole.take(rows), nuisance.take(rows)
-    outcome = stages.outcomes.value[stage.cells][rows] + later
-    expected = nuisance.refitted(outcome - later, later) if later.any() else nuisance.expected
-    propensity, weight = nuisance.propensity, whole.weight
-    if settings.weighting == "inverse":
-        bounded = np.clip(propensity, INVERSE_BOUND, 1 - INVERSE_BOUND)
-        weight = weight * (1 / bounded).sum(axis=1)
-    u, v = outcome - (expected * propensity).sum(axis=1), (nuisance.given - propensity)[:, 1:]
-    unread = whole.x[:, stage.n_read :]
-    adjustment = find_design(unread, whole.bins.levels[stage.n_read :]).standardised(unread)
-    if settings.as_published and METHODS[settings.method].linear:
-        propensity = expit(stage.log_odds[rows])
-    elif METHODS[settings.method].linear:  # the stacked model's prognosis carries the whole past
-        prognosis = (outcome - u) - (expected - expected[:, :1]).mean(axis=0) @ propensity.T
-        columns = np.column_stack([prognosis / (outcome.std() or 1.0), propensity[:, 1:]])
-        adjustment = np.hstack([adjustment, columns - columns.mean(axis=0)])
-    return Problem(
-        whole.leading(stage.n_read),
-        outcome,
-        propensity,
-        Residuals(u, np.ascontiguousarray(v), weight, whole.cluster),
-        adjustment,
-        supported,
-        own.held,
-        own.hints,
-        gate,
-        settings.min_leaf,
-        settings.max_depth,
-        settings.trees,
-        stages.seed,
-        stages.work,
-        settings.as_published,
+def _level(steps: _Steps, rules: list[Rule]) -> float:
+    pairs = list(zip(steps.values(), rules, strict=True))
+    tests = [guards.p_values(rule, _formula_p(step, rule))[1] for step, rule in pairs]
+    spanned = max(
+        (
+            len(np.unique(step.problem.strata // (len(rule.counts) + 1)))
+            for step, rule in pairs
+            if step.problem.strata is not None and rule.decision.step is None
+        ),
+        default=0,
     )
+    return guards.surviving_level(tests, spanned, rules[0].gate.confidence) if rules else 1.0
+
+
+def _formula_p(step: _Step, rule: Rule) -> float | None:
+    return step.learned.p_value if rule.formula else None
+
+
+def _by_chance(step: _Step, rule: Rule, level: float) -> Rule:
+    """The same object, unless some advice has a p-value above the level."""
+    if rule.groups is None or level >= 1:
+        return rule
+    weak = guards.p_values(rule, _formula_p(step, rule))[0] > level
+    return guards.demoted(rule, weak & (rule.groups.why == Why.ADVISED), Signal.CHANCE)
+
+
+def _finished(step: _Step, rule: Rule) -> tuple[Rule, Advice]:
+    """With the values that it needs, and the count of its advice."""
+    advice = rule.judge(step.x, None if rule.own_tree else step.learned.effect)
+    if not rule.own_tree:
+        needs_value, advised = rule.needs_value.copy(), advice.why == Why.ADVISED
+        untrusted = untrusted_gaps(step.problem, step.learned.effect, advice.leaning, advised)
+        needs_value[: rule.n_read] |= untrusted
+        rule = replace(rule, needs_value=needs_value)
+    advice = rule.checked(advice, step.x, step.is_open)
+    counts = np.bincount(advice.leaning[advice.why == Why.ADVISED], minlength=len(rule.counts))
+    return replace(rule, advised_counts=counts), advice
+
+
+def _for_showing(target: Target, steps: _Steps, rules: _Rules, work: Work) -> _Rules:
+    """The rules with portraits of the unsupported, and with a summary tree where they need one."""
+    stages, found, summaries = target.splits[0], _Rules(), {}
+    for done, (decision, step) in enumerate(steps.items()):
+        work.report(done / len(steps), "Drawing the rules")
+        if not (rule := rules[decision][0]).own_tree:
+            tree, half = summarise(step.problem, step.learned.effect)
+            stand_in = replace(rule, model=tree, ranking=None)
+            summaries[decision] = _guarded(step, stand_in, half, stages, shown=True)
+    level = _level({d: steps[d] for d in summaries}, list(summaries.values()))
+    for decision, (rule, trace) in rules.items():
+        stage, is_open = stages.stage(decision), stages.support(decision)[1][trace.rows]
+        if rule.support is not None:
+            sample = (
+                stage.sample.take(trace.rows) if len(is_open) < len(stage.sample) else stage.sample
+            )
+            usual = stage.log_odds[trace.rows].argmax(axis=1)
+            rule = replace(rule, portraits=portraits(sample, is_open.any(axis=1), usual))
+        if decision in summaries:
+            stand_in = _by_chance(steps[decision], summaries[decision], level)
+            both = (steps[decision].advice(stand_in), trace.advice)
+            same = np.equal(*(np.nan_to_num(advice.choice, nan=-1) for advice in both))
+            agreement = float(same[is_open.any(axis=1)].mean())
+            rule = replace(rule, summary=stand_in.own_tree, agreement=agreement)
+        found[decision] = rule, trace
+    return found

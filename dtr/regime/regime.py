@@ -18,14 +18,17 @@ from dtr.cohort.histories import Histories
 from dtr.cohort.layout import Layout
 from dtr.cohort.reshape.parsed import Expected
 from dtr.cohort.schema import Feature, Schema
-from dtr.errors import DataWarning
+from dtr.errors import DataWarning, Note
 from dtr.files import write_atomically
 from dtr.learners.inference.evidence import Signal, Why
 from dtr.regime.assessment import Assessment
 from dtr.regime.rule import Advice, Rule
 from dtr.regime.settings import Settings
+from dtr.tables.cells import number_text
 from dtr.tables.frames import Tables, listed
-from dtr.tables.legacy import as_release_1
+from dtr.tables.legacy import as_released
+from dtr.tables.names import quoted
+from dtr.tables.table import TODAY
 from dtr.work import serial_blas
 
 USUAL_CARE = {
@@ -38,9 +41,10 @@ USUAL_CARE = {
     Why.UNSEEN_CATEGORY: "Usual care: a category was never seen in training",
     Why.NO_RULE: "Usual care: the data support no rule at this step",
     Why.NO_DECISION: "Usual care: such patients had no choice of treatment at this step",
-    Why.INELIGIBLE: "No advice: not eligible",
+    Why.INELIGIBLE: "Not eligible",
 }
-SIGNALS = {  # each completes "A signal to test: "
+A_SIGNAL = "Usual care, with a signal to test: "
+SIGNALS = {  # in the order of their numbers
     Signal.CHANCE: "with so many steps and groups tested, this could be chance",
     Signal.UNSTEADY: "most other splits of the patients do not find it",
     Signal.SEVERITY: "severity that was not recorded could explain it",
@@ -69,7 +73,7 @@ class Regime:
     rules: tuple[Rule, ...]  # in the order of their steps
     digest: str  # of the cohort that it was learned from
     simulated: bool = False
-    reader: int = 2  # 1: it was learned from tables as the first release read them
+    reader: int = TODAY  # the release whose way of reading tables it was learned under
     tested: Assessment | Callable[[], Assessment] | None = None  # see `assessment`
 
     @property
@@ -94,10 +98,13 @@ class Regime:
         usual care) and `recommendation`. With more than two options `treat` is missing, `option`
         is added, and `effect` is against the usual mix. The outcome, later steps and the latest
         step's treatment may be absent from the table.
+
+        A value outside the training range keeps its advice, with a caution. One far outside it
+        also raises a `DataWarning`.
         """
         notes: list[str] = []
         histories = self.read(table, notes)
-        for note in notes:
+        for note in (*notes, *self.questioned(histories)):
             warnings.warn(note, DataWarning, stacklevel=2)
         return self.advice_table(histories)
 
@@ -153,7 +160,8 @@ class Regime:
                 ]
                 needed[step - 1] |= {variable.name for variable in variables}
                 needed[step - 1] |= {name for v in variables if v.fill for name in v.fill.slopes}
-        table = [as_release_1(own) for own in listed(table)] if self.reader == 1 else table
+        known = repr((self.layout, self.schema))
+        table = [as_released(own, self.reader, known) for own in listed(table)]
         expected = Expected(self.schema, needed, open_ended=self.settings.shared)
         return read_new_patients(table, self.layout, expected, notes)
 
@@ -161,14 +169,18 @@ class Regime:
         self, histories: Histories, step: int
     ) -> Iterator[tuple[Rule, Ints, Floats, Advice]]:
         """Each of the step's rules, with its patients, their histories and its advice."""
+        for rule, rows, x in self._histories(histories, step):
+            with serial_blas():
+                advice = rule.advise(x)
+            advice.why[~histories.eligible[rows]] = Why.INELIGIBLE
+            yield rule, rows, x, advice
+
+    def _histories(self, histories: Histories, step: int) -> Iterator[tuple[Rule, Ints, Floats]]:
         for rule in self.rules:
             if rule.decision.at(step):
                 covered = rule.decision.covers(self.schema, histories, step)
                 rows = np.flatnonzero(covered & histories.present[:, step - 1])
-                x = histories.matrix(self.schema, rule.features, step, rows)
-                with serial_blas():
-                    advice = rule.advise(x)
-                yield rule, rows, x, advice
+                yield rule, rows, histories.matrix(self.schema, rule.features, step, rows)
 
     def choose(self, histories: Histories, step: int) -> Floats:
         """For each patient, the option's place in the treatment's levels; NaN for usual care."""
@@ -178,26 +190,56 @@ class Regime:
             chosen[rows[advised]] = np.take(rule.decision.options, advice.leaning[advised])
         return chosen
 
+    def questioned(self, histories: Histories) -> list[Note]:
+        """A note for each variable that has values far outside its training range."""
+        found: dict[str, Note] = {}
+        for step in range(1, histories.present.shape[1] + 1):
+            for rule, rows, x in self._histories(histories, step):
+                far = rule.far_outside(x) & histories.eligible[rows, None]
+                for j in np.flatnonzero(far.any(axis=0)).tolist():
+                    name, first = rule.features[j].variable.name, int(far[:, j].argmax())
+                    value, low, high = map(number_text, (x[first, j], rule.low[j], rule.high[j]))
+                    text = (
+                        f"{quoted([name])} is {value} for patient "
+                        f"{quoted([histories.ids[rows[first]]])}, far outside the {low} to {high} "
+                        "that the rules were learned from. Check its values and its unit."
+                    )
+                    found.setdefault(name, Note(text, kind="far outside", columns=[name]))
+        return list(found.values())
+
     def advice_table(self, histories: Histories) -> pd.DataFrame:
         """`recommend`, for patients who have been `read`."""
         schema, several = self.schema, self.schema.n_options > 2
         reasons = USUAL_CARE | ({Why.UNSUPPORTED: TOO_RARE} if several else {})
         if any(rule.typed for rule in self.rules):
             reasons[Why.NO_EVIDENCE] = LEFT_OPEN
-        cautions = ("", OUT_OF_RANGE, BEYOND)
-        words = ["", *reasons.values(), *(a + text for text in cautions for a in schema.actions)]
+        words = ["", *reasons.values(), *(f"{A_SIGNAL}{text}" for text in SIGNALS.values())]
+        first_action = len(words)
+        words += [action + text for text in ("", OUT_OF_RANGE, BEYOND) for action in schema.actions]
         effect, chosen = np.full((2, *histories.present.shape), np.nan)
         wording = np.full(effect.shape, int(Why.NO_DECISION))
         for t in range(effect.shape[1]):
             for rule, rows, x, advice in self.advise(histories, t + 1):
                 effect[rows, t] = advice.advantage if several else advice.effects[:, 1]
                 wording[rows, t], advised = advice.why, advice.why == Why.ADVISED
+                if self.reader >= 3:  # earlier releases gave a figure there
+                    effect[rows[np.isin(advice.why, (Why.GAP, Why.MISSING))], t] = np.nan
+                if rule.groups is not None and rule.groups.signal is not None:
+                    signal = advice.why == Why.SIGNAL
+                    wording[rows[signal], t] = max(Why) + rule.groups.signal[advice.group[signal]]
                 option = np.take(rule.decision.options, advice.leaning[advised])
-                caution = 2 if t >= self.n_steps else rule.outside(x[advised]).any(axis=1)
+                beyond = (rule.outside(x[advised]) | rule.far_outside(x[advised])).any(axis=1)
+                caution = 2 if t >= self.n_steps else beyond
                 chosen[rows[advised], t] = option
-                wording[rows[advised], t] = len(Why) + caution * schema.n_options + option
+                wording[rows[advised], t] = first_action + caution * schema.n_options + option
+        if histories.ineligible is not None:
+            out = ~histories.eligible
+            criteria, place = np.unique(np.asarray(histories.ineligible)[out], return_inverse=True)
+            wording[out], effect[out] = len(words) + place[:, None], np.nan
+            words += [f"{USUAL_CARE[Why.INELIGIBLE]}: {criterion}" for criterion in criteria]
         patient, index = np.nonzero(histories.present)
-        span, chosen = schema.outcome.span, chosen[patient, index]
+        weighed = any(self.settings.trade_off.values())
+        span, chosen = np.inf if weighed else schema.outcome.span, chosen[patient, index]
         table = pd.DataFrame(
             {
                 "id": histories.ids[patient],

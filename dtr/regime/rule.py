@@ -16,6 +16,8 @@ from dtr.learners.inference.evidence import Gate, Groups, Why
 from dtr.learners.problem import Model
 from dtr.regime.support import Portrait, Support
 
+FAR = 0.5  # of the training range: a value further outside it than this is questioned; judged
+
 
 @dataclass(frozen=True, eq=False)
 class Advice:
@@ -25,6 +27,7 @@ class Advice:
     advantage: Floats  # of `leaning`, over the usual mix
     leaning: Ints  # the option that looks best, advised or not
     why: Ints
+    group: Ints  # the patient's row in the rule's groups
 
     @property
     def choice(self) -> Floats:
@@ -88,6 +91,12 @@ class Rule:
         holder = self.own_tree or self.formula or self.ranking
         return None if holder is None else holder.groups
 
+    def with_groups(self, groups: Groups) -> "Rule":
+        """The rule with other `groups`."""
+        if holder := self.own_tree or self.formula:
+            return replace(self, model=replace(holder, groups=groups))
+        return replace(self, ranking=self.ranking and replace(self.ranking, groups=groups))
+
     @property
     def categorical(self) -> Bools:
         return np.array([bool(feature.variable.levels) for feature in self.features], bool)
@@ -126,11 +135,20 @@ class Rule:
         read = np.isin(np.arange(x.shape[1]), self.used) & ~self.categorical
         return np.asarray(read & ((x < self.low) | (x > self.high)))
 
+    def far_outside(self, x: Floats) -> Bools:
+        """The numbers that are probably errors, among all that the rule or its check reads."""
+        measured = np.array([feature.role == "value" for feature in self.features], bool)
+        read = np.isin(np.arange(x.shape[1]), self.inputs) & measured & ~self.categorical
+        with np.errstate(invalid="ignore"):  # a column that was never recorded has no range
+            slack = np.where(self.high > self.low, FAR * (self.high - self.low), np.inf)
+            return np.asarray(read & ((x < self.low - slack) | (x > self.high + slack)))
+
     def advise(self, x: Floats) -> Advice:
+        """For rows of histories, with every check."""
         if self.model is None or self.support is None or len(x) == 0:
             effects = np.full((len(x), max(len(self.counts), 2)), np.nan)
             leaning = np.zeros(len(x), np.int64)
-            return Advice(effects, effects[:, 0], leaning, np.full(len(x), Why.NO_RULE))
+            return Advice(effects, effects[:, 0], leaning, np.full(len(x), Why.NO_RULE), leaning)
         known = self.known(x)
         advice = self.checked(self.judge(known), x, self.support.open_options(known))
         categories = self.inputs[self.categorical[self.inputs]]
@@ -145,8 +163,9 @@ class Rule:
             effects, mix = groups.effect[group], groups.mix[group]
             leaning, why = groups.choice[group], groups.why[group]
         elif formula := self.formula:
-            effects, mix = formula.predict(x), formula.mix
+            effects, mix = formula.predict(x) if effects is None else effects, formula.mix
             leaning, why = formula.judge(x, effects, self.gate)
+            group = leaning
         else:
             assert self.model is not None and self.ranking is not None
             effects = self.model.predict(x) if effects is None else effects
@@ -154,12 +173,14 @@ class Rule:
             leaning, why = groups.choice[group], groups.why[group]
             mix = self.supported_counts / self.supported_counts.sum()
         advantage = effects[np.arange(len(x)), leaning] - (effects * mix).sum(axis=1)
-        return Advice(effects, advantage, leaning, why)
+        return Advice(effects, advantage, leaning, why, group)
 
     def checked(self, advice: Advice, x: Floats, is_open: Bools) -> Advice:
         """Advice after the support check, and the check for missing values."""
         why = advice.why.copy()
-        closed = (why == Why.ADVISED) & ~is_open[np.arange(len(x)), advice.leaning]
+        closed = ((why == Why.ADVISED) | (why == Why.SIGNAL)) & ~is_open[
+            np.arange(len(x)), advice.leaning
+        ]
         why[closed | ~is_open.any(axis=1)] = Why.UNSUPPORTED
         why[np.isnan(x[:, self.required]).any(axis=1)] = Why.MISSING
         return replace(advice, why=why)

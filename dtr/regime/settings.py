@@ -40,41 +40,29 @@ class Weights(dict[str, float]):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How rules are learned. For example, `Settings(method="cf", min_leaf=20)`.
+    """How rules are learned. For example, `Settings(method="cf", min_leaf=20)`."""
 
-    method: "ct" (a tree), "cf" (a forest), "guided" (a pocket card), or another of `METHODS`.
-    min_leaf: the fewest treated patients, and untreated patients, in a leaf.
-    min_propensity: usual care where either arm is rarer than this among similar patients.
-    history: the steps that a rule looks back, the current one included.
-    min_benefit: treat only above this benefit, in the outcome's units.
-    max_depth: of the trees that are shown.
-    weighting: "overlap" or "inverse" propensity weights.
-    trees: in a forest.
-    seed: of the folds, the halves and the forests.
-    confidence: the evidence that advice needs; see `evidence`.
-    shared: one rule for all steps.
-    never_advise: treatment values that are never advised.
-    hidden_confounding: advice must withstand unrecorded severity this many times as strong as
-        what was recorded; see `severity`.
-    repeats: how many splits of the patients are pooled. By default, small cohorts get most.
-    trade_off: weights of further outcomes. With `{"bleed": 0.5}`, a bleed counts for half a unit
-        of the first outcome.
-    """
-
+    # "ct" (a tree), "cf" (a forest), "guided" (a pocket card), "boosted", "greedy", "econml",
+    # "qlearning", "dwols", "gestimation", "cart" or "knn"
     method: str = "ct"
-    min_leaf: int = 10
-    min_propensity: float = 0.1
-    history: int = 3
-    min_benefit: float = 0.0
-    max_depth: int = 4
-    weighting: str = "overlap"
-    trees: int = 500
-    seed: int = 0
+    min_leaf: int = 10  # the fewest treated patients, and untreated patients, in a leaf
+    min_propensity: float = 0.1  # usual care where similar patients get an arm less often than this
+    history: int = 3  # how many steps a rule looks back, the current one included
+    min_benefit: float = 0.0  # treat only above this benefit, in the outcome's units
+    max_depth: int = 4  # the most questions on the way to a leaf of a tree that is shown
+    weighting: str = "overlap"  # the propensity weights: "overlap" or "inverse"
+    trees: int = 500  # the number of trees in a forest
+    seed: int = 0  # of the random folds, halves and forests
+    # The confidence that advice needs. By default 0.95, or none where `min_propensity` is 0
     confidence: float | None = None
-    shared: bool = False
-    never_advise: Sequence[Value] = ()
+    shared: bool = False  # learn one rule for all steps
+    never_advise: Sequence[Value] = ()  # treatment values that are never advised
+    # Advice must withstand unrecorded severity this many times as strong as what was recorded.
+    # It does not apply in a trial, or where `confidence` is 0
     hidden_confounding: float = 0.5
+    # How many random splits of the patients are pooled. By default up to 9, and 1 in large cohorts
     repeats: int | None = None
+    # Weights of further outcomes. With {"bleed": 0.5}, a bleed counts as half a unit of the first
     trade_off: Mapping[str, float] = Weights()
 
     @property

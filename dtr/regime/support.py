@@ -89,19 +89,40 @@ def _missed_step(sample: Sample, chance: Floats) -> tuple[int, float] | None:
     return found
 
 
-def least_log_odds(sample: Sample, state: int | None, min_propensity: float, fewest: int) -> Floats:
+def least_log_odds(
+    sample: Sample, state: int | None, min_propensity: float, fewest: int, dated: bool = False
+) -> Floats:
     """Among K options the least chance is min_propensity * 2 / K. Under a shared rule it shrinks
-    with how rare the option is after each last treatment, and counts decide instead."""
-    n_options = sample.n_options
-    chance, never = np.full((1, n_options), 2 * min_propensity / n_options), False
-    if state is not None:
-        counts = np.zeros((n_options + 1, n_options))
-        np.add.at(counts, (sample.x[:, state].astype(int), sample.treatment), 1)
-        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        chance = np.minimum(chance, 2 * min_propensity * shares)
-        never = (counts < fewest) | (shares < RARE_SWITCH)
+    with how rare the option is after each last treatment, and counts decide instead.
+
+    Where decisions are `dated`, short windows make every switch rare, so only its count matters.
+    """
+    if state is None:
+        return _odds(np.full((1, sample.n_options), 2 * min_propensity / sample.n_options))
+    counts, shares, chance = _after(sample, sample.x[:, state].astype(int), min_propensity)
+    never = (counts < fewest) | (shares < (0 if dated else RARE_SWITCH))
+    return np.where(never, np.inf, _odds(chance))
+
+
+def least_for_switches(sample: Sample, last: Ints, min_propensity: float, fewest: int) -> Floats:
+    """For one step of dated decisions, at which few patients start or stop. An option's least
+    chance shrinks with its share after the last treatment where it is rarest, yet not too few."""
+    counts, _, chance = _after(sample, last % (sample.n_options + 1), min_propensity)
+    usual = 2 * min_propensity / sample.n_options
+    return _odds(np.where(counts >= fewest, chance, usual).min(axis=0, keepdims=True))
+
+
+def _after(sample: Sample, last: Ints, min_propensity: float) -> tuple[Floats, Floats, Floats]:
+    """After each last treatment: each option's count, its share, and its least chance."""
+    counts = np.zeros((sample.n_options + 1, sample.n_options))
+    np.add.at(counts, (last, sample.treatment), 1)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    return counts, shares, 2 * min_propensity * np.minimum(shares, 1 / sample.n_options)
+
+
+def _odds(chance: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.where(never, np.inf, -np.log((1 - chance) / chance))
+        return -np.log((1 - chance) / chance)
 
 
 @dataclass(frozen=True)

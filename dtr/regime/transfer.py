@@ -55,6 +55,7 @@ def variables_read(regime: Regime) -> dict[str, bool]:
 
 
 def same_name(cohort: Cohort, name: str) -> str | None:
+    """The cohort's variable of this name, however it is spelled."""
     return find_column(list(cohort.schema.variables), name)
 
 

@@ -17,6 +17,7 @@ from dtr.learners.nuisance.boosting import OutcomeModel
 from dtr.learners.regression.design import Design, Score
 from dtr.learners.regression.polynomial import Polynomial
 from dtr.regime.assessment import Assessment, OtherGain
+from dtr.regime.checklist import Checklist, Trait
 from dtr.regime.rule import Rule, TypedTree
 from dtr.regime.support import Portrait, Support
 from dtr.storage.schema_parts import SCHEMA_PARTS, Part
@@ -37,8 +38,12 @@ PARTS = SCHEMA_PARTS | {
     ),
     "pruned": Part(Pruned, "node column mask groups"),
     "assessment": Part(
-        Assessment, "verdict tone gain lower upper reason warnings others agreement"
+        Assessment,
+        "verdict tone gain lower upper reason warnings others agreement cautions withstood "
+        "checklists",
     ),
+    "checklist": Part(Checklist, "lines agreement overreach"),
+    "trait": Part(Trait, "column low high levels missing recorded"),
     "other gain": Part(OtherGain, "name gain lower upper"),
     "ranking": Part(Ranking, "edges groups"),
     "score": Part(Score, "design intercept weights"),

@@ -22,6 +22,7 @@ from dtr.learners.engine.trees import Ensemble, Tree
 from dtr.learners.inference.evidence import Groups, Signal, Why
 from dtr.learners.regression.design import BELOW, Design, Score
 from dtr.learners.regression.polynomial import FACTORS
+from dtr.regime.assessment import Assessment
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 from dtr.regime.support import Support
@@ -63,8 +64,22 @@ def check_regime(regime: Regime) -> None:
         _check_decision(rule, schema)
         _check_rule(rule)
         rule.advise(np.zeros((1, len(rule.features))))
+        for groups in filter(None, (rule.groups, rule.summary and rule.summary.groups)):
+            _need(set(groups.others) <= set(schema.others))
+    if regime.assessment:
+        _check_assessment(regime.assessment, regime)
     _need(all(any(rule.decision.at(step) for rule in regime.rules) for step in schema.steps))
     _need(all((rule.decision.step is None) == regime.settings.shared for rule in regime.rules))
+
+
+def _check_assessment(assessment: Assessment, regime: Regime) -> None:
+    _need(all(other.name in regime.schema.others for other in assessment.others))
+    _need(len(assessment.checklists) in (0, len(regime.rules)))
+    for checklist, rule in zip(assessment.checklists, regime.rules, strict=False):
+        levels = level_counts(rule.features)
+        for trait in (trait for line in checklist.lines for trait in line) if checklist else ():
+            _whole(0, len(levels), trait.column)
+            _whole(0, levels[trait.column], *trait.levels)
 
 
 def _check_decision(rule: Rule, schema: Schema) -> None:

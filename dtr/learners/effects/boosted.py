@@ -19,6 +19,8 @@ from dtr.learners.regression.design import Design
 
 @dataclass(frozen=True, eq=False)
 class BoostedModel(Model):
+    """A boosted first effect, a forest that corrects it, and a plain forest, mixed."""
+
     design: Design
     first: tuple[OutcomeModel, ...]
     correction: ForestModel
@@ -52,6 +54,12 @@ def _trust(residuals: Residuals, start: Floats, change: Floats) -> float:
 
 
 def fit_boosted(problem: Problem) -> Learned:
+    """The method `boosted`."""
+    return Learned(*grow_boosted(problem))
+
+
+def grow_boosted(problem: Problem) -> tuple[BoostedModel, Floats]:
+    """The model, and each row's effects from the parts that did not see it."""
     p, residuals = problem, problem.residuals
     fold = p.sample.folds(tuning.INNER_FOLDS, np.random.default_rng([p.seed, 1]))
     models, expected = cross_fit(p.sample, p.outcome, fold, THOROUGH, p.work)
@@ -69,4 +77,4 @@ def fit_boosted(problem: Problem) -> Learned:
     boosted = _trust(residuals, alone, first + corrected * correction - alone)
     mix = np.array([boosted, boosted * corrected, 1 - boosted])
     model = BoostedModel(p.sample.design, models, correcting, plain, mix)
-    return Learned(model, _mixed(mix, first, correction, alone))
+    return model, _mixed(mix, first, correction, alone)

@@ -8,10 +8,10 @@ import numpy as np
 from dtr.arrays import Array, Floats, Ints
 from dtr.learners import tuning
 from dtr.learners.effects.pilot import Pilot, forest_pilot
-from dtr.learners.effects.tree_search import Search, find_shape
+from dtr.learners.effects.tree_search import Search, Shaper
 from dtr.learners.engine.binning import Bins
 from dtr.learners.engine.trees import Tree
-from dtr.learners.inference.evidence import Groups, Why
+from dtr.learners.inference.evidence import Groups, Signal, Why
 from dtr.learners.problem import Learned, Model, Problem
 from dtr.learners.sample import thinned
 
@@ -56,10 +56,6 @@ class TreeModel(Model):
     def predict(self, x: Floats) -> Floats:
         return self.groups.effect[self.leaf_of(x)]
 
-    def effects_of(self, codes: Array) -> Floats:
-        """`predict`, for training rows, whose values are already coded."""
-        return self.groups.effect[_ends(self.tree, codes)]
-
     def columns(self, offered: int) -> Ints:
         return np.unique(self.tree.column[self.tree.splits])
 
@@ -90,25 +86,74 @@ def fill_leaves(problem: Problem, tree: Tree, counted: Ints, honest: bool) -> Tr
 
 def honest_tree(
     problem: Problem, fit_pilot: Callable[[Problem], Pilot], search: Search
-) -> TreeModel:
+) -> tuple[TreeModel, int | None]:
+    """Of a tree for each split of the patients, the one that agrees most with the others. Advice
+    that most of them do not give is only a signal. Also returns the split whose half fills it."""
+    repeats, rows = problem.repeats(), np.flatnonzero(problem.supported)
+    grown = problem.work.map(lambda own: _grown(own, fit_pilot, search), repeats)
+    ends = [_ends(model.tree, problem.sample.codes[rows]) for model, _ in grown]
+    advice = np.array(
+        [
+            np.where(model.groups.why == Why.ADVISED, model.groups.choice, -1)[end]
+            for (model, _), end in zip(grown, ends, strict=True)
+        ]
+    )
+    backing = np.array([(advice == own).mean(axis=0) for own in advice])
+    best = int(backing.sum(axis=1).argmax())
+    (model, shaper), own, size = grown[best], repeats[best], len(grown[best][0].tree.column)
+    groups = model.groups
+    if problem.gate.confidence:
+        votes = np.bincount(ends[best], backing[best] - 0.5, size)
+        groups = groups.demoted(votes < 0, Signal.UNSTEADY)
+    pruned = () if shaper is None else _pruned(own, shaper)
+    return replace(model, groups=groups, pruned=pruned), best if size > 1 else None
+
+
+def _grown(
+    problem: Problem, fit_pilot: Callable[[Problem], Pilot], search: Search
+) -> tuple[TreeModel, Shaper | None]:
     """`fit_pilot` sees only the shaping half. A tree with no split chose nothing, so its one leaf
     uses everyone. Rows that the support check turns away reach no leaf."""
     sample, supported, held = problem.sample, problem.supported, problem.held
     shaping = np.flatnonzero(~held)
     shaping = shaping[thinned(len(shaping), tuning.MAX_SHAPING)]
-    tree, proposed = Tree.root(), np.zeros((len(sample), sample.n_options))
-    if sample.codes.shape[1] and np.sort(sample.counts(shaping))[-2] >= 2 * problem.min_leaf:
-        pilot = fit_pilot(problem.take(shaping))
+    shapes, shaper = np.zeros(len(sample), bool), None
+    shapes[shaping] = supported[shaping]
+    enough = np.sort(sample.counts(shaping))[-2] >= 2 * problem.min_leaf
+    if sample.codes.shape[1] and enough and shapes.any():
+        pilot, proposed = (
+            fit_pilot(problem.take(shaping)),
+            np.zeros((len(sample), sample.n_options)),
+        )
         proposed[shaping] = pilot.effect
         if not problem.gate.confidence:  # with no gate to pass, a small leaf loses nothing
             search = replace(search, proof=pilot.doubt)
-        shapes = supported & np.isin(np.arange(len(sample)), shaping)
-        if shapes.any():
-            tree = find_shape(problem, proposed, shapes, held & supported, search)
+        shaper = Shaper(problem, replace(pilot, effect=proposed), shapes, held & supported, search)
+    tree = Tree.root() if shaper is None else shaper.tree
     counted = np.flatnonzero(supported & (held | (len(tree.splits) == 0)))
-    return fill_leaves(problem, tree, counted, honest=True)
+    return fill_leaves(problem, tree, counted, honest=True), shaper
+
+
+def _pruned(problem: Problem, shaper: Shaper) -> tuple[Pruned, ...]:
+    found = []
+    for node, column, mask, sides in shaper.next_questions():
+        groups = Groups.joined([problem.measure(rows[problem.held[rows]]) for rows in sides])
+        groups.why[:] = Why.NO_EVIDENCE
+        found.append(Pruned(node, column, mask, groups))
+    return tuple(found)
+
+
+def learned_tree(problem: Problem, model: TreeModel, half: int | None) -> Learned:
+    """A tree as a learner hands it back."""
+    return Learned(model, model.groups.effect[_ends(model.tree, problem.sample.codes)], half=half)
 
 
 def fit_causal_tree(problem: Problem) -> Learned:
-    model = honest_tree(problem, forest_pilot, CAUSAL_TREE)
-    return Learned(model, model.effects_of(problem.sample.codes))
+    """The method `ct`."""
+    return learned_tree(problem, *honest_tree(problem, forest_pilot, CAUSAL_TREE))
+
+
+def fit_greedy_tree(problem: Problem) -> Learned:
+    """The method `greedy`."""
+    greedy = replace(CAUSAL_TREE, greedy=True)
+    return learned_tree(problem, *honest_tree(problem, forest_pilot, greedy))

@@ -172,5 +172,6 @@ def grow_trees(
 
 
 def fit_forest(problem: Problem) -> Learned:
+    """The method `cf`."""
     p = problem
     return Learned(*grow_forest(p.sample, p.residuals, p.min_leaf, p.trees, p.seed, p.work))

@@ -1,8 +1,9 @@
 """Q-learning, dWOLS and G-estimation: outcome = H b + A * H psi, both parts fitted together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import fdtrc
 
 from dtr.arrays import Floats, Ints
 from dtr.learners.inference.evidence import Gate, Groups, Why
@@ -56,7 +57,10 @@ class LinearModel(Model):
             terms, variance = self.scores[0].design.terms(x[rows]), np.zeros(len(rows))
             for score in self.spread(option):
                 variance += (score.intercept + terms @ score.weights) ** 2
-            why[rows[margin[rows] <= self.critical * np.sqrt(variance)]] = Why.NO_EVIDENCE
+            least = margin[rows] - self.critical * np.sqrt(variance)
+            if self.allowance is not None and gate.allowed[option]:
+                why[rows[least <= self.allowance[option]]] = Why.SIGNAL
+            why[rows[least <= 0]] = Why.NO_EVIDENCE
         return choice, why
 
 
@@ -78,6 +82,7 @@ def _solve(problem: Problem, weight: Floats, instrument: Floats) -> Learned:
     leverage = np.clip(np.einsum("ij,ij->i", z, x), 0, 0.9)
     influence = z[:, -size:] * ((problem.outcome - x @ beta) / (1 - leverage))[:, None]
     influence = np.add.reduceat(influence, cluster_starts(sample.cluster, len(sample))[:-1])
+    p_value = _any_effect(problem, psi, influence, h)
     own_units = np.diag(np.append(1.0, 1 / design.scale))
     own_units[1:, 0] = -design.centre / design.scale
     influence = influence @ np.kron(np.eye(len(psi)), own_units)
@@ -88,10 +93,39 @@ def _solve(problem: Problem, weight: Floats, instrument: Floats) -> Learned:
         problem.mix(problem.supported),
         problem.gate.critical(max(units - 1, 1)),
     )
-    return Learned(model, with_reference(h @ psi.T))
+    effects = with_reference(h @ psi.T)
+    groups = _clear_groups(problem, *model.judge(sample.x, effects, problem.gate))
+    return Learned(replace(model, groups=groups), effects, p_value=p_value)
+
+
+def _any_effect(problem: Problem, psi: Floats, influence: Floats, h: Floats) -> float:
+    """Each patient's interval is one more chance of a false finding, so the formula is also tested
+    as a whole: by its mean effect and by all its coefficients, each at half the error rate."""
+    net, units = psi.copy(), len(influence)
+    net[:, 0] -= (problem.gate.cost - problem.gate.cost[0])[1:]
+    mean = np.kron(np.eye(len(psi)), h[problem.supported].mean(axis=0))
+    found = [1.0]
+    for pick in (mean, np.eye(psi.size)):
+        value, scores = pick @ net.ravel(), influence @ pick.T
+        covariance = scores.T @ scores
+        rank = int(np.linalg.matrix_rank(covariance, hermitian=True, rtol=1e-10))
+        if 0 < rank < units:  # Hotelling's test
+            squares = value @ np.linalg.pinv(covariance, 1e-10, hermitian=True) @ value
+            found.append(2 * fdtrc(rank, units - rank, squares * (units - rank) / units / rank))
+    return float(min(found))
+
+
+def _clear_groups(problem: Problem, choice: Ints, why: Ints) -> Groups:
+    """Their effects flatter the formula, which chose them. They serve the guards."""
+    clear, options = problem.supported & (why == Why.ADVISED), range(problem.sample.n_options)
+    groups = Groups.joined(
+        [problem.measure(np.flatnonzero(clear & (choice == k)), k) for k in options]
+    )
+    return replace(groups, why=np.where(groups.counts.any(axis=1), Why.ADVISED, Why.NO_EVIDENCE))
 
 
 def fit_qlearning(problem: Problem) -> Learned:
+    """By ordinary least squares."""
     return _solve(problem, np.ones(len(problem.sample)), problem.sample.given)
 
 
@@ -102,4 +136,5 @@ def fit_dwols(problem: Problem) -> Learned:
 
 
 def fit_gestimation(problem: Problem) -> Learned:
+    """With A - e as the instrument for A."""
     return _solve(problem, np.ones(len(problem.sample)), problem.sample.given - problem.propensity)

@@ -74,6 +74,7 @@ def _per_arm(problem: Problem, fit_arm: Any) -> Learned:
 
 
 def fit_cart(problem: Problem) -> Learned:
+    """A regression tree for each arm, subtracted."""
     from sklearn.tree import DecisionTreeRegressor
 
     def fit_arm(terms: Floats, outcome: Floats, weight: Floats) -> Any:
@@ -86,6 +87,7 @@ def fit_cart(problem: Problem) -> Learned:
 
 
 def fit_knn(problem: Problem) -> Learned:
+    """The mean of the nearest patients in each arm, subtracted."""
     from sklearn.neighbors import NearestNeighbors
 
     def fit_arm(terms: Floats, outcome: Floats, weight: Floats) -> _Neighbours:
@@ -132,6 +134,7 @@ def econml_forest(
 
 
 def fit_econml(problem: Problem) -> Learned:
+    """econml's causal forest, on the same residuals as ours."""
     p, terms = problem, _padded(problem.sample.terms)
     if p.sample.cluster is not None:
         raise DataError(

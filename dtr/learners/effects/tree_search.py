@@ -1,10 +1,11 @@
 """The shape of a readable tree: it follows a pilot's effects, as far as the outcomes bear out.
 
 A pilot, such as a forest, has averaged much of the noise away, so it places splits better than
-the outcomes themselves would. It also follows the noise a little, so the outcomes prune.
+the outcomes themselves would. It also follows the noise a little, so the outcomes prune. And it
+smooths a small harmed group away, so the outcomes themselves are searched for one.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -13,12 +14,13 @@ from scipy.special import ndtr
 
 from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.learners import tuning
-from dtr.learners.engine.compiled import kernel
+from dtr.learners.effects.pilot import Pilot
+from dtr.learners.engine.questions import best_looking_ahead, best_question
 from dtr.learners.engine.splitting import fill_histogram
 from dtr.learners.engine.trees import Tree
-from dtr.learners.inference.residuals import Effects, Residuals
+from dtr.learners.inference.residuals import Effects
 from dtr.learners.problem import Problem
-from dtr.learners.sample import winsorise
+from dtr.learners.sample import thinned, winsorise
 
 Random: TypeAlias = np.random.Generator | None
 
@@ -29,174 +31,239 @@ class Search:
     max_leaves: int | None  # with a limit, only splits that change the advice are kept
     chance: float | None  # the variances that a split must explain, besides the cost of searching
     proof: float = 1.0  # the share of that which is really asked for
+    greedy: bool = False  # neither look ahead, nor search the leaves for a harmed group
 
 
 @dataclass(eq=False)
 class _Node:
     rows: Array  # of both halves
+    depth: int = 0
     column: int = -1
     mask: int = 0
     children: tuple["_Node", ...] = ()
-    measured: Effects | None = None
+    measured: Effects | None = None  # in the shaping half
 
-    def effects(self, raw: Residuals, shaping: Bools) -> Effects:
-        self.measured = self.measured or raw.effects(self.rows[shaping[self.rows]])
-        return self.measured
+    def nodes(self) -> "list[_Node]":
+        """Level by level, as a `Tree` numbers them."""
+        found = [self]
+        for node in found:
+            found += node.children
+        return found
 
 
-def find_shape(
-    problem: Problem, pilot: Floats, shaping: Bools, filling: Bools, search: Search
-) -> Tree:
+class Shaper:
     """Of the rows that are not `shaping`, only the options and covariates are read, to count."""
-    sample, gate = problem.sample, problem.gate
-    weight = sample.weight * shaping
-    net = np.zeros(pilot.shape)
-    net[shaping] = np.column_stack([winsorise(column) for column in pilot[shaping].T]) - gate.cost
-    net -= net.mean(axis=1, keepdims=True)
-    stake, best = net.max(axis=1), np.eye(sample.n_options)[net.argmax(axis=1)]
-    counts = [sample.given * half[:, None] for half in (shaping, filling)]
-    spare = np.zeros((len(sample), -(1 + 3 * sample.n_options) % 4))
-    by_effect, by_decision = (
-        np.ascontiguousarray(np.column_stack([w, w[:, None] * target, *counts, spare]))
-        for w, target in ((weight, net), (weight * stake, best))
-    )
-    u = np.zeros(len(sample))
-    u[shaping] = winsorise(problem.residuals.u[shaping])
-    raw = replace(problem.residuals, u=u)
-    critical = gate.critical()
-    price = tuning.WORTH_A_LEAF * float(weight @ stake) * (search.max_leaves is not None)
-    detail = 0.0 if search.max_leaves else tuning.DETAIL / (net[shaping].std() or 1.0)
 
-    def worth(rows: Array) -> float:
-        """What the pilot expects of a leaf's advice, given that the other half must settle it."""
-        rows = rows[shaping[rows]]
-        total, *sums = by_effect[rows, : 1 + sample.n_options].sum(axis=0).tolist()
-        gain, power = max(sums), 1.0
-        if search.chance is not None and gain > 0:
-            weights = np.eye(len(sums))[sums.index(gain)] - 1 / len(sums)
-            z = gain / total / (raw.effects(rows).contrast(weights)[1] + 1e-100)
-            power = ndtr(z - critical) - ndtr(-z - critical)
-        return float(gain * power + detail * np.square(sums).sum() / (total or 1.0))
+    def __init__(
+        self, problem: Problem, pilot: Pilot, shaping: Bools, filling: Bools, search: Search
+    ) -> None:
+        sample, effect = problem.sample, pilot.effect[shaping]
+        self._problem, self._shaping, self._search = problem, shaping, search
+        self._rows = np.flatnonzero(shaping | filling).astype(np.uint32)
+        self._every = np.arange(sample.codes.shape[1])
+        self._telling = np.argsort(-pilot.importance, kind="stable")[: tuning.LOOKED_AHEAD]
+        weight, net = sample.weight * shaping, np.zeros(pilot.effect.shape)
+        net[shaping] = np.column_stack([winsorise(own) for own in effect.T]) - problem.gate.cost
+        net -= net.mean(axis=1, keepdims=True)
+        stake, best = net.max(axis=1), np.eye(sample.n_options)[net.argmax(axis=1)]
+        spare = np.zeros((len(sample), -(1 + 3 * sample.n_options) % 4))
+        self._counts = np.hstack([*(sample.given * h[:, None] for h in (shaping, filling)), spare])
+        self._by_effect = self._stats(weight, weight[:, None] * net)
+        self._by_decision = self._stats(weight * stake, (weight * stake)[:, None] * best)
+        u = np.zeros(len(sample))
+        u[shaping] = winsorise(problem.residuals.u[shaping])
+        self._raw, self._critical = replace(problem.residuals, u=u), problem.gate.critical()
+        self._price = tuning.WORTH_A_LEAF * float(weight @ stake) * (search.max_leaves is not None)
+        self._detail = 0.0 if search.max_leaves else tuning.DETAIL / (net[shaping].std() or 1.0)
+        self._root = self._best_variant()
+        if not search.greedy and search.chance is not None and self._critical:
+            self._spare_the_harmed()
 
-    def variant(stats: Floats, columns: Ints, random: Random = None) -> tuple[float, _Node]:
-        root = _Node(np.flatnonzero(shaping | filling).astype(np.uint32))
-        _grow(root, problem, stats, columns, problem.max_depth, random)
+    @property
+    def tree(self) -> Tree:
+        """The shape that was found."""
+        nodes = self._root.nodes()
+        column = np.array([node.column for node in nodes], np.int32)
+        child = np.where(column >= 0, 2 * np.cumsum(column >= 0) - 1, 0).astype(np.int32)
+        return Tree(column, child, np.array([node.mask for node in nodes], np.uint64))
+
+    def next_questions(self) -> Iterator[tuple[int, int, int, list[Array]]]:
+        """For each leaf that could be split: its place, the column, the mask, each side's rows."""
+        for place, leaf in enumerate(self._root.nodes()):
+            if not leaf.children and self._may_split(leaf):
+                node = self._split(leaf, *self._question(leaf, self._by_effect, self._every))
+                if node.children:
+                    yield place, node.column, node.mask, [side.rows for side in node.children]
+
+    def _stats(self, weight: Floats, weighted_target: Floats) -> Floats:
+        return np.ascontiguousarray(np.column_stack([weight, weighted_target, self._counts]))
+
+    def _best_variant(self) -> _Node:
+        problem, every = self._problem, self._every
+        found = [self._variant(stats, every) for stats in (self._by_effect, self._by_decision)]
+        for k in range(2, self._search.variants):
+            random = np.random.default_rng([problem.seed, 8, k])
+            found.append(self._variant(self._by_decision, every, random))
+        if len(problem.hints):  # few columns to search, so less to prove
+            found.append(self._variant(self._by_effect, problem.hints))
+        if not self._search.greedy and len(every) > 1:
+            found.append(self._variant(self._by_effect, every, ahead=tuning.AHEAD_DEPTH))
+        return max(found, key=lambda option: option[0])[1]
+
+    def _variant(
+        self, stats: Floats, columns: Ints, random: Random = None, ahead: int = 0
+    ) -> tuple[float, _Node]:
+        search, root = self._search, self._grown(_Node(self._rows), stats, columns, random, ahead)
         if search.chance is not None:
-            searching = 2 * np.log(len(columns)) + 2 * (sample.n_options - 2)
-            proof = search.proof * np.array(
-                [search.chance + searching, tuning.POOLED, tuning.DEEPER]
-            )
-            _drop_chance_splits(root, raw, shaping, *proof)
-        options = _subtrees(root, worth, price, search.max_leaves)
-        return max(options.values(), key=lambda option: option[0])
+            searching = 2 * np.log(len(columns)) + 2 * (self._problem.sample.n_options - 2)
+            proof = (search.chance + searching, tuning.POOLED, tuning.DEEPER)
+            self._drop_chance_splits(root, *(search.proof * part for part in proof))
+        return max(self._subtrees(root).values(), key=lambda option: option[0])
 
-    every = np.arange(sample.codes.shape[1])
-    found = [variant(by_effect, every), variant(by_decision, every)]
-    for k in range(2, search.variants):
-        found.append(variant(by_decision, every, np.random.default_rng([problem.seed, 8, k])))
-    if len(problem.hints):  # few columns to search, so less to prove
-        found.append(variant(by_effect, problem.hints))
-    return _flattened(max(found, key=lambda option: option[0])[1])
+    def _may_split(self, node: _Node) -> bool:
+        return node.depth < self._problem.max_depth and len(node.rows) >= 4 * self._problem.min_leaf
 
+    def _grown(
+        self, node: _Node, stats: Floats, offered: Ints, random: Random, ahead: int
+    ) -> _Node:
+        """With `random`, each node tries half the columns. The first `ahead` levels look ahead."""
+        if not self._may_split(node):
+            return node
+        columns = offered
+        if random is not None:
+            columns = np.sort(random.permutation(columns)[: (len(columns) + 1) // 2])
+        column, mask = self._question(node, stats, columns)
+        if column >= 0 and node.depth < min(ahead, self._problem.max_depth - 1):
+            column, mask = self._looking_ahead(node, stats, column) or (column, mask)
+        node = self._split(node, column, mask)
+        node.children = tuple(self._grown(c, stats, offered, random, ahead) for c in node.children)
+        return node
 
-def _grow(
-    node: _Node, problem: Problem, stats: Floats, offered: Ints, depth: int, random: Random
-) -> None:
-    """With `random`, each node tries half the columns."""
-    codes, bins = problem.sample.codes, problem.sample.bins
-    if depth == 0 or len(node.rows) < 4 * problem.min_leaf:
-        return
-    columns = offered
-    if random is not None:
-        columns = np.sort(random.permutation(columns)[: (len(columns) + 1) // 2])
-    hist = np.empty((bins.offsets[-1], stats.shape[1]))
-    fill_histogram(hist, codes, bins.offsets, stats, node.rows)
-    column, mask = best_question(
-        hist, bins.offsets, bins.categorical, columns, problem.sample.n_options, problem.min_leaf
-    )
-    if column < 0:
-        return
-    code = codes[node.rows, column].astype(np.uint64)
-    left = (np.uint64(mask) >> code) & np.uint64(1) == 1
-    node.column, node.mask = column, int(mask)
-    node.children = (_Node(node.rows[left]), _Node(node.rows[~left & (code > 0)]))
-    for child in node.children:
-        _grow(child, problem, stats, offered, depth - 1, random)
+    def _question(self, node: _Node, stats: Floats, columns: Ints) -> tuple[int, int]:
+        sample, bins = self._problem.sample, self._problem.sample.bins
+        hist = np.empty((bins.offsets[-1], stats.shape[1]))
+        fill_histogram(hist, sample.codes, bins.offsets, stats, node.rows)
+        column, mask, _ = best_question(
+            hist, bins.offsets, bins.categorical, columns, sample.n_options, self._problem.min_leaf
+        )
+        return column, int(mask)
 
+    def _looking_ahead(self, node: _Node, stats: Floats, greedy: int) -> tuple[int, int] | None:
+        """Among the pilot's most telling columns, and the greedy choice."""
+        sample, columns = self._problem.sample, np.union1d(self._telling, [greedy])
+        rows = node.rows[thinned(len(node.rows), tuning.MAX_SHAPING)]
+        offsets = np.append(0, np.diff(sample.bins.offsets)[columns].cumsum())
+        column, mask = best_looking_ahead(
+            np.ascontiguousarray(sample.codes[rows][:, columns]), offsets,
+            sample.bins.categorical[columns], stats[rows], sample.n_options, self._problem.min_leaf,
+        )  # fmt: skip
+        return (int(columns[column]), int(mask)) if column >= 0 else None
 
-@kernel
-def _score(sums: Floats, n_options: int, min_leaf: int) -> float:
-    """Minus infinity unless two options have enough patients in both halves."""
-    enough, squares = 0, 0.0
-    for k in range(1, n_options + 1):
-        enough += min(sums[n_options + k], sums[2 * n_options + k]) > min_leaf - 0.5
-        squares += sums[k] ** 2
-    return squares / sums[0] if enough > 1 and sums[0] > 1e-12 else -np.inf
+    def _split(self, node: _Node, column: int, mask: int) -> _Node:
+        if column < 0:
+            return node
+        code = self._problem.sample.codes[node.rows, column].astype(np.uint64)
+        left = (np.uint64(mask) >> code) & np.uint64(1) == 1
+        sides = (_Node(node.rows[side], node.depth + 1) for side in (left, ~left & (code > 0)))
+        return replace(node, column=column, mask=mask, children=tuple(sides))
 
+    def _effects(self, node: _Node) -> Effects:
+        node.measured = node.measured or self._raw.effects(node.rows[self._shaping[node.rows]])
+        return node.measured
 
-@kernel
-def best_question(
-    hist: Floats, offsets: Ints, categorical: Array, columns: Ints, n_options: int, min_leaf: int
-) -> tuple[int, np.uint64]:
-    """The column and the codes that go left. Gaps go to neither side, unless the question is
-    whether the value is missing. A row of `hist` has the weight, then for each option the target,
-    the shaping count and the filling count."""
-    width, one = hist.shape[1], np.uint64(1)
-    best, best_column, best_mask = 0.0, -1, np.uint64(0)
-    known, left, right = np.zeros(width), np.zeros(width), np.zeros(width)
-    for j in columns:
-        own = hist[offsets[j] : offsets[j + 1]]
-        known[:] = 0.0
-        for code in range(1, len(own)):
-            for c in range(width):
-                known[c] += own[code, c]
-        whole = _score(known, n_options, min_leaf)
-        if whole == -np.inf:
-            continue
-        floor = 1e-9 * whole  # keeps rounding error from choosing between equal splits
-        for c in range(width):
-            right[c] = known[c] + own[0, c]
-        gain = _score(own[0], n_options, min_leaf) + whole - _score(right, n_options, min_leaf)
-        if gain > best + floor:
-            best, best_column, best_mask = gain, j, one
-        for option in range(n_options if categorical[j] else 1):
-            order = np.arange(1, len(own))
-            if categorical[j]:
-                means = (own[1:, option + 1] + 1e-9 * known[option + 1]) / (
-                    own[1:, 0] + 1e-9 * known[0]
-                )
-                order = np.argsort(means, kind="mergesort") + 1
-            left[:], mask = 0.0, np.uint64(0)
-            for code in order[:-1]:
-                mask |= one << np.uint64(code)
-                for c in range(width):
-                    left[c] += own[code, c]
-                    right[c] = known[c] - left[c]
-                gain = _score(left, n_options, min_leaf) + _score(right, n_options, min_leaf)
-                if gain - whole > best + floor:
-                    best, best_column, best_mask = gain - whole, j, mask
-    return best_column, best_mask
+    def _drop_chance_splits(
+        self, node: _Node, chance: float, pooled: float, deeper: float
+    ) -> float:
+        """Prune, from the leaves up, where the splits' Wald statistics do not pay for them.
 
+        A group whose own effect is promising has more to lose from a chance split.
+        """
+        if not node.children:
+            return 0.0
+        whole, first, second = map(self._effects, (node, *node.children))
+        surplus = _wald(first.value - second.value, first.covariance + second.covariance) - chance
+        surplus -= min(_wald(whole.value, whole.covariance), pooled)
+        surplus += sum(
+            self._drop_chance_splits(c, chance + deeper, pooled, 0) for c in node.children
+        )
+        if surplus <= 0:
+            node.column, node.mask, node.children = -1, 0, ()
+        return max(surplus, 0.0)
 
-def _drop_chance_splits(
-    node: _Node, raw: Residuals, shaping: Bools, chance: float, pooled: float, deeper: float
-) -> float:
-    """Prune, from the leaves up, where the splits' Wald statistics do not pay for them.
+    def _worth(self, node: _Node) -> float:
+        """What the pilot expects of a leaf's advice, given that the other half must settle it."""
+        n_options = self._problem.sample.n_options
+        total, *sums = self._by_effect[node.rows, : 1 + n_options].sum(axis=0).tolist()
+        gain, power = max(sums), 1.0
+        if self._search.chance is not None and gain > 0:
+            weights = np.eye(n_options)[sums.index(gain)] - 1 / n_options
+            z = gain / total / (self._effects(node).contrast(weights)[1] + 1e-100)
+            power = ndtr(z - self._critical) - ndtr(-z - self._critical)
+        return float(gain * power + self._detail * np.square(sums).sum() / (total or 1.0))
 
-    A group whose own effect is promising has more to lose from a chance split.
-    """
-    if not node.children:
-        return 0.0
-    whole, first, second = (part.effects(raw, shaping) for part in (node, *node.children))
-    surplus = _wald(first.value - second.value, first.covariance + second.covariance) - chance
-    surplus -= min(_wald(whole.value, whole.covariance), pooled)
-    surplus += sum(
-        _drop_chance_splits(child, raw, shaping, chance + deeper, pooled, 0)
-        for child in node.children
-    )
-    if surplus <= 0:
-        node.column, node.children = -1, ()
-    return max(surplus, 0.0)
+    def _subtrees(self, node: _Node) -> dict[int, tuple[float, _Node]]:
+        """For each number of leaves, the greatest worth less their price, and its subtree."""
+        worth, most = self._worth(node) - self._price, self._search.max_leaves
+        best = {1: (worth, replace(node, column=-1, mask=0, children=()))}
+        if not node.children:
+            return best
+        first, second = map(self._subtrees, node.children)
+        own = 0.0
+        if len(node.rows) > sum(len(child.rows) for child in node.children):
+            gaps = self._problem.sample.codes[node.rows, node.column] == 0
+            own = self._worth(_Node(node.rows[gaps]))
+        for i, (left, left_tree) in first.items():
+            for j, (right, right_tree) in second.items():
+                size, total = (i + j if most else 2), left + right + own
+                if size <= (most or 2) and total > best.get(size, (-np.inf,))[0]:
+                    best[size] = total, replace(node, children=(left_tree, right_tree))
+        return best
+
+    def _spare_the_harmed(self) -> None:
+        """Split each leaf that is likely to be advised, if its outcomes show a harmed part."""
+        gate = self._problem.gate
+        leaves = [node for node in self._root.nodes() if not node.children]
+        room = (self._search.max_leaves or 2 * len(leaves)) - len(leaves)
+        for leaf in filter(self._may_split, leaves):
+            option = int(gate.preferred(self._effects(leaf).value))
+            value, error = self._lead(leaf, option)
+            if room and value > error and (found := self._harmed(leaf, option)):
+                leaf.column, leaf.mask, leaf.children = found.column, found.mask, found.children
+                room -= 1
+
+    def _lead(self, node: _Node, option: int) -> tuple[float, float]:
+        """An option's benefit over an even mix, less its cost, with the standard error."""
+        cost = self._problem.gate.cost
+        weights = np.eye(len(cost))[option] - 1 / len(cost)
+        value, error = self._effects(node).contrast(weights)
+        return value - float(weights @ cost), error
+
+    def _harmed(self, leaf: _Node, option: int) -> _Node | None:
+        raw, sample = self._raw, self._problem.sample
+        lever = raw.against_rest(option)
+        weight, target = raw.w * self._shaping * lever, np.zeros((len(lever), sample.n_options))
+        target[:, option] = weight * raw.u
+        node = self._split(
+            leaf, *self._question(leaf, self._stats(weight * lever, target), self._every)
+        )
+        if not node.children:
+            return None
+        leads = [self._lead(side, option) for side in node.children]
+        (harm, error), (benefit, other) = sorted(leads)
+        proof = tuning.HARM + 2 * np.log(len(self._every))
+        if harm >= 0 or (benefit - harm) ** 2 <= proof * (error**2 + other**2):
+            return None
+        if sample.bins.categorical[node.column] or node.mask == 1:
+            return node
+        # The harm's edge falls within a bucket. So the next one is spared too, unless it gains.
+        first = leads[0] < leads[1]
+        mask = node.mask << 1 | 2 if first else node.mask >> 1 & ~1
+        wider = self._split(leaf, node.column, mask)
+        rest = wider.children[first].rows
+        edge = _Node(np.setdiff1d(node.children[first].rows, rest, True))
+        halves = self._counts[rest, : 2 * sample.n_options].sum(axis=0).reshape(2, -1).min(axis=0)
+        enough = (halves >= self._problem.min_leaf).sum() > 1
+        return wider if enough and self._lead(edge, option)[0] < benefit * tuning.EDGE else node
 
 
 def _wald(effects: Floats, covariance: Floats) -> float:
@@ -204,30 +271,3 @@ def _wald(effects: Floats, covariance: Floats) -> float:
         return float(effects[1] ** 2 / (covariance[1, 1] + 1e-200))
     spread = covariance[1:, 1:] + np.eye(len(effects) - 1) * (1e-12 * np.trace(covariance) + 1e-200)
     return float(effects[1:] @ np.linalg.solve(spread, effects[1:]))
-
-
-def _subtrees(
-    node: _Node, worth: Callable[[Array], float], price: float, most: int | None
-) -> dict[int, tuple[float, _Node]]:
-    """For each number of leaves, the greatest worth less their price, and the subtree with it."""
-    best = {1: (worth(node.rows) - price, _Node(node.rows))}
-    if not node.children:
-        return best
-    first, second = (_subtrees(child, worth, price, most) for child in node.children)
-    stopped = np.setdiff1d(node.rows, np.concatenate([c.rows for c in node.children]), True)
-    own = worth(stopped)
-    for i, (left, left_tree) in first.items():
-        for j, (right, right_tree) in second.items():
-            size, total = (i + j if most else 2), left + right + own
-            if size <= (most or 2) and total > best.get(size, (-np.inf,))[0]:
-                best[size] = total, replace(node, children=(left_tree, right_tree))
-    return best
-
-
-def _flattened(root: _Node) -> Tree:
-    nodes, child = [root], []
-    for node in nodes:
-        child.append(len(nodes) if node.children else 0)
-        nodes += node.children
-    column, mask = ([getattr(node, name) for node in nodes] for name in ("column", "mask"))
-    return Tree(np.array(column, np.int32), np.array(child, np.int32), np.array(mask, np.uint64))

@@ -1,7 +1,7 @@
 """What a group of patients shows about the options, and whether that is enough to advise one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -111,6 +111,26 @@ class Groups:
         """The guard that the group's finding failed, if any."""
         failed = self.signal is not None and self.why[group] == Why.SIGNAL
         return Signal(self.signal[group]) if self.signal is not None and failed else Signal.NONE
+
+    def demoted(self, rows: Bools, signal: Signal) -> "Groups":
+        """With the advice of some groups turned into a signal to test."""
+        rows = rows & self.clear
+        if not rows.any():
+            return self
+        before = np.zeros(len(rows), np.int64) if self.signal is None else self.signal
+        reasons = np.where(rows, np.maximum(before, int(signal)), before)
+        return replace(self, why=np.where(rows, int(Why.SIGNAL), self.why), signal=reasons)
+
+    @property
+    def clear(self) -> Bools:
+        """The groups that pass the gate, whether or not they pass the guards."""
+        return np.asarray((self.why == Why.ADVISED) | (self.why == Why.SIGNAL))
+
+    def margin(self, group: int, gate: Gate) -> tuple[float, float]:
+        """How far the option that looks best is past the bar, with its standard error."""
+        option = int(self.choice[group])
+        value, error = self.advantage(group, option)
+        return float(value - gate.cost[option] + self.mix[group] @ gate.cost - gate.bar), error
 
     def contrast(self, group: int, weights: Floats) -> tuple[float, float]:
         """A combination of the options, with its standard error."""

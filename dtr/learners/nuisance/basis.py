@@ -44,14 +44,18 @@ class Basis:
         return np.column_stack([*shapes, x[:, self.columns], *blocks])
 
 
-def find_basis(x: Floats, levels: Ints, targets: Floats, known: int = 0) -> Basis:
-    """`targets` has a column each. The last is searched after allowing for the first `known`."""
+def find_basis(
+    x: Floats, levels: Ints, targets: Floats, known: int = 0, essential: int = 0
+) -> Basis:
+    """`targets` has a column each. The last is searched after allowing for the first `known`.
+    The last `essential` columns of `x` are kept whatever they show."""
     design = find_design(x, levels)
     terms = design.bounded(x).astype(np.float32)
     terms -= terms.mean(axis=0)
     scaled = targets - targets.mean(axis=0)
     scaled = (scaled / np.maximum(scaled.std(axis=0), 1e-100)).astype(np.float32)
     strength = _linear_strength(design, terms, levels, scaled, known)
+    strength[len(levels) - essential :] += tuning.LINEAR
     kept, plain = terms[:, strength[design.column] > 0], scaled.astype(float)
     # A yes/no target bends along any strong line. That is no shape: a logistic model has it.
     chances = []

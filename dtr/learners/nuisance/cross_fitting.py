@@ -32,6 +32,13 @@ class Nuisance:
     terms: Array  # of all that is adjusted for, the weightiest first
     place: Array  # the weightiest plain columns, by which rows are near one another
 
+    @staticmethod
+    def averaged(fits: "list[Nuisance]") -> "Nuisance":
+        """Of the same rows, over several sets of folds."""
+        propensity = np.mean([own.propensity for own in fits], axis=0)
+        expected = np.mean([own.expected for own in fits], axis=0)
+        return replace(fits[0], propensity=propensity, expected=expected) if fits[1:] else fits[0]
+
     def take(self, rows: Ints | Bools) -> "Nuisance":
         return Nuisance(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
 
@@ -99,7 +106,7 @@ def fine_sample(x: Floats, basis: Basis, like: Sample) -> Sample:
 def fit_nuisance(
     sample: Sample, outcome: Floats, fold: Ints, known: Floats | None, basis: Basis, work: Work
 ) -> Nuisance:
-    """The propensity is `known` in a trial."""
+    """The propensity is `known` in a trial, and for a further outcome."""
     straight, first = basis.straight, len(basis.shapes)
     models, expected = boosting.cross_fit(sample, outcome, fold, boosting.LINE_FIRST, work)
     own = np.arange(len(sample)), sample.treatment

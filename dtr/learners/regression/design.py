@@ -47,6 +47,8 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class Score:
+    """A linear function of a design's terms, in the data's own units."""
+
     design: Design
     intercept: float
     weights: Floats
@@ -70,6 +72,7 @@ def _terms(x: Floats, column: Ints, kind: Ints, fill: Floats, cut: Floats) -> Fl
 
 
 def find_design(x: Floats, levels: Ints) -> Design:
+    """The terms of these columns. `levels` counts each one's categories, and is 0 for a number."""
     found: list[tuple[int, int, float]] = []
     for j, column in enumerate(x.T):
         known = column[~np.isnan(column)]

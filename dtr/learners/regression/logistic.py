@@ -11,6 +11,7 @@ PENALTY = 0.25  # on standardised terms: enough that perfect separation still ha
 
 
 def expit(score: Floats) -> Floats:
+    """The chance that goes with log-odds."""
     return 1 / (1 + np.exp(-np.clip(score, -30, 30)))
 
 

@@ -19,6 +19,8 @@ PENALTY = 3.0
 
 @dataclass(frozen=True, eq=False)
 class Polynomial:
+    """A weighted sum of products of terms."""
+
     factors: Ints  # a row for each product; 0 is the constant, k is term k - 1
     weights: (
         Floats  # a row for each product: its part in the base, and in each later option's effect

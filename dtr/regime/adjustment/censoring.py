@@ -55,7 +55,8 @@ class Censoring:
 
     def _step_places(self) -> Ints:
         places = np.zeros((self.cohort.n_patients, self.cohort.n_steps), np.int64)
-        places[self.patient, self.step - 1] = self.start
+        later = self.step > 1  # the first step stands for everyone, from time zero
+        places[self.patient[later], self.step[later] - 1] = self.start[later]
         return places
 
     def ipcw(self) -> Floats:
@@ -110,12 +111,19 @@ def fit_censoring(cohort: Cohort) -> Censoring:
     follow_up, censored = cohort.follow_up, ~cohort.followed
     assert follow_up is not None
     times = np.unique(follow_up.time[censored])
-    # An event comes before a censoring at the same time.
-    end = np.searchsorted(times, follow_up.time) + censored
-    begun = cohort.histories.present & (follow_up.step_times < follow_up.time[:, None])
-    begun[np.arange(len(begun)), cohort.histories.present.argmax(axis=1)] = True
-    patient, index = np.nonzero(begun)
-    start = np.searchsorted(times, follow_up.step_times[patient, index], "right")
+    # After a competing event nobody can be censored. An event comes before a censoring at its time.
+    time = (
+        follow_up.time
+        if follow_up.competing is None
+        else np.fmin(follow_up.time, follow_up.competing)
+    )
+    end, present = np.searchsorted(times, time) + censored, cohort.histories.present
+    # Before a dated first decision comes a step 0, in which only the baseline is known.
+    waits = (follow_up.step_times[:, 0] > 0) & bool(cohort.schema.reading.window)
+    begun = present & (follow_up.step_times < time[:, None])
+    begun[np.arange(len(begun)), present.argmax(axis=1)] |= ~waits
+    patient, step = np.nonzero(np.column_stack([waits, begun]))
+    start = np.searchsorted(times, follow_up.step_times[patient, step - 1], "right")
     first = np.diff(patient, prepend=-1) > 0
     start = np.where(first, 0, np.minimum(start, end[patient]))
     final = np.append(first[1:], True)
@@ -143,7 +151,7 @@ def fit_censoring(cohort: Cohort) -> Censoring:
     horizon = cohort.schema.outcome.horizon or np.inf
     died = (follow_up.event & (follow_up.time <= horizon))[patient]
     targets = np.column_stack([lost - exposure(risk), died])
-    x, basis = Past(cohort, patient, index + 1, with_treatment=True).telling(targets)
+    x, basis = Past(cohort, patient, step, with_treatment=True).telling(targets)
     terms = find_design(x, basis.levels).bounded(x)
     # Few censorings can carry only the weightiest terms.
     used = terms[:, : int(lost.sum()) // 10]
@@ -157,4 +165,4 @@ def fit_censoring(cohort: Cohort) -> Censoring:
         risk = np.exp(np.clip(used @ beta, -15, 15))
         if change @ curvature @ change < 1e-4:
             break
-    return Censoring(cohort, times, hazards(risk)[1], patient, index + 1, start, stop, risk, terms)
+    return Censoring(cohort, times, hazards(risk)[1], patient, step, start, stop, risk, terms)

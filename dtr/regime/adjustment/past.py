@@ -1,6 +1,7 @@
 """All that was recorded before a decision, whatever a rule may read of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.learners.nuisance.basis import Basis, find_basis
 from dtr.learners.sample import chunks, thinned
 from dtr.learners.tuning import MAX_PATIENTS
+from dtr.regime.adjustment.circumstances import circumstances
 
 EARLIER_COLUMNS = 60  # of single earlier values; the rest of the past is known by its summaries
 LEAST_LAGS = 3  # the paper's `history`
@@ -20,14 +22,21 @@ class Past:
 
     cohort: Cohort
     patients: Ints
-    steps: Ints
+    steps: Ints  # at step 0, only the baseline is known
     with_treatment: bool = False  # the step's own, for a model of what comes after it
 
+    @cached_property
+    def _circumstances(self) -> list[Floats]:
+        found = circumstances(self.cohort, with_sites=not self.with_treatment)
+        return [
+            np.where(self.steps > 0, own[self.patients, self.steps - 1], np.nan) for own in found
+        ]
+
     def columns(self, rows: Ints) -> tuple[Floats, Ints]:
-        """The values, and each column's number of levels."""
+        """The values, and each column's number of levels. The circumstances of care come last."""
         schema, histories = self.cohort.schema, self.cohort.histories
         people, who = np.unique(self.patients[rows], return_inverse=True)
-        now, last = self.steps[rows] - 1, int(self.steps.max())
+        now, last = self.steps[rows] - 1, max(int(self.steps.max()), 1)
         names = list(dict.fromkeys(name for block in schema.blocks[1 : last + 1] for name in block))
         lags = min(max(LEAST_LAGS, EARLIER_COLUMNS // (len(names) + 1)), last)
 
@@ -57,7 +66,7 @@ class Past:
         if self.steps.min() < last:
             single.append((0, now + 1.0, 0))
         ordered = [part[1:] for part in sorted(single, key=lambda part: part[0])]
-        found = ordered + summaries
+        found = ordered + summaries + [(values[rows], 0) for values in self._circumstances]
         x = np.array([values for values, _ in found]).reshape(len(found), len(rows)).T
         return x, np.array([levels for _, levels in found], np.int64)
 
@@ -70,7 +79,7 @@ class Past:
         n = len(self.patients)
         seen = thinned(n, MAX_PATIENTS)
         x, levels = self.columns(seen)
-        basis = find_basis(x, levels, targets[seen], known)
+        basis = find_basis(x, levels, targets[seen], known, len(self._circumstances))
         if len(seen) == n:
             return basis(x), basis
         found = np.empty((n, len(basis.levels)), np.float32, order="F")

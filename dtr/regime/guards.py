@@ -1,0 +1,158 @@
+"""The guards that a clear finding must also pass. One that fails is a signal to test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from dtr.arrays import Bools, Floats, Ints
+from dtr.cohort.columns.arms import by_meaning
+from dtr.cohort.columns.options import band_of, option_of
+from dtr.cohort.schema import Schema
+from dtr.learners.inference.evidence import Gate, Groups, Signal
+from dtr.learners.sample import winsorise
+from dtr.learners.tuning import GAP_TRIES
+from dtr.regime.rule import Rule
+from dtr.regime.stages import Stages
+from dtr.work import remembered
+
+FALSE_DISCOVERIES = 2.0  # their rate, as a multiple of one test's error rate: 10% at 95%; simulated
+PLAINLY_WORSE = 11.0  # the squared z of the treated patients' worse outcome: about 1 in 1,000
+
+
+@dataclass(frozen=True)
+class Marker:
+    """The treatment is the table's best marker of severity. Shares of the outcome's variance."""
+
+    treatment: float
+    records: float
+    untreated: int  # the option of no treatment, as a place in the treatment's levels
+
+
+def marker(stages: Stages) -> Marker | None:
+    """The second guard: whether being treated goes with a worse outcome, and predicts it better
+    than all the records together. Never where no unrecorded severity is assumed."""
+    stages = replace(stages.first, split=0)
+    return _marker(stages) if stages.settings.severity(stages.cohort.schema) else None
+
+
+@remembered("seed", *(f"settings.{s}" for s in ("shared", "history", "min_leaf", "min_propensity")))
+def _marker(stages: Stages) -> Marker | None:
+    untreated = _no_treatment(stages.cohort.schema)
+    sums, seen = np.zeros(4), np.zeros(stages.cohort.n_patients, bool)
+    for decision in stages.decisions:
+        if untreated in decision.options and stages.comparable(decision).any():
+            stage, nuisance = stages.stage(decision), stages.nuisance(decision)
+            weight, outcome = stage.sample.weight, winsorise(stages.outcomes.value[stage.cells])
+            treated = (stage.sample.treatment != decision.options.index(untreated)) * 1.0
+            # The outlook knows the last treatment, which must not count as one of the records.
+            outlook = nuisance.expected @ nuisance.given.mean(axis=0)
+            worse, total = _explained(-outcome, treated, stage.steps, weight)
+            sums += worse, total, *_explained(outcome, outlook, stages.strata(decision), weight)
+            seen[stage.patients] = True
+    treatment, records = sums[::2] / np.maximum(sums[1::2], 1e-100)
+    if untreated is None or treatment <= max(records, PLAINLY_WORSE / max(int(seen.sum()), 1)):
+        return None
+    return Marker(float(treatment), max(float(records), 0.0), untreated)
+
+
+def _explained(outcome: Floats, by: Floats, strata: Ints, weight: Floats) -> tuple[float, float]:
+    """Within strata: the sum of squares that a line explains, with its sign; and the total."""
+    size = np.maximum(np.bincount(strata, weight), 1e-100)
+    y, x = (v - (np.bincount(strata, weight * v) / size)[strata] for v in (outcome, by))
+    both = float(weight @ (x * y))
+    return both * abs(both) / (float(weight @ x**2) + 1e-100), float(weight @ y**2)
+
+
+def _no_treatment(schema: Schema) -> int | None:
+    """Of several options, the lowest dose or the one that is called none."""
+    if schema.n_options == 2:
+        return 0
+    if cuts := schema.reading.cuts:
+        lowest = band_of(min(cuts[0], 0), cuts)
+        return option_of(schema, lowest, "cuts") if lowest in schema.treatment.levels else None
+    meanings = by_meaning([keys[0] for keys in schema.reading.spellings])
+    return meanings.index("no") if "no" in meanings else None
+
+
+def guarded(rule: Rule, stages: Stages, harms: dict[str, Groups]) -> Rule:
+    """The rule under every guard but the one against chance, which needs all the steps.
+
+    `harms` has the effect among all supported patients, on each outcome that must not get worse.
+    """
+    groups, gate, cohort = rule.groups, rule.gate, stages.cohort
+    if groups is None or not groups.clear.any():
+        return rule
+    rows, strength = range(len(groups.why)), stages.settings.severity(cohort.schema)
+    asked = strength * np.array([_shift(groups, row) for row in rows])
+    if rule.formula:  # each patient's own interval must clear it too
+        reasons = np.where(asked > 0, int(Signal.SEVERITY), 0)
+        formula = replace(rule.formula, allowance=asked, groups=replace(groups, signal=reasons))
+        rule = replace(rule, model=formula)
+    for row in np.flatnonzero(asked * groups.clear).tolist():
+        value, error = groups.margin(row, gate)
+        if value - gate.critical() * error <= asked[row]:
+            rule = demoted(rule, np.equal(rows, row), Signal.SEVERITY)
+    if found := marker(stages):
+        withheld = np.take([*rule.decision.options, -1], groups.choice) == found.untreated
+        rule = demoted(rule, withheld, Signal.MARKER)
+    for name, overall in harms.items():
+        signal_of_harm = {"missing": Signal.NO_OUTCOME}.get(cohort.schema.others[name].role)
+        raised = [_raises(groups.others[name], row, overall, gate) for row in rows]
+        rule = demoted(rule, np.array(raised), signal_of_harm or Signal.COMPETING)
+    return demoted(rule, groups.clear & (cohort.immortal_time is not None), Signal.IMMORTAL_TIME)
+
+
+def _shift(groups: Groups, row: int) -> float:
+    """How far adjustment weakened a finding. Where it strengthened it, nothing is asked."""
+    if groups.crude is None:
+        return 0.0
+    weights = np.eye(groups.mix.shape[1])[groups.choice[row]] - groups.mix[row]
+    return max(float(weights @ (groups.crude[row] - groups.effect[row])), 0.0)
+
+
+def _raises(harm: Groups, row: int, overall: Groups, gate: Gate) -> bool:
+    """Clearly in the group; or clearly in everyone, unless the group leans the other way."""
+    option = int(harm.choice[row])
+    (own, error), (whole, noise) = harm.advantage(row, option), overall.advantage(0, option)
+    return own < 0 and (own < -gate.critical() * error or whole < -gate.critical() * noise)
+
+
+def demoted(rule: Rule, rows: Bools, signal: Signal) -> Rule:
+    """The rule with the advice of some of its groups turned into a signal."""
+    if rule.groups is None or not (rows & rule.groups.clear).any():
+        return rule
+    if (formula := rule.formula) is None:
+        return rule.with_groups(rule.groups.demoted(rows, signal))
+    allowance = np.where(rows, np.inf, 0.0 if formula.allowance is None else formula.allowance)
+    groups = rule.groups.demoted(rows, signal)
+    return replace(rule, model=replace(formula, allowance=allowance, groups=groups))
+
+
+def p_values(rule: Rule, of_formula: float | None) -> tuple[Floats, Floats]:
+    """For each of a rule's groups; and for each test that the rule made."""
+    groups = rule.groups
+    if groups is None:
+        return np.empty(0), np.empty(0)
+    if of_formula is not None:
+        return np.full(len(groups.why), of_formula), np.array([of_formula])
+    value, error = np.array([groups.margin(row, rule.gate) for row in range(len(groups.why))]).T
+    found = np.minimum(len(rule.gate.cost) * ndtr(-value / (error + 1e-100)), 1.0)
+    tested = np.count_nonzero(groups.counts, axis=1) > 1
+    if tree := rule.own_tree:  # groups with a missing value already share one test between them
+        found[tree.tree.splits] = np.minimum(found[tree.tree.splits] * GAP_TRIES, 1.0)
+        tested[tree.tree.splits] &= groups.clear[tree.tree.splits]
+    return found, np.unique(found[tested]) if rule.ranking else found[tested]
+
+
+def surviving_level(tests: Sequence[Floats], steps: int, confidence: float) -> float:
+    """The largest p-value that is still advised, by Benjamini and Hochberg (1995).
+
+    Where nothing works, the chance of any advice at all is then the false discovery rate. A shared
+    rule may split on the step, so it counts for at least one test a step.
+    """
+    found = np.sort(np.concatenate([np.empty(0), *tests]))
+    each = FALSE_DISCOVERIES * (1 - confidence) / max(len(found), steps, 1)
+    passing = np.flatnonzero(found <= each * np.arange(1, len(found) + 1))
+    return each * (passing.max(initial=0) + 1) if confidence else 1.0
