@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -88,6 +89,20 @@ class Histories:
             elif feature.variable.name in (names := schema.block(number)):
                 x[:, j] = self.blocks[number][rows, names.index(feature.variable.name)]
         return x
+
+    @cached_property
+    def first_decision(self) -> Ints:
+        """The step, counted from 0, of each patient's first treatment on record; 0 if none."""
+        return np.asarray(np.argmax(~np.isnan(self.treatments), axis=1))
+
+    def at_first_decision(self, schema: Schema, name: str) -> Floats:
+        """A variable's latest value by each patient's first decision."""
+        values = np.full(len(self), np.nan)
+        for number, names in enumerate(schema.blocks):
+            if name in names:
+                own = self.blocks[number][:, names.index(name)]
+                np.copyto(values, own, where=(number <= self.first_decision + 1) & ~np.isnan(own))
+        return values
 
     def take(self, rows: Ints) -> "Histories":
         """These patients alone."""

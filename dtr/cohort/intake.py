@@ -117,12 +117,14 @@ def take_in(
     table = without_codes(table, roles.missing_codes, notes)
     if not (layout.derive or layout.eligible or layout.rows):
         return replace(intake, table=table, roles=roles)
-    roles = KnownWhen(roles, formulas).with_derived_roles()
+    roles = KnownWhen(roles, formulas, table.columns).with_derived_roles()
     entry = Entry(table, roles, formulas)
     if trained:
         return replace(intake, table=table, roles=roles, entry=entry)
     intake.count_patients(len(entry.ids))
-    eligible, criteria = apply_criteria(entry, KnownWhen(roles, formulas), flow, notes)
+    eligible, criteria = apply_criteria(
+        entry, KnownWhen(roles, formulas, table.columns), flow, notes
+    )
     return replace(
         intake,
         table=table.take(eligible[entry.patient]),

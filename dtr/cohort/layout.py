@@ -28,18 +28,19 @@ class _Part:
 class Survival(_Part):
     """A time to an event, up to a horizon: `Survival("days", "status", horizon=1826)`.
 
-    `time` is the length of follow-up, the end of each row's interval, or the date on which
-    follow-up ended. For a row a period, name the layout's own time column. The layout's `event`
-    says which values of `status` are the event. `measure` is the "mean" time without the event,
-    or the chance of "survival" to the horizon.
+    For a row a period, name the layout's own time column as `time`. The layout's `event` says
+    which values of `status` are the event.
     """
 
-    time: str
-    status: str
-    horizon: float  # in the unit of `time`; in days for dates
+    time: str  # the column with each patient's follow-up time, interval end or end date
+    status: str  # the column that says whether follow-up ended with the event
+    horizon: float  # how long patients are followed, in the unit of `time`, or in days for dates
+    # The mean time without the event, or the chance of no event by the horizon.
     measure: Literal["mean", "survival"] = "mean"
-    competing: Sequence[Value] = field(default=(), kw_only=True)  # the event can no longer happen
-    censored: Sequence[Value] = field(default=(), kw_only=True)  # follow-up merely ended
+    # Values of the status after which the event can no longer happen.
+    competing: Sequence[Value] = field(default=(), kw_only=True)
+    # Values of the status that mean only that follow-up ended.
+    censored: Sequence[Value] = field(default=(), kw_only=True)
     start: str | None = field(default=None, kw_only=True)  # the column of entry dates or times
     # When each step happened, on the clock of `time`: a number or a column for each step, or one
     # column of a long table.
@@ -63,9 +64,9 @@ class FreeDays(_Part):
     values of `status` mean death.
     """
 
-    stay: str
-    status: str
-    horizon: float = 28
+    stay: str  # the column with each patient's length of stay
+    status: str  # the column that says whether they died
+    horizon: float = 28  # the number of days that are counted
 
     def __post_init__(self) -> None:
         self._set("stay", given.column("stay", self.stay))
@@ -81,7 +82,8 @@ class Ordered(_Part):
     effect is the chance of ending at a higher level, less the chance of ending at a lower one.
     """
 
-    column: str
+    column: str  # the outcome's column
+    # Its levels from lowest to highest; None reads their order.
     levels: Sequence[Value] | None = None
 
     def __post_init__(self) -> None:
@@ -96,37 +98,46 @@ Endpoint: TypeAlias = str | Survival | FreeDays | Ordered
 class _Options(_Part):
     """What both shapes of table share."""
 
-    higher_is_better: bool = True
-    treated: Value | Sequence[Value] | None = None  # the value or values that mean treated
-    event: Value | Sequence[Value] | None = None  # the outcome's, or its status's, "yes"
-    categorical: Sequence[str] = ()
-    after_treatment: Sequence[str] = ()  # measured after the step's treatment: used from the next
-    keep: Sequence[str] = ()  # look like leaks, but were known before each decision
-    max_steps: int | None = None  # keep only the first steps
+    higher_is_better: bool = True  # whether a higher outcome is the better one
+    # The value or values of the treatment that mean treated.
+    treated: Value | Sequence[Value] | None = None
+    # The value or values of a yes/no outcome, or of a status, that are the event.
+    event: Value | Sequence[Value] | None = None
+    categorical: Sequence[str] = ()  # columns of numbers that are codes for categories
+    # Columns measured after a step's treatment, which count from the next step.
+    after_treatment: Sequence[str] = ()
+    keep: Sequence[str] = ()  # columns that look like leaks, but were known before each decision
+    max_steps: int | None = None  # keep only this many first steps
+    # Whether a missing value is filled with the patient's latest earlier one.
     carry_forward: bool = False
+    # How missing numbers are filled; by default they stay missing.
     impute: Literal["none", "median", "regression"] = "none"
-    unit: str = ""
-    step_name: str = "step"
-    arm_names: Sequence[str] = ()  # untreated, then treated
-    labels: Mapping[str, str] = field(default_factory=dict)  # names to show for columns
-    adjust_only: Sequence[str] = ()  # adjusted for, but read by no rule
-    cluster: str | None = None  # patients who share its value are not independent
-    weight: str | None = None  # sampling weights
-    randomised: bool = False
-    options_by: str | None = None  # settles which options were open
-    missing_codes: Mapping[str, Sequence[Value]] = field(default_factory=dict)  # by column
-    merge: Mapping[str, Sequence[Value]] = field(default_factory=dict)  # an option: its values
-    dose_bands: Sequence[float] = ()  # cut the treatment: each band ends at one of these
-    day_first: bool | None = None  # whether 01/02/2020 is in February
-    rows: Sequence[str] = ()  # formulas: only rows that meet them all are read
-    derive: Mapping[str, str] = field(default_factory=dict)  # a new column: its formula
+    unit: str = ""  # the outcome's unit, to show
+    step_name: str = "step"  # what to call a step, such as "hour"
+    arm_names: Sequence[str] = ()  # names to show for the untreated arm and the treated arm
+    labels: Mapping[str, str] = field(default_factory=dict)  # a name to show for each column
+    adjust_only: Sequence[str] = ()  # columns that are adjusted for, but that no rule may read
+    # The column whose value is shared by patients who are not independent, such as a site.
+    cluster: str | None = None
+    weight: str | None = None  # the column of sampling weights
+    randomised: bool = False  # whether the treatment was allocated at random
+    options_by: str | None = None  # the column that settles which options were open to a patient
+    # For each column, the values that mean unknown.
+    missing_codes: Mapping[str, Sequence[Value]] = field(default_factory=dict)
+    # For each option, the values of the treatment that belong to it.
+    merge: Mapping[str, Sequence[Value]] = field(default_factory=dict)
+    # The doses at which the treatment is cut into bands; each ends one band.
+    dose_bands: Sequence[float] = ()
+    day_first: bool | None = None  # whether 01/02/2020 is in February; None reads it from the dates
+    rows: Sequence[str] = ()  # formulas that a row must meet to be read
+    derive: Mapping[str, str] = field(default_factory=dict)  # for each new column, its formula
     eligible: Sequence[str] = ()  # formulas that a patient must meet at their first decision
     # A further outcome's column, and which way is better: "higher" or "lower".
     other_outcomes: Mapping[str, str] = field(default_factory=dict)
     # Further outcomes that are ordered, each with its levels from the lowest, or none to read
     # their order. An `Ordered` as a key of `other_outcomes` is moved here.
     ordered: Mapping[str, Sequence[Value]] = field(default_factory=dict)
-    negative_controls: Sequence[str] = ()  # outcomes that the treatment cannot affect
+    negative_controls: Sequence[str] = ()  # columns of outcomes that the treatment cannot affect
     # Patients with no outcome are stood in for by weighting the others, or get the worst score.
     missing_outcome: Literal["weight", "worst"] = "weight"
 
@@ -196,27 +207,33 @@ class Long(_Options):
     For example, `Long("stay_id", "hour", "vent", "los_icu", higher_is_better=False)`.
     """
 
-    id: str
-    time: str
-    treatment: str
-    outcome: Endpoint
-    ignore: Sequence[str] = field(default=(), kw_only=True)
-    # "shared": a time is the same step for everyone. "order": each patient's rows are numbered.
+    id: str  # the column that identifies each patient
+    time: str  # the column with each row's time
+    treatment: str  # the column with the treatment given
+    outcome: Endpoint  # the outcome's column, or a `Survival`, `FreeDays` or `Ordered`
+    ignore: Sequence[str] = field(default=(), kw_only=True)  # columns to leave out
+    # Whether a time is the same step for everyone ("shared"), or rows are numbered ("order").
     timing: Literal["auto", "shared", "order"] = field(default="auto", kw_only=True)
     # Gather rows into steps of this length ("6h", "30d", 2.5), from each patient's first row.
     window: str | float | None = field(default=None, kw_only=True)
+    # Which value counts, where the outcome changes within a patient.
     outcome_from: Literal["last", "first", "max", "min", "mean"] | None = field(
         default=None, kw_only=True
     )
-    # Where the outcome is measured again and again: what becomes of those who left early.
+    # Whether patients who left before a repeated outcome's end keep their last value, or are lost.
     dropouts: Literal["keep", "lost"] = field(default="keep", kw_only=True)
-    time_order: Sequence[str] = field(default=(), kw_only=True)  # labels, earliest first
-    # A hospital's extract, which may be a list of tables.
-    measurements: Sequence[str] = field(default=(), kw_only=True)  # a name column, a value column
-    treatment_log: Sequence[str] = field(default=(), kw_only=True)  # a start column, a stop column
-    other_times: Sequence[str] = field(default=(), kw_only=True)  # `time`, in the other tables
-    time_zero: str | None = field(default=None, kw_only=True)  # admission: earlier is baseline
-    time_end: str | None = field(default=None, kw_only=True)  # discharge: no step starts later
+    # Times that are labels, from the earliest.
+    time_order: Sequence[str] = field(default=(), kw_only=True)
+    # In an extract, the column of measurements' names, then that of their values.
+    measurements: Sequence[str] = field(default=(), kw_only=True)
+    # In an extract, the treatment log's start column, then its stop or its length.
+    treatment_log: Sequence[str] = field(default=(), kw_only=True)
+    # In an extract, what `time` is called in the other tables.
+    other_times: Sequence[str] = field(default=(), kw_only=True)
+    # The column with the time of admission; earlier records are baseline.
+    time_zero: str | None = field(default=None, kw_only=True)
+    # The column with the time of discharge; no step starts later.
+    time_end: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -246,10 +263,13 @@ class Wide(_Options):
     For example, `Wide(["A1", "A2"], [["X1"], ["X2"]], baseline=["age"], outcome="Y")`.
     """
 
-    treatments: Sequence[str]
+    treatments: Sequence[str]  # the treatment's column at each step, in order
+    # For each step, the columns that became known just before its treatment.
     covariates: Sequence[Sequence[str]]
+    # The outcome's column, or a `Survival`, `FreeDays` or `Ordered`.
     outcome: Endpoint = field(kw_only=True)
-    baseline: Sequence[str] = ()
+    baseline: Sequence[str] = ()  # columns that were known from the start
+    # The column that identifies each patient; without one, the rows are numbered.
     id: str | None = field(default=None, kw_only=True)
     # When a treatment that is waited for began: a column of lengths of time, or of dates.
     started_at: str | None = field(default=None, kw_only=True)

@@ -23,6 +23,7 @@ from dtr.cohort.layout import (
 from dtr.cohort.reshape.parsed import Parsed
 from dtr.cohort.schema import Outcome
 from dtr.errors import Argument, DataError, Note, Remedy
+from dtr.tables.cells import cell_text
 from dtr.tables.names import folded, quoted, words_of
 from dtr.tables.table import Table
 
@@ -91,8 +92,8 @@ def _with_earlier_events(table: Table, name: str, layout: Wide, notes: list[str]
             cell = table[name].iloc[int(same.argmax())]
             told = (
                 f"{quoted([name])} is blank for {ended.sum():,} patients whose records end with "
-                f"that same result in {quoted(marks)}. They count as having had it, and not as "
-                "lost to follow-up."
+                f"{quoted([cell_text(cell)])} in one of {quoted(marks)}. That stands as their "
+                "outcome, and they do not count as lost to follow-up."
             )
             notes.append(Note(told, kind="earlier event", columns=[name, *marks]))
             return table.with_columns({name: table[name].mask(ended, cell)})

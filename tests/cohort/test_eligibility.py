@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import dtr
 from dtr.cohort.cohort import build_cohort, read_new_patients
 from dtr.cohort.prepare.eligibility import count_meeting
+from dtr.cohort.prepare.elsewhere import ineligible_elsewhere
 from dtr.cohort.reshape.parsed import Expected
 from dtr.storage.layouts import layout_from_json
 from dtr.tables.table import Table
@@ -182,7 +183,8 @@ def test_one_that_may_is_flagged_until_the_user_vouches_for_it():
     assert (
         len(of_kind(build_cohort(table, remedied(layout, flagged[1].remedies[0])), "future")) == 1
     )
-    assert "reads the outcome" in of_kind(cohort_of(rows="y > -3"), "future")[0]
+    assert of_kind(cohort_of(rows="y > -3"), "future")[0].columns == ("y",)
+    assert of_kind(cohort_of(PATIENTS, WIDE, rows="hr_1 > hr_0"), "future")[0].columns == ("hr_1",)
 
 
 def test_a_derived_column_is_known_when_its_last_part_is():
@@ -293,6 +295,15 @@ def test_orders_that_were_never_given_are_mended_by_the_filter_on_offer(name, gi
     mended = build_cohort(tables, remedied(layout, note.remedies[0]))
     assert note.columns == (name,) and not of_kind(mended, "row filter")
     assert mended.digest == build_cohort([stays, measured, real], layout).digest
+
+
+def test_a_regimes_criteria_are_judged_on_another_cohorts_variables():
+    derive = {"shock": "hr_0 / sbp_0"}
+    trained = cohort_of(PATIENTS, WIDE, derive=derive, eligible=["shock < 1.5", "age > 17"]).schema
+    here, notes = cohort_of(ignore="age"), []
+    failed = ineligible_elsewhere(trained, here.schema, here.histories, {}, notes)
+    np.testing.assert_array_equal(failed == "shock < 1.5", PATIENTS.eval("hr_0 / sbp_0 >= 1.5"))
+    assert "age > 17, which cannot be judged" in notes[0]
 
 
 def test_the_stroke_trials_flow_and_dead_or_dependent(reference):

@@ -168,9 +168,14 @@ def test_the_diagram_counts_every_exclusion_and_keeps_text_as_text():
     layout = dtr.Long("id", "day", "drug", "died", rows="days < 12", eligible="`<b>age` > 40")
     cohort = build_cohort(table, layout)
     assert [node.text for node in ElementTree.fromstring(flow_svg(cohort)) if node.text] == [
-        *("18 rows", "in the table", "2 rows excluded", "Not meeting days < 12: 2"),
-        *("8 patients", "in 16 rows", "1 patient excluded", "Not meeting `<b>age` > 40: 1"),
-        *("7 patients analysed", "First treatment:", "No treatment: 2", "Treatment: 4"),
+        *("18 rows", "in the table", "2 rows excluded", "Not meeting days < 12 (n = 2)"),
+        *("8 patients", "in 16 rows", "1 patient excluded", "Not meeting `<b>age` > 40 (n = 1)"),
+        *(
+            "7 patients analysed",
+            "At their first decision:",
+            "No treatment (n = 2)",
+            "Treatment (n = 4)",
+        ),
         *("Also counted", "1 had no decision: they stay in, with usual care"),
     ]
     assert flow_table(cohort)["Remaining"].tolist() == [

@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from dtr.arrays import Floats
-from dtr.cohort.columns.codes import bare, canonical, label_codes, named, without_unknown
+from dtr.cohort.columns.codes import (
+    bare,
+    canonical,
+    label_codes,
+    named,
+    note_suspects,
+    without_unknown,
+)
 from dtr.cohort.columns.values import is_number
 from dtr.cohort.layout import Value
 from dtr.errors import Argument, DataError, Note
@@ -71,6 +78,10 @@ def read_levels(
         seen = {k: shown[key] for key, k in rank.items()}
         levels = tuple(seen.get(k, str(level)) for k, level in enumerate(given))
         return cells.spread([float(rank[key]) for key in keys]), levels
+    if is_number(table[name]):
+        note_suspects(
+            name, table[name].to_numpy(float, na_value=np.nan), "a level", notes, table.row
+        )
     order = _order(table, name, set(keys))
     if order is None:
         unknown = (

@@ -24,7 +24,8 @@ from dtr.tables.names import find_column, folded, quoted
 class KnownWhen:
     """The layout's names are those of the header."""
 
-    def __init__(self, layout: Layout, formulas: Formulas) -> None:
+    def __init__(self, layout: Layout, formulas: Formulas, header: Sequence[str]) -> None:
+        self.header = header
         self.layout, self.formulas, self.notes = layout, formulas, formulas.notes
 
     @cached_property
@@ -89,7 +90,9 @@ class KnownWhen:
         if isinstance(layout, Wide):
             found = {name for names in (layout.baseline, *layout.covariates) for name in names}
         else:
-            found = {n for n, kind in self.formulas.kinds.items() if kind != "date"}
+            found = {n for n, kind in self.formulas.kinds.items() if kind != "date"} & {
+                *self.header
+            }
             found -= {layout.time, layout.treatment, *layout.ignore}
         apart = (layout.id, layout.cluster, layout.weight, *outcome_columns(layout))
         return found - {*apart, *further_columns(layout)}

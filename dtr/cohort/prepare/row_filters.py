@@ -62,19 +62,16 @@ class RowFilters:
         with formula.pointing():
             values = on.values(bound.tree)
         read = [own for name in bound.columns for own in {name, *formulas.parts_of(name)}]
-        future = [
-            n for n in (*outcome_columns(layout), *further_columns(layout)) if find_column(read, n)
-        ]
-        future = [name for name in future if name != getattr(layout, "time", None)]
+        future = [name for name in _recorded_later(layout) if find_column(read, name)]
         if formulas.trained and (
             future or any(find_column(read, n) for n in treatment_columns(layout))
         ):
-            values = np.nan_to_num(values, nan=1)  # a new patient has neither yet
+            values = np.nan_to_num(values, nan=1)  # a new patient may not have these yet
         elif future:
             selects = (
-                f"The row filter {formula.text} reads the outcome {quoted(future)}. Choosing rows "
-                "by what happened afterwards can create an effect or hide one. Keep it only if "
-                "it removes rows that are in error."
+                f"The row filter {formula.text} reads {quoted(future)}, recorded after the first "
+                "decision. Choosing rows by what came later can create an effect or hide one. "
+                "Keep the filter only if it removes rows that are in error."
             )
             notes.append(Note(selects, kind="future", columns=future))
         failed, blank, where = (
@@ -95,6 +92,15 @@ class RowFilters:
         else:
             self.flow.remark(f"rows{where} do not meet {formula.text}", failed + blank)
         return np.asarray(values == 1)
+
+
+def _recorded_later(layout: Layout) -> list[str]:
+    """The outcomes, and in a wide table the columns of the later steps."""
+    later = [*outcome_columns(layout), *further_columns(layout)]
+    if isinstance(layout, Long):
+        return [name for name in later if name != layout.time]
+    later += [name for names in layout.covariates[1:] for name in names]
+    return [*later, *layout.treatments[1:], *layout.after_treatment]
 
 
 def tell_apart(table: Table, keys: Sequence[str]) -> Note:

@@ -18,8 +18,7 @@ class Arms:
     @classmethod
     def of(cls, cohort: Cohort) -> "Arms":
         """From the first step at which each patient has a treatment on record."""
-        given = cohort.histories.treatments
-        index = np.argmax(~np.isnan(given), axis=1)
+        given, index = cohort.histories.treatments, cohort.histories.first_decision
         option = np.nan_to_num(given[np.arange(len(given)), index], nan=-1).astype(np.int64)
         return cls(np.where(option < 0, -1, index), option)
 

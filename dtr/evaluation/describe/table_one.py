@@ -75,10 +75,15 @@ def table_one(
     if settings is not None:
         weight = _inverse_weights(Stages(cohort, settings, (work or Work()).with_memo()), arms)
     groups = [arms.option >= 0, *members.values()]
+    schema, usual = cohort.schema, int(np.median(arms.index[arms.index >= 0])) + 1
+    known = {name for names in schema.blocks[: usual + 1] for name in names}
     lines = [
         line
-        for variable, values in _at_first_decision(cohort, arms)
-        for line in _lines(variable, values, groups, weight)
+        for name, variable in schema.variables.items()
+        if name in known
+        for line in _lines(
+            variable, cohort.histories.at_first_decision(schema, name), groups, weight
+        )
     ]
     return TableOne(
         tuple(cohort.schema.treatment.levels[option] for option in members),
@@ -108,20 +113,6 @@ def _inverse_weights(stages: Stages, arms: Arms) -> Floats:
                 chance = np.maximum(stages.nuisance(decision).propensity[given], least)
                 found[stage.patients[first]] = (stage.sample.weight / chance)[first]
     return found
-
-
-def _at_first_decision(cohort: Cohort, arms: Arms) -> Iterator[tuple[Variable, Floats]]:
-    """Each variable that is known by then for anyone, with each patient's latest value."""
-    schema, blocks = cohort.schema, cohort.histories.blocks
-    usual = int(np.median(arms.index[arms.index >= 0])) + 1
-    for name, variable in schema.variables.items():
-        homes = [k for k, names in enumerate(schema.blocks) if name in names]
-        if homes and homes[0] <= usual:
-            values = np.full(cohort.n_patients, np.nan)
-            for k in homes:
-                own = blocks[k][:, schema.blocks[k].index(name)]
-                np.copyto(values, own, where=(k <= arms.index + 1) & ~np.isnan(own))
-            yield variable, values
 
 
 def _lines(

@@ -38,7 +38,10 @@ def _rows(crude: Crude) -> Iterator[tuple[str, list[str]]]:
     if curves := [arm.curve for arm in arms if arm.curve]:
         share, mean = _at_horizon(outcome), _mean_time(outcome)
         yield _titled(share), _figures([curve.at_horizon for curve in curves], share)
-        yield f"mean {_titled(mean)}", _figures([curve.mean_time for curve in curves], mean)
+        yield (
+            f"mean {words.outcome_name(mean)}",
+            _figures([curve.mean_time for curve in curves], mean),
+        )
         yield "events by then", [f"{arm.events:,}" for arm in arms]
         name, lost = "", "censored before then"
     elif outcome.levels:

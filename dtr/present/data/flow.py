@@ -75,7 +75,7 @@ def _boxes(cohort: Cohort) -> list[_Box]:
     def close(heading: str, *details: str) -> None:
         if excluded:
             total = sum(stage.count for stage in excluded)
-            reasons = tuple(f"{_reason(stage)}: {stage.count:,}" for stage in excluded)
+            reasons = tuple(f"{_reason(stage)} (n = {stage.count:,})" for stage in excluded)
             boxes.append(_Box(f"{_count(total, excluded[0])} excluded", reasons, aside=True))
             excluded.clear()
         boxes.append(_Box(heading, details))
@@ -88,9 +88,9 @@ def _boxes(cohort: Cohort) -> list[_Box]:
             excluded.append(stage)
     names, option = cohort.schema.treatment.levels, Arms.of(cohort).option
     counts = np.bincount(option[option >= 0])
-    lead = "First treatment" if cohort.n_steps > 1 else "Treatment"
-    arms = [f"{names[k]}: {n:,}" for k, n in enumerate(counts.tolist()) if n]
-    close(f"{words.count(cohort.n_patients, 'patient')} analysed", f"{lead}:", *arms)
+    lead = ["At their first decision:"] * (cohort.n_steps > 1)
+    arms = [f"{names[k]} (n = {n:,})" for k, n in enumerate(counts.tolist()) if n]
+    close(f"{words.count(cohort.n_patients, 'patient')} analysed", *lead, *arms)
     if remarks := tuple(stage.criterion for stage in rest if stage.kind == "remark"):
         boxes.append(_Box("Also counted", remarks, aside=True))
     return boxes
