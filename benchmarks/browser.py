@@ -171,7 +171,8 @@ class User:
         self.settle()
 
     def learn(self) -> None:
-        self.tick("Each value was known")
+        if self.page.get_by_role("checkbox", name="Each value was known").count():
+            self.tick("Each value was known")
         self.press("Learn the rules")
         self.sees("Learned by:")
         self.settle()

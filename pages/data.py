@@ -4,76 +4,103 @@ from functools import partial
 
 import streamlit as st
 
+from dtr.analysis.analysis import Analysis
+from dtr.cohort.cohort import Cohort
 from dtr.errors import DataError
 from dtr.files import ASSETS
 from dtr.present.style import words
 from dtr.present.style.markup import markdown
-from dtr.ui.data_form import cohort_review, more_tables
-from dtr.ui.data_form.form import Unanswered
-from dtr.ui.frame import navigation, reading, shell, uploads, widgets
-from dtr.ui.frame.notes import worded
+from dtr.storage.studies import Study
+from dtr.ui.data_form import description, files, summary
+from dtr.ui.data_form.cohort_review import Tabs, cohort_from
+from dtr.ui.frame import navigation, notes, shell, sidebar, uploads, widgets
+from dtr.ui.frame.form import Form
+from dtr.ui.protocol.protocol_draft import open_draft
 from dtr.ui.session.state import Upload, workspace
 
 shell.enter("Did it understand the data?")
-source, upload = workspace().source, workspace().files.get("records")
+held = workspace()
 
 with st.sidebar:
-    uploads.records_box("Upload another file" if upload else "Upload your records")
-    st.markdown("Not sure of the shape? Start from a template.")
-    for shape in ("long", "wide", "survival", "admissions", "measurements", "treatment_log"):
-        template = ASSETS / f"template_{shape}.csv"
-        label = f"{shape.replace('_', ' ').capitalize()} template"
-        widgets.download(label, template.name, shape, template.read_bytes)
+    label = "Upload another file" if "records" in held.files else "Upload your records"
+    hint = f"{uploads.FORMATS}. A corrected file keeps your answers."
+    uploads.take_file(label, "incoming", hint)
+    with st.expander("Start from a template"):
+        for shape in ("long", "wide", "survival", "admissions", "measurements", "treatment_log"):
+            template = ASSETS / f"template_{shape}.csv"
+            label = f"{shape.replace('_', ' ').capitalize()} template"
+            widgets.download(label, template.name, shape, template.read_bytes)
     uploads.clear_button()
 
 
 def review(upload: Upload) -> None:
-    preview = st.container()
-    table = reading.table_from(upload, "records")
-    if table is None:
+    top, tabs, form = st.container(), Tabs.draw(), None
+    try:
+        with top:
+            tables = files.tables_in_use(tabs.more, tabs.misread)
+            form = files.form_for(tables)
+        with tabs.preview:
+            summary.preview(tables[0], upload.name)
+        cohort = cohort_from(tables, form, tabs)
+    except DataError as error:
+        notes.refuse(error, partial(files.follow, form, note=error.note) if form else None)
         return
-    tables, is_extract, form = more_tables.with_extras(table)
-    with preview:
-        cohort_review.preview(tables[0], upload.name)
-    cohort = cohort_review.cohort_from(tables, is_extract, form)
-
     widgets.heading("What was understood")
-    cohort_review.summary(cohort)
-    baseline = [cohort.schema.variables[name].label for name in cohort.schema.blocks[0]]
-    promise = "Each value was known before the decision that it is used for"
-    if baseline:
-        promise += f", and these before the first decision: {', '.join(baseline)}"
-    hint = "No statistic finds every leak. A status at discharge, for one, must be left out."
-    confirmed = st.checkbox(
-        markdown(promise + "."), **form.about(cohort.schema.blocks).options("known", hint)
-    )
+    summary.understood(cohort, partial(files.follow, form))
+    go_on(upload, cohort, form)
+    description.show(cohort)
+
+
+def use(upload: Upload, cohort: Cohort, study: Study | None) -> None:
+    source, tried = held.source, study.variants - 1 if study else 0
+    earlier = source.cohort if source and not source.scenario and source.study is study else None
+    if source and earlier and earlier.schema.treatment.name == cohort.schema.treatment.name:
+        held.choices["settings for"] = upload.name  # a corrected file may have another name
+        tried = source.variants
+    cohort = Analysis.of(study, cohort).cohort if study else cohort
+    held.use(upload.name, cohort=cohort, study=study, tried_before=tried)
+    if study:
+        sidebar.adopt(study.settings, cohort.schema)
+        for protocol in study.protocols[:1]:
+            open_draft(cohort).write(protocol)
+
+
+def go_on(upload: Upload, cohort: Cohort, form: Form) -> None:
+    earlier = held.source and held.source.cohort
+    same = earlier and (earlier.key, earlier.schema) == (cohort.key, cohort.schema)
+    same = same and earlier and earlier.layout == cohort.layout
+    study = form.get("study")
+    same = same and held.source and held.source.study is study
+    for change in study.changes(cohort) if study else ():
+        widgets.warn(change)
+    ready = summary.confirmed(cohort, form)
     with st.container(horizontal=True):
-        if st.button("Learn the rules", type="primary", disabled=not confirmed):
-            workspace().use(upload.name, cohort=cohort)
+        if st.button("Learn the rules", type="primary", disabled=not ready):
+            if not same:
+                use(upload, cohort, study)
             st.switch_page(navigation.page("rules"))
-        widgets.download(
-            "Save this layout",
-            "layout.json",
-            cohort.layout,
-            partial(str.encode, cohort.layout.to_json()),
-        )
-    if source and source.cohort is not cohort:
+        text = cohort.layout.to_json()
+        widgets.download("Save this layout", "layout.json", text, text.encode)
+    if held.source and not same:
+        title = held.source.title
         widgets.warn(
-            f"Until you press the button, other pages show the earlier analysis of {source.title}."
+            f"Until you press the button, other pages show the earlier analysis of {title}."
         )
 
 
+with st.container():
+    files.take_in()
+source, upload = held.source, held.files.get("records")
 example = source.cohort if source and source.scenario else None
 if source and example:
     widgets.text(words.SIMULATED)
-    cohort_review.example_preview(source)
-    cohort_review.summary(example)
+    summary.example_preview(source)
 if upload and (example is None or st.toggle(markdown(f"Go back to {upload.name}"))):
-    try:
-        review(upload)
-    except Unanswered as question:
-        st.info(markdown(worded(question)))
-    except DataError as error:
-        widgets.refuse(worded(error))
-elif example is None:
+    review(upload)
+elif example:
+    summary.understood(example)
+    description.show(example)
+elif waiting := held.files.get("layout"):
+    st.info(markdown(f"{waiting.name} holds no patient's data. Upload its table in the sidebar."))
+else:
     st.info("Upload your records in the sidebar, or pick an example on the Start page.")

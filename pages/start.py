@@ -26,11 +26,10 @@ with simulated:
                     examples.open_example(example)
 with own:
     st.header("Use your own records", anchor=False)
-    uploads.records_box("A table of patients over time")
+    uploads.start_box()
     st.markdown(
         "They are held in memory, on the computer that runs this dashboard, and never saved."
     )
-    uploads.regime_box()
     source, records = workspace().source, workspace().files.get("records")
     if in_use := source.title if source else records and records.name:
         st.text(f"In use: {in_use}")

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import dtr
 from dtr.cohort.cohort import build_cohort
 from dtr.storage.layouts import layout_from_json
-from tests import extracts
 from tests.samples import (
     LONG,
     REFERENCE_SIZES,
@@ -71,8 +71,9 @@ def test_every_reference_file_loads_from_its_guessed_roles_and_fits(dashboard, r
         assert "'TIMEDTH' all but gives away the outcome" in user.text()
         assert "'CIGPDAY' all but gives away the treatment" in user.text()
     if name == "bmi":
-        assert "The variables: 4" in user.choose("Measured before treatment 2", "month4BMI").text()
-        assert "The variables: 5" in user.tick("Keep it").text()
+        user.choose("Measured before treatment 2", "month4BMI")
+        assert saved_layout(user).covariates == ((), ())
+        assert saved_layout(user.tick("Keep it")).covariates == ((), ("month4BMI",))
     assert "{:,} patients, {} step".format(*REFERENCE_SIZES[name]) in user.text()
     assert "Learned by:" in user.learn().text()
 
@@ -109,7 +110,7 @@ def test_labels_codes_and_a_changing_outcome_are_asked_about_in_turn(dashboard):
     assert saved_layout(user) == replace(
         LONG,
         time_order=["Ward", "Clinic"],
-        missing_codes={"score": ["99"]},
+        missing_codes={"score": [99]},
         outcome_from="last",
         dropouts="lost",
     )
@@ -119,26 +120,13 @@ def test_the_direction_of_an_unnamed_event_is_asked_and_put_in_a_sentence(dashbo
     table = long_table().drop(columns="score").assign(outcome=lambda t: (t.index < 60) * 1)
     user = dashboard().load(table)
     assert "whether more of this outcome is better" in user.text()
-    user.choose("A better outcome is", "Lower")
+    user.tick("Lower")
     assert "30 of 400 patients have outcome = 1 or yes. That counts as bad" in user.text()
 
 
 def test_an_examples_rows_are_shown(dashboard):
     text = dashboard().press("The paper's scenario 1").go("data").text()
     assert "scenario 1: 15,000 rows" in text and "\tpatient\tstep\t" in text
-
-
-def test_an_extract_of_three_files_is_its_tidy_twin(dashboard, tmp_path):
-    tables, twin = extracts.extract_and_twin()
-    admissions, *others = extracts.saved(tables, tmp_path)
-    user = dashboard().load(admissions)
-    for path in others:
-        user.upload(path, "or a treatment log")
-    assert "Enter the length of a step" in user.text()
-    user.enter("Length of a step", "6h").choose("Outcome", "score")
-    assert "60 patients, 3 steps" in user.text()
-    cohort = build_cohort(tables, saved_layout(user))
-    assert cohort.digest == build_cohort(twin, extracts.TIDY).digest
 
 
 def test_a_second_table_and_a_saved_layout_are_taken_up_and_survive_a_page_switch(dashboard):
@@ -150,3 +138,78 @@ def test_a_second_table_and_a_saved_layout_are_taken_up_and_survive_a_page_switc
     assert "3 patients are not in the second table" in user.text()
     user.enter("Outcome's unit", "days").go("start").go("data")
     assert saved_layout(user) == replace(saved, unit="days")
+
+
+def trial(n=600):
+    """A drug that lowers a score, in a file that runs in order of time."""
+    random = np.random.default_rng(0)
+    entry = pd.DataFrame(
+        {f"lab_{letter}": random.normal(size=n).round(2) for letter in "abcdefghijk"}
+    )
+    arm, age = random.choice(["placebo", "drug"], n), random.integers(10, 90, n)
+    code = np.clip((random.normal(size=n) + (arm == "drug") + 2.5).round(), 1, 4).astype(int)
+    return entry.assign(
+        age=age,
+        weight=random.integers(50, 100, n),
+        arm=arm,
+        discharge_status=random.choice(["home", "ward"], n),
+        bleed=random.integers(0, 2, n),
+        fracture=random.integers(0, 2, n),
+        code=np.where(np.arange(n) < 7, 9, code),
+        outcome=np.array(["worse", "same", "better", "much better"])[code - 1],
+    )
+
+
+def test_a_column_and_a_criterion_are_made_from_lists_and_counted(dashboard):
+    user = dashboard().load(table := trial())
+    user.enter("Name of the new column", "poor").choose("It is yes where", "code")
+    user.choose("Value for the column", "1", "2").choose("And unknown where it is", "9")
+    assert f"{table.code.isin([1, 2]).sum()} of 600 rows meet this. For 7 it" in user.text()
+    user.press("Add this column").choose("Outcome", "poor").tick("Lower")
+    user.choose("Keep where", "age").enter("Value for the criterion", 18)
+    adults = (table.age >= 18).sum()
+    assert f"{adults} of 600 patients meet this" in user.text()
+    user.press("Add this criterion")
+    assert f"({600 - adults} excluded, {adults} left)" in user.text()
+    layout = saved_layout(user)
+    assert layout.eligible == ("age >= 18",) and "code" not in layout.baseline
+    expected = table.code.isin([1, 2]).mask(table.code == 9)[table.age >= 18].astype(float)
+    np.testing.assert_array_equal(np.sort(build_cohort(table, layout).outcome), np.sort(expected))
+    assert saved_layout(user.press("Remove")).eligible == ()
+
+
+def test_a_typed_formula_shows_its_first_rows_or_the_place_of_its_fault(dashboard):
+    user = dashboard().load(table := long_table().dropna()).tick("Type a formula for the column")
+    assert "Did you mean 'lactate'?" in user.enter("Formula for the column", "lactat * 2").text()
+    user.enter("Formula for the column", "lactate - previous(lactate)")
+    before, after = table.lactate[table.patient == "0002"]
+    assert f"\t{after:g}\t{after - before:.2f}"[:-1] in user.text()
+    user.enter("Name of the new column", "rise").press("Add this column")
+    assert "rise" in build_cohort(table, saved_layout(user)).schema.variables
+
+
+def test_late_columns_are_left_out_and_a_run_of_columns_is_marked_at_once(dashboard):
+    user = dashboard().load(trial()).choose("Outcome", "outcome")
+    assert "recorded after treatment: discharge_status" in user.text()
+    user.choose("From the column", "lab_c").choose("To the column", "lab_f").press("Use only these")
+    user.choose("From the column", "code").choose("To the column", "code").press("Add these")
+    assert saved_layout(user).baseline == ("lab_c", "lab_d", "lab_e", "lab_f")
+    assert "'code' all but gives away the outcome" in user.text()
+    assert "Of the outcome\tcode\t" in user.tick("Keep it").tick("The variables").text()
+
+
+def test_an_ordered_outcome_a_harm_and_a_negative_control_are_chosen(dashboard):
+    user = dashboard().load(trial().drop(columns="code")).choose("Outcome", "outcome")
+    layout = saved_layout(user.choose("Further outcomes", "bleed").choose("Negative", "fracture"))
+    assert layout.outcome == dtr.Ordered("outcome", ["worse", "same", "better", "much better"])
+    assert (layout.other_outcomes, layout.negative_controls) == ({"bleed": "lower"}, ("fracture",))
+    assert not {"bleed", "fracture"} & set(layout.baseline)
+    again = dashboard().load(trial()).upload(layout.to_json(), "A layout saved", "layout.json")
+    assert saved_layout(again) == layout
+
+
+def test_more_deaths_are_not_taken_as_better_without_asking(dashboard):
+    user = dashboard().load(trial().rename(columns={"bleed": "died"}).drop(columns="outcome"))
+    assert not user.widget("Learn the rules", "button").disabled  # a trial needs no further click
+    assert user.tick("Higher").widget("Learn the rules", "button").disabled
+    assert not user.tick("That is what I mean").widget("Learn the rules", "button").disabled

@@ -9,6 +9,7 @@ from dtr.tables.names import quoted
 
 
 def headline(cohort: Cohort) -> str:
+    """The patients, steps, treatment and outcome, in a line."""
     outcome, options = cohort.schema.outcome, cohort.schema.n_options
     until = "" if outcome.horizon is None else f" up to {outcome.horizon:,.6g} {outcome.unit}"
     return (
@@ -76,6 +77,7 @@ def flow(cohort: Cohort) -> pd.DataFrame:
 
 
 def steps(cohort: Cohort) -> pd.DataFrame:
+    """A row for each step: how many had a decision, and what they were given."""
     histories, levels, rows = cohort.histories, cohort.schema.treatment.levels, []
     options = {k: f"Given {name}" for k, name in enumerate(levels)}
     options = options if len(levels) > 2 else {1: "Treated"}
@@ -88,7 +90,7 @@ def steps(cohort: Cohort) -> pd.DataFrame:
                 "Step": words.step_name(cohort.schema, step),
                 "Decisions": f"{decided:,}",
                 **{name: f"{n:,} ({n / max(decided, 1):.0%})" for name, n in counts.items()},
-                "Treatment blank": f"{present.sum() - decided:,}",
+                "Seen, with no decision": f"{present.sum() - decided:,}",
                 "Not seen": f"{(~present).sum():,}",
             }
         )
@@ -96,6 +98,7 @@ def steps(cohort: Cohort) -> pd.DataFrame:
 
 
 def variables(cohort: Cohort) -> pd.DataFrame:
+    """A row for each variable: when it is known, its values, and how often it is missing."""
     schema, histories, rows = cohort.schema, cohort.histories, []
     for name, variable in schema.variables.items():
         homes = [k for k, names in enumerate(schema.blocks) if name in names]

@@ -5,6 +5,7 @@ import pandas as pd
 
 from dtr.cohort.horizon import kaplan_meier
 from dtr.cohort.suggest.first_look import Observed
+from dtr.cohort.suggest.role_names import status_rank
 from dtr.evaluation.explore.thresholds import round_pitch
 from dtr.present.style import charts, colours
 
@@ -12,6 +13,7 @@ MOST_POINTS = 400
 
 
 def follow_up_sentence(observed: Observed, horizon: float) -> str:
+    """What is known of the patients at the horizon."""
     failed = observed.event & (observed.time <= horizon)
     reached = (observed.time >= horizon) & ~failed
     return (
@@ -21,7 +23,7 @@ def follow_up_sentence(observed: Observed, horizon: float) -> str:
     )
 
 
-def follow_up_chart(observed: Observed, horizon: float, unit: str) -> charts.Chart:
+def follow_up_chart(observed: Observed, horizon: float, unit: str, status: str) -> charts.Chart:
     """The Kaplan-Meier curve, with the numbers at risk under its axis."""
     times, free = kaplan_meier(observed.time, observed.event)
     times, free = (
@@ -42,17 +44,18 @@ def follow_up_chart(observed: Observed, horizon: float, unit: str) -> charts.Cha
         "line": {"shape": "hv", "color": colours.REGIME, "width": 2.5},
         "hoverinfo": "x+y",
     }
+    spared = "Alive" if status_rank(status) == 2 else "Yet to have the event"
     title = f"Time{f' in {unit}' if unit else ''}"
     figure = charts.figure(
         [curve],
-        300,
+        230,
         xaxis=charts.axis(
             f"{title}, with the number still at risk",
             tickvals=ticks.tolist(),
             ticktext=[f"{tick:,.6g}<br>({n})" for tick, n in zip(ticks, at_risk, strict=True)],
             range=[0, 1.02 * max(end, min(horizon, 2 * end))],
         ),
-        yaxis=charts.axis("Without the event", tickformat=".0%", range=[0, 1.02], showgrid=True),
+        yaxis=charts.axis(spared, tickformat=".0%", range=[0, 1.02], showgrid=True),
         shapes=[charts.upright(horizon, dash="dash")],
         annotations=[
             {"x": horizon, "y": 0.04, "text": "horizon", "showarrow": False, "xanchor": "left"}
@@ -61,7 +64,7 @@ def follow_up_chart(observed: Observed, horizon: float, unit: str) -> charts.Cha
     table = pd.DataFrame(
         {
             title: [f"{tick:,.6g}" for tick in ticks],
-            "Without the event": [f"{free[times <= tick][-1]:.1%}" for tick in ticks],
+            spared: [f"{free[times <= tick][-1]:.1%}" for tick in ticks],
             "At risk": at_risk,
         }
     )

@@ -1,133 +1,147 @@
-"""From a table to a cohort that the user has looked over, with a decision on each possible leak."""
+"""The Data page's questions in their order, from the tables to a cohort."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator as Place
 
-from dtr.cohort.cohort import Cohort, build_cohort
+from dtr.cohort.cohort import Cohort
 from dtr.cohort.columns.codes import without_codes
-from dtr.cohort.layout import Layout, Long
+from dtr.cohort.intake import one_table
+from dtr.cohort.layout import Layout, Long, outcome_columns
+from dtr.cohort.prepare.resolve import declared_codes
+from dtr.cohort.suggest.guess import guess_roles
+from dtr.cohort.suggest.role_names import status_rank
 from dtr.errors import DataError
-from dtr.present.data import cohort as cohort_view
-from dtr.present.data import trial_design
-from dtr.present.style.markup import markdown
-from dtr.tables.cells import cell_text
+from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.table import Table
-from dtr.ui.data_form import roles
-from dtr.ui.data_form.covariate_form import ask_known, ask_more, ask_sampling
-from dtr.ui.data_form.extract_form import ask_extract
-from dtr.ui.data_form.form import Form, layout_from, worked_out
-from dtr.ui.data_form.outcome_form import ask_outcome
-from dtr.ui.data_form.treatment_form import ask_treatment
+from dtr.ui.data_form import covariate_form, formula_form, roles, saved, treatment_form
+from dtr.ui.data_form.draft import Answers, layout_from, slowly_worked_out, worked_out
+from dtr.ui.data_form.extract_form import ask_extract, looks_like_extract
+from dtr.ui.data_form.leak_form import without_leaks
+from dtr.ui.data_form.outcome_form import ask_about_direction, ask_further, ask_outcome
 from dtr.ui.frame import widgets
-from dtr.ui.frame.notes import worded
-from dtr.ui.frame.reading import latest
-from dtr.ui.session.state import Source
-
-LEAVE, KEEP, DELAY = "Leave it out", "Keep it: it was known in time", "Use it from the next step"
-PREVIEW_ROWS, PREVIEW_COLUMNS = 20, 200
+from dtr.ui.frame.form import Form
+from dtr.work import Work
 
 
-def cohort_from(tables: list[Table], is_extract: bool, form: Form) -> Cohort:
+class Tabs(NamedTuple):
+    """What can be done to the tables before any question is answered. Few need more than one."""
+
+    preview: Place
+    criteria: Place
+    columns: Place
+    codes: Place
+    more: Place
+    misread: Place
+
+    @classmethod
+    def draw(cls) -> "Tabs":
+        """In the order of the fields."""
+        names = [
+            "First rows",
+            "Choose patients or rows",
+            "Make a column",
+            "Codes that mean unknown",
+        ]
+        return cls(*st.tabs([*names, "Add a second table or a layout", "If the file is misread"]))
+
+
+def cohort_from(tables: Sequence[Table], form: Form, tabs: Tabs) -> Cohort:
     """Each question appears once those before it are answered. Raises DataError until then."""
-    if is_extract:
-        answers, table = ask_extract(tables, form)
+    with tabs.criteria:
+        counts = formula_form.list_criteria(form)
+    with tabs.columns:
+        formula_form.list_columns(form)
+    answers = formula_form.stored_formulas(form) | {"missing_codes": roles.missing_codes(form)}
+    try:
+        answers, table = _one_table(tables, answers, form, tabs.more)
+    except DataError:  # which a filter or a code may mend
+        _edit(tables, tables[0], form, tabs)
+        raise
+    _edit(tables, table, form, tabs)
+    if "time" in answers:
         answers["outcome"] = roles.ask_outcome_column(table, answers, form)
     else:
         widgets.heading("What the columns mean")
-        table = tables[0]
-        answers, form = roles.ask_roles(table, form)
-        if "time" in answers:
-            answers |= roles.ask_time(table, answers["time"], form)
-    answers |= roles.ask_missing_codes(table, answers, form)
-    codes = answers["missing_codes"]
-    cleared = worked_out("cleared", table, codes, lambda: without_codes(table, codes, []))
-    cleared = replace(cleared, key=(table.key, repr(codes)))
-    widgets.heading("The treatment")
-    answers |= ask_treatment(cleared, answers, form)
-    widgets.heading("The outcome")
-    answers |= ask_outcome(cleared, answers, form)
-    direction = st.container()
-    answers |= ask_sampling(cleared, answers, form)
-    widgets.heading("Which columns were known before the decision?")
-    answers |= ask_known(table, answers, form)
-    flags = st.container()
-    answers |= ask_more(table, answers, form)
-    with flags:
-        cohort = _without_leaks(tables, layout_from(answers), form)
-    with direction:
-        widgets.text(cohort_view.direction_sentence(cohort))
+        answers |= roles.ask_roles(table, form)
+        answers |= roles.ask_time(table, answers["time"], form) if "time" in answers else {}
+    answers |= saved.unasked(form, "time" in answers)
+    cohort = _described(tables, table, answers, form)
+    formula_form.count_criteria(cohort, counts)
     return cohort
 
 
-def _build(name: str, tables: list[Table], layout: Layout) -> Cohort:
-    key = (layout, [table.key for table in tables])
-    return worked_out(name, tables[0], key, lambda: build_cohort(tables, layout))
-
-
-def _without_leaks(tables: list[Table], layout: Layout, form: Form) -> Cohort:
-    cohort = _build("draft", tables, layout)
-    if not cohort.flags:
-        return cohort
-    st.markdown("**Columns that may give away the answer**")
-    chosen: dict[str, list[str]] = {LEAVE: [], KEEP: [], DELAY: []}
-    for flag in cohort.flags:
-        if flag.variable == cohort.schema.options_by:  # the user has said that the rules need it
-            continue
-        choices = [LEAVE, KEEP, DELAY] if flag.kind == "treatment" else [LEAVE, KEEP]
-        options = form.options(f"flag {flag.variable} {flag.kind}")
-        choice = st.radio(markdown(flag.message), choices, horizontal=True, **options)
-        chosen[choice] += cohort.sources[flag.variable]
-    layout = replace(
-        layout,
-        keep=[*layout.keep, *chosen[KEEP]],
-        after_treatment=[*layout.after_treatment, *chosen[DELAY]],
-        adjust_only=[name for name in layout.adjust_only if name not in chosen[LEAVE]],
-    )
-    if isinstance(layout, Long):
-        layout = replace(layout, ignore=[*layout.ignore, *chosen[LEAVE]])
+def _one_table(
+    tables: Sequence[Table], answers: Answers, form: Form, more: Place
+) -> tuple[Answers, Table]:
+    """The tables filtered, joined and added to, and for an extract the answers that took."""
+    keys = tuple(table.key for table in tables)
+    likely = worked_out("extract", tables[0], keys, lambda: looks_like_extract(tables))
+    with more:
+        label = "A hospital's extract: values by name, a treatment log, or times from admission"
+        extract = form.tick("extract", likely, label)
+        by = _join_by(tables, form) if tables[1:] and not extract else None
+    if extract:
+        answers = answers | ask_extract(tables, form)
+        draft: Layout = Long(**answers | saved.unasked(form, True), outcome="")
     else:
-        lists = [layout.baseline, *layout.covariates]
-        baseline, *steps = ([n for n in names if n not in chosen[LEAVE]] for names in lists)
-        layout = replace(layout, baseline=baseline, covariates=steps)
-    return _build("reviewed", tables, layout)
+        draft = formula_form.layout_for_formulas(
+            form, by, bool(answers["derive"] or answers["rows"])
+        )
+        draft = replace(draft, **answers)
+    draft = replace(draft, eligible=())
+
+    def prepare(work: Work) -> Table:
+        table = one_table(tables, draft, DEFAULT_LIMITS, [], work).table
+        return replace(without_codes(table, declared_codes(draft, table), []), key=key)
+
+    key = (keys, repr(draft))
+    return answers, slowly_worked_out("one table", tables, key, "Preparing the table", prepare)
 
 
-def _design(cohort: Cohort) -> None:
-    widgets.text("This is the design that was found. Check that it is the study's.")
-    if flow := trial_design.design_dot(cohort):
-        st.graphviz_chart(flow, alt="Who was offered what. The table below says the same.")
-    with st.expander("As a table", expanded=flow is None, type="compact"):
-        widgets.table(trial_design.design_table(cohort))
+def _join_by(tables: Sequence[Table], form: Form) -> str:
+    first = tables[0]
+    choices = [name for name in first.columns if all(name in own for own in tables)]
+    choices = choices or first.columns  # the others' ids are then matched by their values
+    shared = first.without(set(first.columns) - set(choices))
+    guessed = worked_out("join by", first, choices, lambda: guess_roles(shared).id) or choices[0]
+    return str(form.one("by", choices, guessed, "Join by", blank=None))
 
 
-def preview(table: Table, title: str) -> None:
-    rows, columns = table.frame.shape
-    cut = f" The first {PREVIEW_COLUMNS} are shown." if columns > PREVIEW_COLUMNS else ""
-    widgets.quiet(f"{title}: {rows:,} rows, {columns:,} columns.{cut}")
-    first = table.frame.iloc[:PREVIEW_ROWS, :PREVIEW_COLUMNS].astype(object).map(cell_text)
-    widgets.scrolling_table(first, "The table's first rows")
+def _edit(files: Sequence[Table], table: Table, form: Form, tabs: Tabs) -> None:
+    with tabs.criteria:
+        formula_form.add_criterion(files, table, form)
+    with tabs.columns:
+        formula_form.add_column(table, form)
+    with tabs.codes:
+        roles.ask_missing_codes(table, form)
 
 
-def example_preview(source: Source) -> None:
-    """The example as the table that a user would bring."""
-    scenario = source.scenario
-    assert scenario is not None
-    table = latest("example", source.title, lambda: scenario.simulate().table().round(3))
-    if not isinstance(table, DataError):
-        preview(Table(table), source.title)
-
-
-def summary(cohort: Cohort) -> None:
-    widgets.box("neutral", cohort_view.headline(cohort), *map(worded, cohort.notes))
-    if trial_design.has_design(cohort):
-        _design(cohort)
-    roomy = cohort.schema.n_options > 2
-    left, right = (st.container(), st.container()) if roomy else st.columns([2, 3], gap="large")
-    with left:
-        widgets.table(cohort_view.flow(cohort))
-    with right:
-        widgets.table(cohort_view.steps(cohort))
-    variables = cohort_view.variables(cohort)
-    with st.expander(f"The variables: {len(variables)}", expanded=len(variables) <= 15):
-        widgets.table(variables)
+def _described(tables: Sequence[Table], table: Table, answers: Answers, form: Form) -> Cohort:
+    widgets.heading("The treatment")
+    answers |= treatment_form.ask_treatment(table, answers, form)
+    if len(answers.get("treatments", ())) == 1:
+        answers |= treatment_form.ask_start(table, answers, form)
+    time_zero = st.container()
+    widgets.heading("The outcome")
+    answers |= ask_outcome(table, answers, form)
+    direction = st.container()
+    answers |= ask_further(table, answers, form)
+    widgets.heading("Which columns were known before the decision?")
+    known, flags = st.container(), st.container()
+    answers |= covariate_form.ask_sampling(table, answers, form)
+    with known:
+        answers |= covariate_form.ask_known(table, answers, form)
+    answers |= covariate_form.ask_more(table, answers, form)
+    with flags:
+        cohort = without_leaks(tables, layout_from(answers), form)
+    with direction:
+        ask_about_direction(cohort, form)
+    death = status_rank(outcome_columns(cohort.layout)[0]) == 2
+    if death or cohort.schema.outcome.horizon is not None:  # the outcome takes time
+        with time_zero:
+            treatment_form.ask_time_zero(cohort, form)
+    return cohort

@@ -28,9 +28,10 @@ QUESTIONS = {
         Example("when-to-start", "When to start a drug",
                 "One rule for all visits, as kidneys fail.", {"shared": True}),
     ),
-    "Would more patients survive?": (
+    "Would fewer patients come to harm?": (
         Example("mortality", "A yes/no outcome", "Whom to ventilate, to prevent deaths."),
         Example("cancer", "Survival with cancer", "Whom to give intensive chemotherapy."),
+        Example("anticoagulant", "A benefit with a harm", "Fewer strokes, but more bleeds."),
     ),
     "Which of several treatments?": (
         Example("three-drugs", "Three drugs for blood pressure",
@@ -41,6 +42,10 @@ QUESTIONS = {
     "Can I trust the method?": (
         Example("no-effect", "A treatment that does nothing",
                 "It goes to the sicker, so it looks harmful."),
+        Example("waiting-list", "An operation that is waited for",
+                "It does nothing, yet the operated live longer."),
+    ),
+    "How does it do in the paper's study?": (
         Example("linear", "The paper's scenario 1", "Three decisions, with linear effects."),
         Example("nonlinear", "The paper's scenario 2", "Curved effects and extreme outcomes."),
     ),
@@ -49,6 +54,7 @@ QUESTIONS = {
 
 
 def open_example(example: Example) -> None:
+    """Simulate its patients, and go to their rules."""
     warm_up.wait_for_library()
     from dtr.simulation.catalogue import SCENARIOS
 

@@ -12,6 +12,7 @@ SECTIONS = {
 
 
 def page(name: str) -> StreamlitPage:
+    """One of the pages, by its file's name."""
     return st.Page(
         APP_HOME / "pages" / f"{name}.py", title=name.capitalize(), default=name == "start"
     )

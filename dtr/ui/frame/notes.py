@@ -1,6 +1,12 @@
 """The library's notes and refusals, pointing to the page's controls in place of its arguments."""
 
-from dtr.errors import Argument, DataError, Note
+from collections.abc import Callable
+
+import streamlit as st
+
+from dtr.errors import Argument, DataError, Note, Remedy
+from dtr.present.style.markup import markdown
+from dtr.ui.frame import widgets
 
 # The label of the control that stands for each argument of a layout or of `read_table`.
 CONTROLS = {
@@ -33,7 +39,19 @@ CONTROLS = {
     "weight": "Sampling weight",
     "baseline": "Known before treatment",
     "ignore": "Columns to leave out",
-    "keep": "Keep it",
+    "started_at": "When the treatment began",
+    "rows": "Choose patients or rows",
+    "eligible": "Choose patients or rows",
+    "derive": "Make a column",
+    "levels": "The levels, from lowest to highest",
+    "other_outcomes": "Further outcomes",
+    "negative_controls": "Negative controls",
+    "missing_outcome": "Patients with no outcome",
+    "unit": "Outcome's unit",
+    "measure": "What is compared",
+    "impute": "Missing numbers",
+    "carry_forward": "Carry the last value forward",
+    "step_name": "A step is called",
     "after_treatment": "Measured after the step's treatment",
     "adjust_only": "Adjust for these, but let no rule read them",
     "categorical": "Numbers that are codes",
@@ -46,6 +64,31 @@ CONTROLS = {
     "encoding": "Encoding",
     "decimal": "Decimal mark",
 }
+
+
+class Unanswered(DataError):
+    """The page stops at a question that is still open. It is no fault of the file's."""
+
+
+def refuse(
+    error: DataError, follow: Callable[[Remedy], None] | None = None, about: str = ""
+) -> None:
+    """Why the page goes no further, and a button for each remedy if they can be followed."""
+    text = f"{about}: " * bool(about) + worded(error)
+    st.info(markdown(text)) if isinstance(error, Unanswered) else widgets.refuse(text)
+    if follow:
+        remedies(error.note, follow, about)
+
+
+def remedies(note: str, follow: Callable[[Remedy], None], place: str = "") -> None:
+    """A button for each of a note's remedies. `place` tells apart a note that is shown twice."""
+    if isinstance(note, Note) and note.remedies:
+        with st.container(horizontal=True):
+            for k, remedy in enumerate(note.remedies):
+                key = f"remedy {hash((place, str(note), k))}"
+                if st.button(markdown(remedy.label), key, wrap=True):
+                    follow(remedy)
+                    st.rerun()
 
 
 def worded(message: str | DataError) -> str:

@@ -19,8 +19,14 @@ KEPT_JOBS = 40
 
 
 class Job:
+    """One computation, on a thread of its own."""
+
     def __init__(
-        self, compute: Callable[[Work], Any], memo: Memo, in_parts: bool, ahead: bool
+        self,
+        compute: Callable[[Work], Any],
+        memo: Memo | None,
+        in_parts: bool = False,
+        ahead: bool = False,
     ) -> None:
         self.cancel, self.finished = threading.Event(), threading.Event()
         self.share, self.message = 0.0, ""
@@ -66,7 +72,7 @@ class Job:
         except Cancelled:
             pass
         except DataError as error:
-            self.error = str(error)
+            self.error = error.note
         except Exception as error:
             self.error = log_failure(error)
         finally:
@@ -86,14 +92,16 @@ class Jobs:
         self.memo = Memo(MEMO_BYTES, MEMO_ITEMS)
         self._jobs: dict[Hashable, Job] = {}
         self.shown: dict[Hashable, Job] = {}  # by name, under any settings: see `View.latest`
-        self._settings: Hashable = None
+        self.settings: Hashable = None
+        self.tried: set[Hashable] = set()  # every choice of settings so far
         self._lock = threading.Lock()  # an abandoned script may still run beside its successor
         weakref.finalize(self, _cancel, self._jobs)  # a closed tab stops its work
 
     def follow(self, settings: Hashable) -> None:
         with self._lock:
-            if settings != self._settings:
-                self._settings = settings
+            if settings != self.settings:
+                self.settings = settings
+                self.tried.add(settings)
                 _cancel(self._jobs)
 
     def start(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import gc
 import hashlib
+import secrets
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -11,19 +13,25 @@ from typing import TYPE_CHECKING, Any
 import streamlit as st
 
 from dtr.ui.session import privacy
+from dtr.ui.session.answers import StoredAnswers
 
 if TYPE_CHECKING:  # the Start page must not wait for the library to load
     from dtr.cohort.cohort import Cohort
     from dtr.regime.regime import Regime
     from dtr.simulation.scenario import Scenario
+    from dtr.storage.studies import Study
     from dtr.ui.session.jobs import Jobs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Upload:
+    """A user's file, with their choices of how to read it."""
+
     name: str
     content: bytes = field(repr=False)
     digest: str
+    reading: StoredAnswers = field(default_factory=StoredAnswers)
+    token: str = field(default_factory=secrets.token_hex)  # names what is remembered about it
 
     @classmethod
     def of(cls, name: str, content: bytes) -> Upload:
@@ -39,17 +47,42 @@ class Source:
     cohort: Cohort | None = None
     scenario: Scenario | None = None
     saved: Regime | None = None
+    study: Study | None = None  # that the cohort was read for
+    tried_before: int = 0  # analyses of this treatment with other layouts, or in a saved study
+
+    @property
+    def variants(self) -> int:
+        """How many analyses were tried on the way to the one that is showing, which counts too."""
+        return self.tried_before + max(len(self.jobs.tried), 1)
 
 
 @dataclass
 class Workspace:
+    """All that one tab holds."""
+
     source: Source | None = None
     files: dict[str, Upload] = field(default_factory=dict)  # by purpose
     latest: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # see `reading.latest`
     choices: dict[str, Any] = field(default_factory=dict)  # see `sticky`
+    answers: list[StoredAnswers] = field(default_factory=list)  # those in use come last
+    taken: int = 0  # counts uploads, to empty the box that took one
     turn: int = 0  # counts changes of source, to reset the widgets that depend on it
     suggested: tuple[str, ...] = ()  # choices that came with the source, and go with it
     notice: str | None = None  # why data were refused or dropped; the next page shows it
+
+    def put(self, purpose: str, upload: Upload | None) -> None:
+        """Keep a file, or with None no file, and drop what was read from the one before."""
+        if earlier := self.files.pop(purpose, None):
+            for name in [name for name in self.latest if name.startswith(earlier.token)]:
+                self.forget(name)
+        if upload:
+            self.files[purpose] = upload
+
+    def forget(self, name: str) -> None:
+        """Drop one of `latest`, and stop the work on it if that is still going on."""
+        _, value = self.latest.pop(name, (None, None))
+        if isinstance(cancel := getattr(value, "cancel", None), threading.Event):
+            cancel.set()
 
     def use(self, title: str | None, **what: Any) -> None:
         """Work on something else, or with no title on nothing. All earlier results are dropped."""
@@ -58,12 +91,16 @@ class Workspace:
         self.suggest({})
         self.source, self.turn = None, self.turn + 1
         for purpose in [name for name in self.files if name.startswith("new patients")]:
-            del self.files[purpose]
+            self.put(purpose, None)
         if title is not None:
             from dtr.ui.session.jobs import Jobs
 
             self.source = Source(title, Jobs(), **what)
         gc.collect()
+
+    def choose(self, key: str, value: Any) -> None:
+        """Set a `sticky` widget, before it is drawn."""
+        st.session_state[key] = self.choices[key] = value
 
     def suggest(self, choices: dict[str, Any]) -> None:
         """Make these choices for the user, and take back those made for the last source."""
@@ -77,10 +114,13 @@ class Workspace:
         """In place, so that the data go whoever still holds the workspace. Safe on any thread."""
         if self.source:
             self.source.jobs.drop_results()
+        for name in list(self.latest):
+            self.forget(name)
         vars(self).update(vars(Workspace(turn=self.turn + 1, notice=notice)))
 
 
 def workspace() -> Workspace:
+    """This tab's."""
     found: Workspace = st.session_state.setdefault("workspace", Workspace())
     return found
 
@@ -108,6 +148,7 @@ def sticky(
 
 
 def clear() -> None:
+    """Forget everything in this tab."""
     workspace().empty()
     privacy.forget_uploads()
     for key in set(st.session_state) - {"workspace"}:
