@@ -1,21 +1,32 @@
 """What about this patient?"""
 
+from dataclasses import replace
+
 import streamlit as st
 
-from dtr.arrays import Floats
+from dtr.analysis.analysis import Analysis
 from dtr.cohort.histories import Histories
 from dtr.present.rules import patient
 from dtr.present.rules.conditions import rule_tree
+from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 from dtr.ui import patient_input
-from dtr.ui.frame import results, shell, widgets
+from dtr.ui.frame import results, shell, verdict, widgets
 from dtr.ui.session.state import sticky
 
 PICK, TYPE, FILE = "Pick one from the data", "Type in a new patient", "Score a file"
 
 shell.enter("What about this patient?")
 view = results.open_view()
-regime, cohort = view.regime(), view.source.cohort
+cohort = view.source.cohort
+
+
+def with_verdict(analysis: Analysis) -> Regime:
+    analysis.compare()
+    return replace(analysis.regime, tested=analysis.regime.assessment)
+
+
+regime = view.source.saved or view.answer("Learning and testing the rules", with_verdict)
 ways = [PICK, TYPE, FILE] if cohort else [TYPE, FILE]
 way = sticky(
     st.radio,
@@ -28,17 +39,21 @@ way = sticky(
 )
 
 
-def advise(rule: Rule, step: int, history: Floats, unchecked: int = 0) -> patient.Explanation:
-    found = patient.explain(regime, rule, step, history, unchecked)
-    widgets.box("good" if found.confident else "neutral", found.headline, *found.details)
-    return found
+def advise(found: patient.Explanation) -> None:
+    """Advice is green only if the rules that give it beat observed care."""
+    sound = found.confident and regime.assessment and regime.assessment.tone == "good"
+    left, right = st.columns([3, 2])
+    with left:
+        widgets.box("good" if sound else "neutral", found.headline, *found.details)
+    with right:
+        verdict.show_saved(regime)
 
 
 def show_grounds(rule: Rule, found: patient.Explanation) -> None:
     tree = rule_tree(regime, rule)
     if found.finding and found.finding.outcomes:
         widgets.heading("How similar patients would fare")
-        widgets.table(patient.outcome_table(regime.schema, found.finding))
+        widgets.table(patient.outcome_table(regime.schema, rule, found.finding))
         widgets.quiet("Adjusted for who was sicker, as far as the records show it.")
     if tree and found.end is not None:
         widgets.heading("The path through the tree")
@@ -49,10 +64,12 @@ def show_grounds(rule: Rule, found: patient.Explanation) -> None:
 def show_recorded(one: Histories) -> None:
     step = widgets.step_picker(regime.schema)
     met = patient.recorded_history(regime, one, step)
-    found = advise(met[0], step, met[1]) if met else None
-    if not one.present[0, step - 1]:
+    found = patient.explain(regime, met[0], step, met[1]) if met else None
+    if found:
+        advise(found)
+    elif not one.present[0, step - 1]:
         st.info("This patient has no record at this step. Choose another step.")
-    elif not met:
+    else:
         widgets.box("neutral", patient.NO_DECISION)
     widgets.heading("What was done, and what is advised")
     widgets.table(patient.timeline(regime, one))
@@ -62,12 +79,13 @@ def show_recorded(one: Histories) -> None:
 
 with st.container():
     if way == FILE:
+        verdict.show_saved(regime)
         patient_input.score_file(view, regime)
     elif way == TYPE:
         rule, step = patient_input.decision(regime)
-        history, unchecked = patient_input.typed(regime, rule, step)
-        if history is not None:
-            show_grounds(rule, advise(rule, step, history, unchecked))
+        if typed := patient_input.typed(regime, rule, step):
+            advise(typed)
+            show_grounds(rule, typed)
     elif cohort and (one := patient_input.picked(cohort)):
         show_recorded(one)
 view.footer()

@@ -8,15 +8,39 @@ from dtr.present.results import protocols
 from dtr.protocol.from_regime import as_protocol
 from dtr.protocol.protocol import Protocol
 from dtr.storage.protocols import protocol_from_json
-from dtr.ui.frame import results, shell, uploads, widgets
+from dtr.ui.frame import notes, results, shell, uploads, widgets
 from dtr.ui.protocol import protocol_editor, protocol_views, validation
 from dtr.ui.protocol.protocol_draft import Draft, fault, open_draft
+from dtr.ui.protocol.validation import OPENED
+from dtr.ui.session.state import workspace
 
-OURS, THEIRS = "Our own protocol", "A regime from elsewhere"
+OURS, THEIRS = "Our own protocol", validation.PURPOSE
+SECTIONS = [OURS, THEIRS]
 
 shell.enter("Would our own rules work?")
 view = results.open_view()
-cohort = view.analysis.cohort
+cohort, held = view.analysis.cohort, workspace()
+
+
+def sort_file() -> None:
+    """Either box takes either kind of file, and the page turns to the section for it."""
+    if (upload := held.files.pop(OPENED, None)) is None:
+        return
+    kind = uploads.kind_of(upload)
+    if kind not in ("protocol", "regime", None):
+        widgets.refuse(uploads.misplaced(upload) or "")
+        return
+    try:
+        if kind == "regime":
+            held.put(THEIRS, upload)
+        else:
+            protocol = protocol_from_json(upload.content)
+            apply(protocol, cohort)
+            open_draft(cohort).write(protocol)
+    except DataError as error:
+        notes.refuse(error, about=upload.name)
+    else:
+        held.choose(f"protocol section {SECTIONS}", THEIRS if kind == "regime" else OURS)
 
 
 def ways_to_start(draft: Draft) -> None:
@@ -27,13 +51,7 @@ def ways_to_start(draft: Draft) -> None:
         if chosen and not chosen.rules:
             widgets.text("The learned rules give no advice, so there is nothing to start from.")
             chosen = None
-    if upload := uploads.take_file("Or open a protocol file", "protocol"):
-        try:
-            chosen = protocol_from_json(upload.content)
-            apply(chosen, cohort)
-        except DataError as error:
-            widgets.refuse(str(error))
-            return
+    uploads.take_file("Or open a protocol file", OPENED)
     if chosen:
         draft.write(chosen)
         st.rerun()
@@ -72,7 +90,9 @@ def own_protocol() -> None:
             protocol_views.beside_learned(view, applied, protocol)
 
 
-section = widgets.section_picker("protocol", [OURS, THEIRS])
+with st.container():
+    sort_file()
+section = widgets.section_picker("protocol", SECTIONS)
 with st.container():
     own_protocol() if section == OURS else validation.show(view)
 view.footer()

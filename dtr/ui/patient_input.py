@@ -1,17 +1,19 @@
 """The three ways to bring patients to a regime: picked, typed in, or in a file."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import streamlit as st
 
-from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.histories import Histories
-from dtr.cohort.schema import Feature
 from dtr.errors import DataError
 from dtr.export.sheets import recommendations, to_csv
+from dtr.present.rules import patient
 from dtr.present.rules.conditions import unmeasured_steps
-from dtr.present.rules.patient import typed_history
+from dtr.present.rules.patient_fields import Field, Questions
 from dtr.present.rules.rules import overall_caution
 from dtr.present.style import words
 from dtr.present.style.markup import markdown
@@ -21,10 +23,12 @@ from dtr.tables.cells import cell_text
 from dtr.tables.names import tidy
 from dtr.tables.table import Table
 from dtr.ui.data_form.extract_form import FIELDS as EXTRACT_FIELDS
-from dtr.ui.frame import uploads, widgets
+from dtr.ui.frame import notes, uploads, widgets
 from dtr.ui.frame.reading import latest, table_from
 from dtr.ui.frame.results import View
 from dtr.ui.session.state import workspace
+
+SHOWN_ROWS = 100
 
 
 def picked(cohort: Cohort) -> Histories | None:
@@ -57,97 +61,105 @@ def decision(regime: Regime) -> tuple[Rule, int]:
     return rule, st.number_input(label, 1, key=key, width=260, persist_state="session")
 
 
-def _ask(regime: Regime, rule: Rule, columns: list[int]) -> dict[int, float | str | None]:
-    def field(feature: Feature) -> float | str | None:
-        label = markdown(words.feature_name(feature, regime.schema))
-        key = f"typed {workspace().turn} {rule.decision.step} {feature.key}"
-        if levels := feature.variable.levels:
-            free = not feature.is_treatment
+def _ask(fields: Sequence[Field], scope: str) -> dict[Field, Any]:
+    def ask(field: Field) -> Any:
+        label, key = markdown(field.label), f"typed {scope} {field.column} {field.lag}"
+        common: dict[str, Any] = {"key": key, "persist_state": "session"}
+        if field.levels:
+            free = not field.closed
             return st.selectbox(
-                label,
-                levels,
-                None,
-                key=key,
-                accept_new_options=free,
-                placeholder="",
-                persist_state="session",
+                label, field.levels, None, accept_new_options=free, placeholder="", **common
             )
-        return st.number_input(label, value=None, format="%g", key=key, persist_state="session")
+        if field.is_date:
+            day = st.date_input(label, None, "1900-01-01", "2100-01-01", **common)
+            return day and pd.Timestamp(day)
+        return st.number_input(label, value=None, format="%g", **common)
 
-    features, answers = rule.features, {}
-    for first in range(0, len(columns), 4):
-        for place, j in zip(
-            st.columns(4, vertical_alignment="bottom"), columns[first:], strict=False
-        ):
+    given = {}
+    for first in range(0, len(fields), 4):
+        places = st.columns(4, vertical_alignment="bottom")
+        for place, field in zip(places, fields[first:], strict=False):
             with place:
-                answers[j] = field(features[j])
-    return answers
+                given[field] = ask(field)
+    return given
 
 
-def typed(regime: Regime, rule: Rule, step: int) -> tuple[Floats | None, int]:
-    """The history, once the rule has what it needs, and how many check inputs are unanswered."""
-    asked = [
-        j
+def typed(regime: Regime, rule: Rule, step: int) -> patient.Explanation | None:
+    """The advice for a patient who is typed in, once the rule has what it needs."""
+    schema, scope = regime.schema, f"{workspace().turn} {rule.decision.step}"
+    questions, features = Questions(schema, step), rule.features
+    fields = {
+        j: questions.for_feature(features[j])
         for j in rule.inputs.tolist()
-        if rule.features[j].role != "step"
-        and min(step, regime.n_steps) not in unmeasured_steps(regime.schema, rule, rule.features[j])
-    ]
-    used = [j for j in asked if j in rule.used or rule.features[j].role == "last"]
-    others = [j for j in asked if j not in used]
-    answers = _ask(regime, rule, used)
+        if features[j].role != "step"
+        and min(step, regime.n_steps) not in unmeasured_steps(schema, rule, features[j])
+    }
+    read = (f for j in fields if j in rule.used or features[j].role == "last" for f in fields[j])
+    needed = list(dict.fromkeys([*questions.for_criteria(), *read]))
+    others = list(dict.fromkeys(f for own in fields.values() for f in own if f not in needed))
+    given = _ask(needed, scope)
     if others:
         with st.expander(f"For the usual-care check: {len(others)} more"):
             widgets.quiet("These say whether patients like this one ever got the other treatment.")
-            answers |= _ask(regime, rule, others)
-    blank = [j for j, answer in answers.items() if answer is None]
-    if blank and st.checkbox(
-        "The blank values were not recorded", key=f"blank {workspace().turn} {step}"
-    ):
+            given |= _ask(others, scope)
+    blank = [field for field, value in given.items() if value is None]
+    if blank and st.checkbox("The blank values were not recorded", key=f"blank {scope} {step}"):
         blank = []
-    if any(j in blank for j in used):
+    if any(field in blank for field in needed):
         st.info("Enter the values above to see the advice.")
-        return None, 0
-    return typed_history(regime, rule, step, answers), len(blank)
+        return None
+    try:
+        if criterion := questions.failed(given):
+            return patient.not_eligible(criterion)
+        values = {j: questions.value(features[j], given) for j in fields}
+    except DataError as error:
+        notes.refuse(error)
+        return None
+    history = patient.typed_history(regime, rule, step, values)
+    return patient.explain(regime, rule, step, history, len(blank))
 
 
 def _new_tables(regime: Regime) -> list[Table]:
     """One table, or where the regime was learned from a hospital's extract, as many as it has."""
-    files, first = workspace().files, "new patients"
+    held, first = workspace(), "new patients"
     hint = "With the columns of the training file. The outcome and later steps may be absent."
-    if uploads.take_file("A file of new patients", first, hint):
-        for purpose in [name for name in files if name.startswith(f"{first} ")]:
-            del files[purpose]
-        st.rerun()
-    purposes = [name for name in files if name.startswith(first)]
-    extract = any(getattr(regime.layout, name, None) for name in EXTRACT_FIELDS)
-    label, another = "Another table of the same patients", f"{first} {len(purposes)}"
-    if purposes and extract and uploads.take_file(label, another, "Add one file at a time."):
-        st.rerun()
-    read = [table_from(files[purpose], purpose) for purpose in purposes]
+    uploads.take_file("A file of new patients", "arrived patients", hint)
+    if arrived := held.files.pop("arrived patients", None):
+        if misplaced := uploads.misplaced(arrived):
+            widgets.refuse(misplaced)
+        else:
+            for purpose in [name for name in held.files if name.startswith(first)]:
+                held.put(purpose, None)
+            held.put(first, arrived)
+    purposes = [name for name in held.files if name.startswith(first)]
+    if purposes and any(map(vars(regime.layout).get, EXTRACT_FIELDS)):
+        label, another = "Another table of the same patients", f"{first} {len(purposes)}"
+        uploads.take_file(label, another, "Add one file at a time.")
+    read = [table_from(held.files[purpose]) for purpose in purposes]
     tables = [table for table in read if table is not None]
     return tables if len(tables) == len(read) else []
 
 
 def score_file(view: View, regime: Regime) -> None:
+    """The advice for each patient of a file: counted, shown and to download."""
     if not (tables := _new_tables(regime)):
         return
     upload = workspace().files["new patients"]
     key = (view.identity, *(table.key for table in tables))
 
     def score() -> tuple[list[str], pd.DataFrame]:
-        notes = [note for table in tables for note in table.notes]
-        return notes, recommendations(
-            regime, regime.read(tables if tables[1:] else tables[0], notes)
-        )
+        told = [note for table in tables for note in table.notes]
+        histories = regime.read(tables if tables[1:] else tables[0], told)
+        told += patient.strange_values(regime, histories)
+        return told, recommendations(regime, histories)
 
     scored = latest("scored", key, score)
     if isinstance(scored, DataError):
-        widgets.refuse(str(scored))
+        notes.refuse(scored)
         return
-    notes, advice = scored
-    widgets.box(
-        "neutral", f"{upload.name}: {words.count(len(advice), 'decision')}.", *dict.fromkeys(notes)
-    )
+    told, advice = scored
+    lead = f"{upload.name}: {words.count(len(advice), 'decision')}."
+    widgets.box("neutral", lead, *map(notes.worded, dict.fromkeys(told)))
     if caution := overall_caution(regime):
         widgets.warn(caution)
     widgets.table(
@@ -156,3 +168,6 @@ def score_file(view: View, regime: Regime) -> None:
     widgets.download(
         "Recommendations for these patients", "recommendations.csv", key, lambda: to_csv(advice)
     )
+    if len(advice) > SHOWN_ROWS:
+        widgets.quiet(f"The first {SHOWN_ROWS} decisions are shown. The download has them all.")
+    widgets.table(patient.scored_table(regime.schema, advice.head(SHOWN_ROWS)))

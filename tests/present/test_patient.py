@@ -67,7 +67,8 @@ def test_a_shared_rule_says_when_a_step_or_a_value_is_beyond_those_seen():
     assert explained(regime, {"marker": 8.0}, step=1).confident
     late = explained(regime, {"marker": 8.0, "drug_lag1": "No treatment"}, step=5)
     assert not late.confident and "no further than 4 steps" in late.details[0]
-    assert explained(regime, {"marker": 12.0}).headline.startswith("No advice: the data do not")
+    strange = explained(regime, {"marker": 12.0})
+    assert not strange.confident and "marker is 12, but in training" in strange.details[0]
     assert (
         "seldom show a change"
         in explained(regime, {"marker": 1.0, "drug_lag1": "Treatment"}, 2).headline

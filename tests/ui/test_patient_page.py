@@ -35,6 +35,39 @@ def test_a_colleague_with_the_saved_regime_gets_the_same_advice(dashboard, regim
     assert scored["recommendation"].tolist() == regime.recommend(TABLE)["recommendation"].tolist()
 
 
+def test_advice_comes_with_its_verdict_and_a_strange_value_is_questioned_on_every_route(
+    dashboard, regime
+):
+    user = dashboard("patient", saved=dtr.load(regime.to_bytes()))
+    typed_in(user)
+    assert "Better than observed care" in user.text() and len(user.app.success) == 2
+    low = float(TABLE.lactate[TABLE.visit == 1].min() - 0.01)
+    row = TABLE[:1].assign(lactate=low, platelets=None, age=None, therapy=None)
+    advised = regime.recommend(row)["recommendation"][0]
+    assert advised.startswith("Do not treat (caution")
+    assert "Do not treat. Caution: a value is outside" in user.enter("lactate", low).text()
+    assert "lactate is 900, but in training it was" in user.enter("lactate", 900).text()
+    user.tick("Score a file").upload(row, "new patients")
+    assert advised in user.text() and "outside the training range for 1 patient" in user.text()
+
+
+@pytest.mark.parametrize("shape", ["long", "wide"])
+def test_derived_values_and_eligibility_come_from_raw_values_as_in_recommend(dashboard, shape):
+    table = TABLE[TABLE.visit == 1].dropna().drop(columns=["therapy", "platelets"])
+    table = table.assign(top=table.lactate * table.age).drop(columns="lactate")
+    formulas = {"derive": {"ratio": "top / age"}, "eligible": ["age >= 40"]}
+    layout = dtr.Wide(["drug"], [[]], ["ratio"], outcome="score", id="patient", **formulas)
+    if shape == "long":
+        layout = dtr.Long("patient", "visit", "drug", "score", ignore=["top"], **formulas)
+    regime = dtr.fit(build_cohort(table, layout), dtr.Settings(repeats=1, hidden_confounding=0))
+    user, seen = dashboard("patient", saved=regime), []
+    for top, age in ((180, 60), (60, 60)):
+        seen += [regime.recommend(table[:1].assign(top=top, age=age))["recommendation"][0]]
+        assert f"\n{seen[-1][:23]}" in user.enter("top", top).enter("age", age).text()
+    assert seen == ["Treat", "Do not treat"]
+    assert "not eligible.  \nThe rules are for: age >= 40" in user.enter("age", 30).text()
+
+
 def test_a_patient_is_picked_by_exactly_their_id(dashboard, regime):
     user = dashboard("patient", cohort=COHORT)
     for typed in ("0012", " 0120 "):

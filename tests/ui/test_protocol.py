@@ -47,7 +47,9 @@ def test_a_protocol_comes_from_the_learned_rules_or_from_a_file(dashboard):
     user = dashboard("protocol", ONE_SPLIT, cohort=COHORT)
     typed = '{"rules": [{"if": [["lactat", ">", 2]], "then": 1}]}'
     assert "Did you mean 'lactate'?" in user.upload(typed, "a protocol file", "p.json").text()
-    assert "flatters" in user.press("Or start from the learned rules").text()
+    user.upload(typed.replace("lactat", "lactate"), "a protocol file", "p.json")
+    assert "1. lactate is above 2: Treat" in user.text().replace("If ", "")
+    assert "flatters" in user.press("Start afresh").press("Or start from the learned rules").text()
     user.press("Edit").choose("Then", "Usual care").press("Save the rule")
     assert protocol_from_json(user.download("Protocol")).rules[0][1] is None
 
@@ -55,8 +57,7 @@ def test_a_protocol_comes_from_the_learned_rules_or_from_a_file(dashboard):
 def test_a_saved_regime_is_validated_on_a_second_file(dashboard):
     table = long_table(800, seed=1).rename(columns={"lactate": "lac"})
     user = dashboard("protocol", ONE_SPLIT, cohort=build_cohort(table[table.age > 50], LONG))
-    user.tick("A regime from elsewhere")
-    user.upload(dtr.fit(COHORT).to_bytes(), "A saved regime, to test", "north.dtr")
+    user.upload(dtr.fit(COHORT).to_bytes(), "a protocol file", "north.dtr")  # the other box
     assert "turns on 'lactate', which this cohort lacks" in user.text()
     shown = user.choose("lactate", "lac").text()
     assert "Better than observed care" in shown and "flatters" not in shown

@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Floats
+from dtr.arrays import Bools, Floats
 from dtr.cohort.histories import UNSEEN, Histories, Values, encode_block
 from dtr.cohort.schema import Schema
 from dtr.evaluation.value.intervals import Estimate
-from dtr.learners.effects.linear import LinearModel
-from dtr.learners.inference.evidence import Why
+from dtr.learners.inference.evidence import Signal, Why
 from dtr.present.rules import coverage, leaves
 from dtr.present.rules.conditions import RuleTree, rule_tree, unmeasured_steps
 from dtr.present.rules.drawing import UNCOVERED
 from dtr.present.rules.leaves import Finding
-from dtr.present.rules.rules import caution, deciding_groups, why_no_rule
+from dtr.present.rules.rules import caution, why_no_rule
 from dtr.present.style import words
-from dtr.regime.regime import Regime
-from dtr.regime.rule import Advice, Rule, TypedTree
-from dtr.tables.names import tidy
+from dtr.regime.regime import SIGNALS, Regime
+from dtr.regime.rule import Advice, Rule
+from dtr.tables.cells import cell_text
+from dtr.tables.names import quoted, tidy
 
 NO_DECISION = "Usual care. Such patients had no choice of treatment at this step."
 SHOWN_VALUES = 3  # in a timeline
@@ -27,6 +27,8 @@ SHOWN_VALUES = 3  # in a timeline
 
 @dataclass(frozen=True)
 class Explanation:
+    """The advice that `recommend` gives, in words, with its grounds and reservations."""
+
     headline: str
     confident: bool = False
     details: tuple[str, ...] = ()
@@ -77,9 +79,63 @@ def explain(regime: Regime, rule: Rule, step: int, x: Floats, unchecked: int = 0
             f"{words.count(unchecked, 'input')} not given, so this could still change."
         )
     found = _not_covered(regime, rule, x, advice) or _covered(regime, rule, x, advice)
+    if strange := _never_seen(regime.schema, rule, x):
+        caution = f"{found.headline} Caution: a value is outside the training range."
+        found = replace(found, headline=caution, confident=False)
     if found.confident and notes:
         found = replace(found, headline=f"Provisional: {found.headline}", confident=False)
-    return replace(found, details=(*notes, *found.details))
+    return replace(found, details=(*strange, *notes, *found.details))
+
+
+def not_eligible(criterion: str) -> Explanation:
+    """For a patient whom the rules are not for."""
+    return Explanation("No advice: not eligible.", details=(f"The rules are for: {criterion}.",))
+
+
+def beyond_range(rule: Rule, x: Floats) -> Bools:
+    """For each history and feature: a number that the rule reads, unlike any in training."""
+    numbers = [
+        j for j in rule.inputs if not rule.categorical[j] and rule.features[j].role != "step"
+    ]
+    return np.asarray(np.isin(np.arange(x.shape[1]), numbers) & ((x < rule.low) | (x > rule.high)))
+
+
+def strange_values(regime: Regime, histories: Histories) -> list[str]:
+    """For a file of patients, what `explain` says of each one's values outside the range."""
+    found: dict[str, list[object]] = {}
+    for step in range(1, histories.present.shape[1] + 1):
+        for rule, rows, x, _ in regime.advise(histories, step):
+            for j, beyond in enumerate(beyond_range(rule, x).T):
+                if beyond.any():
+                    own = found.setdefault(rule.features[j].variable.label, [])
+                    own += histories.ids[rows[beyond]].tolist()
+    return [
+        f"{name} is outside the training range for {words.count(len(set(ids)), 'patient')} "
+        f"({quoted(dict.fromkeys(ids), 5)}). Check the values and their unit."
+        for name, ids in found.items()
+    ]
+
+
+def scored_table(schema: Schema, advice: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `recommend`, to be read."""
+    effects = advice["effect"] * words.scale(schema.outcome)
+    return pd.DataFrame(
+        {
+            "Patient": advice["id"].map(cell_text),
+            words.capital(schema.step_name): advice["step"],
+            "Advice": advice["recommendation"],
+            leaves.effect_title(schema): ["" if np.isnan(e) else f"{e:+.3g}" for e in effects],
+        }
+    )
+
+
+def _never_seen(schema: Schema, rule: Rule, x: Floats) -> list[str]:
+    return [
+        f"{words.feature_name(rule.features[j], schema)} is {x[j]:.6g}, but in training it was "
+        f"{rule.low[j]:.6g} to {rule.high[j]:.6g}. Check the value and its unit: the data say "
+        "nothing about such a patient."
+        for j in np.flatnonzero(beyond_range(rule, x[None, :])[0])
+    ]
 
 
 def _not_covered(regime: Regime, rule: Rule, x: Floats, advice: Advice) -> Explanation | None:
@@ -121,24 +177,20 @@ def _covered(regime: Regime, rule: Rule, x: Floats, advice: Advice) -> Explanati
     schema, why, row = regime.schema, Why(advice.why[0]), x[None, :]
     tree, known = rule_tree(regime, rule), rule.known(row)[:, : rule.n_read]
     end = int(tree.model.leaf_of(known)[0]) if tree else None
-    if outside := [
-        f"{words.feature_name(rule.features[j], schema)} is {x[j]:.6g}; in training it was "
-        f"{rule.low[j]:.6g} to {rule.high[j]:.6g}."
-        for j in np.flatnonzero(rule.outside(row)[0])
-        if rule.features[j].role != "step"
-    ]:
-        return Explanation("No advice: the data do not cover this patient.", details=tuple(outside))
     if why == Why.GAP and tree and end is not None:
         name = words.feature_name(tree.sides(end)[0].feature, schema)
         return Explanation(f"Usual care. The rule needs {name}, which is not recorded.", end=end)
     found, evidence = _evidence(schema, rule, known, advice, end)
     details = [evidence, _nearest_change(schema, rule, x, advice)]
+    if why == Why.SIGNAL and found.signal:
+        favoured = words.option_name(schema, found.best)
+        details.insert(0, f"The data favour {favoured}, but {SIGNALS[found.signal]}.")
     theirs = rule.readable().advise(row).choice if rule.summary else advice.choice
     if not np.array_equal(theirs, advice.choice, equal_nan=True):
         details.append(
             "For this patient the summary tree differs from the model, which is followed."
         )
-    typed = tree.ends.get(end or 0) if tree and isinstance(rule.model, TypedTree) else None
+    typed = tree.ends.get(end or 0) if tree and rule.typed else None
     headline, confident = f"Usual care: {leaves.REASONS.get(typed.why if typed else why)}.", False
     if why == Why.ADVISED:
         option = rule.decision.options[advice.leaning[0]]
@@ -170,13 +222,14 @@ def _evidence(
     options, sign, two_arms = rule.decision.options, schema.outcome.sign, schema.n_options == 2
     best = int(advice.leaning[0])
     own = sign * float(advice.effects[0, 1] if two_arms else advice.advantage[0])
-    if isinstance(rule.model, LinearModel):
-        option, share = (1, rule.model.mix[0]) if two_arms else (best, 1.0)
-        error = np.sqrt(sum(s.predict(x)[0] ** 2 for s in rule.model.spread(option))) / share
-        effect = Estimate.around(own, error if rule.model.critical else np.inf)
-        found, among = Finding(options[best], effect, {}, {}, ()), "By the formula"
-        return found, f"{among}: {leaves.finding_sentence(found, schema)}"
-    groups = deciding_groups(rule)
+    if formula := rule.formula:
+        option, share = (1, formula.mix[0]) if two_arms else (best, 1.0)
+        error = np.sqrt(sum(s.predict(x)[0] ** 2 for s in formula.spread(option))) / share
+        effect = Estimate.around(own, error if formula.critical else np.inf)
+        signal = rule.groups.signal_of(best) if rule.groups else Signal.NONE
+        found = Finding(options[best], effect, {}, {}, (), signal=signal)
+        return found, f"By the formula: {leaves.finding_sentence(found, schema)}"
+    groups = rule.groups
     assert groups is not None
     among, row = "In this patient's group", end or 0
     if rule.ranking is not None:
@@ -228,22 +281,23 @@ def _value_text(rule: Rule, column: int, value: float) -> str:
 
 
 def _cuts(rule: Rule, column: int) -> list[float]:
-    if isinstance(rule.model, LinearModel) or rule.tree is None:
+    if rule.formula or rule.tree is None:
         return [float(f"{v:.3g}") for v in np.linspace(rule.low[column], rule.high[column], 100)]
     edges = rule.tree.bins.edges[column]
     return [float(edge) for edge in edges[np.isfinite(edges)]]
 
 
-def outcome_table(schema: Schema, found: Finding) -> pd.DataFrame:
+def outcome_table(schema: Schema, rule: Rule, found: Finding) -> pd.DataFrame:
     """The group's adjusted outcome under each option."""
     outcome = schema.outcome
+    counted = "Similar patients" if rule.decision.step else "Similar decisions, over all steps,"
     shown = {k: words.shown(estimate, outcome) for k, estimate in found.outcomes.items()}
     places = words.common_decimals(shown.values())
     title = words.axis_title(f"Adjusted {words.outcome_name(outcome)}", outcome)
     return pd.DataFrame(
         {
             "Treatment": schema.treatment.levels[k],
-            "Similar patients who had it": f"{found.counts[k]:,}",
+            f"{counted} that had it": f"{found.counts[k]:,}",
             f"{title}, with 95% interval": words.brief(estimate, places=places),
         }
         for k, estimate in shown.items()
@@ -267,6 +321,7 @@ def timeline(regime: Regime, one: Histories) -> pd.DataFrame:
 
 
 def path_sentence(tree: RuleTree, end: int | str, rule: Rule) -> str:
+    """Where in the tree the patient ends, and why."""
     leaf = tree.ends.get(end) if isinstance(end, int) else None
     if leaf is None:
         return "This patient stops at the first box."

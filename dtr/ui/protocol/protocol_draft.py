@@ -11,6 +11,8 @@ from dtr.ui.session.state import workspace
 
 @dataclass
 class Draft:
+    """The rules so far, and what the editor is doing with them."""
+
     turn: int  # of the workspace, when it was last looked at
     written: Protocol = field(default_factory=Protocol)  # where the sliders start from
     current: Protocol = field(default_factory=Protocol)  # with the sliders' thresholds
@@ -35,6 +37,7 @@ class Draft:
 
 
 def fault(protocol: Protocol, cohort: Cohort, checked: bool = True) -> str | None:
+    """Why the protocol cannot be applied to this cohort, if it cannot."""
     try:
         bind(protocol, cohort.schema, cohort.layout, checked)
     except DataError as error:

@@ -15,7 +15,6 @@ from dtr.present.rules.conditions import rule_tree
 from dtr.present.style import words
 from dtr.present.style.markup import markdown
 from dtr.protocol.protocol import Protocol
-from dtr.protocol.tree import as_regime
 from dtr.regime.regime import Regime
 from dtr.storage.protocols import protocol_to_json
 from dtr.ui.frame import navigation, verdict, widgets
@@ -54,6 +53,7 @@ def show_verdict(view: View, applied: given.Applied, name: object) -> given.Eval
 
 
 def beside_learned(view: View, applied: given.Applied, name: object) -> None:
+    """Whether the policy beats the rules that were learned here."""
     analysis = view.analysis
 
     def paired(work: Work) -> Estimate:
@@ -67,6 +67,7 @@ def beside_learned(view: View, applied: given.Applied, name: object) -> None:
 
 
 def sliders(draft: Draft, view: View, thresholds: list[Threshold], curves: bool) -> None:
+    """A slider on each threshold, and with `curves` the gain along it."""
     cohort, shown = view.analysis.cohort, list(range(len(thresholds)))
     names = [protocols.threshold_name(t, draft.written, cohort.schema) for t in thresholds]
     if len(thresholds) > MOST_AT_ONCE:
@@ -117,11 +118,12 @@ def _moved(draft: Draft) -> list[tuple[int, int]]:
 
 
 def tree_and_files(view: View, protocol: Protocol) -> None:
-    identity, cohort = (view.identity, protocol), view.analysis.cohort
+    """The protocol as it was judged: drawn, to download, and to use on a patient."""
+    identity, under = (view.identity, protocol), view.analysis.under
     widgets.heading("As a tree, and to take with you")
     with st.container():
-        compute = partial(as_regime, protocol, cohort, view.settings)
-        regime = view.maybe(("typed tree", protocol), "Drawing", compute)
+        name = ("typed tree", protocol)
+        regime = view.maybe(name, "Drawing", lambda work: under(work).as_regime(protocol))
         picture = _tree(regime) if regime else None
     with st.container(horizontal=True):
         text = protocol_to_json(protocol)
@@ -135,16 +137,17 @@ def tree_and_files(view: View, protocol: Protocol) -> None:
             )
         if regime:
             widgets.download("Saved regime", "protocol.dtr", identity, regime.to_bytes)
-            for form in (form for name, form in FORMATS.items() if name != "schema"):
+            for kind, form in (own for own in FORMATS.items() if own[0] != "schema"):
                 write = partial(form.write, regime)
-                widgets.download(form.title, f"protocol.{form.suffix}", identity, write)
+                widgets.download(form.title, f"protocol-{kind}.{form.suffix}", identity, write)
     widgets.quiet(
         "The Protocol file holds the rules as typed, to open here again or for dtr evaluate. The "
         "others hold them as judged, with usual care where these records have no support."
     )
     hint = "Opens it as a saved regime, in the place of these data. The protocol is kept."
     if regime and st.button("Use it on the Patient page", help=hint):
-        workspace().use("Your protocol", saved=regime)
+        tested = replace(regime, tested=regime.assessment)  # which lets go of the cohort
+        workspace().use("Your protocol", saved=tested)
         st.switch_page(navigation.page("patient"))
 
 

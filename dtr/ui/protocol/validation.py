@@ -11,24 +11,25 @@ from dtr.present.style.markup import markdown
 from dtr.regime.regime import Regime
 from dtr.regime.transfer import same_name, variables_read
 from dtr.storage.regimes import load
-from dtr.ui.frame import reading, uploads, widgets
+from dtr.ui.frame import notes, reading, uploads, widgets
 from dtr.ui.frame.results import View
 from dtr.ui.protocol import protocol_views
 from dtr.ui.session.state import sticky, workspace
 
-PURPOSE = "regime from elsewhere"
+PURPOSE = "A regime from elsewhere"
+OPENED = "opened on Protocol"
 ABSENT = ""
 
 
 def show(view: View) -> None:
+    """A box for the regime, the matching of its variables, and its verdict here."""
     cohort, hint = view.analysis.cohort, "A .dtr file from the Export page or from dtr fit."
-    if uploads.take_file("A saved regime, to test on the data in use", PURPOSE, hint):
-        st.rerun()
+    uploads.take_file("A saved regime, to test on the data in use", OPENED, hint)
     if (upload := workspace().files.get(PURPOSE)) is None:
         return
     regime = reading.latest(PURPOSE, upload.digest, lambda: load(upload.content))
     if isinstance(regime, DataError):
-        widgets.refuse(str(regime))
+        notes.refuse(regime, about=upload.name)
         return
     widgets.heading(f"Does {upload.name} work here?")
     top, columns = st.container(), _matched(regime, cohort, upload.digest)
@@ -37,7 +38,7 @@ def show(view: View) -> None:
     applied = reading.latest(f"{PURPOSE} applied", key, lambda: apply(regime, cohort, columns))
     with top:
         if isinstance(applied, DataError):
-            widgets.refuse(str(applied))
+            notes.refuse(applied)
             return
         result = protocol_views.show_verdict(view, applied, name)
         if result:
