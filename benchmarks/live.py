@@ -23,6 +23,12 @@ _STOPWATCH = """() => {
         if (changes.some(c => main?.contains(c.target))) window.changed = performance.now();
     }).observe(document.body, {childList: true, characterData: true, subtree: true});
 }"""
+_DRAWN = """text => {
+    const main = document.querySelector('[data-testid=stMain]');
+    const ready = main.textContent.includes(text) && main.querySelector('.stGraphVizChart svg');
+    return ready && (performance.now() - window.released) / 1000;
+}"""
+REDRAW = 0.7  # seconds: the target for every slider
 
 
 @dataclass(frozen=True)
@@ -62,9 +68,22 @@ def _timed(user: User, act: Callable[[], object], then: str) -> float:
     return float(user.page.evaluate("(window.changed - window.released) / 1000"))
 
 
+def _redrawn(user: User, then: str) -> float:
+    """From letting go of the mouse until the page first shows `then`, with its tree drawn."""
+    user.page.mouse.up()
+    taken = user.page.wait_for_function(_DRAWN, arg=then, polling=30).json_value()
+    user.settle()
+    return float(taken)
+
+
 def _slide(user: User, values: tuple[int, ...]) -> list[float]:
     shown = (user.drag_leaf_size(value) for value in values)
-    return [_timed(user, user.page.mouse.up, f"leaf size {value}.") for value in shown]
+    return [_redrawn(user, f"leaf size {value}.") for value in shown]
+
+
+def _settled(user: User) -> None:
+    user.sees("observed care.")
+    user.page.wait_for_function("!document.body.innerText.includes('Provisional')", polling=100)
 
 
 def launch() -> Iterator[Row]:
@@ -83,17 +102,18 @@ def launch() -> Iterator[Row]:
 def first_visit() -> Iterator[Row]:
     """On a server that has just started, once its kernels are loaded."""
     with serve() as server, chromium() as browser:
-        for title, steps, most in (("The paper's scenario 1", 3, 4), ("Ventilation in", 10, 8)):
+        for title, steps in (("The paper's scenario 1", 3), ("Ventilation in", 10)):
             user = User(browser, server)
             user.page.wait_for_timeout(4000)  # the time that it takes to read the Start page
             start = time.perf_counter()
             user.page.get_by_role("button", name=title).click()
             user.page.wait_for_selector("[data-testid=stGraphVizChart] svg")
             taken = time.perf_counter() - start
-            yield Row(
-                f"From a click on an example to its tree, {steps} steps", taken, "s", most=most
-            )
+            yield Row(f"From a click on an example to its tree, {steps} steps", taken, "s", most=3)
             user.page.evaluate(_STOPWATCH)
+            _settled(user)
+            taken = time.perf_counter() - start
+            yield Row(f"From that click to the settled verdict, {steps} steps", taken, "s")
             user.page.wait_for_timeout(10_000 * (steps == 3))
             for name in ("drivers", "compare") * (steps == 3):
                 taken = _timed(user, user.link(name).click, "Simulated data")
@@ -108,10 +128,12 @@ def sliders() -> Iterator[Row]:
         user.example("The paper's scenario 1")
         user.page.evaluate(_STOPWATCH)
         user.step(3)
-        yield Row.of_times("Slider, DTR-CT, 5,000 patients by 3 steps", _slide(user, values), 1)
+        yield Row.of_times(
+            "Slider, DTR-CT, 5,000 patients by 3 steps", _slide(user, values), REDRAW
+        )
         for value in values:  # a value has been seen once its verdict has, which comes later
             user.sees(f"leaf size {user.leaf_size(value)}.")
-            user.sees("than observed care")
+            _settled(user)
         yield Row.of_times("Slider, a value already seen", _slide(user, values), 0.3)
         steps = [_timed(user, user.step_button(k).click, f"Step {k}.") for k in (1, 2, 3, 1, 3)]
         yield Row.of_times("Changing step", steps, 0.3)
@@ -126,13 +148,17 @@ def sliders() -> Iterator[Row]:
             yield Row.of_times(f"Changing page, to {name.capitalize()}", times, 0.3)
         user.tick("Causal forest")
         unseen = (24, 14, 35, 18, 45)  # the others' forests were grown ahead, for Drivers
-        yield Row.of_times("Slider, DTR-CF, 5,000 patients by 3 steps", _slide(user, unseen), 2)
+        yield Row.of_times(
+            "Slider, DTR-CF, 5,000 patients by 3 steps", _slide(user, unseen), REDRAW
+        )
         user.tick("Causal tree")
         user.go("start")
         user.example("Ventilation in")
-        yield Row.of_times("Slider, DTR-CT, 8,000 patients by 10 steps", _slide(user, values), 3)
+        yield Row.of_times(
+            "Slider, DTR-CT, 8,000 patients by 10 steps", _slide(user, values), REDRAW
+        )
         user.tick("One rule for all steps")
-        yield Row.of_times("The same, with one rule for all steps", _slide(user, values), 3)
+        yield Row.of_times("The same, with one rule for all steps", _slide(user, values), REDRAW)
 
 
 def crowd() -> Iterator[Row]:
@@ -154,6 +180,7 @@ def crowd() -> Iterator[Row]:
             values = [user.leaf_size(12 + 3 * move) for user, _ in users]
             for (user, fit), value in zip(users, values, strict=True):
                 user.sees(f"leaf size {value}.")
+                _settled(user)
                 expected = sentences(step_tree(fit(dtr.Settings(min_leaf=value)), 1))
                 shown = user.main.inner_text().replace("\u2060", "")
                 right += all(str(sentence) in shown for sentence in expected)

@@ -49,13 +49,13 @@ def _moves(user: User, label: str, selector: str, shares: tuple[float, ...]) -> 
 def _sensitivity(user: User) -> Iterator[Row]:
     start = time.perf_counter()
     user.link("sensitivity").click()
-    user.sees("The verdict holds up to")
-    yield Row("Sensitivity: the first whole curve", time.perf_counter() - start, "s", most=4)
+    user.sees("The verdict holds")
+    yield Row("Sensitivity: the first whole curve", time.perf_counter() - start, "s", most=1.5)
     user.sees("settings tried. At most")
     yield Row("Sensitivity: all the curves", time.perf_counter() - start, "s", most=30)
     user.settle()
     reading = "[data-testid=stColumn] [data-testid=stMarkdown]"
-    times = _moves(user, "Leaf size", reading, (1, 0.2, 0.8, 0.2, 1))
+    times = _moves(user, "Minimum leaf size", reading, (1, 0.2, 0.8, 0.2, 1))
     yield Row.of_times("Sensitivity: a move along a finished curve", times, 0.3)
 
 
@@ -70,7 +70,7 @@ def _compare(user: User) -> Iterator[Row]:
         times.append(float(taken.json_value()))
         marked += user.page.evaluate("window.marked") or times[-1] < 1
         user.settle()
-    yield Row.of_times("Compare: the leaf-size slider", times, 3)
+    yield Row.of_times("Compare: the leaf-size slider", times, 0.7)
     yield Row("Compare: moves marked as out of date, or done in 1 s", marked, "of 5", least=5)
 
 

@@ -13,6 +13,7 @@ from dtr.present.results import supply, sweeps
 from dtr.present.results.sweeps import Sweep
 from dtr.present.rules.conditions import rule_tree
 from dtr.present.style.markup import markdown
+from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages
 from dtr.ui.frame import results, shell, widgets
 from dtr.ui.results import variants
@@ -48,10 +49,15 @@ def card(sweep: Sweep, measure: str) -> None:
     st.space("small")
 
 
+def first_curve_first(names: tuple[str, ...], current: Settings) -> list[Settings]:
+    first, every = (sensitivity.variations(cohort, current, own) for own in (names[:1], names))
+    return list(dict.fromkeys(first + every))
+
+
 def curves(names: tuple[str, ...]) -> None:
     top = st.container()
     with st.container():
-        vary = partial(sensitivity.variations, cohort, names=names)
+        vary = partial(first_curve_first, names)
         points, planned = variants.arriving(view, ("sweep", names), "Filling in the curves", vary)
     if not points:
         return
