@@ -1,11 +1,16 @@
 """Small regimes whose right wording is known."""
 
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
 import dtr
 from benchmarks.claims import one_step
 from tests.samples import LONG
+
+QUICK = dtr.Settings(repeats=1, trees=50)
 
 
 def trial(effect, n=4000):
@@ -16,7 +21,7 @@ def trial(effect, n=4000):
 
 
 def learned(effect, n=4000, **settings):
-    return dtr.fit(trial(effect, n), dtr.Settings(trees=50, **settings))
+    return dtr.fit(trial(effect, n), replace(QUICK, **settings))
 
 
 def three_drugs(n=3000):
@@ -44,3 +49,40 @@ def never_stopped(n=2500, steps=4):
         }
     )
     return dtr.Cohort.from_table(table, LONG)
+
+
+@cache
+def strokes_and_bleeds(n=4000):
+    """A trial. The drug cuts strokes from 30 to 15 per 100. From the age of 70 it also raises
+    bleeds from 5 to 45 per 100."""
+    random = np.random.default_rng(0)
+    age, drug = random.integers(50, 90, n), random.integers(0, 2, n)
+    table = pd.DataFrame({"age": age, "sex": random.choice(["F", "M"], n), "drug": drug})
+    table["stroke"] = (random.random(n) < 0.3 - 0.15 * drug) * 1
+    table["bleed"] = (random.random(n) < 0.05 + 0.4 * drug * (age >= 70)) * 1
+    layout = dtr.Wide(
+        ["drug"],
+        [[]],
+        ["age", "sex"],
+        outcome="stroke",
+        higher_is_better=False,
+        randomised=True,
+        other_outcomes={"bleed": "lower"},
+    )
+    return dtr.Cohort.from_table(table, layout)
+
+
+@cache
+def given_to_the_sick(effect=0.0, hidden=0.55, control=False, n=3000):
+    """Records in which the sicker get the drug. `hidden` is the part of their severity that was not
+    recorded, and the negative control shares it."""
+    random = np.random.default_rng(0)
+    lactate, unseen, noise = random.normal(size=(3, n))
+    severity = lactate + hidden * unseen
+    drug = (random.random(n) < 1 / (1 + np.exp(-severity))) * 1
+    table = pd.DataFrame({"lactate": lactate, "height": noise, "drug": drug})
+    table["score"] = effect * drug - severity + random.normal(size=n)
+    table["falls"] = hidden * unseen + 0.5 * random.normal(size=n)
+    controls = {"negative_controls": ["falls"]} if control else {}
+    layout = dtr.Wide(["drug"], [[]], ["lactate", "height"], outcome="score", **controls)
+    return dtr.Cohort.from_table(table, layout)

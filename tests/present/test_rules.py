@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from dtr.present.rules.sentences import sentences
 from dtr.regime.recursion import learn
 from dtr.work import Work
 from tests.present.readers import Drawing
-from tests.present.regimes import learned, never_stopped, three_drugs, trial
+from tests.present.regimes import QUICK, learned, never_stopped, three_drugs, trial
 from tests.samples import LONG, long_table
 
 
@@ -38,10 +39,12 @@ def test_a_tree_with_only_a_root_says_so_and_gives_the_overall_effect():
 
 @pytest.mark.parametrize("method", ["ct", "cf", "dwols"])
 def test_the_caution_on_withholding_goes_only_with_advice_that_is_given(method):
-    cohort = trial(lambda va, vb: -1)
-    harmful = dtr.fit(cohort, dtr.Settings(method=method, trees=50))
-    barred = dtr.fit(cohort, dtr.Settings(method=method, trees=50, never_advise=[0]))
-    mixed = learned(lambda va, vb: np.sign(va - 89.5), method=method)
+    cohort, settings = trial(lambda va, vb: -1, 1000), replace(QUICK, method=method)
+    harmful = dtr.fit(cohort, replace(settings, hidden_confounding=0))
+    barred = dtr.fit(cohort, replace(settings, hidden_confounding=0, never_advise=[0]))
+    mixed = learned(lambda va, vb: np.sign(va - 89.5), 1000, method=method)
+    guarded = dtr.fit(cohort, settings)  # the records say nothing, so nothing is withheld
+    assert rules.lead(guarded, guarded.rules[0]).startswith("Nobody is advised. There is a signal")
     for regime, cautioned in ((harmful, True), (barred, False), (mixed, False)):
         for name in ("sentences", "card", "csv", "json"):
             assert (b"Never withhold" in FORMATS[name].write(regime)) == cautioned
@@ -70,7 +73,7 @@ def test_the_patients_needed_follow_the_usual_power_formula():
 def test_the_first_box_says_who_is_not_covered_and_its_printed_score_is_exact():
     table = long_table(1500).dropna()
     cohort = dtr.Cohort.from_table(table, LONG)
-    regime = dtr.fit(cohort, dtr.Settings(min_propensity=0.25))
+    regime = dtr.fit(cohort, replace(QUICK, min_propensity=0.25))
     rule, _, x, advice = next(regime.advise(cohort.histories, 1))
     boxes = Drawing(drawing.dot(step_tree(regime, 1))).boxes
     assert next(iter(boxes.values())) == coverage.QUESTION
@@ -92,7 +95,7 @@ def test_the_first_box_says_who_is_not_covered_and_its_printed_score_is_exact():
 
 def test_a_leaf_of_several_options_gives_their_outcomes_and_names_its_rivals():
     layout = dtr.Wide(["drug"], [["marker"]], outcome="score", id="id")
-    regime = dtr.fit(dtr.Cohort.from_table(three_drugs(), layout))
+    regime = dtr.fit(dtr.Cohort.from_table(three_drugs(), layout), QUICK)
     tree, names = step_tree(regime, 1), regime.schema.treatment.levels
     findings, (low, high) = leaves.Findings.of(tree), tree.leaves()
     outcomes = {names[k]: e.value for k, e in findings.by_node[low.node].outcomes.items()}
@@ -104,7 +107,7 @@ def test_a_leaf_of_several_options_gives_their_outcomes_and_names_its_rivals():
 
 
 def test_a_shared_rule_never_prints_a_switch_that_is_never_open():
-    regime = dtr.fit(never_stopped(), dtr.Settings(shared=True))
+    regime = dtr.fit(never_stopped(), replace(QUICK, shared=True, method="greedy"))
     first, *advice, last = sentences(step_tree(regime, 1))
     assert "Always if latest care was Treatment" in first.evidence
     assert [s.text for s in advice] == [
@@ -118,7 +121,7 @@ def test_a_shared_rule_never_prints_a_switch_that_is_never_open():
 
 def test_the_overview_gives_the_shares_that_recommend_gives():
     table = long_table(1500)
-    fit = learn(dtr.Cohort.from_table(table, LONG), dtr.Settings(), Work())
+    fit = learn(dtr.Cohort.from_table(table, LONG), QUICK, Work())
     treat = fit.regime.recommend(table).groupby("step")["treat"].agg(lambda t: t.sum() / len(t))
     for traces, tolerance in ((fit.traces, 0.005), (None, 0.05)):
         rows = overview.overview(fit.regime, traces)
@@ -132,6 +135,17 @@ def test_one_rule_is_suggested_only_where_many_steps_give_little_advice():
         (120, True, False),
         (2500, False, False),
     ):
-        fit = learn(never_stopped(patients), dtr.Settings(shared=shared), Work())
+        fit = learn(never_stopped(patients), replace(QUICK, shared=shared), Work())
         rows = overview.overview(fit.regime, fit.traces)
         assert overview.suggests_sharing(fit.regime, rows) == suggested
+
+
+def test_a_group_with_nobody_to_compare_shows_no_effect():
+    regime = learned(lambda va, vb: 3.0 * (va < 90))
+    tree = step_tree(regime, 1)
+    empty = next(leaf for leaf in tree.ends.values() if leaf.gap)  # no value is ever missing
+    findings = leaves.Findings.of(tree)
+    assert findings.effect(empty) == "too few patients to compare"
+    assert not re.search(
+        r"\d", leaves.finding_sentence(findings.by_node[empty.node], regime.schema)
+    )

@@ -26,6 +26,7 @@ def test_a_value_lies_under_its_stop_and_at_its_level():
     assert marker == "M75.0 0V100"
     assert re.search(r'top:25.0%"[^>]*>3<', curve.html())
     assert re.search(r'left:75.0%"[^>]*>50<', curve.html())
+    assert 'left:37.5%;width:25.0%" data-tip="At 20: 3.0 (2.0 to 4.0)"' in curve.html()
 
 
 @pytest.mark.parametrize("only", [Estimate(0, 0, 0), Estimate(1, -math.inf, math.inf)])

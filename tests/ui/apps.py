@@ -16,13 +16,13 @@ QUICK = {"without a control 0": Settings(repeats=1, trees=50)}
 WORDED = ("title", "header", "subheader", "markdown", "success", "info", "warning", "error")
 
 
-def open_page(name, cohort=None, saved=None, scenario=None, source=None, **choices):
+def open_page(name, cohort=None, saved=None, scenario=None, source=None, wait=True, **choices):
     """`choices` are the sidebar's, by their keys. Pages given one `source` share their results."""
     app = AppTest.from_file(APP_HOME / "pages" / f"{name}.py", default_timeout=300)
     source = source or Source("Test data", Jobs(), cohort, scenario, saved)
     app.session_state["workspace"] = Workspace(source=source, choices=QUICK | choices)
     app.session_state["routed"] = True
-    return settle(app)
+    return settle(app) if wait else app.run()
 
 
 def settle(app):

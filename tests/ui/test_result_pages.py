@@ -1,15 +1,27 @@
 """What the result pages say, and what their controls do, without a browser."""
 
 import re
+from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
 import dtr
+from benchmarks.claims import one_step
+from dtr.regime.methods import METHODS
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.ui.session.jobs import Jobs
+from dtr.ui.session.priority import LINE
 from dtr.ui.session.state import Source
-from tests.present.regimes import never_stopped, three_drugs
+from tests.present.regimes import (
+    QUICK,
+    given_to_the_sick,
+    never_stopped,
+    strokes_and_bleeds,
+    three_drugs,
+)
 from tests.samples import LONG, long_table, reference_cohort
-from tests.ui.apps import figures, open_page, press, sections, settle, text
+from tests.ui.apps import figures, open_page, press, section, sections, settle, text
 
 
 def source_of(cohort):
@@ -60,7 +72,7 @@ def test_an_option_can_be_ruled_out():
 
 def test_methods_fill_in_and_a_linear_rule_shows_its_coefficients():
     app = press(open_page("methods", source=ward()), "Compare the methods")
-    assert len(figures(app)[0]["layout"]["yaxis"]["ticktext"]) == 9
+    assert len(figures(app)[0]["layout"]["yaxis"]["ticktext"]) == len(METHODS) - 1  # all but econml
     assert "Published test mean" in text(app.main)
     app = open_page("rules", source=ward(), **{"method": "other", "other method": "qlearning"})
     assert "Coefficient, with 95% interval" in text(app.main)
@@ -94,3 +106,65 @@ def test_three_arms_get_a_tree_and_a_comparison():
 def test_the_best_arm_of_a_three_arm_trial_is_named(reference):
     app = open_page("compare", reference_cohort(reference, "colon_death")[1])
     assert "“Lev+5FU for everyone” looks best" in text(app.main)
+
+
+def test_the_first_answer_is_marked_as_provisional_until_the_splits_are_pooled():
+    source = source_of(dtr.Cohort.from_table(long_table(300), LONG))
+    pooled = {"without a control 0": replace(QUICK, repeats=3)}
+    with LINE.urgent():  # holds back all that no page waits for
+        app = open_page("compare", source=source, wait=False, **pooled)
+        while app.get("progress"):
+            app.run()
+        assert "Provisional" in text(app.main) and "than observed care" in text(app.main)
+    said = text(settle(app).main)
+    assert "Provisional" not in said and "pooled over 3 splits" in said
+
+
+def test_settings_start_afresh_with_another_study():
+    app = open_page("checks", source=ward(), min_leaf=200)
+    app.session_state["workspace"].source = replace(ward(), title="Another study")
+    assert control(settle(app).slider, "Minimum leaf size").value == 10
+
+
+def test_a_reopened_regime_shows_its_verdict_or_says_that_it_has_none():
+    regime = dtr.fit(ward().cohort, QUICK)
+    assert "Better than observed care" in text(open_page("rules", saved=regime).main)
+    assert "no test of whether" in text(open_page("rules", saved=replace(regime, tested=None)).main)
+
+
+def test_a_weight_on_a_harm_redraws_the_tree_and_a_curve_shows_where_the_advice_turns():
+    source = source_of(strokes_and_bleeds())
+    app = open_page("rules", source=source)
+    assert "A clear harm. Bleed" in text(app.main) and "age is below 70" not in text(app.main)
+    control(app.select_slider, "Weight of bleed").set_value(1.0)
+    assert "age is below 70?" in text(settle(app).main)
+    assert "One case of bleed is as bad as one case of stroke." in text(app.sidebar)
+    said = text(open_page("sensitivity", source=source).main)
+    assert re.search("turns from treatment to .* between 0.25 and 0.5", said)
+    assert "Risk ratio" in text(open_page("compare", source=source).main)
+    app = section(open_page("drivers", source=source), "Subgroups and risk")
+    control(app.multiselect, "Subgroups by").set_value(["age"])
+    control(app.selectbox, "Outcome").set_value("bleed")
+    assert "The effect differs by age" in text(settle(app).main)
+
+
+def test_every_page_says_why_a_signal_is_not_advice():
+    source = source_of(given_to_the_sick())
+    for name in ("rules", "drivers", "compare", "checks", "sensitivity"):
+        app = open_page(name, source=source)
+        assert "severity that was not recorded" in text(app.main), name
+    control(app.select_slider, "**Unrecorded severity").set_value(0.0)
+    assert re.search("hold all the severity that mattered. Better", text(settle(app).main))
+    said = text(open_page("rules", source=source).main)
+    assert re.search(r"A trial of about [\d,]+ such patients", said)
+
+
+def test_a_method_that_clearly_beats_the_tree_is_offered_with_a_button():
+    random = np.random.default_rng(0)
+    x, treated = random.normal(size=(1500, 4)), random.random(1500) < 0.5
+    app = open_page(
+        "rules", one_step(x, treated, treated * x.sum(axis=1) + random.normal(size=1500))
+    )
+    assert "beats this tree by" in text(app.main)
+    label = next(button.label for button in app.button if button.label.startswith("Use"))
+    assert "Learned by: Causal tree" not in text(press(app, label).main)

@@ -8,7 +8,6 @@ import pandas as pd
 from dtr.cohort.schema import PLAIN_ARMS, Outcome, Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.diagnostics.caveats import POOR_OVERLAP
-from dtr.evaluation.diagnostics.checks import Name
 from dtr.evaluation.tuning import LOW_AGREEMENT, MIN_EFFECTIVE
 from dtr.evaluation.value.curves import Curves
 from dtr.evaluation.value.intervals import Estimate
@@ -27,7 +26,7 @@ UNTESTED = (
     "records before relying on them."
 )
 # What is left over has its say among the warnings, or as the reason.
-DOUBTS: dict[Name, str] = {
+DOUBTS: dict[str, str] = {
     "overlap": "some advice is given where one option is all but unseen",
     "balance": "the arms differ in what was recorded, by more than chance would explain",
     "calibration": "the differences between groups did not fully hold up in held-out patients",
@@ -50,7 +49,12 @@ def assessment_lines(regime: Regime) -> tuple[str, list[str]]:
     gains = [(Estimate(o.gain, o.lower, o.upper), schema.others[o.name]) for o in found.others]
     others = _other_changes(gains) if advises and not found.reason else []
     method = _about_method(found.agreement) if advises else None
-    return found.tone, [lead, *_beside(found.warnings, others), *filter(None, [method])]
+    passed = None if found.withstood is None else confounding.held_against(found.withstood)
+    return found.tone, [
+        lead,
+        *_beside(reservations(found), others),
+        *filter(None, [passed, method]),
+    ]
 
 
 def _verdict(
@@ -118,7 +122,7 @@ def _about_method(agreement: float | None) -> str | None:
     )
 
 
-def reservations(result: Comparison) -> list[str]:
+def reservations(result: Comparison | Assessment) -> list[str]:
     """What goes wherever the verdict goes: the warnings, and the checks that raise a doubt."""
     said = ("overlap",) * any(text.startswith(POOR_OVERLAP) for text in result.warnings)
     doubts = [DOUBTS[name] for name in result.cautions if name in DOUBTS and name not in said]

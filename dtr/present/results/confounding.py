@@ -20,12 +20,17 @@ def withstood(result: Comparison) -> str | None:
     severity = result.severity
     if severity is None or result.verdict != "better":
         return None
-    passed = " No negative control shows bias." * bool(controls(result))
+    passed = " No negative control shows bias." * any(c.comparable for c in controls(result))
     if severity.shift <= 0:
         return f"Allowing for how sick patients were made this gain larger, not smaller.{passed}"
-    if not severity.assumed:
-        return f"This assumes that the records hold all the severity that mattered.{passed}"
-    return f"It holds even if unrecorded severity is {settings.strength(severity.assumed)}.{passed}"
+    return held_against(severity.assumed) + passed
+
+
+def held_against(assumed: float) -> str:
+    """For a gain that withstood this much unrecorded severity."""
+    if not assumed:
+        return "This assumes that the records hold all the severity that mattered."
+    return f"It holds even if unrecorded severity is {settings.strength(assumed)}."
 
 
 def severity_sentence(result: Comparison, schema: Schema) -> str | None:

@@ -6,7 +6,7 @@ import pandas as pd
 from dtr.analysis.sensitivity import TRADE_OFF
 from dtr.evaluation.diagnostics.caveats import WITHHOLDING
 from dtr.evaluation.value.intervals import Estimate
-from dtr.learners.inference.evidence import Z95, Groups, Why
+from dtr.learners.inference.evidence import Z95, Why
 from dtr.present.rules import coverage, leaves, signals
 from dtr.present.rules.conditions import RuleTree, rule_tree
 from dtr.present.style import settings as setting_names
@@ -54,13 +54,14 @@ def lead(regime: Regime, rule: Rule) -> str:
     schema, tree = regime.schema, rule_tree(regime, rule)
     if rule.model is None:
         return why_no_rule(regime, rule)
+    groups, doubt = rule.readable().groups, signals.reason(rule.readable())
+    if groups and doubt and not (groups.why == Why.ADVISED).any():
+        return f"Nobody is advised. There is a signal to test, but {doubt}."
     if tree is None:
         return _linear_lead(regime, rule)
     if rule.typed:
         return TYPED
     options = {leaf.option for leaf in tree.leaves()}
-    if options == {None} and (doubt := signals.reason(rule.readable())):
-        return f"Nobody is advised. There is a signal to test, but {doubt}."
     if len(tree.leaves()) == 1:
         overall = leaves.finding_sentence(leaves.Findings.of(tree).by_node[0], schema)
         return f"No subgroup was found that calls for different advice. {overall}"
@@ -116,11 +117,6 @@ def typical_leads(rule: Rule) -> list[tuple[int, float, float]]:
             cost = gate.cost[best] - groups.mix[row] @ gate.cost
             found.append((best, float(value - cost - gate.bar), error))
     return found
-
-
-def deciding_groups(rule: Rule) -> Groups | None:
-    """Those on which the model's own advice rests: a tree's leaves, or a forest's ranks."""
-    return None if rule.formula else rule.groups
 
 
 def patients_to_settle(regime: Regime, rule: Rule) -> str | None:

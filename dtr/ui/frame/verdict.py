@@ -4,6 +4,7 @@ from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.present.results import comparison
 from dtr.regime.regime import Regime
+from dtr.ui.data_form import files
 from dtr.ui.frame import widgets
 
 TONES: dict[str, widgets.Tone] = {"good": "good", "bad": "bad", "neutral": "neutral"}
@@ -16,6 +17,8 @@ def show(result: Comparison, schema: Schema, learned: bool = True) -> None:
         comparison.verdict(result, schema, learned),
         *comparison.remarks(result, schema),
     )
+    if result.reason:
+        files.offer(result.reason)
 
 
 def show_saved(regime: Regime) -> None:
