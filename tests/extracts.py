@@ -31,7 +31,7 @@ def extract_and_twin(n=60, seed=0):
                 labs.append((stay, at - 4 * HOUR, name, value + 1))  # overtaken by the next
                 labs.append((stay, at - int(rng.integers(3)) * HOUR, name, value))
             if treated:
-                infusions.append((stay, "heparin", at + HOUR, at + int(rng.integers(1, 7)) * HOUR))
+                infusions.append((stay, "heparin", at, at + 6 * HOUR))
             score += treated * (values["lactate"] - 3.5) * 3
             tidy.append({"stay_id": stay, "step": step, "age": age, **values})
             tidy[-1]["drug"] = "heparin" if treated else "none"

@@ -12,7 +12,7 @@ FEW = 0.2  # below this chance, each patient who was stands in for five or more
 DAYS_IN = {"minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 30.4375}
 DAYS_IN["years"] = 365.25
 _SHORT = {"mins": "minutes", "hrs": "hours", "wks": "weeks", "mos": "months", "yrs": "years"}
-_ROUND = {
+ROUND = {
     "hours": (6, 12, 24, 48, 72, 168, 336, 672),
     "days": (1, 2, 3, 7, 14, 28, 60, 90, 180, 365, 730, 1096, 1826, 3652, 7305),
     "weeks": (1, 2, 4, 8, 12, 26, 52, 104, 260),
@@ -50,7 +50,7 @@ def propose_horizon(time: Floats, event: Bools, unit: str = "") -> float:
     )
     latest = float(latest if 0 < latest < np.inf else times[np.isfinite(times)].max(initial=1) or 1)
     scale = 10.0 ** np.floor(np.log10(latest))
-    usual = _ROUND.get(unit or ("days" if latest > 365 else ""), ())
+    usual = ROUND.get(unit or ("days" if latest > 365 else ""), ())
     found = [float(h) for h in usual if latest / 2.1 < h <= latest]
     found = found or [float(f"{k * scale:.3g}") for k in (1, 2, 3, 5, 8) if k * scale <= latest]
     horizon = float(max(found, default=latest))

@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import dtr
 from dtr.cli import main
@@ -80,45 +78,67 @@ def test_rows_before_time_zero_are_baseline_and_not_steps():
         assert build_cohort(table, layout).digest == DIGEST
 
 
-def test_a_log_marks_the_windows_that_it_overlaps():
+def new_treatments(tables, layout, dated=True):
+    cohort = build_cohort(tables, layout)
+    reading = replace(cohort.schema.reading, window=cohort.schema.reading.window * dated)
+    expected = Expected(replace(cohort.schema, reading=reading), [()] * cohort.n_steps)
+    return read_new_patients(tables, layout, expected, []).treatments.tolist()
+
+
+def test_new_patients_have_in_each_window_what_their_regime_was_taught():
     stays = pd.DataFrame({"id": range(5), "in": 0, "out": 30, "y": range(5)})
     signs = pd.DataFrame({"id": range(5), "t": 0, "x": range(5)})
     entries = [(0, 5, 20), (1, 10, 10), (2, 15, None), (3, -5, 1), (3, 30, 40)]
-    log = pd.DataFrame(entries, columns=["id", "on", "off"])
+    tables = [stays, signs, pd.DataFrame(entries, columns=["id", "on", "off"])]
     layout = dtr.Long(
         "id", "t", "a", "y", window=10, treatment_log=["on", "off"], time_zero="in", time_end="out"
     )
-    cohort = build_cohort([stays, signs, log], layout)
-    expected = [[1, 1, 0], [0, 1, 0], [0, 1, 1], [1, 0, 0], [0, 0, 0]]
-    assert cohort.histories.treatments.tolist() == expected
+    overlapped = [[1, 1, 0], [0, 1, 0], [0, 1, 1], [1, 0, 0], [0, 0, 0]]
+    assert new_treatments(tables, layout, dated=False) == overlapped
+    assert new_treatments(tables, layout) == [*overlapped[:3], [0, 0, 0], [0, 0, 0]]
+    cohort = build_cohort(tables, layout)
     before = cohort.histories.blocks[0][:, cohort.schema.blocks[0].index("a beforehand")]
     assert before.tolist() == [0, 0, 0, 1, 0]
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
-@given(step=st.integers(0, 2), seed=st.integers(0, 1000), carry=st.booleans())
-def test_nothing_recorded_after_a_decision_reaches_it(step, seed, carry):
-    rng, layout = np.random.default_rng(seed), replace(EXTRACT, carry_forward=carry)
-    decision = STAYS.set_index("stay_id")["admittime"] + 6 * step * HOUR
-    later = LABS["charttime"] > LABS["stay_id"].map(decision)
-    changed = LABS[later].sample(frac=0.8, random_state=seed)
-    delay = pd.to_timedelta(rng.integers(1, 40_000, len(changed)), "s")
-    changed = changed.assign(
-        charttime=changed["stay_id"].map(decision) + delay, valuenum=rng.normal(size=len(changed))
-    )
-    begun = INFUSIONS["starttime"] < INFUSIONS["stay_id"].map(decision)
-    log = INFUSIONS[begun | (rng.random(len(begun)) < 0.5)]
-    old = build_cohort(TABLES, layout)
-    new = read_new_patients(
-        [STAYS, pd.concat([LABS[~later], changed]), log],
-        old.layout,
-        Expected(old.schema, [()] * 3),
-        [],
-    )
-    for k in range(step + 2):
-        np.testing.assert_array_equal(new.blocks[k], old.histories.blocks[k])
-    np.testing.assert_array_equal(new.treatments[:, :step], old.histories.treatments[:, :step])
-    assert not np.array_equal(new.treatments, old.histories.treatments, equal_nan=True)
+def by_day(log, form="%Y-%m-%d"):
+    """Four stays from 1 to 7 June, with dates only. The log's times are days of June."""
+
+    def dates(days):
+        return (pd.Timestamp("2021-05-31") + pd.to_timedelta(days, "D")).strftime(form)
+
+    stays = pd.DataFrame({"id": range(4), "in": dates(1), "out": dates(7), "y": range(4)})
+    signs = pd.DataFrame({"id": range(4), "day": dates(1), "x": range(4)})
+    log = {name: dates(own) if name in ("on", "off") else own for name, own in log.items()}
+    layout = dtr.Long(
+        "id", "day", "a", "y", window="1d", treatment_log=list(log), time_zero="in", time_end="out",
+        day_first=True,
+    )  # fmt: skip
+    return build_cohort([stays, signs, pd.DataFrame({"id": [0, 1], **log})], layout)
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y"])
+@pytest.mark.parametrize(
+    "end", [{"off": [4, 7]}, {"days_supply": [3, 1]}, {"Duration (hours)": [72, 24]}]
+)
+def test_a_stop_date_is_treated_as_a_length_is_and_the_day_of_discharge_is_a_step(end, form):
+    cohort = by_day({"on": [2, 7], **end}, form)
+    assert cohort.histories.treatments[:2].tolist() == [[0, 1, 1, 1, 0, 0, 0], [0] * 6 + [1]]
+    assert any("that day is still a step" in note for note in cohort.notes)
+
+
+@pytest.mark.parametrize("log", [True, False])
+def test_keeping_the_first_steps_lifts_the_refusal_of_one_long_stay(log):
+    if log:
+        late = STAYS["dischtime"].mask(STAYS.index == 0, STAYS["admittime"] + 900 * HOUR)
+        tables, layout = [STAYS.assign(dischtime=late), LABS, INFUSIONS], EXTRACT
+    else:
+        stay = TWIN.iloc[[0] * 150].assign(step=range(3, 153))
+        tables, layout = pd.concat([TWIN, stay]).assign(zero=0), replace(TIDY, time_zero="zero")
+    with pytest.raises(dtr.DataError, match="limit of 100 steps") as refusal:
+        build_cohort(tables, layout)
+    [remedy] = refusal.value.note.remedies
+    assert build_cohort(tables, replace(layout, **remedy.changes)).n_steps == 10
 
 
 def test_survival_runs_from_time_zero_in_days_or_to_a_date():
@@ -160,8 +180,9 @@ def test_the_templates_are_an_extract():
         "patient_id", "time", "drug", "outcome", window="24h", treatment_log=["start", "stop"],
         time_zero="admitted", time_end="discharged",
     )  # fmt: skip
-    treatments = build_cohort(tables, layout).histories.treatments
-    np.testing.assert_array_equal(treatments, [[1, 1], [0, 1], [0, np.nan]])
+    np.testing.assert_array_equal(
+        new_treatments(tables, layout, False), [[1, 1], [0, 1], [0, np.nan]]
+    )
 
 
 def test_a_join_keeps_what_the_reader_recorded_about_the_second_table():

@@ -12,17 +12,21 @@ import pandas as pd
 
 from dtr.arrays import Floats
 from dtr.cohort.columns.values import read_ids
+from dtr.cohort.extract.decision_times import Stays, dated_log
+from dtr.cohort.extract.matched_times import columns_in
 from dtr.cohort.extract.measurements import recognise
-from dtr.cohort.extract.sources import Sources, Timed, columns_in, shared_labels
-from dtr.cohort.extract.timeline import Moments, Recorded, distinct, picked, together
-from dtr.cohort.extract.treatment_log import Log, places_in, treated_before, treatments_in
-from dtr.cohort.layout import Long, outcome_columns
+from dtr.cohort.extract.sources import Sources, Timed
+from dtr.cohort.extract.timeline import Recorded, picked
+from dtr.cohort.extract.treatment_log import Log, treated_before, treatments_in
+from dtr.cohort.layout import Long, further_columns, outcome_columns
 from dtr.cohort.schema import Schema
-from dtr.cohort.time.steps import FURTHEST_STEP, window_length
+from dtr.cohort.time.dating import Dated
+from dtr.cohort.time.moments import Moments, distinct, together
 from dtr.errors import Argument, DataError, Note
 from dtr.tables.limits import MEGABYTE, Limits
 from dtr.tables.names import find_column, need_column, quoted
 from dtr.tables.table import Table, made_from
+from dtr.work import Work
 
 _WINDOW = Argument("window", " (window)")
 
@@ -34,6 +38,7 @@ class Joined:
     table: Table
     layout: Long  # for this table, without what has been seen to
     day_first: bool | None
+    dated: Dated | None  # the decisions of a treatment log, each of which has a row
 
 
 def with_measurements(tables: Sequence[Table], layout: Long, notes: list[str]) -> Long:
@@ -41,6 +46,7 @@ def with_measurements(tables: Sequence[Table], layout: Long, notes: list[str]) -
     if layout.measurements:
         return layout
     taken = [layout.id, layout.time, layout.treatment, *outcome_columns(layout), *layout.ignore]
+    taken += further_columns(layout)
     taken += [*layout.categorical, *layout.adjust_only, *layout.after_treatment, *layout.keep]
     taken += filter(None, (layout.cluster, layout.weight, layout.options_by))
     pairs = []
@@ -70,9 +76,11 @@ def join_extract(
     limits: Limits,
     notes: list[str],
     trained: Schema | None = None,
+    work: Work | None = None,
 ) -> Joined:
     """`trained` is the regime's schema, where these are new patients."""
-    sources = _read(tables, layout, trained, notes)
+    work = work or Work()
+    sources = _read(tables, layout, trained, notes, work.part(0, 0.8))
     deciding = next(
         (t for t in sources.timed if find_column([*t.variables], layout.treatment)), None
     )
@@ -82,17 +90,32 @@ def join_extract(
             "Name the log's own drug or dose column as the treatment, or a new name."
         )
     zero = _time_zero(sources, deciding)
-    windows = _windows(sources, zero, limits) if _on_a_grid(layout) else None
-    rows, time = _rows(sources, zero, windows, deciding)
-    sources.at_end_of_day(windows or rows, deciding)
-    variables = sources.variables()
+    stays = Stays.of(sources, zero, tables[0].release) if _on_a_grid(layout) else None
+    windows = stays and stays.windows(layout.max_steps if trained else 1)
+    log, dated, given = sources.log, None, None
+    if stays and windows and log and not trained:
+        offsets = Moments(windows.patient, windows.at + stays.length)
+        sources.at_end_of_day(together([windows, offsets, log.starts]), None)
+        variables = sources.variables()
+        work.report(0.8, "Dating each decision")
+        dated, given = dated_log(sources, log, stays, variables, limits)
+        rows, time = _rows(sources, zero, together([windows, given.moments]), None)
+    else:
+        rows, time = _rows(sources, zero, windows, deciding)
+        sources.at_end_of_day(windows if windows and trained else rows, deciding)
+        variables = sources.variables()
+    if stays and windows and log and trained:
+        own = treatments_in(log, windows, stays.length, trained.reading.window > 0, layout, limits)
+        given = Recorded(windows, own)
+    work.report(0.9, "Laying the measurements on the decisions")
     limits.check_shape(len(rows.at), len(variables) + len(sources.fixed))
     limits.check("unpacked_mb", 8 * len(rows.at) * len(variables) / MEGABYTE, "Keep fewer names")
     columns = {layout.id: pd.Series(sources.ids[rows.patient]), layout.time: time}
     columns |= {name: picked(own, rows.patient) for name, own in sources.fixed.items()}
     columns |= _laid_on(rows, variables, sources, zero)
-    if sources.log and windows:
-        columns |= _from_log(sources, sources.log, rows, windows, zero, limits)
+    if log and given:
+        notes.append("A patient counts as untreated whenever the treatment log shows nothing.")
+        columns |= {layout.treatment: given.as_of(rows)} | _before_zero(sources, log, rows, zero)
     if trained and layout.measurements:
         varying = [name for name in trained.variables if name not in trained.blocks[0]]
         if absent := [name for name in varying if not find_column(list(columns), name)]:
@@ -103,11 +126,12 @@ def join_extract(
         f"The {sum(map(len, tables)):,} rows of the extract became {len(table):,}, in order of "
         "patient and time; other notes count these. A decision sees only what was recorded by then."
     )
-    return Joined(table, _plain(layout, tables, list(columns), bool(trained)), sources.day_first)
+    plain = _plain(layout, tables, list(columns), bool(trained))
+    return Joined(table, plain, sources.day_first, dated)
 
 
 def _read(
-    tables: Sequence[Table], layout: Long, trained: Schema | None, notes: list[str]
+    tables: Sequence[Table], layout: Long, trained: Schema | None, notes: list[str], work: Work
 ) -> Sources:
     header = [name for table in tables for name in table.columns]
     header = list({name.casefold(): name for name in header}.values())
@@ -126,12 +150,15 @@ def _read(
     numeric = {name.casefold() for name, variable in known.items() if not variable.levels}
     ids = read_ids(tables[0], id_, [])[0]
     sources = Sources(layout, ids, list(known) if trained else None, numeric, notes)
-    sources.day_first, sources.labels = layout.day_first, shared_labels(tables, layout)
+    sources.settle(tables)
+    done = np.cumsum([0, *map(len, tables)]) / max(sum(map(len, tables)), 1)
     for k, table in enumerate(tables, 1):
+        sources.work = work.part(done[k - 1], done[k])
         try:
             sources.add(table, f"table {k}")
         except DataError as error:
-            raise DataError(f"Table {k}: {error}" if tables[1:] else str(error)) from None
+            raise DataError(Note(f"Table {k}: " if tables[1:] else "", error.note)) from None
+    sources.work = work.part(1, 1)
     if not sources.timed:
         raise DataError(
             f"{quoted([layout.time])} must be the time of a table of measurements, and not "
@@ -166,36 +193,6 @@ def _time_zero(sources: Sources, deciding: Timed | None) -> Floats:
     return together([timed.moments for timed in tables]).each("min", len(sources.ids))
 
 
-def _windows(sources: Sources, zero: Floats, limits: Limits) -> Moments:
-    """The start of each patient's steps. Their end must not depend on whether they were treated."""
-    layout, length = sources.layout, window_length(bool(sources.clock), sources.layout)
-    end = sources.bounds.get(layout.time_end or "", np.full(len(zero), np.nan))
-    if (early := end < zero).any():
-        raise DataError(
-            f"For patient {quoted(sources.ids[early][:1])}, {quoted([layout.time_end])} is before "
-            "time zero. Correct it."
-        )
-    last = together([timed.moments for timed in sources.timed]).each("max", len(zero))
-    measured = np.floor((np.fmax(last, zero) - zero) / length + 1e-9) + 1
-    counts = np.where(np.isnan(end), measured, np.maximum(np.ceil((end - zero) / length - 1e-9), 1))
-    if unended := int((np.isnan(end) & ~np.isnan(zero)).sum()):
-        sources.notes.append(
-            Note(
-                f"For {unended:,} patients the end of care",
-                Argument("time_end", " (time_end)"),
-                " is not given, so their steps run to the window of their last measurement.",
-            )
-        )
-    most = layout.max_steps or (np.inf if sources.trained is None else FURTHEST_STEP)
-    counts = np.minimum(np.nan_to_num(counts), most)
-    if sources.log and sources.trained is None:
-        limits.check("steps", counts.max(), "Keep only the first steps, use longer windows")
-    limits.check("rows", counts.sum(), "Keep only the first steps, use longer windows")
-    sizes = counts.astype(np.int64)
-    patient = np.repeat(np.arange(len(zero)), sizes)
-    return Moments(patient, (zero[patient] + places_in(sizes) * length).round(6))
-
-
 def _rows(
     sources: Sources, zero: Floats, windows: Moments | None, deciding: Timed | None
 ) -> tuple[Moments, pd.Series]:
@@ -214,7 +211,13 @@ def _rows(
                     )
                 )
             tables.append(timed)
-    every = together([timed.moments for timed in tables] + ([windows] if windows else []))
+    further = [
+        timed.moments
+        for timed in sources.timed
+        if layout.window
+        and any(find_column([*timed.variables], n) for n in further_columns(layout))
+    ]
+    every = together([timed.moments for timed in tables] + ([windows] if windows else []) + further)
     kept = np.flatnonzero((every.patient >= 0) & (every.at >= zero[every.patient]))
     rows, first = distinct(every.take(kept))
     if len(lost := np.setdiff1d(np.arange(len(zero)), rows.patient)):
@@ -224,7 +227,7 @@ def _rows(
             f"{len(lost):,} patients have no time zero, or no step from then on "
             f"({quoted(sources.ids[lost], 3)}), and are left out."
         )
-    if len(tables) == 1 and not windows:
+    if len(tables) == 1 and not windows and not further:
         return rows, picked(tables[0].time, kept[first])
     if not sources.clock:
         return rows, pd.Series(rows.at)
@@ -257,18 +260,6 @@ def _laid_on(
                 "treatment's table is a step. For steps of equal length, set a window."
             )
     return columns
-
-
-def _from_log(
-    sources: Sources, log: Log, rows: Moments, windows: Moments, zero: Floats, limits: Limits
-) -> dict[str, pd.Series]:
-    layout, length = sources.layout, window_length(bool(sources.clock), sources.layout)
-    sources.notes.append(
-        "A window has the treatment that the log shows at any time in it, and is untreated if "
-        "the log shows none."
-    )
-    given = Recorded(windows, treatments_in(log, windows, length, layout, limits, sources.notes))
-    return {layout.treatment: given.as_of(rows)} | _before_zero(sources, log, rows, zero)
 
 
 def _before_zero(sources: Sources, log: Log, rows: Moments, zero: Floats) -> dict[str, pd.Series]:

@@ -1,46 +1,15 @@
 """Values with a patient and a time, and how they are laid on a table's rows."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Array, Bools, Floats, Ints
+from dtr.arrays import Bools, Ints
 from dtr.cohort.columns.values import is_number
+from dtr.cohort.time.moments import DAY, Moments, together
 
-DAY = 86400
-
-
-@dataclass(frozen=True, eq=False)
-class Moments:
-    patient: Ints  # -1 for one who is not in the first table
-    at: Floats
-
-    @cached_property
-    def keys(self) -> Array:
-        """Complex numbers, which sort by patient and then by time."""
-        return np.asarray(self.patient + 1j * self.at)
-
-    def take(self, rows: Bools | Ints) -> "Moments":
-        return Moments(self.patient[rows], self.at[rows])
-
-    def each(self, how: str, n_patients: int) -> Floats:
-        """Each patient's "min" or "max" time; NaN for one with none."""
-        found = pd.Series(self.at).groupby(self.patient).agg(how)
-        return found.reindex(range(n_patients)).to_numpy(float)
-
-
-def together(parts: list[Moments]) -> Moments:
-    return Moments(
-        np.concatenate([part.patient for part in parts]), np.concatenate([p.at for p in parts])
-    )
-
-
-def distinct(moments: Moments) -> tuple[Moments, Ints]:
-    """In order of patient and time, with the place that each had."""
-    first = np.unique(moments.keys, return_index=True)[1]
-    return moments.take(first), first
+__all__ = ["DAY", "Moments", "Recorded", "picked", "together"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,42 +1,53 @@
 """A long table's rows, sorted and then laid out by patient and step."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.columns.outcome import Rows
-from dtr.cohort.columns.values import as_floats, read_ids
+from dtr.cohort.columns.values import as_floats, read_ids, take
 from dtr.cohort.histories import Values
 from dtr.cohort.layout import Long
+from dtr.cohort.prepare.row_filters import tell_apart
+from dtr.cohort.time.moments import DAY
 from dtr.cohort.time.parsing import Times, read_times
-from dtr.errors import DataError
+from dtr.errors import DataError, Note
 from dtr.tables.names import quoted
 from dtr.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
 class TimedRows(Rows):
+    """With each row's time."""
+
     times: Times
 
-    def take(self, kept: Bools) -> "TimedRows":
-        return TimedRows(self.ids, self.source[kept], self.patient[kept], _at(self.times, kept))
+    def take(self, kept: Bools | Ints) -> "TimedRows":
+        """Some of the rows, in the same order."""
+        return TimedRows(self.ids, self.source[kept], self.patient[kept], self.times.take(kept))
 
-    @property
+    @cached_property
     def rank(self) -> Ints:
         """Each row's place among its patient's, from 0."""
         return np.arange(len(self.patient)) - np.searchsorted(self.patient, self.patient)
+
+    @property
+    def opening(self) -> Floats:
+        """The time of each patient's first row."""
+        return np.asarray(self.times.keys[self.rank == 0])
+
+    @property
+    def unit(self) -> float:
+        """What times are divided by to be shown: dates are kept in seconds, and told in days."""
+        return float(DAY if self.times.clock else 1)
 
     def marks(self, chosen: Bools, n_rows: int) -> Bools:
         """The same choice of rows, in the table's order."""
         marked = np.zeros(n_rows, bool)
         marked[self.source[chosen]] = True
         return marked
-
-
-def _at(times: Times, rows: Bools | Ints) -> Times:
-    cells = replace(times.cells, codes=times.cells.codes[rows])
-    return replace(times, cells=cells, keys=times.keys[rows])
 
 
 def sorted_rows(
@@ -46,13 +57,14 @@ def sorted_rows(
     ids, patient = read_ids(table, layout.id, notes)
     own = _own_rows(table, layout, patient)
     times = read_times(table, layout.time, day_first, layout.time_order, bool(own.any()))
+    notes += times.notes
     if own.any():  # a patient with no other row is at the first step, with no decision
-        times = _at(times, np.where(own, np.nanargmin(times.keys), np.arange(len(own))))
+        times = times.take(np.where(own, np.nanargmin(times.keys), np.arange(len(own))))
         own = own & np.isin(patient, patient[~own])
     source = np.lexsort((times.keys, patient))
     source = source[~own[source]]
-    rows = TimedRows(ids, source, patient[source], _at(times, source))
-    _refuse_duplicates(rows, layout.time)
+    rows = TimedRows(ids, source, patient[source], times.take(source))
+    _refuse_duplicates(table, rows, layout)
     if own.any():
         first = source[rows.rank == 0][patient[own]]
         table = _filled(table, first, np.flatnonzero(own), layout.time)
@@ -85,48 +97,62 @@ def _filled(table: Table, first: Ints, own: Ints, time: str) -> Table:
     return table.with_columns(filled)
 
 
-def _refuse_duplicates(rows: TimedRows, time: str) -> None:
+def _refuse_duplicates(table: Table, rows: TimedRows, layout: Long) -> None:
+    time = layout.time
     twice = np.flatnonzero((np.diff(rows.patient) == 0) & (np.diff(rows.times.keys) == 0))
     if len(twice):
         k, source = int(twice[0]), rows.source
         raise DataError(
-            f"Patient {quoted([rows.ids[rows.patient[k]]])} has two rows for {quoted([time])} = "
-            f"{quoted([rows.times.text(k)])}: rows {source[k] + 1:,} and {source[k + 1] + 1:,} "
-            f"({len(twice):,} duplicates in all). Keep one row for each patient and time, or "
-            "check that the id and time columns are the right ones."
+            Note(
+                f"Patient {quoted([rows.ids[rows.patient[k]]])} has two rows for {quoted([time])} "
+                f"= {quoted([rows.times.text(k)])}: rows {table.row(source[k]):,} and "
+                f"{table.row(source[k + 1]):,} "
+                f"({len(twice):,} duplicates in all). Keep one row for each patient and time, or "
+                "check that the id and time columns are the right ones. ",
+                tell_apart(table, [layout.id, time]),
+            )
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Sorted rows laid out by patient and step. A step has several rows only in a window."""
+    """Sorted rows laid out by patient and step. Both matrices hold places among those rows."""
 
     rows: TimedRows
-    step: Ints
-    first: Ints  # patients by steps: the step's first sorted row, or -1
+    first: Ints  # the last row that the step's decision sees, or -1 where there is no such step
+    stale: Ints  # the last row whose values are too old for it
 
     @classmethod
     def of(cls, rows: TimedRows, step: Ints, n_steps: int) -> "Grid":
+        """With each decision at its step's first row. It sees what is new since the one before."""
         first = np.full((len(rows.ids), n_steps), -1)
         opens = np.append(True, (np.diff(rows.patient) != 0) | (np.diff(step) != 0))
         kept = np.flatnonzero(opens & (step < n_steps))
         first[rows.patient[kept], step[kept]] = kept
-        return cls(rows, step, first)
-
-    def treatments(self, coded: Floats) -> Floats:
-        found, kept = np.full(self.first.shape, np.nan), self.step < self.first.shape[1]
-        np.fmax.at(found, (self.rows.patient[kept], self.step[kept]), coded[self.rows.source][kept])
-        return found
+        previous = np.maximum.accumulate(first, axis=1)[:, :-1]
+        previous = np.column_stack([np.full(len(first), -1), previous])
+        return cls(rows, first, np.where(previous >= 0, previous, first - 1))
 
     def sources(self, values: Values) -> Ints:
-        """Patients by steps: the table row of the latest value that is new as the step begins."""
+        """Patients by steps: the table row of the latest value that the decision sees, or -1."""
         recorded = ~np.isnan(as_floats(values)[self.rows.source])
         latest = np.maximum.accumulate(np.where(recorded, np.arange(len(recorded)), -1))[self.first]
-        # Rows since the start of the patient's previous step are new; earlier ones were used.
-        previous = np.maximum.accumulate(self.first, axis=1)[:, :-1]
-        previous = np.column_stack([np.full(len(self.first), -1), previous])
-        new = (self.first >= 0) & (latest > np.where(previous >= 0, previous, self.first - 1))
-        return np.where(new, self.rows.source[latest], -1)
+        return np.where((self.first >= 0) & (latest > self.stale), self.rows.source[latest], -1)
+
+    def place(
+        self,
+        blocks: list[dict[str, Values]],
+        name: str,
+        values: Values,
+        sources: Ints,
+        baseline: bool,
+    ) -> None:
+        """Put a variable into the baseline block, or into each step's."""
+        if baseline:
+            blocks[0][name] = take(values, self.opening(sources))
+        else:
+            for block, rows in zip(blocks[1:], sources.T, strict=True):
+                block[name] = take(values, rows)
 
     def opening(self, sources: Ints) -> Ints:
         """The source at each patient's first step."""

@@ -12,6 +12,7 @@ from dtr.cohort.columns.values import as_floats, take
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Records, Values
 from dtr.cohort.schema import Reading, Schema, Variable
+from dtr.cohort.time.dating import Dated
 from dtr.errors import Note
 from dtr.tables.table import Table
 
@@ -37,6 +38,8 @@ class Parsed:
     context: dict[str, Floats] = field(default_factory=dict)  # when care was given
     groupings: dict[str, Ints] = field(default_factory=dict)  # where; -1 if it is not recorded
     immortal_time: Note | None = None  # why being treated may only mean having lived long enough
+    # In a long table, each of the `rows`' step, from 0; -1 up to the patient's first decision.
+    row_steps: Ints | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,17 @@ def never_changes(given: Floats, patient: Ints, step: Ints, where: str, notes: l
         "their first step. What was recorded later is not used to choose it."
     )
     return True
+
+
+def decided_once(dated: Dated, where: str, notes: list[str]) -> Dated:
+    """With only each patient's first decision, if the treatment never changes after it."""
+    made = ~np.isnan(dated.at)
+    patient, step = np.nonzero(made)
+    if not never_changes(dated.given[made], patient, step, where, notes):
+        return dated
+    first = made & (made.cumsum(axis=1) == 1)
+    first[:, 1:] &= first[:, 0].sum() <= 0.9 * first.sum()
+    return dated.only(first)
 
 
 def carry_forward(records: Records, notes: list[str]) -> None:

@@ -12,13 +12,18 @@ from dtr.cohort.columns.outcome import Rows, free_days, read_outcome
 from dtr.cohort.columns.treatment import code_treatment, read_treatments
 from dtr.cohort.follow_up import FollowUp
 from dtr.cohort.histories import Records, Values
-from dtr.cohort.layout import FreeDays, Survival, Wide
+from dtr.cohort.layout import FreeDays, Survival, Wide, further_columns, outcome_columns
 from dtr.cohort.prepare.resolve import not_covariates
+from dtr.cohort.prepare.row_filters import tell_apart
+from dtr.cohort.reshape.circumstances import with_circumstances
 from dtr.cohort.reshape.parsed import Expected, Parsed, never_changes
+from dtr.cohort.reshape.waiting import new_treatments, with_starts
 from dtr.cohort.schema import Variable
 from dtr.cohort.time.clock import Visits
+from dtr.cohort.time.context import Entry, dates_of, entry_date, visit_gaps
+from dtr.cohort.time.steps import check_steps
 from dtr.cohort.time.survival import read_follow_up, survival_outcome
-from dtr.errors import DataError
+from dtr.errors import DataError, Note
 from dtr.tables.limits import Limits
 from dtr.tables.names import find_column, folded, need_column, quoted, stem_and_step
 from dtr.tables.table import Table
@@ -26,8 +31,16 @@ from dtr.tables.table import Table
 
 def parse_wide(table: Table, layout: Wide, limits: Limits, notes: list[str]) -> Parsed:
     """The layout's names are those of the header."""
-    limits.check("steps", len(layout.treatments), "Keep only the first steps")
-    values, homes = _covariates(table, layout, notes)
+    check_steps(len(layout.treatments), limits)
+    homes = {n: k for k, names in enumerate((layout.baseline, *layout.covariates)) for n in names}
+    entry = entry_date(
+        table,
+        np.arange(len(table)),
+        [name for name, k in homes.items() if k <= 1],
+        [name for name in table.columns if name not in {*homes, *not_covariates(layout, [])}],
+        layout,
+    )
+    values, homes = _covariates(table, homes, entry, layout, notes)
     ids, order = _ids(table, layout.id, notes)
     follow_up, in_time, unit = _follow_up(table, ids, homes, layout, notes)
     used = dict(zip(layout.treatments, in_time.T, strict=True))
@@ -51,30 +64,48 @@ def parse_wide(table: Table, layout: Wide, limits: Limits, notes: list[str]) -> 
     outcome, event = _outcome(table, ids, follow_up, layout, notes)
     if layout.id is None:
         order = _content_order(records, len(arms), _tie_breakers(table, outcome, follow_up, layout))
+    follow_up_times = follow_up.step_times if follow_up else None
     if follow_up:
         times = np.where(records.present, follow_up.step_times[:, :n_steps], np.nan)
         follow_up = replace(follow_up, step_times=times).take(order)
-    return Parsed(
+    label = layout.treatments[0] if len(used) == 1 and stem_and_step(*used) else treatment
+    parsed = Parsed(
         _reordered(records, order),
         outcome[order],
         event,
         replace(reading, columns=columns),
-        Variable(treatment, layout.labels.get(treatment, treatment), arms),
+        Variable(treatment, layout.labels.get(treatment, layout.labels.get(label, label)), arms),
         {v: tuple(n for n in homes if variable[n] == v) for v in variable.values()},
         len(table),
         table,
         Rows(ids[order], order, np.arange(len(order))),
         follow_up,
         unit,
+        {
+            name: own[order]
+            for name, own in _visits(table, follow_up_times, n_steps, layout).items()
+        },
     )
+    entry, endless = entry and replace(entry, at=entry.at[order]), False
+    if layout.started_at:
+        parsed, endless = with_starts(parsed, entry, layout, limits, notes)
+    return with_circumstances(parsed, entry, endless, layout, notes)
+
+
+def _visits(table: Table, stated: Floats | None, n_steps: int, layout: Wide) -> dict[str, Floats]:
+    """The times between steps, from a survival outcome's or a date among each step's columns."""
+    if stated is not None and getattr(layout.outcome, "step_times", ()):
+        return visit_gaps(stated[:, :n_steps])
+    listed = [(*layout.baseline, *layout.covariates[0]), *layout.covariates[1:n_steps]]
+    dates = [[*dates_of(table, names, layout).values()] for names in listed * (n_steps > 1)]
+    return visit_gaps(np.column_stack([own[-1] for own in dates])) if dates and all(dates) else {}
 
 
 def _covariates(
-    table: Table, layout: Wide, notes: list[str]
+    table: Table, homes: dict[str, int], entry: Entry | None, layout: Wide, notes: list[str]
 ) -> tuple[dict[str, Values], dict[str, int]]:
     """Each usable column's values, and the block in which it is known."""
-    others = not_covariates(layout, notes)
-    homes = {n: k for k, names in enumerate((layout.baseline, *layout.covariates)) for n in names}
+    others = not_covariates(layout, notes) | ({entry.column} if entry and entry.dated else set())
     taken = {layout.id, *layout.treatments, *homes, *others}
     if isinstance(layout.outcome, Survival):
         taken |= {layout.outcome.start, *map(str, layout.outcome.step_times)}
@@ -124,8 +155,8 @@ def _count_steps(treatments: Floats, in_time: Bools, layout: Wide, notes: list[s
 def _outcome(
     table: Table, ids: Array, follow_up: FollowUp | None, layout: Wide, notes: list[str]
 ) -> tuple[Floats, str | None]:
-    if isinstance(layout.outcome, str):
-        return read_outcome(table, layout.outcome, layout, notes)
+    if not isinstance(layout.outcome, FreeDays | Survival):
+        return read_outcome(table, outcome_columns(layout)[0], layout, notes)
     if isinstance(layout.outcome, FreeDays):
         return free_days(table, Rows(ids, *[np.arange(len(ids))] * 2), layout, notes), None
     assert follow_up is not None
@@ -140,6 +171,8 @@ def parse_new_wide(table: Table, layout: Wide, expected: Expected, notes: list[s
         if name in header:
             rows = np.ones(len(table), bool)
             treatments[:, t] = code_treatment(table, name, rows, schema.reading, notes)
+    if layout.started_at:
+        treatments = new_treatments(table, treatments[:, 0], layout, schema, notes)
     blocks: list[dict[str, Values]] = [{} for _ in schema.blocks]
     for block, names, sources in zip(blocks, schema.blocks, schema.reading.columns, strict=True):
         for name in names:
@@ -156,7 +189,7 @@ def parse_new_wide(table: Table, layout: Wide, expected: Expected, notes: list[s
     for names, sources in zip(schema.blocks[: reached + 1], schema.reading.columns, strict=False):
         for name in needed.intersection(names):
             need_column(header, sources[name], "which the rules read")
-    for name in layout.treatments[: reached - 1]:
+    for name in layout.treatments[: 0 if layout.started_at else reached - 1]:
         need_column(header, name, "an earlier treatment")
     ids, order = _ids(table, layout.id and need_column(header, layout.id, "the patient id"), notes)
     return _reordered(Records(ids, blocks, treatments, present), order)
@@ -198,11 +231,14 @@ def _ids(table: Table, column: str | None, notes: list[str]) -> tuple[Array, Int
         return np.arange(1, len(table) + 1), np.arange(len(table))
     ids, patient = read.read_ids(table, column, notes)
     if len(ids) < len(table):
-        twice = np.flatnonzero(patient == np.bincount(patient).argmax()) + 1
+        twice = np.flatnonzero(patient == np.bincount(patient).argmax())
         raise DataError(
-            f"Patient {quoted([ids[patient[twice[0] - 1]]])} is in rows {twice[0]:,} and "
-            f"{twice[1]:,}. A wide table has one row a patient: remove the duplicate, or if rows "
-            "are visits, read the table as long."
+            Note(
+                f"Patient {quoted([ids[patient[twice[0]]]])} is in rows {table.row(twice[0]):,} "
+                f"and {table.row(twice[1]):,}. A wide table has one row a patient: remove the "
+                "duplicate, or if rows are visits, read the table as long. ",
+                tell_apart(table, [column]),
+            )
         )
     return ids[patient], np.argsort(patient)
 
@@ -211,7 +247,8 @@ def _tie_breakers(
     table: Table, outcome: Floats, follow_up: FollowUp | None, layout: Wide
 ) -> list[Array]:
     """What else tells patients apart, the weightiest last."""
-    design = [table[name].astype(str) for name in (layout.cluster, layout.weight) if name]
+    names = (*further_columns(layout), layout.started_at, layout.cluster, layout.weight)
+    design = [table[name].astype(str) for name in names if name]
     found: list[Array] = [
         pd.util.hash_pandas_object(column, index=False).to_numpy() for column in design
     ]

@@ -11,10 +11,10 @@ from dtr.cohort.columns.outcome import Rows, read_length, refuse_negative
 from dtr.cohort.columns.values import is_number
 from dtr.cohort.horizon import DAYS_IN, unit_in
 from dtr.cohort.layout import Layout, Long, Survival
+from dtr.cohort.time.moments import DAY
 from dtr.cohort.time.parsing import Times, read_times
 from dtr.errors import Argument, DataError, Note
 from dtr.tables.cells import read_numbers
-from dtr.tables.dates import looks_like_dates
 from dtr.tables.names import quoted, words_of
 from dtr.tables.table import Table
 
@@ -63,18 +63,18 @@ def on_one_clock(
     """Each patient's end of follow-up, each visit's time, and their unit if it is known."""
     survival = layout.outcome
     assert isinstance(survival, Survival)
-    values, dated = _moments(table, survival.time, layout, notes)
+    values, dated = times_or_days(table, survival.time, layout, notes)
     unit = "days" if dated else unit_in(survival.time, layout.unit)
     own, at = values[visits.source], _stated_times(table, visits, layout, notes)
     by_patient = pd.Series(own).groupby(visits.patient)
     if isinstance(layout, Long) and survival.time == layout.time:
         end, at = _by_period(table, visits, own, closing, layout, notes)
     elif (by_patient.min() < by_patient.max()).any():
-        end, at = _by_interval(visits, own, closing, at, survival, notes)
+        end, at = _by_interval(table, visits, own, closing, at, survival, notes)
     else:
         end = by_patient.last().to_numpy(float)
-        if at is None and dated and visits.times and looks_like_dates(visits.times.cells.texts):
-            at = visits.times.keys / 86400
+        if at is None and dated and visits.times and table.holds_dates(visits.times.cells.name):
+            at = visits.times.keys / DAY
         if at is None or (survival.start and not dated):
             end = end - _start(table, visits, values, dated, layout, notes)
         if at is None:
@@ -84,9 +84,9 @@ def on_one_clock(
         raise DataError(
             Note(
                 f"The follow-up time is negative for {early.sum():,} patients: in row "
-                f"{visits.source[closing[early.argmax()]] + 1:,}, {quoted([survival.time])} is "
-                "before follow-up starts. Correct it, or if it is a code for unknown, declare it "
-                "in ",
+                f"{table.row(visits.source[closing[early.argmax()]]):,}, {quoted([survival.time])} "
+                "is before follow-up starts. Correct it, or if it is a code for unknown, declare "
+                "it in ",
                 Argument("missing_codes"),
                 ".",
             )
@@ -96,16 +96,13 @@ def on_one_clock(
     return end, at, unit
 
 
-def _moments(table: Table, name: str, layout: Layout, notes: list[str]) -> tuple[Floats, bool]:
+def times_or_days(table: Table, name: str, layout: Layout, notes: list[str]) -> tuple[Floats, bool]:
     """A column of numbers, or of dates as days, and whether it has dates."""
-    column = table[name]
-    if is_number(column) or pd.api.types.is_timedelta64_dtype(column):
+    if not table.holds_dates(name):
         return read_length(table, name, "the time", notes), False
-    cells = table.cells(name)
-    if not looks_like_dates(cells.texts):
-        return read_length(table, name, "the time", notes), False
-    day_first = layout.day_first if isinstance(layout, Long) else None
-    return read_times(table, name, day_first, blanks=True).keys / 86400, True
+    times = read_times(table, name, layout.day_first, blanks=True)
+    notes += times.notes
+    return times.keys / DAY, True
 
 
 def _start(
@@ -119,9 +116,11 @@ def _start(
             raise DataError(
                 Note(f"{name} holds dates. Name the column of entry dates too", _START, ".")
             )
-        refuse_negative(survival.time, ends, "The follow-up time")
+        refuse_negative(survival.time, ends, "The follow-up time", table)
         return np.zeros(len(visits.ids))
-    values, start_dated = _moments(table, survival.start, layout, notes)
+    values, start_dated = times_or_days(table, survival.start, layout, notes)
+    if start_dated and not dated and getattr(layout, "started_at", None):
+        return np.zeros(len(visits.ids))  # the entry dates are there for those of the starts
     if start_dated != dated:
         raise DataError(
             f"{name} and {quoted([survival.start])} must both be dates, or both be numbers. If "
@@ -137,7 +136,7 @@ def _stated_times(table: Table, visits: Visits, layout: Layout, notes: list[str]
     if not stated:
         return None
     columns = [
-        _moments(table, time, layout, notes)[0]
+        times_or_days(table, time, layout, notes)[0]
         if isinstance(time, str)
         else np.full(len(table), time)
         for time in stated
@@ -156,13 +155,14 @@ def _stated_times(table: Table, visits: Visits, layout: Layout, notes: list[str]
     wrong = blank | np.append(False, visits.follows & (np.diff(at) < 0))
     if wrong.any():
         raise DataError(
-            f"In row {visits.source[wrong.argmax()] + 1:,}, a step's time is blank, or "
+            f"In row {table.row(visits.source[wrong.argmax()]):,}, a step's time is blank, or "
             "earlier than that of the step before. Correct it."
         )
     return at
 
 
 def _by_interval(
+    table: Table,
     visits: Visits,
     stop: Floats,
     closing: Ints,
@@ -176,11 +176,11 @@ def _by_interval(
         wrong = np.isnan(stop) | np.append(False, visits.follows & (np.diff(stop) < 0))
         raise DataError(
             f"The follow-up time {name} changes within patients, but is blank or goes back in row "
-            f"{visits.source[wrong.argmax()] + 1:,}. Give each patient's whole follow-up, or on "
-            "every row the time at which its interval ends."
+            f"{table.row(visits.source[wrong.argmax()]):,}. Give each patient's whole follow-up, "
+            "or on every row the time at which its interval ends."
         )
     assert visits.times is not None
-    start = visits.times.keys / (86400 if visits.times.clock else 1)
+    start = visits.times.keys / (DAY if visits.times.clock else 1)
     if at is None and not stop[visits.first].any():
         notes.append(
             f"Every patient's first row ends at {name} = 0, so follow-up runs from there, and each "
@@ -236,7 +236,7 @@ def _implied_times(
     name, grid = times.cells.name, np.unique(times.keys)
     labelled = not times.clock and read_numbers(times.cells, ".").unreadable.any()
     own = "days" if times.clock else unit_in(name)
-    at = visits.since_first(times.keys / (86400 if times.clock else 1))
+    at = visits.since_first(times.keys / (DAY if times.clock else 1))
     counts = not own and grid[0] in (0, 1) and (np.diff(grid) == 1).all()
     if labelled or (counts and (grid[0] == 1 or _COUNTING.intersection(words_of(name)))):
         return _inferred(visits, end, complete, survival, notes)
