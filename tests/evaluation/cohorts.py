@@ -5,6 +5,8 @@ import pandas as pd
 import dtr
 from dtr.cohort.cohort import build_cohort
 
+ONCE = dtr.Settings(repeats=1)
+
 
 def one_step(x, treatment, outcome, clusters=None, **layout):
     """The variables are va, vb and so on. A survival outcome is a time, a status and a horizon."""
