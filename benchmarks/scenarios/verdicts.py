@@ -104,7 +104,7 @@ def deadly(route: str, kills: bool, seed: int, n: int = 2000) -> World:
     death = random.exponential(8 * np.exp(-0.3 * sign - kills * 1.2 * treated))
     times = np.array([random.exponential(25, n), relapse, death])
     columns |= {"y": times.min(axis=0), "status": times.argmin(axis=0)}
-    outcome = dtr.Survival("y", "status", 5, competing=[2])
+    outcome = dtr.Survival("y", "status", 5, competing=[2], censored=[0])
     return World(_cohort(treated[:, None], columns, outcome, event=1))
 
 
