@@ -122,7 +122,7 @@ class Work:
             raise DataError(f"cancel must be a threading.Event, not {cancel!r}.")
         if threads is not None and not (isinstance(threads, Integral) and int(threads) >= 0):
             raise DataError(f"threads must be a whole number, such as 2, not {threads!r}.")
-        return cls(progress, cancel, threads)
+        return cls(progress, cancel, None if threads is None else int(threads))
 
     def check(self) -> None:
         """Raise `Cancelled` if the work is to stop."""

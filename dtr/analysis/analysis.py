@@ -145,8 +145,27 @@ class Analysis:
         `overridden` says how often. With `against`, `advantage` is the gain over that policy.
         `columns` gives this cohort's name for each of a regime's variables that differs.
         """
-        applied = given.apply(policy, self.cohort, columns)
-        rival = None if against is None else given.apply(against, self.cohort, columns)
+        for name, own in {
+            "policy": policy,
+            "against": policy if against is None else against,
+        }.items():
+            if not isinstance(own, Protocol | Regime):
+                raise DataError(
+                    f"{name} must be a dtr.Protocol or a dtr.Regime, not a {type(own).__name__}."
+                )
+        if not isinstance(columns, Mapping | None):
+            raise DataError('columns must be a dictionary, such as {"lactate": "lac"}.')
+        return self._evaluation(policy, against, tuple((columns or {}).items()))
+
+    @remembered("settings")
+    def _evaluation(
+        self,
+        policy: Protocol | Regime,
+        against: Protocol | Regime | None,
+        columns: tuple[tuple[str, str], ...],
+    ) -> given.Evaluation:
+        applied = given.apply(policy, self.cohort, dict(columns))
+        rival = None if against is None else given.apply(against, self.cohort, dict(columns))
         return given.judge(self.cohort, self.settings, applied, self.work, rival)
 
     def table_one(self) -> pd.DataFrame:
@@ -170,9 +189,10 @@ class Analysis:
         `option` is set against the commonest. `outcome` names a further outcome to look at.
         """
         listed = isinstance(variables, Iterable) and not isinstance(variables, str)
-        if not listed or not all(isinstance(name, str) for name in variables):
+        names = tuple(variables) if listed else ()
+        if not listed or not all(isinstance(name, str) for name in names):
             raise DataError(f'variables must be a list, such as ["sex"], not {variables!r}.')
-        return self._subgroups(tuple(variables), outcome).copy()
+        return self._subgroups(names, outcome).copy()
 
     @remembered("settings")
     def _subgroups(self, variables: tuple[str, ...], outcome: str | None) -> pd.DataFrame:

@@ -75,10 +75,6 @@ def apply(
         bound, tuned = bind(policy, cohort.schema, cohort.layout), policy.tuned_on == cohort.digest
         notes = (TUNED_HERE,) * tuned + _idle_rules(bound, cohort)
         return Applied(choices_of(bound, cohort.histories), tuned, notes)
-    if not isinstance(policy, Regime):
-        raise DataError(
-            f"A policy must be a dtr.Protocol or a dtr.Regime, not {type(policy).__name__}."
-        )
     moved, learned = transfer(policy, cohort, columns), policy.digest == cohort.digest
     tuned = any(tree.tuned_on == cohort.digest for tree in typed_trees(policy))
     notes = (LEARNED_HERE,) * learned + (TUNED_HERE,) * tuned + moved.notes

@@ -177,7 +177,7 @@ def _further(result: Comparison, judged: Judged, work: Work) -> Comparison:
 def _signals(final: Fit) -> frozenset[Signal]:
     every = (rule.groups for rule in final.regime.rules if rule.groups is not None)
     return frozenset(
-        groups.signal_of(row)
+        groups.signal_of(int(row))
         for groups in every
         for row in np.flatnonzero(groups.why == Why.SIGNAL)
     )
@@ -185,7 +185,7 @@ def _signals(final: Fit) -> frozenset[Signal]:
 
 def with_fixed(result: Comparison, held_out: HeldOut, work: Work) -> Comparison:
     """The comparison with the fixed choices beside it."""
-    evaluator, gains = held_out.evaluator, held_out.terms.gains
+    evaluator, gains = held_out.evaluator.loosened or held_out.evaluator, held_out.terms.gains
     with serial_blas():
         fixed = {
             key: fixed_regime(evaluator, plan, gains, work)

@@ -93,9 +93,10 @@ def study_from_json(text: str | bytes) -> Study:
             raise DataError(f"The study is damaged ({name}). {_REMEDY}")
     if unknown := set(fields["settings"]) - set(vars(Settings())):
         raise DataError(f"The study is damaged (there is no setting {min(unknown)!r}). {_REMEDY}")
+    fields["tables"] = tuple(map(str, fields["tables"]))
     return Study(
         layout=layout_from_json(json.dumps(fields["layout"])),
         settings=Settings(**fields["settings"]),
         protocols=tuple(protocol_from_json(json.dumps(own)) for own in fields["protocols"]),
-        **{name: fields[name] for name in plain} | {"tables": tuple(map(str, fields["tables"]))},
+        **{name: fields[name] for name in plain},
     )

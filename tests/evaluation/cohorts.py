@@ -1,11 +1,14 @@
 """Small cohorts made from arrays."""
 
+from functools import partial
+
 import pandas as pd
 
 import dtr
 from dtr.cohort.cohort import build_cohort
 
-ONCE = dtr.Settings(repeats=1)
+once = partial(dtr.Settings, repeats=1)
+ONCE = once()
 
 
 def one_step(x, treatment, outcome, clusters=None, **layout):

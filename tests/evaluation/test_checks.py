@@ -8,7 +8,7 @@ from dtr.learners.regression.logistic import expit
 from dtr.present.results import checks, drivers
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Memo, Work
-from tests.evaluation.cohorts import one_step
+from tests.evaluation.cohorts import ONCE, once, one_step
 
 WORK = Work(memo=Memo(2**28))
 
@@ -19,7 +19,7 @@ def analysis(log_odds, effect, hidden=0.0, n=5000, seed=0):
     x = random.normal(size=(n, 4))
     a = random.random(n) < expit(log_odds(x))
     outcome = x[:, 0] + a * (effect(x) + hidden) + random.normal(size=n)
-    return Analysis(one_step(x, a, outcome), dtr.Settings(method="cf", trees=100)).under(WORK)
+    return Analysis(one_step(x, a, outcome), once(method="cf", trees=100)).under(WORK)
 
 
 def test_weighting_removes_a_real_imbalance_and_calibration_finds_real_variation():
@@ -49,7 +49,7 @@ def test_a_wrong_support_model_is_caught_and_turns_the_verdict_amber():
 
 def test_many_comparisons_do_not_add_up_to_a_false_imbalance():
     cohort = SCENARIOS["no-effect"].simulate(1500).cohort()
-    found = dtr.check(cohort)
+    found = dtr.check(cohort, ONCE)
     assert sum(len(balance.gaps) for balance in found.judged) > 100
     assert found.levels["balance"] == "fine"
 
@@ -59,7 +59,7 @@ def test_each_of_three_options_is_checked_and_the_marker_drives_the_benefit():
     x = random.normal(size=(3000, 3))
     given = (np.outer(x[:, 0], [-0.6, 0, 0.6]) + random.gumbel(size=(3000, 3))).argmax(axis=1)
     outcome = x[:, 0] + (given == 2) * 2 * np.sign(x[:, 1]) + random.normal(size=3000)
-    cohort, settings = one_step(x, np.array(list("PQR"))[given], outcome), dtr.Settings(trees=50)
+    cohort, settings = one_step(x, np.array(list("PQR"))[given], outcome), once(trees=50)
     found = dtr.check(cohort, settings)
     assert [sum(o.treated) for o in found.overlap] == sorted(np.bincount(given), reverse=True)
     assert max(abs(b.gaps[0].before) for b in found.balance) > 0.5
@@ -72,7 +72,7 @@ def test_copies_of_a_patient_add_no_evidence_once_they_are_a_cluster():
     random = np.random.default_rng(0)
     x, treated = random.normal(size=(500, 3)), random.random(500) < 0.5
     outcome = treated * 1.5 * np.sign(x[:, 1]) + random.normal(size=500)
-    rows, settings = np.repeat(np.arange(500), 5), dtr.Settings(trees=50)
+    rows, settings = np.repeat(np.arange(500), 5), once(trees=50)
     once = one_step(x, treated, outcome)
     copied = one_step(x[rows], treated[rows], outcome[rows], clusters=rows)
 
@@ -92,7 +92,7 @@ def test_copies_of_a_patient_add_no_evidence_once_they_are_a_cluster():
 )
 def test_checks_and_drivers_follow_the_decisions(name, shared, steps):
     cohort = SCENARIOS[name].simulate(800).cohort()
-    settings = dtr.Settings(shared=shared, trees=30)
+    settings = once(shared=shared, trees=30)
     assert [found.step for found in dtr.check(cohort, settings).balance] == steps
     table = dtr.drivers(cohort, settings)
     assert table["step"].unique().tolist() == steps and table["p_value"].min() < 0.01
@@ -110,6 +110,7 @@ def test_the_gap_that_would_erase_the_gain_is_the_one_that_made_it():
     assert found.to_doubt < found.to_erase
 
 
+@pytest.mark.slow
 def test_a_constant_effect_is_seldom_taken_to_vary():
     subjects = [analysis(lambda x: x[:, 0], lambda x: 1, n=1000, seed=seed) for seed in range(12)]
     assert sum(s.check().calibration.variation.found for s in subjects) <= 1
@@ -142,7 +143,7 @@ def test_held_out_importance_ranks_a_rare_binary_modifier_first():
         x, treated = random.normal(size=(3000, 6)), random.random(3000) < 0.5
         x[:, 5] = random.random(3000) < 0.1
         cohort = one_step(x, treated, treated * 1.5 * x[:, 5] + random.normal(size=3000))
-        table = dtr.drivers(cohort, dtr.Settings(trees=20)).set_index("variable")
+        table = dtr.drivers(cohort, once(trees=20)).set_index("variable")
         assert table["importance"].idxmax() == "vf"
 
 

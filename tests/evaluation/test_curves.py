@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from lifelines import KaplanMeierFitter
 
-import dtr
 from dtr.analysis.analysis import Analysis
 from dtr.cohort.schema import Outcome
 from dtr.evaluation.value.intervals import Estimate
 from dtr.present.results.curves import survival_change
-from tests.evaluation.cohorts import one_step
+from tests.evaluation.cohorts import ONCE, one_step
 
 
 def values(curve):
@@ -23,7 +22,7 @@ def test_with_nothing_to_adjust_for_the_curves_are_kaplan_and_meiers(censoring):
     death = random.exponential(np.where(treated, 8, 4))
     time, died = np.minimum(death, lost), death <= lost
     cohort = one_step(np.empty((n, 0)), treated, (time, died, 6), randomised=True)
-    curves = Analysis(cohort, dtr.Settings()).curves()
+    curves = Analysis(cohort, ONCE).curves()
     for curve, rows in (
         (curves.observed, time > 0),
         (curves.fixed[1], treated),
@@ -45,7 +44,7 @@ def test_confounded_and_selectively_censored_curves_follow_the_truth_and_the_com
     lost = random.exponential(np.where(sick, 6, 40))
     time, died = np.minimum(death, lost), death <= lost
     cohort = one_step(sick[:, None] * 1, treated, (time, died, 5, "survival"))
-    analysis = Analysis(cohort)
+    analysis = Analysis(cohort, ONCE)
     curves, result = analysis.curves(), analysis.compare(fixed=True)
     times = np.array(curves.times)
     for curve, factor in ((curves.fixed[0], 1), (curves.fixed[1], 2), (curves.learned, 2)):

@@ -11,6 +11,7 @@ from benchmarks.scenarios.sampling import SAMPLING_CASES, undeclared
 from dtr.evaluation.value.estimators import Decisions, estimate
 from dtr.evaluation.value.intervals import effective_size, mean_of
 from dtr.simulation.catalogue import SCENARIOS
+from tests.evaluation.cohorts import ONCE, once
 
 
 def test_both_estimators_match_an_example_worked_by_hand():
@@ -87,7 +88,7 @@ def test_recorded_confounding_of_an_awkward_shape_is_not_taken_for_a_benefit(cas
 def test_an_alarm_on_a_score_of_many_signs_is_adjusted_for(case):
     """Thresholds, products and splines alone leave a contrast four to nine errors from 0."""
     cohorts = (HARD_CASES[case].scenario(0).simulate(seed=seed).cohort() for seed in range(4))
-    found = [dtr.compare(cohort).contrast for cohort in cohorts]
+    found = [dtr.compare(cohort, ONCE).contrast for cohort in cohorts]
     assert abs(np.mean([own.value / (own.upper - own.value) * 1.96 for own in found])) < 1.5
 
 
@@ -103,7 +104,7 @@ def test_a_rare_treatment_and_a_rare_outcome_raise_no_false_alarm():
         table = pd.DataFrame(np.exp(signs), columns=names)
         table["treated"], table["died"] = (rng.random((2, 4000)) < risk) * 1
         cohort = dtr.Cohort.from_table(table, dtr.Wide(["treated"], [names], outcome="died"))
-        found = dtr.compare(cohort).contrast
+        found = dtr.compare(cohort, ONCE).contrast
         errors.append(found.value / (found.upper - found.value) * 1.96)
     assert abs(np.mean(errors)) < 1.5
 
@@ -118,7 +119,8 @@ def test_the_worst_value_so_far_is_adjusted_for_beyond_the_history():
 def test_declaring_clusters_widens_what_would_be_too_narrow(case):
     scenario = SAMPLING_CASES[case].scenario(0)
     declared, ignored = (
-        dtr.compare(own.simulate().cohort()).contrast for own in (scenario, undeclared(scenario))
+        dtr.compare(own.simulate().cohort(), ONCE).contrast
+        for own in (scenario, undeclared(scenario))
     )
     assert declared.upper - declared.lower > 1.3 * (ignored.upper - ignored.lower)
 
@@ -156,11 +158,12 @@ def test_what_both_models_miss_is_found_left_over():
     x = random.normal(size=(4000, 3))
     black = np.prod(np.sign(np.sin(2.5 * x)), axis=1)
     treated = random.random(4000) < 0.5 + 0.3 * black
-    result = dtr.compare(one_step(x, treated, black + random.normal(size=4000)))
+    result = dtr.compare(one_step(x, treated, black + random.normal(size=4000)), ONCE)
     assert result.lower > 0 and result.verdict == "cannot tell"
     assert "adjustment is incomplete" in result.reason
 
 
+@pytest.mark.slow
 def test_weighting_for_drop_out_is_right_where_complete_cases_are_not():
     found = averages([drop_out(seed) for seed in range(8)])
     assert found["weighted"] == pytest.approx(1.5, abs=0.07)
@@ -168,7 +171,5 @@ def test_weighting_for_drop_out_is_right_where_complete_cases_are_not():
 
 
 def test_the_cross_check_is_withheld_when_its_weights_pile_up():
-    result = dtr.compare(
-        SCENARIOS["ventilation"].simulate(1500).cohort(), dtr.Settings(confidence=0)
-    )
+    result = dtr.compare(SCENARIOS["ventilation"].simulate(1500).cohort(), once(confidence=0))
     assert result.sequential is None and result.sequential_size < 100

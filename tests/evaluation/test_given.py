@@ -14,6 +14,7 @@ from dtr.protocol.from_regime import as_protocol
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.storage.protocols import protocol_to_json
 from dtr.work import Work
+from tests.evaluation.cohorts import ONCE, once
 from tests.samples import LONG, WIDE, long_table, wide_table
 
 HIGH = dtr.Protocol([([("lactate", ">", 2)], 1)], otherwise=0)
@@ -27,9 +28,10 @@ def cohort():
 
 @pytest.fixture(scope="module")
 def regime(cohort):
-    return dtr.fit(cohort)
+    return dtr.fit(cohort, ONCE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["ventilation", "cancer", "three-drugs"])
 def test_protocols_and_a_regime_from_elsewhere_are_judged_near_their_truth(scenario, monkeypatch):
     monkeypatch.setattr("benchmarks.protocols.FORWARD", 8000)
@@ -44,10 +46,10 @@ def test_protocols_and_a_regime_from_elsewhere_are_judged_near_their_truth(scena
 @pytest.mark.parametrize("randomised", [False, True])
 def test_always_and_never_typed_agree_with_the_fixed_regimes(randomised):
     cohort = build_cohort(long_table(600), replace(LONG, randomised=randomised))
-    fixed = dtr.compare(cohort, fixed=True)
+    fixed = dtr.compare(cohort, ONCE, fixed=True)
     always, never = dtr.Protocol([], otherwise=1), dtr.Protocol([([], 0)])
     for protocol, expected in ((never, fixed.never), (always, fixed.always)):
-        result = dtr.evaluate(cohort, protocol, against=never)
+        result = dtr.evaluate(cohort, protocol, ONCE, against=never)
         assert vars(result.estimate) == pytest.approx(vars(expected.gain))
         assert result.overridden == pytest.approx(1 - expected.applied)
     assert result.advantage.value == pytest.approx(fixed.always.gain.value - fixed.never.gain.value)
@@ -55,9 +57,9 @@ def test_always_and_never_typed_agree_with_the_fixed_regimes(randomised):
 
 def test_rules_shaped_by_these_patients_are_said_to_flatter(cohort, regime):
     for policy in (regime, as_protocol(regime)):
-        result = dtr.evaluate(cohort, policy)
+        result = dtr.evaluate(cohort, policy, ONCE)
         assert result.flattered and "flatters" in result.warnings[0] and result.tone == "caution"
-        assert not dtr.evaluate(build_cohort(ELSEWHERE, LONG), policy).flattered
+        assert not dtr.evaluate(build_cohort(ELSEWHERE, LONG), policy, ONCE).flattered
 
 
 def test_a_regime_follows_names_and_values_rather_than_codes(regime):
@@ -86,12 +88,12 @@ def test_a_regime_follows_names_and_values_rather_than_codes(regime):
 )
 def test_what_does_not_match_is_named(regime, table, message):
     with pytest.raises(dtr.DataError, match=message):
-        dtr.evaluate(build_cohort(table, LONG), regime)
+        dtr.evaluate(build_cohort(table, LONG), regime, ONCE)
 
 
 def test_sicker_patients_are_shown_to_differ_and_are_still_judged(regime):
     older = ELSEWHERE[ELSEWHERE.age > 60].drop(columns="platelets")
-    result = dtr.evaluate(build_cohort(older, LONG), regime)
+    result = dtr.evaluate(build_cohort(older, LONG), regime, ONCE)
     shift = result.shifts[0]
     assert shift.feature.key == "age" and shift.here == pytest.approx(older.age.mean())
     assert result.verdict == "better" and "lacks 'platelets'" in result.warnings[0]
@@ -104,25 +106,24 @@ def test_a_drug_that_is_rarely_started_is_pointed_to_one_rule_for_all_steps():
     table["drug"] = (random.random(n * steps) < 0.04).astype(int)
     table["drug"] = table.groupby("patient").drug.cummax()
     cohort, start = build_cohort(table, LONG), dtr.Protocol([([("age", ">", 50)], 1)])
-    by_step = dtr.evaluate(cohort, start)
+    by_step = dtr.evaluate(cohort, start, ONCE)
     assert by_step.verdict == "cannot tell" and "(shared)" in " ".join(by_step.warnings)
-    assert (
-        dtr.evaluate(cohort, start, dtr.Settings(shared=True)).overridden < 0.3 < by_step.overridden
-    )
+    assert dtr.evaluate(cohort, start, once(shared=True)).overridden < 0.3 < by_step.overridden
 
 
 def test_a_rule_that_nobody_comes_under_is_pointed_out(cohort):
-    result = dtr.evaluate(cohort, dtr.Protocol([([("lactate", ">", 180)], 1)], 0))
+    result = dtr.evaluate(cohort, dtr.Protocol([([("lactate", ">", 180)], 1)], 0), ONCE)
     assert "No patient in these records comes under rule 1" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_picking_the_best_threshold_from_noise_gains_nothing_on_held_out_patients():
     peaks, picked = [], []
     protocol = dtr.Protocol([([("spo2", "<", 93)], 1)], 0)
     for seed in range(12):
         cohort = replace(SCENARIOS["no-effect"], steps=1).simulate(800, seed).cohort()
         (threshold,) = thresholds_of(protocol, cohort)
-        curve = threshold_curve(cohort, dtr.Settings(), protocol, threshold, Work().with_memo())
+        curve = threshold_curve(cohort, ONCE, protocol, threshold, Work().with_memo())
         peaks.append(max(gain.value for gain in curve.gains))
         picked.append(curve.picked.value)
     assert abs(np.mean(picked)) < np.mean(peaks) / 2
@@ -133,11 +134,22 @@ def test_the_command_judges_saves_and_validates(cohort, tmp_path, capsys):
     long_table(1000).to_csv(paths["here.csv"], index=False)
     ELSEWHERE.rename(columns={"lactate": "lac"}).to_csv(paths["there.csv"], index=False)
     (tmp_path / "p.json").write_text(protocol_to_json(HIGH))
-    roles = ["--id", "patient", "--time", "visit", "--treatment", "drug", "--outcome", "score"]
+    roles = [
+        "--id",
+        "patient",
+        "--time",
+        "visit",
+        "--treatment",
+        "drug",
+        "--outcome",
+        "score",
+        "--repeats",
+        "1",
+    ]
     command = ["evaluate", paths["p.json"], paths["here.csv"], *roles]
     assert main([*command, "--json", "--out", paths["p.dtr"]]) == 0
     assert json.loads(capsys.readouterr().out)["gain"] == pytest.approx(
-        dtr.evaluate(cohort, HIGH).gain
+        dtr.evaluate(cohort, HIGH, ONCE).gain
     )
     assert main([*command, "--against", paths["p.dtr"]]) == 0
     printed = capsys.readouterr().out

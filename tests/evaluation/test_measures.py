@@ -79,7 +79,10 @@ def test_a_trial_too_small_for_any_rule_still_gets_its_contrast():
     random, treated = np.random.default_rng(0), np.arange(45) < 15
     outcome = 2.0 * treated + random.normal(size=45)
     result = dtr.compare(
-        one_step(random.normal(size=(45, 1)), treated, outcome, randomised=True), ONCE
+        one_step(random.normal(size=(45, 1)), treated, outcome, randomised=True), ONCE, fixed=True
+    )
+    assert result.always.gain.value - result.never.gain.value == pytest.approx(
+        result.contrast.value
     )
     difference = outcome[treated].mean() - outcome[~treated].mean()
     assert result.verdict == "cannot tell" and result.contrast.clear

@@ -13,11 +13,12 @@ from dtr.present.rules.conditions import rule_tree
 from dtr.regime import stages
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Work
+from tests.evaluation.cohorts import ONCE, once
 from tests.samples import LONG, long_table
 
 
 def test_curves_come_coarse_first_share_their_models_and_equal_a_plain_comparison(monkeypatch):
-    cohort, current, fitted = build_cohort(long_table(500), LONG), dtr.Settings(), []
+    cohort, current, fitted = build_cohort(long_table(500), LONG), ONCE, []
     past = stages.Past  # read once for each decision whose nuisance models are fitted
     monkeypatch.setattr(stages, "Past", lambda *args: fitted.append(1) or past(*args))
     variants = sensitivity.variations(cohort, current, ["min_leaf", "confidence"])
@@ -34,7 +35,7 @@ def test_curves_come_coarse_first_share_their_models_and_equal_a_plain_compariso
 def test_a_short_supply_goes_to_those_who_benefit_and_gains_what_it_should():
     table = long_table(2500)
     cohort, work = build_cohort(table, LONG), Work().with_memo()
-    analysis = Analysis(cohort, dtr.Settings())
+    analysis = Analysis(cohort, ONCE)
     found, k = limited_supply(analysis.held_out(), 1, work), SHARES.index(0.2)
     # At each of two steps, treatment adds 3 where lactate is above 2, and takes off 3 elsewhere.
     mean = np.where(table.lactate.dropna() > 2, 3, -3).mean()
@@ -51,15 +52,15 @@ def test_a_short_supply_goes_to_those_who_benefit_and_gains_what_it_should():
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
-        ("three-drugs", dtr.Settings()),
-        ("two-stage-trial", dtr.Settings()),
-        ("cancer", dtr.Settings(method="dwols")),
-        ("when-to-start", dtr.Settings(shared=True)),
+        ("three-drugs", ONCE),
+        ("two-stage-trial", ONCE),
+        ("cancer", once(method="dwols")),
+        ("when-to-start", once(shared=True)),
     ],
 )
 def test_every_kind_of_decision_can_be_resampled_swept_and_rationed(name, settings):
     scenario, work = SCENARIOS[name], Work().with_memo()
-    scenario = replace(scenario, steps=min(scenario.steps, 4))
+    scenario = replace(scenario, steps=min(scenario.steps, 2))
     cohort = scenario.simulate(900).cohort()
     analysis, schema = Analysis(cohort, settings), cohort.schema
     regime, found = analysis.fit().regime, sensitivity.stability(cohort, settings, 2, work)

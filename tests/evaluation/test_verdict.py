@@ -15,7 +15,7 @@ from dtr.export.report.report import gather_evidence, render_report
 from dtr.present.results.comparison import reservations, verdict
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Memo, Work
-from tests.evaluation.cohorts import one_step
+from tests.evaluation.cohorts import ONCE, once, one_step
 
 
 def trial(n, outcome, share=0.5, **layout):
@@ -30,7 +30,7 @@ def helps(by):
 
 def test_rules_that_advise_nothing_claim_nothing():
     cohort = trial(1000, helps(0))
-    result = dtr.compare(cohort)
+    result = dtr.compare(cohort, ONCE)
     assert (result.verdict, result.tone, result.advised) == ("no clear difference", "neutral", 0)
     assert result.effective_decisions > 900
     said = verdict(result, cohort.schema)
@@ -48,7 +48,7 @@ def test_rules_that_advise_nothing_claim_nothing():
     ],
 )
 def test_the_data_cannot_always_tell(n, outcome, layout, reason):
-    result = dtr.compare(trial(n, outcome, **layout))
+    result = dtr.compare(trial(n, outcome, **layout), ONCE)
     assert (result.verdict, result.tone) == ("cannot tell", "unknown")
     assert reason in result.reason
 
@@ -57,14 +57,12 @@ def test_one_wild_outcome_cannot_settle_the_verdict():
     cohort = trial(
         2000, lambda x, a, random: helps(1)(x, a, random) + 3000 * (np.arange(2000) == 0)
     )
-    assert "5 patients carry" in dtr.compare(cohort, dtr.Settings(confidence=0)).reason
+    assert "5 patients carry" in dtr.compare(cohort, once(confidence=0)).reason
 
 
 def test_the_verdict_never_outruns_the_final_rules_nor_ignores_them():
     cohort, work = trial(1000, helps(1)), Work(memo=Memo(2**28))
-    advising, silent = (
-        Analysis(cohort, dtr.Settings(never_advise=v)).under(work) for v in ([], [1])
-    )
+    advising, silent = (Analysis(cohort, once(never_advise=v)).under(work) for v in ([], [1]))
     assert advising.compare().tone == "good"
     untested = summarise_learned(silent.held_out(), advising.fit(), work)
     unkept = summarise_learned(advising.held_out(), silent.fit(), work)
@@ -78,9 +76,9 @@ def test_the_verdict_never_outruns_the_final_rules_nor_ignores_them():
 )
 def test_what_is_left_over_tempers_or_removes_a_gain(monkeypatch, share, expected):
     cohort = trial(1000, helps(1))
-    bias = Estimate.around(share * dtr.compare(cohort).gain, 0.001)
+    bias = Estimate.around(share * dtr.compare(cohort, ONCE).gain, 0.001)
     monkeypatch.setattr(checks, "leftover", lambda *_: bias)
-    result = dtr.compare(cohort)
+    result = dtr.compare(cohort, ONCE)
     assert (result.verdict, result.tone) == expected
     said = " ".join([verdict(result, cohort.schema), *reservations(result)])
     assert ("adjustment is incomplete" in said) == (result.tone != "good")
@@ -88,7 +86,7 @@ def test_what_is_left_over_tempers_or_removes_a_gain(monkeypatch, share, expecte
 
 def test_a_trial_of_one_to_eleven_gets_an_answer_and_no_talk_of_confounding():
     cohort = trial(600, helps(-1.5), share=11 / 12, randomised=True)
-    evidence = gather_evidence(Analysis(cohort, dtr.Settings(trees=20)), Work())
+    evidence = gather_evidence(Analysis(cohort, once(trees=20)), Work())
     result = evidence.comparison
     assert (result.verdict, result.tone) == ("better", "good")
     assert result.contrast.lower < -1.5 < result.contrast.upper < 0
@@ -103,7 +101,7 @@ def test_gain_is_positive_for_better_whichever_way_the_outcome_points():
     down = dtr.Cohort.from_table(
         table.assign(Y=-table["Y"]), replace(layout, higher_is_better=False)
     )
-    higher, lower = dtr.compare(up), dtr.compare(down)
+    higher, lower = dtr.compare(up, ONCE), dtr.compare(down, ONCE)
     assert (lower.gain, lower.learned.value) == (higher.gain, -higher.learned.value)
     assert lower.contrast == higher.contrast.times(-1)
     assert "Following these rules would lower Y" in verdict(lower, down.schema)
@@ -112,7 +110,7 @@ def test_gain_is_positive_for_better_whichever_way_the_outcome_points():
 @pytest.mark.parametrize("method", ["ct", "qlearning"])
 def test_no_risk_lies_outside_0_to_1(method):
     cohort = trial(600, lambda x, a, random: ~a ^ (np.arange(600) < 2))
-    result = dtr.compare(cohort, dtr.Settings(method=method), fixed=True)
+    result = dtr.compare(cohort, once(method=method), fixed=True)
     risks = (result.observed, result.learned, result.always.outcome, result.never.outcome)
     assert all(0 <= e.lower <= e.upper <= 1 for e in risks)
     assert result.never.outcome.upper == 1 and result.always.outcome.lower < 0.001
@@ -123,5 +121,5 @@ def test_no_risk_lies_outside_0_to_1(method):
 @pytest.mark.parametrize(("threshold", "warned"), [(0, True), (0.2, False)])
 def test_without_the_support_check_the_result_warns_of_overlap(threshold, warned):
     cohort = SCENARIOS["linear"].simulate(3000).cohort()
-    result = dtr.compare(cohort, dtr.Settings(min_propensity=threshold))
+    result = dtr.compare(cohort, once(min_propensity=threshold))
     assert any("Poor overlap" in text for text in result.warnings) == warned

@@ -69,20 +69,23 @@ def _named(cohort: Cohort, asked: str) -> tuple[str, tuple[Sequence[str], Ints]]
     if not levels and len(values) <= FEW_VALUES:
         levels, group = [f"{value:g}" for value in values], np.searchsorted(values, x)
     elif not levels:
-        cuts = np.nanquantile(x, [0.25, 0.5, 0.75], method="higher")
-        cuts = np.unique(np.maximum(cuts, values[1]))
-        digits = next(
-            d for d in range(3, 18) if np.all(np.diff(_rounded([values[0], *cuts], d)) > 0)
-        )
-        cuts = _rounded(cuts, digits)
+        cuts = _quartiles(x[~np.isnan(x)], values)
         between = (f"{low:.15g} to below {high:.15g}" for low, high in pairwise(cuts))
         levels = [f"below {cuts[0]:.15g}", *between, f"{cuts[-1]:.15g} or more"]
         group = np.searchsorted(cuts, x, side="right")
     return name, (levels, np.where(np.isnan(x), -1, group))
 
 
-def _rounded(values: Sequence[float] | Floats, digits: int) -> Floats:
-    return np.array([float(f"{value:.{digits}g}") for value in values])
+def _quartiles(x: Floats, distinct: Floats) -> Floats:
+    """To three figures, or as many more as keep them apart from each other and the least value."""
+    cuts = np.unique(np.maximum(np.quantile(x, [0.25, 0.5, 0.75], method="higher"), distinct[1]))
+    for digits in range(3, 18):
+        rounded = np.array([float(f"{value:.{digits}g}") for value in cuts])
+        if np.allclose(rounded, cuts, 0, (cuts[-1] - distinct[0]) / 100) and all(
+            np.diff([distinct[0], *rounded]) > 0
+        ):
+            break
+    return rounded
 
 
 def _risk(scores: ArmScores) -> Ints:
@@ -140,9 +143,8 @@ def _interaction(effect: Floats, shares: Floats, cluster: Ints | None) -> float:
     means, sizes = by_split.mean(axis=0), shares
     scores = shares * (effect.mean(axis=0) - means[:, None])
     if cluster is not None:
-        scores, sizes = (
-            np.array([np.bincount(cluster, row) for row in x]) for x in (scores, shares)
-        )
+        scores = np.array([np.bincount(cluster, row) for row in scores], float)
+        sizes = np.array([np.bincount(cluster, row) for row in shares], float)
     scores = scores / np.sqrt(np.maximum(1 - sizes, 0.01))
     covariance = scores @ scores.T + (by_split - means).T @ (by_split - means) / len(by_split)
     steps = np.diff(np.eye(len(means)), axis=0)
