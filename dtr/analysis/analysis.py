@@ -329,10 +329,7 @@ class Analysis:
 
         def assessment() -> Assessment:
             stages = Stages(later.cohort, regime.settings, later.work)
-            found = assess(judge(later))
-            if not hasattr(found, "checklists"):
-                return found
-            return replace(found, checklists=checklists(regime.rules, stages))
+            return replace(assess(judge(later)), checklists=checklists(regime.rules, stages))
 
         return replace(regime, tested=_Test(assessment))
 

@@ -119,6 +119,7 @@ class Comparison(Worth):
 
 def assess(result: Comparison) -> Assessment:
     """The part of a comparison that travels with a regime."""
+    severity = result.severity
     return Assessment(
         verdict=result.verdict,
         tone=result.tone,
@@ -131,6 +132,8 @@ def assess(result: Comparison) -> Assessment:
             OtherGain(name, o.gain, o.lower, o.upper) for name, o in result.others.items()
         ),
         agreement=result.agreement,
+        cautions=result.cautions,
+        withstood=severity.assumed if severity and result.verdict == "better" else None,
     )
 
 

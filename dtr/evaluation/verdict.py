@@ -84,6 +84,7 @@ def summarise(
         reason = (
             lacking
             or bias.negative_control(cohort, result.failed_controls)
+            or bias.marks_severity(Stages(cohort, evaluator.settings, work))
             or bias.removes_the_frail(cohort, gain.lower > 0, others, signals if silent else ())
             or bias.unrecorded_severity(worth.severity, worth if silent else None)
             or caveats.too_fragile(evaluator, first.terms.gains, first.learned, checks)

@@ -73,7 +73,7 @@ def test_copies_of_a_patient_add_no_evidence_once_they_are_a_cluster():
     x, treated = random.normal(size=(500, 3)), random.random(500) < 0.5
     outcome = treated * 1.5 * np.sign(x[:, 1]) + random.normal(size=500)
     rows, settings = np.repeat(np.arange(500), 5), once(trees=50)
-    once = one_step(x, treated, outcome)
+    single = one_step(x, treated, outcome)
     copied = one_step(x[rows], treated[rows], outcome[rows], clusters=rows)
 
     def widths(cohort):
@@ -82,7 +82,7 @@ def test_copies_of_a_patient_add_no_evidence_once_they_are_a_cluster():
         return [slope.upper - slope.lower, (driver.upper - driver.lower) / driver.importance]
 
     clustered, naive = widths(copied), widths(one_step(x[rows], treated[rows], outcome[rows]))
-    assert clustered[0] == pytest.approx(widths(once)[0], rel=0.3)
+    assert clustered[0] == pytest.approx(widths(single)[0], rel=0.3)
     assert clustered[0] > 2 * naive[0] and clustered[1] > 1.4 * naive[1]
 
 

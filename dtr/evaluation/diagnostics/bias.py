@@ -11,6 +11,8 @@ from dtr.cohort.cohort import Cohort
 from dtr.errors import Note
 from dtr.evaluation.value.worth import Severity, Worth
 from dtr.learners.inference.evidence import Signal
+from dtr.regime.guards import marker
+from dtr.regime.stages import Stages
 
 ADD_SEVERITY = "Add the measures of severity that clinicians act on, or test it in a trial."
 
@@ -45,6 +47,19 @@ def negative_control(cohort: Cohort, failed: Sequence[str]) -> Note | None:
         f"that was not adjusted for. {ADD_SEVERITY}",
         kind="negative control",
         columns=failed,
+    )
+
+
+def marks_severity(stages: Stages) -> Note | None:
+    """The records say so little that the treatment is their best sign of who is ill."""
+    if (found := marker(stages)) is None:
+        return None
+    return Note(
+        "Treated patients did worse, and the treatment predicts that better than all the records "
+        f"together: it explains {found.treatment:.1%} of the differences in outcome, and they "
+        f"explain {found.records:.1%}. It may only show who was ill, which the records do not. "
+        f"{ADD_SEVERITY}",
+        kind="marker",
     )
 
 

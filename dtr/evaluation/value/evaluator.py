@@ -70,10 +70,7 @@ class Evaluator:
             for split in reversed(range(count)):
                 done = 1 - (split + 1) / count
                 stages = Stages(cohort, settings, work.part(done, done + 1 / count), split)
-                if other is not None and hasattr(stages, "other"):
-                    stages = stages.other(other)
-                elif other is not None:
-                    stages = replace(stages, cohort=cohort.for_outcome(other))
+                stages = stages if other is None else stages.other(other)
                 stages.adjust()
                 splits.append(tuple(part for d in stages.decisions for part in _slices(stages, d)))
         loosened = None
