@@ -42,7 +42,7 @@ def test_the_contrast_is_per_supported_patient_and_ignores_what_may_be_advised()
     x = np.column_stack([random.random(4000) < 0.5, random.normal(size=4000)])
     a = random.random(4000) < np.where(x[:, 0], 0.5, 0.01)
     cohort = one_step(x, a, a + random.normal(size=4000), higher_is_better=False)
-    result = dtr.compare(cohort, once(never_advise=[0]))
+    result = dtr.compare(cohort, once(never_advise=[0], hidden_confounding=0))
     assert result.supported == pytest.approx(0.5, abs=0.03) and result.fixed is None
     assert near(result.contrast, 1) and result.advised == 0
     assert "Never withhold" in fixed.contrast(result, cohort.schema)

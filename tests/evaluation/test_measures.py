@@ -134,8 +134,8 @@ def test_a_further_outcome_is_valued_under_the_same_choices_and_its_harm_is_in_t
 
 
 def test_with_a_trade_off_the_verdict_is_on_the_weighted_sum(trade):
-    result = trade.with_settings(trade_off={"bleed": 10}).compare()
-    assert result.net.value == pytest.approx(result.gain + 10 * result.others["bleed"].gain)
+    result = trade.with_settings(trade_off={"stay": 2}).compare()
+    assert result.net.value == pytest.approx(result.gain + 2 * result.others["stay"].gain)
     assert result.verdict == "better" and result.upper < 0 < result.net.lower
     assert trade.with_settings(trade_off={"bleed": 0}).compare() == trade.compare()
 

@@ -60,7 +60,7 @@ def test_a_short_supply_goes_to_those_who_benefit_and_gains_what_it_should():
 )
 def test_every_kind_of_decision_can_be_resampled_swept_and_rationed(name, settings):
     scenario, work = SCENARIOS[name], Work().with_memo()
-    scenario = replace(scenario, steps=min(scenario.steps, 2))
+    scenario = replace(scenario, steps=min(scenario.steps, 3))
     cohort = scenario.simulate(900).cohort()
     analysis, schema = Analysis(cohort, settings), cohort.schema
     regime, found = analysis.fit().regime, sensitivity.stability(cohort, settings, 2, work)
