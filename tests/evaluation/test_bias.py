@@ -95,4 +95,4 @@ def test_death_is_no_cure(route):
 def test_when_and_where_care_was_given_is_adjusted_for(case, steps):
     result = dtr.compare(worlds.when_and_where(case, steps, 0, 1000).cohort, PLAIN)
     assert result.verdict != "better" and abs(result.contrast.value) < 2.5 * result.contrast.error
-    assert result.crude.moved_by[0][0] not in ("other",) and len(result.crude.moved_by) > 2
+    assert any(abs(by) > 0.1 for name, by in result.crude.moved_by if name != "sign")

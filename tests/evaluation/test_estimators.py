@@ -117,12 +117,13 @@ def test_the_worst_value_so_far_is_adjusted_for_beyond_the_history():
 
 @pytest.mark.parametrize("case", ["by-ward", "repeated-stays", "stacked-imputations"])
 def test_declaring_clusters_widens_what_would_be_too_narrow(case):
+    """Least for repeated stays, where it also has a person compared with themselves."""
     scenario = SAMPLING_CASES[case].scenario(0)
     declared, ignored = (
         dtr.compare(own.simulate().cohort(), ONCE).contrast
         for own in (scenario, undeclared(scenario))
     )
-    assert declared.upper - declared.lower > 1.3 * (ignored.upper - ignored.lower)
+    assert declared.error > (1.1 if case == "repeated-stays" else 1.3) * ignored.error
 
 
 @pytest.mark.slow

@@ -104,9 +104,11 @@ def _variables(stages: Stages, part: Slice, rows: Ints) -> Iterator[tuple[str, F
     for name, when in cohort.context.items():
         if (known := ~np.isnan(values := when[cells][rows])).any():
             yield name, np.where(known, values, values[known].mean())
-    for name, where in cohort.groupings.items():
-        given = part.nuisance.treatment * 1.0
-        yield name, _means(given, part.nuisance.weight, where[cells] + 1)[rows]
+    sites = {name: where[cells] for name, where in cohort.groupings.items()}
+    if cohort.cluster is not None:
+        sites[cohort.layout.cluster or "cluster"] = cohort.cluster[part.patients]
+    for name, site in () if cohort.schema.randomised else sites.items():
+        yield name, _means(part.nuisance.treatment * 1.0, part.nuisance.weight, site + 1)[rows]
 
 
 def _slopes(x: Floats, outcome: Floats, weight: Floats, group: Ints) -> Floats:
