@@ -30,14 +30,14 @@ Figures = dict[str, Any]
 PLAIN = Settings(hidden_confounding=0, repeats=1)
 PLACES = (
     ("calendar", 1),
-    ("calendar", 3),
-    ("visits", 3),
+    ("calendar", 2),
+    ("visits", 2),
     ("40 sites declared", 1),
-    ("200 sites declared", 3),
+    ("200 sites declared", 2),
     ("600 sites declared", 1),
-    ("40 sites", 3),
+    ("40 sites", 2),
     ("200 sites", 1),
-    ("600 sites", 3),
+    ("600 sites", 2),
 )
 
 
