@@ -11,7 +11,6 @@ from dtr.analysis.analysis import Analysis
 from dtr.evaluation.diagnostics import checks
 from dtr.evaluation.value.intervals import Estimate
 from dtr.evaluation.verdict import summarise_learned
-from dtr.export.report.report import gather_evidence, render_report
 from dtr.present.results.comparison import reservations, verdict
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Memo, Work
@@ -86,11 +85,11 @@ def test_what_is_left_over_tempers_or_removes_a_gain(monkeypatch, share, expecte
 
 def test_a_trial_of_one_to_eleven_gets_an_answer_and_no_talk_of_confounding():
     cohort = trial(600, helps(-1.5), share=11 / 12, randomised=True)
-    evidence = gather_evidence(Analysis(cohort, once(trees=20)), Work())
-    result = evidence.comparison
+    analysis = Analysis(cohort, once(trees=20))
+    result = analysis.compare(fixed=True)
     assert (result.verdict, result.tone) == ("better", "good")
     assert result.contrast.lower < -1.5 < result.contrast.upper < 0
-    text = render_report(evidence.fit.regime, evidence).split("<main>")[1].split("To repeat")[0]
+    text = analysis.report().split("<main>")[1].split("To repeat")[0]
     talk = r"confound|overlap(?! weights)|withh[oe]ld|unrecorded|hidden factor"
     assert re.findall(talk, text, re.IGNORECASE) == []
 
