@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -73,14 +74,13 @@ def _skip(sheet: Sheet, row: int, what: str, keep: Bools, notes: list[str]) -> N
 def _skip_descriptions(sheet: Sheet, keep: Bools, notes: list[str]) -> Sequence[str]:
     """Under the header: a line of dashes, or words in the columns that otherwise hold numbers."""
     first, labels = np.flatnonzero(keep)[:LOOK_AHEAD], list[str]()
-    for k, row in enumerate(first[:3]):
+    worded = list(takewhile(lambda row: _all_words(sheet.cells(row)), first[:3]))
+    below = first[len(worded) :]
+    for row in worded:
         cells = sheet.cells(row)
         if _RULE.fullmatch(" ".join(cells)):
             _skip(sheet, row, "a line under the header", keep, notes)
             continue
-        if not all(is_word(cell) or not cell for cell in cells):
-            break
-        below = first[k + 1 :] if len(first) < 8 else first[3:]
         over = [c for c, own in zip(cells, sheet.columns, strict=True) if _numeric(own.iloc[below])]
         # A patient's "Refused" or "not tested" would be the same word again and again.
         if len(set(filter(None, over))) < 2 or len(set(cells) - {""}) <= sum(map(bool, cells)) / 2:
@@ -89,6 +89,10 @@ def _skip_descriptions(sheet: Sheet, keep: Bools, notes: list[str]) -> Sequence[
             labels = cells
         _skip(sheet, row, "which describes the columns", keep, notes)
     return labels
+
+
+def _all_words(cells: list[str]) -> bool:
+    return bool(_RULE.fullmatch(" ".join(cells))) or all(map(is_word, filter(None, cells)))
 
 
 def _numeric(column: pd.Series) -> bool:

@@ -56,7 +56,7 @@ class Table:
             frame.attrs["code_page"] = self.code_page
         ahead = self.rows - np.arange(len(self))
         jumps = np.flatnonzero(np.diff(ahead, prepend=0))
-        if self.numbered is not None and len(jumps) < _MOST_JUMPS:
+        if 0 < len(jumps) < _MOST_JUMPS:
             # As text, which pandas does not copy at each step as it would a list.
             frame.attrs["rows"] = json.dumps([len(self), jumps.tolist(), ahead[jumps].tolist()])
         return frame

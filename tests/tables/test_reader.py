@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import io
+import lzma
 import tracemalloc
 import zipfile
 
@@ -12,7 +14,9 @@ import xlwt
 
 import dtr
 from dtr.tables.limits import Limits
-from tests.samples import LONG, WIDE, advice, long_table, wide_table
+from tests.samples import LONG, WIDE, long_table, wide_table
+from tests.tables import r_files
+from tests.tables.workbooks import by_opendocument
 
 
 def csv(table, **options):
@@ -121,20 +125,37 @@ WAYS = {
     "spss": lambda t, folder: labelled(pyreadstat.write_sav, t, folder),
     "stata": lambda t, folder: labelled(pyreadstat.write_dta, t, folder),
     "sas": transport,
+    "single precision": lambda t, _: t.astype(
+        dict.fromkeys(t.select_dtypes(float), "float32")
+    ).to_parquet(),
+    "ods": lambda t, _: by_opendocument([list(t), *t.astype(object).where(t.notna(), None).values]),
+    "rds": lambda t, _: gzip.compress(r_files.rds(r_files.frame_of(t))),
+    "rda": lambda t, _: lzma.compress(r_files.rda(trial=r_files.frame_of(t))),
+    "bzip2": lambda t, _: bz2.compress(csv(t).encode()),
 }
+
+
+SETTINGS = dtr.Settings(method="dwols", repeats=1, hidden_confounding=0)
 
 
 @pytest.fixture(scope="module", params=["long", "wide"])
 def clean(request):
     table, layout = (long_table(), LONG) if request.param == "long" else (wide_table(), WIDE)
-    return table, layout, advice(table, layout, method="cf", trees=20)
+    cohort = dtr.Cohort.from_table(table, layout)
+    regime = dtr.fit(cohort, SETTINGS)
+    return table, cohort, regime, regime.recommend(table)
 
 
 @pytest.mark.parametrize("way", WAYS)
 def test_a_file_saved_another_way_gives_the_same_recommendations(way, clean, tmp_path):
-    table, layout, expected = clean
-    found = advice(dtr.read_table(WAYS[way](table, tmp_path)), layout, method="cf", trees=20)
+    table, cohort, regime, expected = clean
+    read = dtr.read_table(WAYS[way](table, tmp_path))
+    own = dtr.Cohort.from_table(read, cohort.layout)
+    if own.digest != cohort.digest or way.startswith("treatment"):  # else the fit is the same
+        regime = dtr.fit(own, SETTINGS)
     columns = ["id", "step", "effect", "treat"]
+    found = regime.recommend(read)
+    assert expected["treat"].notna().any()
     pd.testing.assert_frame_equal(found[columns], expected[columns], check_exact=True)
 
 

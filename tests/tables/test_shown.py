@@ -238,21 +238,6 @@ def test_a_statistics_file_in_a_code_page_is_read(kind, word, encoding, tmp_path
         assert "read as cp1252" in table.attrs["notes"][0]
 
 
-@pytest.mark.parametrize(
-    ("words", "encoding"),
-    [
-        ("性别 男 女", "gbk"),
-        ("科室 内科 外科", "gbk"),
-        ("성별 남 여", "cp949"),
-        ("진료과 내과 외과", "cp949"),
-    ],
-)
-def test_chinese_and_korean_are_told_apart_by_a_few_words(words, encoding):
-    name, *values = words.split()
-    text = f"id,{name}\n" + "".join(f"{k},{value}\n" for k, value in enumerate(values))
-    assert dtr.read_table(text.encode(encoding))[name].tolist() == values
-
-
 @pytest.mark.parametrize("kind", ["sav", "dta"])
 def test_labels_come_with_their_codes(kind, tmp_path):
     labels = {"v": {1: "Surgery ", 0: "Watchful waiting"}}

@@ -1,9 +1,10 @@
-"""One sheet, saved by several programs and in each of Excel's formats."""
+"""One sheet, saved by several programs and in each format."""
 
 import functools
 import io
 import struct
 import zipfile
+from xml.sax.saxutils import escape
 
 import openpyxl
 import xlsxwriter
@@ -44,6 +45,38 @@ def by_xlwt(rows, merged=()):
     for r, c, value, shown in placed(rows):
         sheet.write(r, c, value, style(num_format_str=shown))
     book.save(file)
+    return file.getvalue()
+
+
+def by_opendocument(rows):
+    """A cell is a value, or XML that starts with <. So is a whole row."""
+
+    def cell(value):
+        if value is None or str(value).startswith("<"):
+            return value or "<table:table-cell/>"
+        kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
+        shown = f"<text:p>{escape(str(value))}</text:p>"
+        return f"<table:table-cell office:value-type={kind}>{shown}</table:table-cell>"
+
+    def row(cells):
+        if isinstance(cells, str):
+            return cells
+        return f"<table:table-row>{''.join(map(cell, cells))}</table:table-row>"
+
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f'<table:table table:name="Data">{"".join(map(row, rows))}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        )
     return file.getvalue()
 
 

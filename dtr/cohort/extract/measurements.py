@@ -52,7 +52,7 @@ def recognise(table: Table, id_: str, free: Sequence[str]) -> tuple[str, ...]:
     values = sorted(_called(_VALUE, free), key=lambda name: name not in numbers)
     names = sorted(_called(_NAME, free), key=lambda name: (name in numbers, _is_code(name)))
     for name in names if values else ():
-        cells, patient = table.cells(name), pd.factorize(table[id_])[0] + 1
+        cells, patient = _names(table, name, []), pd.factorize(table[id_])[0] + 1
         pairs = pd.unique((patient * len(cells.texts) + cells.codes)[cells.codes >= 0])
         kinds = np.bincount(pairs // max(len(cells.texts), 1), minlength=patient.max() + 1)[1:]
         if name != values[0] and len(cells.texts) <= len(table) / 2 and (kinds > 1).mean() > 0.5:

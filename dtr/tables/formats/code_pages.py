@@ -42,6 +42,7 @@ _ALPHABETS: dict[str, tuple[tuple[str, ...], float]] = {
 }
 _LAST_IN_A_WORD = "ςםןךףץةى"
 _NEVER_LAST = "σמנכצ"
+_UNITS = r"\b[cdm]?m[²³]|µ(?:[glLU]|mol)|°[CF]"
 _SIGNS = set("°µ±²³½¼€£§–—‘’“”„«»…·×ºª¿¡®©´№•‰\u00a0،؟")
 # Frequent characters, in general and in hospital records.
 _KOREAN = (
@@ -74,7 +75,8 @@ def likeliest(words: list[bytes]) -> list[str]:
         text = content.decode(page, "replace")
         counts = Counter(c if c == "İ" else c.lower() for c in text)
         letters = max(_letters(counts, language) for language in languages)
-        scores[page] = prior + letters + _words(text)
+        units = len(re.findall(_UNITS, text))
+        scores[page] = prior + letters + _words(text) - _ASCII * units
     for page, (_, _, prior) in _CHARACTERS.items():
         text = content.decode(page, "replace")
         beside_letters = len(re.findall(r"[a-z][^\x00-\x7f](?![^\x00-\x7f])", text))

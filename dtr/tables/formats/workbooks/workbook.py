@@ -109,6 +109,7 @@ def _unseen(marks: Marks, body: Array, names: list[str], top: int, left: int) ->
     if columns := [names[k] for k in hidden if names[k]]:
         text = f"The sheet hides {quoted(columns)}. Hidden columns are read like the others."
         yield Note(text, kind="hidden columns", columns=columns)
+    skipped = set(marks.summaries)
     for cells, what, remedy in (
         (marks.errors, "spreadsheet errors (#DIV/0! or the like)", ""),
         (
@@ -118,7 +119,9 @@ def _unseen(marks: Marks, body: Array, names: list[str], top: int, left: int) ->
         ),
     ):
         if own := [
-            (r + 1, names[c - left]) for r, c in cells if r >= top and 0 <= c - left < len(names)
+            (r + 1, names[c - left])
+            for r, c in cells
+            if r >= top and r not in skipped and 0 <= c - left < len(names)
         ]:
             columns = list(dict.fromkeys(name for _, name in own))
             yield Note(

@@ -11,6 +11,7 @@ from dtr.tables.limits import MEGABYTE, Limits
 _FORMAT, _STYLE, _SHEET, _END, _TEXTS, _CONTINUE = 0x41E, 0xE0, 0x85, 0x0A, 0xFC, 0x3C
 _NUMBERS, _RUN_OF_NUMBERS, _SHARED_TEXT = (0x203, 0x27E, 0x06), 0xBD, 0xFD
 _ROW, _COLUMNS, _TRUTH_OR_ERROR, _FORMULA = 0x208, 0x7D, 0x205, 0x06
+_CELLS, _DIMENSIONS = {*_NUMBERS, _RUN_OF_NUMBERS, _SHARED_TEXT, _TRUTH_OR_ERROR, 0x204}, 0x200
 
 
 def _chain(content: bytes, size: int, following: list[int], sector: int) -> bytes:
@@ -53,14 +54,23 @@ def _records(stream: bytes, at: int = 0) -> Iterator[tuple[int, bytes]]:
 
 
 def measure(content: bytes, limits: Limits) -> None:
-    """A text is stored once, and copied into every cell that shows it."""
-    texts, used, last = [], [], 0
+    """Refuse a workbook that is over a limit. A text is stored once, and copied into each cell."""
+    texts, used, last, rows, columns = [], [], 0, 0, 0
     for kind, record in _records(_workbook_stream(content)):
+        if kind in _CELLS:
+            row, column = struct.unpack_from("<HH", record)
+            rows, columns = max(rows, row + 1), max(columns, column + 1)
+        elif kind == _DIMENSIONS and len(record) == 14:  # the library reserves this much
+            top, bottom, left, right = struct.unpack_from("<IIHH", record)
+            if bottom > 2**16 or right > 2**14 or top > bottom or left > right:
+                raise ValueError("no sheet has this size")
+            limits.check("unpacked_mb", (bottom - top) * (right - left) * 32 / MEGABYTE)
         last = last if kind == _CONTINUE else kind
         if last == _TEXTS:
             texts.append(record)
         elif kind == _SHARED_TEXT:
             used.append(struct.unpack_from("<I", record, 6)[0])
+    limits.check_sheet(rows, columns)
     if len(used) * 2**16 > limits.unpacked_mb * MEGABYTE:
         lengths = dict(enumerate(_text_lengths(texts)))
         limits.check("unpacked_mb", sum(lengths.get(k, 0) for k in used) / MEGABYTE)
