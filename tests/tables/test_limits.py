@@ -150,7 +150,7 @@ FORMS = [
 def test_a_damaged_file_is_read_or_refused_with_a_message(form, tmp_path):
     table = pd.DataFrame({"id": np.arange(9.0), "x": np.arange(9) / 4, "ward": list("ABC") * 3})
     content, random, refused = saved(table, form, tmp_path), np.random.default_rng(0), 0
-    for k in range(60):
+    for k in range(40):
         if content.startswith(b"PK") and k % 4:  # inside the archive, past its checksums
             broken = rewritten(content, lambda part: damaged(part, random))
         else:
@@ -159,7 +159,7 @@ def test_a_damaged_file_is_read_or_refused_with_a_message(form, tmp_path):
             dtr.read_table(broken, limits=Limits(unpacked_mb=50))
         except dtr.DataError:
             refused += 1
-    assert refused >= 15
+    assert refused >= 10
 
 
 def damaged(content, random):

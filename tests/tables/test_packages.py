@@ -87,10 +87,10 @@ def test_an_r_file_without_a_table_says_how_to_save_one():
         dtr.read_table(r.rds(r.reals(1, 2)))
 
 
-def test_r_own_file_of_heart_transplants_has_three_tables_like_their_csv(reference):
+def test_r_own_file_of_heart_transplants_offers_its_tables_which_are_like_their_csv(reference):
     content = unpack((reference / "transplant.rda").read_bytes(), dtr.Limits())
     tables = {n: dtr.read_table(content, sheet=n) for n in sheet_names(content, dtr.Limits())}
-    assert len(tables) == 3
+    assert list(tables) == ["heart", "jasa", "jasa1", "stanford2"]
     expected = dtr.read_table(reference / "transplant.csv")
     for name in ("futime", "wait.time", "age", "fustat"):
         np.testing.assert_allclose(tables["jasa"][name], expected[name])
