@@ -1,63 +1,103 @@
-"""How the time to read an extract grows with its rows: `python -m benchmarks.extracts`."""
+"""From an extract's files to a cohort, in time and memory: `python -m benchmarks.extracts`.
 
-import time
+The extract has 4.5 million measurements for 50,000 stays. `--against FOLDER` also times the copy
+of dtr in that folder, such as a checkout of an earlier release, and demands half of its time.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
+MOST_GIB = 2
+EACH = 90  # measurements a stay
+NAMES = ["lactate", "sbp", "spo2", "ph", "hr", "rr", "temp", "gcs", "map", "k"]
+WINDOWS = {"minutes": 360, "timestamps": "6h"}
+# In a process of its own, so that its peak memory is its own, and with public names only.
+MEASURE = """
+import json, resource, sys, time, warnings
 import dtr
-from dtr.cohort.cohort import build_cohort
-from dtr.tables.reader import read_quietly
 
-MOST = 12  # times as long, for ten times the rows
-ROLES = ("id", "time", "drug", "y")
-LAYOUTS = {
-    "name and value": dtr.Long(*ROLES, window="6h"),
-    "time zero": dtr.Long(*ROLES, window="6h", time_zero="admitted"),
-    "three files with a log": dtr.Long(
-        *ROLES, window="6h", treatment_log=["start", "stop"], time_zero="admitted"
-    ),
-}
+warnings.simplefilter("ignore")
+layout = dtr.Long(
+    "id", "time", "drug", "y", window=json.loads(sys.argv[1]), treatment_log=["start", "stop"],
+    time_zero="admitted", time_end="discharged",
+)
+read, build = dtr.read_table, dtr.Cohort.from_table
+start = time.process_time()
+cohort = build([read(path) for path in sys.argv[2:]], layout)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(json.dumps([time.process_time() - start, peak / 2**30, cohort.digest]))
+"""
 
 
-def files(n: int) -> dict[str, list[bytes]]:
-    """For each shape, the files of `n` patients with 20 measurements each."""
-    rng, each = np.random.default_rng(0), np.repeat(np.arange(n), 20)
-    zero = np.datetime64("2020-01-01T00:00") + rng.integers(2_000_000, size=n)
-    stays = pd.DataFrame({"id": range(n), "admitted": zero, "y": rng.normal(size=n).round(2)})
-    labs = pd.DataFrame(
-        {
+def write_files(folder: Path, stays: int, times: str) -> list[str]:
+    """The stays, their measurements by name and value, and a treatment log."""
+    random, ids = np.random.default_rng(0), np.arange(stays)
+    each, zero = np.repeat(ids, EACH), random.integers(2_000_000, size=stays)
+
+    def at(who: np.ndarray, minutes: np.ndarray) -> np.ndarray:
+        if times == "minutes":  # since admission, as eICU has them
+            return minutes
+        return np.datetime64("2020-01-01T00:00:00") + 60 * (zero[who] + minutes)
+
+    start = random.integers(2000, size=stays)
+    tables = {
+        "stays": {
+            "id": ids,
+            "admitted": at(ids, 0 * ids),
+            "discharged": at(ids, random.integers(1500, 2900, stays)),
+            "age": random.integers(20, 90, stays),
+            "y": random.normal(size=stays).round(2),
+        },
+        "measurements": {
             "id": each,
-            "time": zero[each] + np.tile(np.arange(-2, 18) * 80, n),
-            "name": rng.choice(["lactate", "sbp", "spo2", "ph"], len(each)),
-            "value": rng.normal(size=len(each)).round(2),
-        }
-    )
-    start = zero + rng.integers(1000, size=n)
-    log = pd.DataFrame({"id": range(n), "start": start, "stop": start + 300})
-    whole = labs.assign(drug=rng.integers(2, size=len(each))).merge(stays)
-    shapes = ([whole.drop(columns="admitted")], [whole], [stays, labs, log])
-    return {
-        shape: [table.to_csv(index=False).encode() for table in tables]
-        for shape, tables in zip(LAYOUTS, shapes, strict=True)
+            "time": at(each, random.integers(-120, 2880, len(each))),
+            "name": pa.array(NAMES).take(random.integers(len(NAMES), size=len(each))),
+            "value": random.normal(50, 10, len(each)).round(1),
+        },
+        "log": {"id": ids, "start": at(ids, start), "stop": at(ids, start + 400)},
     }
+    for name, table in tables.items():
+        options = csv.WriteOptions(quoting_style="none")
+        csv.write_csv(pa.table(table), folder / f"{name}.csv", options)
+    return [str(folder / f"{name}.csv") for name in tables]
 
 
-def seconds(contents: list[bytes], layout: dtr.Long) -> float:
-    start = time.process_time()
-    build_cohort([read_quietly(content) for content in contents], layout)
-    return time.process_time() - start
+def measure(code: Path, times: str, files: list[str]) -> tuple[float, float, str]:
+    """Processor seconds, peak memory in GiB, and the cohort's digest."""
+    command = [sys.executable, "-c", MEASURE, json.dumps(WINDOWS[times]), *files]
+    environment = os.environ | {"PYTHONPATH": str(code.resolve())}
+    done = subprocess.run(command, cwd=code, env=environment, stdout=subprocess.PIPE, check=True)
+    seconds, gib, digest = json.loads(done.stdout)
+    return seconds, gib, digest
 
 
 def main() -> int:
-    warm_up, small, large, ratios = files(50), files(500), files(5000), []
-    for shape, layout in LAYOUTS.items():
-        _, short, long = (seconds(size[shape], layout) for size in (warm_up, small, large))
-        ratios.append(long / short)
-        print(
-            f"{shape}: {short:.2f} s for 10,000 rows, {long:.2f} s for 100,000: {ratios[-1]:.1f}x"
-        )
-    return int(max(ratios) > MOST)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--stays", type=int, default=50_000)
+    parser.add_argument("--against", type=Path)
+    args, failed = parser.parse_args(), False
+    for times in WINDOWS:
+        with tempfile.TemporaryDirectory() as folder:
+            files = write_files(Path(folder), args.stays, times)
+            seconds, gib, digest = measure(Path(__file__).parents[1], times, files)
+            line = f"{args.stays * EACH:,} measurements, {times}: {seconds:.1f} s, {gib:.2f} GiB"
+            failed |= gib > MOST_GIB
+            if args.against:
+                other, other_gib, other_digest = measure(args.against, times, files)
+                same = "the same" if digest == other_digest else "another"
+                line += f"; against {other:.1f} s, {other_gib:.2f} GiB and {same} cohort"
+                failed |= seconds > other / 2
+        print(line, flush=True)
+    return int(failed)
 
 
 if __name__ == "__main__":

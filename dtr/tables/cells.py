@@ -148,11 +148,16 @@ def _texts(found: pd.Index) -> Any:
             _, first, place = np.unique(offsets, return_index=True, return_inverse=True)
             zones = pa.array([str(found[k])[19:] for k in first]).take(place)
             return compute.binary_join_element_wise(clock, zones, "")
-    if found.dtype != "str":
+    if found.dtype == "str":
+        texts = pa.chunked_array(pa.array(found.array, pa.large_string())).combine_chunks()
+        odd = compute.match_substring_regex(texts, r'[^ -~]|^ | $|  |^="')
+    elif found.dtype in (np.int64, np.float64):  # Arrow writes all but the extremes as Python does
+        texts, size = pa.array(found.to_numpy()).cast(pa.string()), np.abs(found.to_numpy())
+        odd = pa.array(((size < 1e-4) | (size > 1e9)) & (found.dtype == np.float64))
+    else:
         return pa.array(list(map(_tidy_cell, found.tolist())), pa.string())
-    texts = pa.chunked_array(pa.array(found.array, pa.large_string())).combine_chunks()
-    odd = compute.match_substring_regex(texts, r'[^ -~]|^ | $|  |^="')
-    tidied = pa.array(list(map(_tidy_cell, texts.filter(odd).to_pylist())), texts.type)
+    own = found[odd.to_numpy(zero_copy_only=False)].tolist()
+    tidied = pa.array(list(map(_tidy_cell, own)), texts.type)
     return compute.replace_with_mask(texts, odd, tidied)
 
 
