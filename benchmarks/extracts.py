@@ -33,7 +33,8 @@ layout = dtr.Long(
 read, build = dtr.read_table, dtr.Cohort.from_table
 start = time.process_time()
 cohort = build([read(path) for path in sys.argv[2:]], layout)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak *= 1 if sys.platform == "darwin" else 1024
 print(json.dumps([time.process_time() - start, peak / 2**30, cohort.digest]))
 """
 

@@ -92,7 +92,9 @@ class Cells:
         blank = compute.is_in(texts, pa.array(MISSING, texts.type))
         distinct = compute.if_else(blank, None, texts).dictionary_encode()
         lookup = np.append(distinct.indices.fill_null(-1).to_numpy(), -1)
-        return cls(name, distinct.dictionary.to_pylist(), lookup[codes], numbered)
+        if len(distinct.dictionary) < len(found):
+            codes = lookup[codes]
+        return cls(name, distinct.dictionary.to_pylist(), codes, numbered)
 
     @cached_property
     def arrow(self) -> Any:
@@ -188,7 +190,7 @@ def decimal_marks(texts: list[str]) -> set[Decimal]:
     """The decimal marks that some number among the texts can only be read with."""
     found: set[Decimal] = set()
     for text in texts:
-        if match := _WRITTEN.fullmatch(text):
+        if not text.isdigit() and (match := _WRITTEN.fullmatch(text)):
             point, comma = (bool(_FORMS[mark].fullmatch(match["body"].strip())) for mark in ".,")
             if point != comma:
                 found.add("." if point else ",")

@@ -51,18 +51,22 @@ class Sheet:
 
 def data_rows(sheet: Sheet, notes: list[str]) -> tuple[Bools, Sequence[str]]:
     """The rows that hold data, and the columns' labels if a row describes them."""
-    filled = np.zeros(len(sheet.numbered), np.int32)
-    is_header = np.ones(len(filled), bool)
-    for name, column in zip(sheet.header.names, sheet.columns, strict=True):
-        cells = column.str.strip()
-        filled += (cells != "").to_numpy()
-        is_header &= (cells == name.strip()).to_numpy()
-    keep = (filled > 0) & ~is_header
+    is_header = _rows_of(sheet, [name.strip() for name in sheet.header.names])
+    keep = ~(is_header | _rows_of(sheet, [""] * len(sheet.columns)))
     if is_header.any():
         notes.append(f"Skipped {int(is_header.sum())} repeats of the header among the rows.")
     labels = _skip_descriptions(sheet, keep, notes) or sheet.header.labels
     _skip_foot(sheet, keep, notes)
     return keep, labels
+
+
+def _rows_of(sheet: Sheet, texts: list[str]) -> Bools:
+    """The rows that hold just these texts. The first column rules nearly all of them out."""
+    found = np.array(sheet.columns[0].str.strip() == texts[0], bool)
+    for column, text in zip(sheet.columns[1:], texts[1:], strict=True):
+        if found.any():
+            found[found] = column[found].str.strip() == text
+    return found
 
 
 def _skip(sheet: Sheet, row: int, what: str, keep: Bools, notes: list[str]) -> None:

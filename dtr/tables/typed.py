@@ -113,20 +113,23 @@ class _Typing:
             self.points and not named_as_code(cells.name) and not cells.matching("0[0-9].*").any()
         )
         if plain and (values := plain_numbers(cells)) is not None:
-            return _narrowed(cells.spread(values)), None
+            return _spread(cells, values), None
         numbers = read_numbers(cells, self.usual)
         if numbers.unreadable.any():
             return None, None
         if numbers.words.any():
-            return None, Reread(_narrowed(cells.spread(numbers.values)), "number")
+            return None, Reread(_spread(cells, numbers.values), "number")
         notes += numbers.notes
-        return _narrowed(cells.spread(numbers.values)), None
+        return _spread(cells, numbers.values), None
 
 
 def _as_text(cells: Cells) -> pd.Series:
     return pd.Series(pd.array(cells.arrow, dtype="str").take(cells.codes, allow_fill=True))
 
 
-def _narrowed(values: Floats) -> pd.Series:
+def _spread(cells: Cells, values: Floats) -> pd.Series:
+    """From a number for each text, the column: of integers, if it can be."""
     whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
-    return pd.Series(values.astype(np.int64) if whole else values)
+    if whole and cells.codes.min(initial=0) >= 0:
+        return pd.Series(values.astype(np.int64)[cells.codes], copy=False)
+    return pd.Series(cells.spread(values), copy=False)

@@ -29,7 +29,7 @@ class OneClock:
     def settle(self, tables: Sequence[Table]) -> None:
         """Look at every table, since one may settle what another leaves open."""
         layout = self.layout
-        self.day_first, self.labels = layout.day_first, shared_labels(tables, layout)
+        self.day_first, self.labels = layout.day_first, _shared_labels(tables, layout)
         names = (layout.time, *layout.other_times, *layout.treatment_log)
         names += tuple(filter(None, (layout.time_zero, layout.time_end)))
         zoned: dict[bool, list[str]] = {True: [], False: []}
@@ -74,12 +74,13 @@ def columns_in(table: Table, names: Sequence[str]) -> list[str]:
     return [found for name in names if (found := find_column(table.columns, name))]
 
 
-def shared_labels(tables: Sequence[Table], layout: Long) -> Sequence[str]:
+def _shared_labels(tables: Sequence[Table], layout: Long) -> Sequence[str]:
     """Labels such as 'Visit 2' are put in order once, so that they mean the same in each table."""
     names = (layout.time, *layout.other_times)
-    columns = [table.cells(own[0]) for table in tables if (own := columns_in(table, names))]
-    if layout.time_order or len(columns) < 2:
+    timed = [(table, own[0]) for table in tables if (own := columns_in(table, names))]
+    if layout.time_order or len(timed) < 2:
         return layout.time_order
+    columns = [table.cells(name) for table, name in timed]
     some = pd.Series([text for own in columns for text in own.texts[:500]])
     cells = Cells.of(layout.time, some)
     if not read_numbers(cells, ".").unreadable.all():

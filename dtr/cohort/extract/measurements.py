@@ -9,7 +9,7 @@ import pandas as pd
 
 from dtr.arrays import Ints
 from dtr.cohort.columns.values import is_number
-from dtr.cohort.extract.timeline import Moments
+from dtr.cohort.time.moments import Moments
 from dtr.errors import Argument, DataError, Note, Remedy
 from dtr.tables.cells import Cells, read_numbers
 from dtr.tables.names import quoted, words_of

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,19 +11,20 @@ from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.cohort.columns.codes import without_codes
 from dtr.cohort.columns.values import read_ids
 from dtr.cohort.extract.match import filled_from, need_agreement
-from dtr.cohort.extract.matched_times import OneClock, columns_in, shared_labels
+from dtr.cohort.extract.matched_times import OneClock, columns_in
 from dtr.cohort.extract.measurements import about_the_result, by_name
-from dtr.cohort.extract.timeline import DAY, Moments, Recorded, picked, together
-from dtr.cohort.extract.treatment_log import Log
+from dtr.cohort.extract.timeline import Recorded, picked
+from dtr.cohort.extract.treatment_log import Log, read_log
 from dtr.cohort.layout import Long, outcome_columns
 from dtr.cohort.prepare.row_filters import tell_apart
+from dtr.cohort.time.moments import DAY, Moments, together
 from dtr.errors import Argument, DataError, Note
 from dtr.tables.cells import cell_text
 from dtr.tables.names import find_column, need_column, quoted
 from dtr.tables.table import Table
 from dtr.work import Work
 
-__all__ = ["Sources", "Timed", "columns_in", "shared_labels"]
+__all__ = ["Sources", "Timed", "columns_in"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,10 @@ class Sources(OneClock):
         ignored = [find_column(header, name) for name in layout.ignore]
         table = table.without([name for name in table.columns if name in ignored])
         if len(span := columns_in(table, layout.treatment_log)) == 2:
-            self._add_log(table, patient, span)
+            if self.log:
+                raise DataError("This is a second treatment log. Put all entries in one table.")
+            times_of = partial(self.times, table)
+            self.log = read_log(table, patient, span, layout, times_of, self.notes)
         elif times := columns_in(table, (layout.time, *layout.other_times)):
             self._add_timed(table, patient, times[0])
         elif len(np.unique(patient[patient >= 0])) < (patient >= 0).sum():
@@ -105,7 +110,9 @@ class Sources(OneClock):
 
     def _patients(self, table: Table, name: str, where: str) -> Ints:
         ids, place = read_ids(table, name, self.notes)
-        known, own = (pd.Index(list(map(cell_text, each.tolist()))) for each in (self.ids, ids))
+        known, own = pd.Index(self.ids), pd.Index(ids)
+        if not self.ids.dtype.kind == ids.dtype.kind == "i":
+            known, own = known.map(cell_text), own.map(cell_text)
         match = known.get_indexer(own)
         if (match < 0).all() and self.trained is None:
             raise DataError(
@@ -131,28 +138,6 @@ class Sources(OneClock):
                 "Use the stay as the id, and the person as the cluster."
             )
         return first, np.isin(np.arange(len(first)), patient[times.bare])
-
-    def _add_log(self, table: Table, patient: Ints, span: list[str]) -> None:
-        start, stop = (
-            self.times(table, span[0]).keys,
-            self.times(table, span[1], True).keys,
-        )
-        if self.log:
-            raise DataError("This is a second treatment log. Put all entries in one table.")
-        if (stop < start).any():
-            raise DataError(
-                f"In row {table.row((stop < start).argmax()):,}, {quoted(span[1:])} is before "
-                f"{quoted(span[:1])}. Correct it."
-            )
-        if running := int(np.isnan(stop).sum()):
-            self.notes.append(f"{running:,} treatments have no {quoted(span[1:])}, and run on.")
-        name = find_column(table.columns, self.layout.treatment)
-        if unused := [column for column in table.columns if column not in (*span, name)]:
-            every = "" if name else " Every entry counts as the same treatment."
-            self.notes.append(f"The treatment log's {quoted(unused)} is not used.{every}")
-        given = table[name] if name else pd.Series(np.ones(len(table), np.int64))
-        given = given.astype(np.int64) if given.dtype == bool else given
-        self.log = Log(Moments(patient, start), np.where(np.isnan(stop), np.inf, stop), given)
 
     def _add_timed(self, table: Table, patient: Ints, time: str) -> None:
         times = self.times(table, time)
@@ -189,8 +174,8 @@ class Sources(OneClock):
         by_hour = self.clock and (decisions.at % DAY).any()
         if by_hour and self.log and not (self.log.starts.at % DAY).any():
             self.notes.append(
-                "The treatment log has no time of day, so its entries start and stop at midnight, "
-                "and may be put one step early. Add the times if you can."
+                "The treatment log has no time of day, so its entries start at midnight, before "
+                "that day's results, and may be put one step early. Add the times if you can."
             )
         for timed in self.timed:
             bare, time = timed.bare, quoted([timed.time.name])
