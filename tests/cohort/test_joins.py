@@ -12,16 +12,7 @@ from dtr.cohort.reshape.parsed import Expected
 
 pytestmark = pytest.mark.filterwarnings("ignore::dtr.DataWarning")
 N = 30
-LAYOUT = dtr.Long(
-    "id",
-    "time",
-    "drug",
-    "y",
-    window="1d",
-    treatment_log=["start", "stop"],
-    time_zero="admitted",
-    time_end="left",
-)
+LAYOUT = dtr.Long("id", "time", "drug", "y", time_zero="admitted")
 WIDE = dtr.Wide(["drug"], [["age"]], outcome="y", id="id")
 ZERO = pd.Timestamp("2021-06-01 08:00")
 
@@ -30,11 +21,9 @@ def extract():
     """Each day's result comes an hour after that day's decision."""
     ids, day = np.arange(N) + 101, np.tile(np.arange(3), N)
     stays = pd.DataFrame({"id": ids, "admitted": ZERO, "age": ids - 50, "y": ids % 7})
-    stays["left"] = ZERO + pd.Timedelta("4D")
     time = ZERO + pd.to_timedelta(24 * day + 1, unit="h")
     labs = pd.DataFrame({"id": ids.repeat(3), "time": time, "sbp": 100.0 + np.arange(3 * N)})
-    start = ZERO + pd.to_timedelta(24 * (ids % 3) + 2, unit="h")
-    log = pd.DataFrame({"id": ids, "start": start, "stop": start + pd.Timedelta("2h")})
+    log = labs[["id"]].assign(time=time - pd.Timedelta("1h"), drug=np.arange(3 * N) % 2)
     return stays, labs, log
 
 
@@ -103,7 +92,7 @@ def test_an_id_under_another_name_is_found_by_its_values(k, name, twin):
 
 def test_a_tables_own_id_is_not_the_patients():
     stays, labs, log = (table.assign(id="p" + table["id"].astype(str)) for table in extract())
-    own = log.rename(columns={"id": "patient"}).assign(id=[f"e{k}" for k in range(N)])
+    own = log.rename(columns={"id": "patient"}).assign(id=[f"e{k}" for k in log.index])
     assert built([stays, labs, own]).digest == built([stays, labs, log]).digest
 
 
@@ -123,7 +112,7 @@ def test_ages_are_not_taken_for_ids():
 
 
 def test_tables_of_patients_may_share_columns_that_agree():
-    stays = extract()[0].drop(columns="left").assign(drug=np.arange(N) % 2, study="S1")
+    stays = extract()[0].assign(drug=np.arange(N) % 2, study="S1")
     first, second = stays.drop(columns="y"), stays.drop(columns="drug")[::-1]
     second = second.assign(study="s1", age=second["age"].astype(float))
     partly = first.assign(age=first["age"].mask(first.index < 3))

@@ -160,6 +160,10 @@ def _told_apart(
             f"tells several apart: {quoted(own for own, _ in parts)}. Keep only the rows of the "
             "one that the regime was learned from."
         )
+    unsaid = rows[cells.codes[rows] < 0]
+    parts += [(name, unsaid)] * bool(len(unsaid))
+    if trained is not None:
+        return parts
     notes.append(
         Note(
             f"{quoted([column])} tells several tests named {quoted([name])} apart, so each is a "
@@ -172,8 +176,7 @@ def _told_apart(
             remedies=[Remedy("They are the same test", {"ignore": [column]})],
         )
     )
-    unsaid = rows[cells.codes[rows] < 0]
-    return parts + [(name, unsaid)] * bool(len(unsaid))
+    return parts
 
 
 def _need_one_unit(name: str, units: Cells, rows: Ints) -> None:

@@ -24,8 +24,6 @@ from dtr.tables.names import find_column, need_column, quoted
 from dtr.tables.table import Table
 from dtr.work import Work
 
-__all__ = ["Sources", "Timed", "columns_in"]
-
 
 @dataclass(frozen=True, eq=False)
 class Timed:
