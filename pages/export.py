@@ -4,99 +4,97 @@ from functools import partial
 
 import streamlit as st
 
-from dtr.export import sheets
-from dtr.export.document import summary_note
-from dtr.export.formats import FORMATS, rule_picture
-from dtr.export.report.report import gather_evidence, render_report
-from dtr.present.rules import rules
+from dtr.export import formats
+from dtr.export.code.dialects import DIALECTS
+from dtr.export.report.report import Report, report_of, report_of_saved
 from dtr.storage.regimes import why_unsaveable
-from dtr.ui.frame import results, shell, widgets
+from dtr.ui.frame import results, shell, verdict, widgets
+from dtr.ui.session.state import sticky, workspace
+from dtr.work import Work
+
+REPORTS = {
+    "report": ("Report", "report.html"),
+    "docx": ("Report in Word", "report.docx"),
+    "figures": ("Figures and tables", "figures.zip"),
+}
 
 shell.enter("Take it with you")
 view = results.open_view()
-regime, cohort, identity = view.regime(), view.source.cohort, view.identity
-if note := summary_note(regime):
-    widgets.warn(note)
+cohort = view.source.cohort
+if cohort:  # every file carries the verdict, so none is offered before there is one
+    view.need("tested", "Testing the rules", lambda w: view.analysis.under(w).regime.assessment)
+regime, identity = view.regime(), view.identity
+verdict.show_saved(regime)
 
 
-def offer(*names: str) -> None:
-    with st.container(horizontal=True):
-        for name in names:
-            form = FORMATS[name]
-            stem = "rules-schema" if name == "schema" else "rules"
-            widgets.download(
-                form.title, f"{stem}.{form.suffix}", identity, partial(form.write, regime)
-            )
+def offer(label: str, form: str, name: str, **options: object) -> None:
+    write = partial(formats.to_bytes, regime, form, data=cohort, **options)
+    widgets.download(label, name, (identity, options), write)
 
 
-def drawn(kind: str) -> bytes:
-    return rule_picture(regime, regime.rules[index], kind).encode()
+def prepare(work: Work) -> Report:
+    return report_of(view.analysis.under(work), None, named, tried)
 
 
-left, right = st.columns(2, gap="large")
-with left:
-    widgets.heading("For a committee")
-    widgets.quiet(
-        "One file with the verdict, trees, checks and methods. It opens offline, prints to "
-        "PDF, and holds no patient's row."
-    )
+def part(title: str, about: str) -> None:
+    widgets.heading(title)
+    widgets.quiet(about)
+
+
+ward, paper, later = st.columns(3, gap="large")
+with ward:
+    part("For the ward", "The calculator works offline, on a phone. Neither holds any patient.")
+    offer("Bedside calculator", "calculator", "calculator.html")
+    offer("Card to print", "card", "card.html")
+
+with paper:
+    part("For a paper", "The question, the patients, results, checks and methods, set for A4.")
+    named = tuple(sticky(None, "", f"subgroups {workspace().turn}", []))
+    task, tried = ("report", named, view.source.variants), view.source.variants
     with st.container():
-        evidence = None
-        if cohort and view.asked("report", "Prepare the report"):
-            evidence = view.maybe("report", "Preparing", partial(gather_evidence, view.analysis))
-        if evidence or not cohort:
-            widgets.download(
-                "Report",
-                "report.html",
-                (identity, bool(cohort)),
-                lambda: render_report(regime, evidence).encode(),
-            )
+        report = None if cohort else report_of_saved(regime, None, Work())
+        if cohort and view.asked(task, "Prepare the report"):
+            report = view.maybe(task, "Preparing", prepare)
+        for form, (label, name) in REPORTS.items() if report else ():
+            assert report is not None
+            widgets.download(label, name, (identity, task), partial(report.to_bytes, form))
 
-    widgets.heading("The rules, to read")
-    offer("card", "sentences", "csv", "xlsx")
-
-    widgets.heading("A tree")
-    index = widgets.decision_picker(regime.schema, [rule.decision for rule in regime.rules])
-    with st.container(horizontal=True):
-        if regime.rules[index].tree:
-            for label, kind in (("Picture (SVG)", "svg"), ("Graphviz (DOT)", "dot")):
-                widgets.download(label, f"tree-{index + 1}.{kind}", identity, partial(drawn, kind))
-        else:
-            widgets.text("This decision has no tree.")
-
-with right:
-    widgets.heading("To keep, or for a colleague")
+with later:
+    part(
+        "To keep",
+        "The regime advises new patients. The study repeats this analysis. Neither holds a row.",
+    )
     if reason := why_unsaveable(regime.settings.method):
         widgets.text(reason)
     else:
-        widgets.quiet(
-            "The whole model, without any patient's row. Open it again from the Start page."
-        )
         widgets.download("Saved regime", "regime.dtr", identity, regime.to_bytes)
-
-    widgets.heading("For IT staff")
-    widgets.quiet("The rules as code, with missing values and the usual-care check.")
-    offer("sql", "python", "json", "schema")
-
     if cohort:
-        widgets.heading("For each patient")
-        widgets.quiet(
-            "These two hold patient data. The inputs are the table that the SQL query reads."
+        draft = workspace().choices.get("protocol")
+        study = view.analysis.to_study(
+            [draft.current] if draft and draft.current.rules else [], tried
         )
-        histories = cohort.histories
-        with st.container(horizontal=True):
-            widgets.download(
-                "Recommendations",
-                "recommendations.csv",
-                identity,
-                lambda: sheets.to_csv(sheets.recommendations(regime, histories)),
-            )
-            widgets.download(
-                "Rule inputs",
-                "inputs.csv",
-                identity,
-                lambda: sheets.to_csv(sheets.input_table(regime, histories)),
-            )
+        widgets.download("Saved study", "study.json", study, study.encode)
 
-widgets.quiet(rules.provenance(regime))
+with st.expander("The rules as a table, a picture or code"):
+    with st.container(horizontal=True):
+        for form in ("sentences", "csv", "xlsx", "python", "json", "schema"):
+            own = formats.FORMATS[form]
+            offer(
+                own.title, form, f"{'rules-schema' if form == 'schema' else 'rules'}.{own.suffix}"
+            )
+    index = widgets.decision_picker(regime.schema, [rule.decision for rule in regime.rules])
+    with st.container(horizontal=True):
+        pictures = {"svg": "Picture (SVG)", "png": "Picture (PNG)", "dot": "Graphviz (DOT)"}
+        for kind, label in pictures.items() if regime.rules[index].tree else ():
+            offer(label, kind, f"tree.{kind}", step=regime.rules[index].decision.step or 1)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        choices = {"options": list(DIALECTS), "format_func": lambda key: DIALECTS[key].title}
+        dialect = sticky(st.selectbox, "Database", "dialect", "sqlite", width=200, **choices)
+        offer("SQL query", "sql", f"rules-{dialect}.sql", dialect=dialect)
+    if cohort:
+        widgets.quiet("These two hold patient data. The inputs are the table that the query reads.")
+        with st.container(horizontal=True):
+            offer("Recommendations", "recommendations", "recommendations.csv")
+            offer("Rule inputs", "inputs", "inputs.csv", dialect=dialect)
+
 view.footer()

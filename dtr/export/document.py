@@ -8,65 +8,44 @@ import numpy as np
 from dtr.cohort.columns.options import option_values
 from dtr.cohort.decisions import ANY, BLANK
 from dtr.cohort.schema import Feature
-from dtr.export.inputs import Document, all_inputs, input_entries, level_values, takes_zero_and_one
+from dtr.evaluation.value.intervals import Estimate
+from dtr.export.formulas import Formulas
+from dtr.export.inputs import input_entries, level_values, takes_zero_and_one
+from dtr.export.notices import notices, summary_note
+from dtr.export.spellings import Document
 from dtr.learners.effects.linear import LinearModel
 from dtr.learners.regression.design import BELOW, MISSING, VALUE, Score
 from dtr.learners.regression.logistic import expit
 from dtr.present.rules import coverage, leaves
 from dtr.present.rules.conditions import Leaf, RuleTree, rule_tree
 from dtr.present.rules.leaves import Findings
-from dtr.present.rules.rules import TYPED, overall_caution, why_no_rule
+from dtr.present.rules.rules import why_no_rule
 from dtr.present.style import words
-from dtr.protocol.tree import typed_trees
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 from dtr.tables import cells
 from dtr.version import VERSION
 
-RULES_VERSION = 2
+RULES_VERSION = 3
+FIGURES = ("effect", "lower", "upper")
 IS_MISSING = {"in": [], "missing": True}
 
 
-def summary_note(regime: Regime) -> str | None:
-    """Said on every export that holds a summary tree in place of the model."""
-    shares = [
-        r.agreement for r in regime.rules if r.readable() is not r and r.agreement is not None
-    ]
-    if not shares:
-        return None
-    agreement = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (min(shares), max(shares))))
-    return (
-        f"The model ({words.method_name(regime.settings.method)}) cannot be written as rules. "
-        f"These are its summary trees, which give the same advice for {agreement} of the "
-        "patients whom the records cover."
-    )
-
-
-def notices(regime: Regime) -> list[str]:
-    """What goes at the head of every export."""
-    simulated = words.SIMULATED if regime.simulated else None
-    adjusted = (coverage.adjust_only_note(rule, regime.schema) for rule in regime.rules)
-    texts = (
-        simulated,
-        TYPED if typed_trees(regime) else None,
-        summary_note(regime),
-        overall_caution(regime),
-        *adjusted,
-        words.notice(regime.schema),
-    )
-    return [text for text in dict.fromkeys(texts) if text]
-
-
-def rules_document(regime: Regime) -> Document:
+def rules_document(regime: Regime, writer: "type[Writer] | None" = None) -> Document:
     """The JSON rules, as `assets/rules.schema.json` describes them."""
     schema, names = regime.schema, regime.schema.treatment.levels
     options = [{"value": v, "name": n} for v, n in zip(option_values(schema), names, strict=True)]
     arms = {"arms": {"untreated": names[0], "treated": names[1]}} if len(names) == 2 else {}
+    formulas = Formulas(regime)
+    steps = [(writer or Writer)(regime, rule, formulas).entry() for rule in regime.rules]
+    eligible = formulas.criteria()
     return {
         "format": "dtr-rules",
         "version": RULES_VERSION,
         "written_by": VERSION,
         "notices": notices(regime),
+        "simulated": regime.simulated,
+        "assessment": _assessment(regime),
         "is_summary": summary_note(regime) is not None,
         "settings": vars(regime.settings),
         "data_digest": regime.digest,
@@ -76,29 +55,44 @@ def rules_document(regime: Regime) -> Document:
         "options": options,
         "takes_zero_and_one": takes_zero_and_one(regime),
         "outcome": vars(schema.outcome),
+        "other_outcomes": {name: vars(outcome) for name, outcome in schema.others.items()},
         "carry_forward": regime.layout.carry_forward,
         "steps_seen": regime.n_steps,
         "missing_texts": sorted(cells.MISSING - cells.LATER_ERRORS),
-        "steps": [_Writer(regime, rule).entry() for rule in regime.rules],
+        "columns": list(formulas.columns.values()),
+        "eligible": eligible,
+        "steps": steps,
     }
 
 
-class _Writer:
+def _assessment(regime: Regime) -> Document | None:
+    def figures(record: object) -> Document:
+        own = {k: v for k, v in vars(record).items() if isinstance(v, str | float | None)}
+        return {k: _finite(v) if isinstance(v, float) else v for k, v in own.items()}
+
+    if (found := regime.assessment) is None:
+        return None
+    return figures(found) | {"warnings": found.warnings, "others": [*map(figures, found.others)]}
+
+
+class Writer:
     """One rule's part of the document."""
 
-    def __init__(self, regime: Regime, rule: Rule) -> None:
+    def __init__(self, regime: Regime, rule: Rule, formulas: Formulas) -> None:
+        self.formulas = formulas
         self.regime, self.schema, self.rule = regime, regime.schema, rule.readable()
         self.agreement = rule.agreement if rule.summary else None
         values = (False, True) if self.schema.n_options == 2 else option_values(self.schema)
         self.answers = list(values)  # by place in the treatment's levels
 
     def entry(self) -> Document:
+        """An entry of `steps`."""
         rule, decision = self.rule, self.rule.decision
         name = words.decision_name(self.schema, decision)
         found: Document = {"step": decision.step, "name": name, "inputs": []}
         if rule.model is None or rule.support is None:
             return found | {"usual_care": why_no_rule(self.regime, rule)}
-        found["inputs"] = input_entries(self.regime, rule)
+        found["inputs"] = input_entries(self.regime, rule, self.formulas)
         if decision.groups:
             found["applies_to"] = [self._group(*group) for group in decision.groups]
         if self.agreement is not None:
@@ -107,8 +101,8 @@ class _Writer:
             found |= self._support() if len(decision.options) == 2 else self._open()
         if tree := rule_tree(self.regime, rule):
             return found | {"tree": self._node(tree, Findings.of(tree), 0)}
-        assert isinstance(rule.model, LinearModel)
-        return found | (self._linear if self.schema.n_options == 2 else self._best)(rule.model)
+        assert rule.formula is not None
+        return found | (self._linear if self.schema.n_options == 2 else self._best)(rule.formula)
 
     def _among(self, feature: Feature, levels: frozenset[int]) -> Document:
         """A pooled level stands for everything unlisted, so a set with it is told by exclusion."""
@@ -185,7 +179,9 @@ class _Writer:
         cost = float(self.rule.gate.cost[1])
         found: Document = {"score": self._score(model.scores[0]), "above": cost}
         if model.critical:
-            found["spread"] = _spread(model, 1, model.critical / model.mix[0])
+            found["spread"] = spread_rows(model, 1, model.critical / model.mix[0])
+        if model.allowance is not None and model.allowance.any():
+            found["allowance"] = [*map(_finite, model.allowance / model.mix[::-1])]
         if not self.rule.gate.allowed.all():
             found["never"] = bool(self.rule.gate.allowed[0])
         return {"linear": found}
@@ -196,10 +192,14 @@ class _Writer:
         for k in np.flatnonzero(gate.allowed | (len(options) == 2)).tolist():
             own = (np.eye(len(options))[k] - model.mix)[1:] @ weights
             score = Score(model.scores[0].design, float(own[0] - gate.bar), own[1:])
-            answer = self.answers[options[k]] if gate.allowed[k] else None
+            allowance = 0.0 if model.allowance is None else _finite(model.allowance[k])
+            answer = self.answers[options[k]] if gate.allowed[k] and allowance is not None else None
             found.append({"option": answer, "score": self._score(score)})
+            found[-1] |= {"allowance": allowance} if allowance else {}
             if model.critical or gate.bar:
-                found[-1]["spread"] = _spread(model, k, model.critical) if model.critical else []
+                found[-1]["spread"] = (
+                    spread_rows(model, k, model.critical) if model.critical else []
+                )
         return {"best": found}
 
     def _leaf(self, tree: RuleTree, findings: Findings, leaf: Leaf) -> Document:
@@ -212,9 +212,10 @@ class _Writer:
             "treat" if self.schema.n_options == 2 else "option": answer,
         }
         found |= {"reason": leaves.REASONS[leaf.why]} if leaf.why else {}
-        found |= zip(
-            ("effect", "lower", "upper"), map(_finite, vars(seen.effect).values()), strict=True
-        )
+        found |= {"signal": signal} if (signal := findings.signal(leaf)) else {}
+        found |= figures_of(seen.effect) if seen.compared else dict.fromkeys(FIGURES)
+        if seen.others and seen.compared:
+            found["others"] = {name: figures_of(effect) for name, effect in seen.others.items()}
         if self.schema.n_options == 2:
             found |= {"treated": seen.counts[1], "untreated": seen.counts[0]}
         else:
@@ -226,7 +227,7 @@ class _Writer:
         return found | {"usual_care_share": float(tree.model.unsupported[leaf.node])}
 
     def _node(self, tree: RuleTree, findings: Findings, node: int) -> Document:
-        """A gap that ends at a question is written as a question of its own, asked first."""
+        """A missing value that ends at a question gets a question of its own, asked first."""
         end = self._leaf(tree, findings, tree.ends[node]) if node in tree.ends else {}
         if not tree.children(node):
             return end
@@ -243,11 +244,16 @@ class _Writer:
         return asked | {"test": IS_MISSING, "yes": end, "no": question} if end else question
 
 
+def figures_of(estimate: Estimate) -> Document:
+    """An effect and its interval. An end that is not known is None."""
+    return dict(zip(FIGURES, map(_finite, vars(estimate).values()), strict=True))
+
+
 def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _spread(model: LinearModel, option: int, factor: float) -> list[list[float]]:
+def spread_rows(model: LinearModel, option: int, factor: float) -> list[list[float]]:
     """Rows of a constant and weights, whose squares add up to the square of the margin needed.
     They are made triangular, which halves their terms."""
     rows = np.array([[score.intercept, *score.weights] for score in model.spread(option)])
@@ -262,34 +268,10 @@ def answer(leaf: Document) -> Any:
 
 def leaf_comment(leaf: Document) -> str:
     """A leaf's number and reason, for a comment in code."""
-    parts = (leaf["group"] and f"group {leaf['group']}", leaf.get("reason"))
-    return ": ".join(filter(None, parts))
+    parts = (leaf["group"] and f"group {leaf['group']}", leaf.get("reason"), leaf.get("signal"))
+    return printable(": ".join(filter(None, parts)))
 
 
-def instructions(document: Document) -> list[str]:
-    """What whoever wires the rules into another system has to know."""
-    meanings = "; ".join(f"{o['value']!r} is {o['name']}" for o in document["options"])
-    lines = [
-        *document["notices"],
-        f"Treatments are given as the training data had them: {meanings}.",
-    ]
-    if arms := document.get("arms"):
-        lines.append(f"Treated means {arms['treated']}; untreated means {arms['untreated']}.")
-    if document["takes_zero_and_one"]:
-        lines.append("As an earlier treatment, 1 always means treated and 0 untreated.")
-    lines.append(
-        "Give each input in the units of the training data. Letter case and stray spaces do not "
-        "matter, and a value that cannot be matched means usual care. Values outside the training "
-        "range are not detected here."
-    )
-    if document["steps"][0]["step"] is None:
-        seen = words.count(document["steps_seen"], "step")
-        lines.append(f"One rule serves every step. The training data had only {seen}.")
-    if document["carry_forward"]:
-        lines.append("Where a value was not recorded at a step, give the patient's previous one.")
-    for key, entry in all_inputs(document).items():
-        levels = ", ".join(map(str, entry.get("levels", []))) or "a number"
-        if entry.get("spellings") and entry["variable"] == document["treatment_variable"]:
-            levels = "a treatment" + ", or missing if there was none yet" * ("if_missing" in entry)
-        lines.append(f"Input {key}: {entry['label']} ({levels})")
-    return ["".join(c if c.isprintable() else " " for c in line) for line in lines]
+def printable(text: str) -> str:
+    """On one line, so that it cannot break out of a comment."""
+    return "".join(c if c.isprintable() else " " for c in text)

@@ -13,15 +13,19 @@ from dtr.cohort.cohort import Cohort, Tables
 from dtr.cohort.histories import Histories
 from dtr.errors import Argument, DataError, DataWarning, Note
 from dtr.export import sheets
+from dtr.export.calculator import to_calculator
+from dtr.export.code.dialects import dialect_named
 from dtr.export.code.python import to_python
 from dtr.export.code.sql import to_sql
-from dtr.export.document import notices, rules_document
+from dtr.export.document import rules_document
+from dtr.export.notices import notices
+from dtr.export.patients import input_table, recommendations
 from dtr.export.report.card import card_body, to_card
+from dtr.export.report.paper_rules import HOW_TO_READ, paper_rules
 from dtr.files import ASSETS
 from dtr.present.rules import rules
 from dtr.present.rules.conditions import rule_tree
 from dtr.present.rules.drawing import dot
-from dtr.present.rules.sentences import key_to_verbs, sentences
 from dtr.present.rules.svg import stacked, svg
 from dtr.present.style import words
 from dtr.regime.regime import Regime
@@ -43,16 +47,20 @@ class Format:
 
 
 def to_sentences(regime: Regime) -> str:
-    """The rules in words. The first line that fits a patient gives their advice."""
-    lines = []
-    for rule in regime.rules:
-        tree = rule_tree(regime, rule)
-        terms = (f"{name}: {e.value:+.6g}" for name, e in rules.coefficients(regime, rule))
-        items = map(str, sentences(tree)) if tree else terms
-        key = [key_to_verbs(tree)] if tree and rule.decision.step is None else []
-        lines += [words.decision_name(regime.schema, rule.decision), rules.lead(regime, rule)]
-        lines += [*(f"- {item}" for item in items), *key, *rules.caveats(regime, rule), ""]
-    return "\n".join(map(words.one_line, lines + notices(regime))) + "\n"
+    """The rules in words, below their verdict. The first line that fits a patient counts."""
+    lines = [*(top := notices(regime)), HOW_TO_READ]
+    for own in paper_rules(regime):
+        lines += ["", own.name, own.lead, *(f"- {line}" for line in own.lines)]
+        for how, table in own.tables:
+            lines += [how, *(f"- {': '.join(filter(None, row))}" for row in table.to_numpy(str))]
+        lines += own.notes
+    small = dict.fromkeys(text for rule in regime.rules for text in rules.caveats(regime, rule))
+    lines += ["", *(text for text in small if text not in top)]
+    return "\n".join(map(words.one_line, lines)).rstrip() + "\n"
+
+
+def _to_sql(regime: Regime, dialect: str | None = None) -> bytes:
+    return to_sql(rules_document(regime), dialect_named(dialect)).encode()
 
 
 def _to_json(regime: Regime) -> bytes:
@@ -62,16 +70,18 @@ def _to_json(regime: Regime) -> bytes:
 FORMATS = {
     "sentences": Format("Sentences", "txt", lambda regime: to_sentences(regime).encode()),
     "card": Format("Card to print", "html", lambda regime: to_card(regime).encode()),
+    "calculator": Format("Bedside calculator", "html", lambda r: to_calculator(r).encode()),
     "csv": Format("CSV table", "csv", lambda regime: sheets.to_csv(sheets.rule_table(regime))),
     "xlsx": Format("Excel table", "xlsx", sheets.to_workbook),
     "json": Format("JSON rules", "json", _to_json),
     "schema": Format("JSON schema", "json", lambda _: (ASSETS / "rules.schema.json").read_bytes()),
-    "sql": Format("SQL query", "sql", lambda regime: to_sql(rules_document(regime)).encode()),
+    "sql": Format("SQL query", "sql", _to_sql),
     "python": Format("Python function", "py", lambda r: to_python(rules_document(r)).encode()),
 }
-FOR_PATIENTS = {"recommendations": sheets.recommendations, "inputs": sheets.input_table}
-NAMES = (*FORMATS, "dot", "svg", "report", *FOR_PATIENTS)
-BINARY = ("xlsx",)
+PICTURES = ("dot", "svg", "png")
+OF_THE_STUDY = ("report", "docx", "figures")
+NAMES = (*FORMATS, *PICTURES, *OF_THE_STUDY, "recommendations", "inputs")
+BINARY = ("xlsx", "png", "docx", "figures")
 
 
 def export(regime: Regime, form: str, **options: Any) -> str | bytes:
@@ -85,23 +95,30 @@ def to_bytes(
     form: str,
     *,
     step: int = 1,
+    dialect: str | None = None,
     data: Tables | Cohort | Histories | None = None,
     work: Work | None = None,
 ) -> bytes:
-    """The file of one of `NAMES`. `step` picks a picture's tree. `data` are the patients for the
-    recommendations and the inputs, or the training data for the report."""
+    """The file of one of `NAMES`. `step` picks a picture's tree, and `dialect` the database for
+    the SQL and its inputs. `data` are the patients for the recommendations and the inputs, or the
+    training data for the report and its figures."""
     if form not in NAMES:
         raise DataError(f"There is no format {quoted([form])}. Choose from {quoted(NAMES, 20)}.")
+    if dialect is not None and form not in ("sql", "inputs"):
+        raise DataError(Note(Argument("dialect"), f" is for sql and inputs, not for {form}."))
     if form in FORMATS:
-        return FORMATS[form].write(regime)
-    if form in ("dot", "svg"):
+        return _to_sql(regime, dialect) if form == "sql" else FORMATS[form].write(regime)
+    if form in PICTURES:
         return picture(regime, step, form)
-    if form in FOR_PATIENTS:
-        return sheets.to_csv(FOR_PATIENTS[form](regime, _patients(regime, form, data)))
-    from dtr.export.report.report import evidence_for, render_report
+    if form == "inputs":
+        histories = _patients(regime, form, data)
+        return sheets.to_csv(input_table(regime, histories, dialect_named(dialect)))
+    if form == "recommendations":
+        return sheets.to_csv(recommendations(regime, _patients(regime, form, data)))
+    from dtr.export.report.report import report_of_saved
 
     assert not isinstance(data, Histories)
-    return render_report(regime, evidence_for(regime, data, work or Work())).encode()
+    return report_of_saved(regime, data, work or Work()).to_bytes(form)
 
 
 def _patients(regime: Regime, form: str, data: Tables | Cohort | Histories | None) -> Histories:
@@ -123,7 +140,7 @@ def graph(regime: Regime, step: int = 1) -> graphviz.Source:
 
 
 def picture(regime: Regime, step: int, kind: str) -> bytes:
-    """A step's tree as "dot" or "svg". In a trial, a step may have several."""
+    """A step's tree as one of `PICTURES`. In a trial, a step may have several."""
     whole = isinstance(step, Integral) and step >= 1
     if not (found := [rule for rule in regime.rules if whole and rule.decision.at(step)]):
         allowed = f" must be a whole number from 1 to {regime.n_steps}, not {step!r}."
@@ -131,13 +148,17 @@ def picture(regime: Regime, step: int, kind: str) -> bytes:
     drawn = [rule_picture(regime, rule, kind) for rule in found if rule.tree]
     if not drawn:
         raise DataError(f"Step {step} has no tree. {rules.lead(regime, found[0])}")
+    if kind == "png":
+        from dtr.export.figures.drawings import to_png
+
+        return to_png(stacked(drawn))
     return ("".join(drawn) if kind == "dot" else stacked(drawn)).encode()
 
 
 def rule_picture(regime: Regime, rule: Rule, kind: str) -> str:
-    """With its decision's name and the notices beneath it."""
+    """As "dot", or else as SVG, below its decision's name and the verdict."""
     tree = rule_tree(regime, rule)
     assert tree is not None
     name = f"{words.decision_name(regime.schema, rule.decision)}."
-    footnote = " ".join(dict.fromkeys([name, *rules.caveats(regime, rule), *notices(regime)]))
-    return (dot if kind == "dot" else svg)(tree, footnote=footnote)
+    heading = " ".join(dict.fromkeys([name, *notices(regime), *rules.caveats(regime, rule)]))
+    return dot(tree, footnote=heading) if kind == "dot" else svg(tree, heading)

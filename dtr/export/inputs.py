@@ -1,21 +1,19 @@
 """The inputs of exported rules, and how a hospital's own values are matched to them."""
 
 import math
-import re
-import unicodedata
 from typing import Any
 
 from dtr.cohort.columns.codes import canonical
 from dtr.cohort.columns.options import band_of, option_spellings, option_values
 from dtr.cohort.histories import ALIKE
 from dtr.cohort.schema import NONE_YET, Feature
+from dtr.export.formulas import Formulas
+from dtr.export.spellings import Document, unknown_spellings, variants
 from dtr.present.rules.conditions import unmeasured_steps
 from dtr.present.style import words
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
 from dtr.tables.cells import number_text
-
-Document = dict[str, Any]
 
 
 def level_values(regime: Regime, feature: Feature) -> list[Any]:
@@ -48,13 +46,6 @@ def _treatment_places(regime: Regime) -> dict[str, int]:
     return found | ({"0": 0, "1": 1} if takes_zero_and_one(regime) else {})
 
 
-def _variants(text: str) -> list[str]:
-    """The ways in which one lower-case text can arrive."""
-    whole = [f"{text}.0"] if re.fullmatch("-?[0-9]+", text) else []
-    forms = (text.casefold(), text.lower())
-    return [*forms, *(unicodedata.normalize("NFD", form) for form in forms), *whole]
-
-
 def _spellings(regime: Regime, feature: Feature) -> dict[str, Any]:
     values = level_values(regime, feature)
     places = dict(zip(feature.variable.levels, range(len(values)), strict=False))
@@ -62,15 +53,14 @@ def _spellings(regime: Regime, feature: Feature) -> dict[str, Any]:
     keys = {text.casefold() for text in places}
     if keys <= {"true", "false"} or keys <= {"0", "1"}:
         places |= {ALIKE[text.casefold()]: k for text, k in places.items()}
-    return {variant: values[k] for text, k in places.items() for variant in _variants(text)}
+    found = {variant: values[k] for text, k in places.items() for variant in variants(text)}
+    return found | {text.casefold(): values[k] for text, k in places.items()}
 
 
 def _unknown(regime: Regime, feature: Feature) -> list[str]:
     name, reading = feature.variable.name, regime.schema.reading
     columns = {name} | {block[name] for block in reading.columns if name in block}
-    codes = [code for c in sorted(columns) for code in regime.layout.missing_codes.get(c, ())]
-    texts = [*map(canonical, codes), *(reading.unknown if feature.is_treatment else ())]
-    return sorted({variant for text in texts for variant in _variants(text)})
+    return unknown_spellings(regime, *columns, more=reading.unknown * feature.is_treatment)
 
 
 def _bands(regime: Regime) -> list[Document]:
@@ -84,7 +74,7 @@ def _bands(regime: Regime) -> list[Document]:
 
 
 def input_features(regime: Regime, rule: Rule) -> list[Feature]:
-    """What the rule reads, what fills its gaps, and what says whether a patient has it at all."""
+    """What the rule reads, what fills in for that, and what says who has this decision."""
     read = [rule.features[j] for j in rule.inputs]
     helping = {(name, f.lag) for f in read if f.variable.fill for name in f.variable.fill.slopes}
     found = [f for f in rule.features if f in read or (f.variable.name, f.lag) in helping]
@@ -92,7 +82,8 @@ def input_features(regime: Regime, rule: Rule) -> list[Feature]:
     return found + [feature for feature in deciding if feature not in found]
 
 
-def input_entries(regime: Regime, rule: Rule) -> list[Document]:
+def input_entries(regime: Regime, rule: Rule, formulas: Formulas) -> list[Document]:
+    """What a rule reads, as the JSON rules list it."""
     schema, found = regime.schema, []
     required = [rule.features[j] for j in rule.required]
     keys = {(feature.variable.name, feature.lag): feature.key for feature in rule.features}
@@ -116,13 +107,22 @@ def input_entries(regime: Regime, rule: Rule) -> list[Document]:
             "bands": feature.is_treatment and schema.reading.cuts and _bands(regime),
             "if_missing": feature.role == "last" and NONE_YET,
             "ignored_at": unmeasured_steps(schema, rule, feature),
+            "formula": formulas.of(feature),
+            "derived_as": not schema.reading.columns and schema.derived.get(variable.name),
         }
         found.append(entry | {name: value for name, value in extras.items() if value})
     return found
 
 
 def all_inputs(document: Document) -> dict[str, Document]:
-    """By key, and in an order in which gaps can be filled."""
+    """By key, and in an order in which missing values can be filled."""
     entries = [entry for step in document["steps"] for entry in step["inputs"]]
     entries.sort(key=lambda entry: bool(entry.get("fill", {}).get("terms")))
     return {entry["key"]: entry for entry in entries}
+
+
+def asked_for(document: Document) -> dict[str, Document]:
+    """The columns that a caller must give, by key: no derived input, but the raw ones behind it."""
+    given = {key: e for key, e in all_inputs(document).items() if "formula" not in e}
+    raw = {entry["key"]: entry for entry in document["columns"] if entry["key"] not in given}
+    return {key: entry for key, entry in (given | raw).items() if key != "step"}

@@ -1,22 +1,19 @@
 """Rules and patients as tables, written so that a spreadsheet never runs what is in them."""
 
 import io
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Floats
-from dtr.cohort.columns.options import option_values
-from dtr.cohort.histories import Histories
-from dtr.cohort.schema import OTHER, Feature
-from dtr.export.document import notices
-from dtr.export.inputs import input_features, level_values, takes_zero_and_one
+from dtr.export.document import FIGURES, figures_of
+from dtr.export.notices import notices
+from dtr.export.patients import recommendations as recommendations
+from dtr.export.spellings import RUN_AS_FORMULA
 from dtr.present.rules import coverage, leaves
 from dtr.present.rules.conditions import RuleTree, rule_tree
-from dtr.present.rules.rules import caution, caveats, coefficients, lead
+from dtr.present.rules.rules import caveats, coefficients, lead
 from dtr.present.style import words
 from dtr.regime.regime import Regime
 
@@ -24,8 +21,7 @@ RULE_COLUMNS = [
     "step", "group", "conditions", "recommendation", "effect", "lower", "upper", "treated",
     "untreated", "usual_care_share", "note",
 ]  # fmt: skip
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_UNGATED = "No evidence was asked for, so this advice may rest on chance alone."
+WIDEST = 70  # characters in a column of a workbook
 
 
 def rule_table(regime: Regime) -> pd.DataFrame:
@@ -33,7 +29,7 @@ def rule_table(regime: Regime) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
     schema, general = regime.schema, notices(regime)
     for rule in regime.rules:
-        note = " ".join(dict.fromkeys([*caveats(regime, rule), *general]))
+        note = " ".join(dict.fromkeys([*general, *caveats(regime, rule)]))
         if tree := rule_tree(regime, rule):
             own = _tree_rows(tree)
         else:
@@ -46,8 +42,12 @@ def rule_table(regime: Regime) -> pd.DataFrame:
         common = {"step": rule.decision.step or "every", "patients": who, "note": note}
         rows += [common | row for row in own]
     columns = RULE_COLUMNS + ["patients"] * any(rule.decision.groups for rule in regime.rules)
-    whole = dict.fromkeys(("group", "treated", "untreated"), "Int64")
-    table = pd.DataFrame(rows, columns=columns + ["outcomes"] * (schema.n_options > 2))
+    whole = dict.fromkeys(("group", "treated", "untreated"), "Int64") | dict.fromkeys(
+        FIGURES, float
+    )
+    columns += ["outcomes"] * (schema.n_options > 2)
+    columns += sorted({key for row in rows for key in row} - {*columns, "patients", "outcomes"})
+    table = pd.DataFrame(rows, columns=columns)
     return table.astype(whole).replace([np.inf, -np.inf], np.nan)
 
 
@@ -64,7 +64,10 @@ def _tree_rows(tree: RuleTree) -> list[dict[str, Any]]:
             "recommendation": leaves.advice(schema, leaf),
         }
         if leaf in leaves.populated(tree):
-            row |= zip(("effect", "lower", "upper"), vars(found.effect).values(), strict=True)
+            row |= figures_of(found.effect) if found.compared else {}
+            row |= {"signal": findings.signal(leaf)} if found.signal else {}
+            for name, effect in found.others.items() if found.compared else ():
+                row |= {f"{name}: {part}": value for part, value in figures_of(effect).items()}
             row["usual_care_share"] = tree.model.unsupported[leaf.node]
             row["outcomes"] = "; ".join(
                 filter(None, [*findings.options(leaf), findings.rivals(leaf)])
@@ -75,55 +78,8 @@ def _tree_rows(tree: RuleTree) -> list[dict[str, Any]]:
     return rows
 
 
-def recommendations(
-    regime: Regime, histories: Histories, warnings: Sequence[str] = ()
-) -> pd.DataFrame:
-    """What `recommend` gives, and a last column with the warnings that go with each row.
-
-    `warnings` are further ones, from a comparison for instance, for every row that is advised.
-    """
-    table = regime.advice_table(histories)
-    advised = table["option" if "option" in table else "treat"].notna().to_numpy()
-    general = [words.SIMULATED] * regime.simulated
-    given = [*general, *warnings, *[_UNGATED] * (not regime.settings.evidence)]
-    texts = np.array([" ".join(general), " ".join(given)], object)[advised.astype(int)]
-    for rule in regime.rules:
-        if doubt := caution(regime, rule):
-            at = table["step"] == (rule.decision.step or table["step"])
-            withheld = at & table["treat"].eq(False).fillna(False)
-            texts[withheld.to_numpy(bool)] = " ".join([*given, doubt])
-    return table.assign(warning=texts)
-
-
-def _as_passed(regime: Regime, feature: Feature, values: Floats) -> Any:
-    if not feature.variable.levels:
-        return values
-    listed = level_values(regime, feature)
-    if feature.is_treatment:  # "none yet" is passed as missing
-        listed = [0, 1] if takes_zero_and_one(regime) else list(option_values(regime.schema))
-        return pd.Series(listed, dtype=object).reindex(values).to_numpy()
-    levels = pd.Series(listed, dtype=object).reindex(values)
-    # Any unlisted value stands for them all; among codes it has to be a number.
-    other = OTHER if isinstance(listed[0], str) else min(listed) - 1
-    return levels.mask(levels.isna().to_numpy() & ~np.isnan(values), other).to_numpy()
-
-
-def input_table(regime: Regime, histories: Histories) -> pd.DataFrame:
-    """The `decisions` table that the SQL reads, so that a port can be checked against it."""
-    parts = []
-    for step in range(1, histories.present.shape[1] + 1):
-        rules = [rule.readable() for rule in regime.rules if rule.decision.at(step)]
-        features = list(dict.fromkeys(f for rule in rules for f in input_features(regime, rule)))
-        rows = np.flatnonzero(histories.present[:, step - 1])
-        x = histories.matrix(regime.schema, features, step, rows)
-        columns = {f.key: _as_passed(regime, f, v) for f, v in zip(features, x.T, strict=True)}
-        parts.append(pd.DataFrame({"dtr_id": histories.ids[rows]} | columns | {"step": step}))
-    table = pd.concat(parts).sort_index(kind="stable").sort_values("dtr_id", kind="stable")
-    return table[["dtr_id", "step", *table.columns.drop(["dtr_id", "step"])]]
-
-
 def _inert(cell: Any) -> Any:
-    return "'" + cell if isinstance(cell, str) and _FORMULA.match(cell) else cell
+    return "'" + cell if isinstance(cell, str) and RUN_AS_FORMULA.match(cell) else cell
 
 
 def to_csv(table: pd.DataFrame) -> bytes:
@@ -138,23 +94,33 @@ def to_csv(table: pd.DataFrame) -> bytes:
 
 
 def to_workbook(regime: Regime) -> bytes:
-    """The rules' table as an Excel file."""
-    file, table = io.BytesIO(), rule_table(regime)
-    options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
-    outcome = regime.schema.outcome
-    several = regime.schema.n_options > 2
+    """The rules' table as an Excel file, which opens at the verdict."""
+    outcome, several = regime.schema.outcome, regime.schema.n_options > 2
     contrast = "the best option minus usual care" if several else "treated minus untreated"
-    about = [
-        f"Effects are {contrast}, in {words.outcome_name(outcome)}"
-        + (" as a probability." if outcome.binary else f" ({outcome.unit or 'its own units'})."),
-        *notices(regime),
-    ]
+    effects = f"Effects are {contrast}, in {words.outcome_name(outcome)}" + (
+        " as a probability." if outcome.binary else f" ({outcome.unit or 'its own units'})."
+    )
+    about = pd.DataFrame({"About these rules": [*notices(regime), effects]})
+    return workbook({"Rules": rule_table(regime), "About": about}, opens_at="About")
+
+
+def workbook(tables: Mapping[str, pd.DataFrame], opens_at: str | None = None) -> bytes:
+    """A sheet for each table, by its name."""
+    file = io.BytesIO()
+    options = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
     with pd.ExcelWriter(file, engine="xlsxwriter", engine_kwargs={"options": options}) as writer:
-        writer.book.add_worksheet("Rules").add_write_handler(str, _write_text)
-        table.to_excel(writer, sheet_name="Rules", index=False, freeze_panes=(1, 0))
-        pd.DataFrame({"About these rules": about}).to_excel(writer, sheet_name="About", index=False)
-        writer.sheets["Rules"].set_column(2, 2, 70)
-        writer.sheets["Rules"].set_column(3, 9, 16)
+        wrapped = writer.book.add_format({"text_wrap": True, "valign": "top"})
+        for name, table in tables.items():
+            sheet = writer.book.add_worksheet(name)
+            sheet.add_write_handler(str, _write_text)
+            table.to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 0))
+            for k, (heading, cells) in enumerate(table.items()):
+                longest = max(len(str(cell)) for cell in (heading, *cells))
+                sheet.set_column(
+                    k, k, min(longest + 2, WIDEST), None if heading == "note" else wrapped
+                )
+            if name == opens_at:
+                sheet.activate()
     return file.getvalue()
 
 

@@ -19,6 +19,8 @@ from dtr.tables.names import quoted
 
 @dataclass(frozen=True, eq=False)
 class BoundProtocol:
+    """A protocol in terms of one cohort's variables and options."""
+
     schema: Schema
     clauses: tuple[Clause, ...]  # one for each rule, then one without criteria for everyone else
 

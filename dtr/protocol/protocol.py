@@ -18,6 +18,8 @@ _EXAMPLE = '([("spo2", "<", 93), ("age", ">=", 65)], 1)'
 
 
 class Condition(NamedTuple):
+    """One comparison, as it was typed."""
+
     column: str
     operator: str
     value: Any  # a tuple for "in"; None stands for "not recorded"

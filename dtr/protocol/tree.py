@@ -5,25 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.schema import Schema, level_counts
 from dtr.errors import DataError
-from dtr.learners.effects.causal_tree import TreeModel
 from dtr.learners.engine.binning import MAX_CODES, Bins
 from dtr.learners.engine.trees import Tree
 from dtr.learners.inference.evidence import Gate, Groups, Why
-from dtr.learners.inference.residuals import Residuals
 from dtr.learners.problem import Problem
 from dtr.protocol.bound import bind
 from dtr.protocol.criteria import Criterion, Term
 from dtr.protocol.logic import GAP, Cells, Clause, Question
 from dtr.protocol.protocol import Protocol
+from dtr.regime.further import Follower
 from dtr.regime.recursion import learn
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule, TypedTree
 from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages
+from dtr.regime.targets import Target
 from dtr.tables.names import quoted
 from dtr.work import Work, remembered, serial_blas
 
@@ -46,18 +45,14 @@ def as_regime(protocol: Protocol, cohort: Cohort, settings: Settings, work: Work
     lags = [c.term.feature.lag or 0 for own in steps.values() for cs, _ in own for c in cs]
     history = max(settings.history, max(lags, default=0) + 1)
     settings = replace(settings, method="ct", history=history, never_advise=())
-    frame = _learned(Stages(cohort, settings, work))
-    stages, later, rules = Stages(cohort, settings, work), np.zeros(cohort.n_patients), []
+    frame = _learned(Stages(cohort, replace(settings, repeats=1, trade_off={}), work))
+    target, rules = Target.of([Stages(cohort, settings, work)]).other(None), []
+    others = {name: target.other(name) for name in schema.others}
     with serial_blas():
         for rule in reversed(frame.rules):
             if rule.model is not None:
                 own = steps.get(rule.decision.step) or steps[1]
-                model = _model(own, rule, stages, later)
-                model = replace(model, honest=not protocol.tuned_on, tuned_on=protocol.tuned_on)
-                gate = Gate(0.0, 0 * rule.gate.cost, 0.0, rule.gate.allowed)
-                needs_value = np.zeros_like(rule.needs_value)
-                rule = replace(rule, model=model, gate=gate, needs_value=needs_value)
-                later = later + _added(rule, stages)
+                rule = _typed_rule(own, rule, target, others, protocol.tuned_on)
             rules.append(rule)
     # Not the cohort's own digest, by which a report would take this for the learned regime.
     digest = hashlib.sha256(repr((protocol, cohort.digest)).encode()).hexdigest()
@@ -152,12 +147,33 @@ def _shape(clauses: list[Clause], rule: Rule) -> tuple[Bins, Tree, list[int]]:
     return Bins(edges, level_counts(features)), tree, list(actions)
 
 
-def _model(clauses: list[Clause], rule: Rule, stages: Stages, later: Floats) -> TypedTree:
-    assert isinstance(rule.model, TreeModel)
-    bins, tree, actions = _shape(clauses, rule)
-    problem, options = _problem(rule, stages, later), rule.decision.options
-    end = replace(rule.model, bins=bins, tree=tree).leaf_of(problem.sample.x[:, : rule.n_read])
-    parts = []
+def _typed_rule(
+    clauses: list[Clause],
+    rule: Rule,
+    target: Target,
+    others: dict[str, Target],
+    tuned_on: str | None,
+) -> Rule:
+    """The rule with the protocol's tree. As in the recursion, the targets then follow it."""
+    gate = Gate(0.0, 0 * rule.gate.cost, 0.0, rule.gate.allowed)
+    model = _model(clauses, rule, target.problem(rule.decision, gate))
+    model = replace(model, honest=not tuned_on, tuned_on=tuned_on)
+    rule = replace(rule, model=model, gate=gate, needs_value=np.zeros_like(rule.needs_value))
+    advice = rule.advise(target.rows(rule.decision)[0].sample.x)
+    followers = {name: Follower(own, target, rule, own.later) for name, own in others.items()}
+    found = {k: own.measured(rule, advice, None) for k, own in followers.items() if own.comparable}
+    target.follow(rule.decision, advice, model.groups.effect[advice.group])
+    for name, groups in found.items():
+        followers[name].follow(rule, advice, groups)
+    counts = np.bincount(advice.leaning[advice.why == Why.ADVISED], minlength=len(rule.counts))
+    return replace(rule.with_groups(replace(model.groups, others=found)), advised_counts=counts)
+
+
+def _model(clauses: list[Clause], rule: Rule, problem: Problem) -> TypedTree:
+    """Nothing is learned, so every supported patient counts in the groups."""
+    assert rule.own_tree is not None
+    (bins, tree, actions), options = _shape(clauses, rule), rule.decision.options
+    end, parts = replace(rule.own_tree, bins=bins, tree=tree).leaf_of(problem.sample.x), []
     for node, action in enumerate(actions):
         option = options.index(action) if action in options else None
         part = problem.measure(np.flatnonzero((end == node) & problem.supported), option)
@@ -167,37 +183,3 @@ def _model(clauses: list[Clause], rule: Rule, stages: Stages, later: Floats) -> 
     left_out = np.bincount(end, ~problem.supported, len(actions))
     unsupported = left_out / np.maximum(np.bincount(end, minlength=len(actions)), 1)
     return TypedTree(bins, tree, Groups.joined(parts), unsupported, honest=True)
-
-
-def _problem(rule: Rule, stages: Stages, later: Floats) -> Problem:
-    """`later` is what the protocol adds at later steps, as in the recursion."""
-    stage, nuisance = stages.stage(rule.decision), stages.nuisance(rule.decision)
-    sample, chance, outcomes = stage.sample, nuisance.propensity, stages.outcomes
-    seen, added = outcomes.value[stage.cells], later[stage.patients] / outcomes.ipcw[stage.cells]
-    outcome = seen + added
-    expected = nuisance.refitted(seen, added) if added.any() else nuisance.expected
-    left, lever = outcome - (expected * chance).sum(axis=1), (nuisance.given - chance)[:, 1:]
-    residuals = Residuals(left, np.ascontiguousarray(lever), sample.weight, sample.cluster)
-    supported, settings = stages.comparable(rule.decision).sum(axis=1) > 0, stages.settings
-    return Problem(
-        sample=sample,
-        outcome=outcome,
-        propensity=chance,
-        residuals=residuals,
-        adjustment=sample.x[:, :0],
-        supported=supported,
-        held=supported,  # nothing is shaped, so everyone counts
-        hints=np.empty(0, np.int64),
-        gate=rule.gate,
-        work=stages.work,
-        **{name: getattr(settings, name) for name in ("min_leaf", "max_depth", "trees", "seed")},
-    )
-
-
-def _added(rule: Rule, stages: Stages) -> Floats:
-    """What following one rule adds to each patient's outcome."""
-    stage = stages.stage(rule.decision)
-    advice, rows = rule.advise(stage.sample.x), np.arange(len(stage.sample))
-    change = advice.effects[rows, advice.leaning] - advice.effects[rows, stage.sample.treatment]
-    change *= (advice.why == Why.ADVISED) * stages.outcomes.ipcw[stage.cells]
-    return np.asarray(np.bincount(stage.patients, change, stages.cohort.n_patients), float)

@@ -13,6 +13,12 @@ from dtr.storage.regimes import unpack
 
 PROTOCOL_VERSION = 1
 _HEAD = {"format": "dtr-protocol", "version": PROTOCOL_VERSION}
+_OTHER_FILES = {
+    "dtr-rules": "rules exported for other software. Use the protocol's own file, or the saved "
+    "regime (.dtr).",
+    "dtr-layout": "a layout, which says what a table's columns mean.",
+    "dtr-study": "a saved study. Open it with its tables, and its protocols come with it.",
+}
 _EXAMPLE = '{"rules": [{"if": [["spo2", "<", 93]], "then": 1}], "otherwise": 0}'
 
 
@@ -26,9 +32,13 @@ def protocol_to_json(protocol: Protocol) -> str:
 
 def protocol_from_json(text: str | bytes) -> Protocol:
     """Any other content is refused, with an example of a protocol."""
+    if text[:2] == b"PK":
+        raise DataError("This is not a protocol, but a zip file, as a saved regime (.dtr) is.")
     try:
         fields = _HEAD | json.loads(text)
         kind, version = fields.pop("format"), int(fields.pop("version"))
+        if kind in _OTHER_FILES:
+            raise DataError(f"This is not a protocol, but {_OTHER_FILES[kind]}")
         if kind == _HEAD["format"] and version > PROTOCOL_VERSION:
             raise DataError(
                 f"The protocol has format {version}, from a newer release. Upgrade dtr."

@@ -14,6 +14,8 @@ def decisions(table, layout, n_steps, shared=False):
     lags = [
         values.groupby(table[layout.id]).shift(k).add_suffix(f"_lag{k}") for k in range(1, n_steps)
     ]
+    entry = values.groupby(table[layout.id]).transform("first", skipna=False)
+    lags += [entry.add_suffix("_at_entry")] * bool(layout.eligible)
     frame = pd.concat([table[layout.time].rename("step"), values, *lags], axis=1)
     if shared and n_steps > 1:  # the latest treatment on record
         key = f"{layout.treatment}_lag1"
@@ -61,6 +63,11 @@ def by_json(document, frame):
     """As the schema's descriptions say."""
 
     def advise(row):
+        try:
+            if not all(_formula(document, c["formula"], row) for c in document.get("eligible", ())):
+                return None
+        except ValueError:
+            return None
         for step in document["steps"]:
             if step["step"] in (None, row["step"]) and "usual_care" not in step:
                 x = _read(document, step, row)
@@ -77,6 +84,8 @@ def _value(document, entry, raw):
     text = " ".join(("" if raw is None else str(raw)).split())
     if text in document["missing_texts"] or text.lower() in entry.get("unknown", ()):
         return entry.get("if_missing")
+    if entry.get("kind") in ("text", "date"):
+        return text.lower() if entry["kind"] == "text" else pd.Timestamp(text).timestamp()
     if "spellings" not in entry:
         return float(text) if math.isfinite(float(text)) else None
     if "bands" in entry:
@@ -87,6 +96,47 @@ def _value(document, entry, raw):
     raise ValueError(text)
 
 
+def _formula(document, node, row):
+    """By pandas' own logic of missing values."""
+
+    def value(node):
+        if node.get("column") == "step" or "value" in node:
+            found = node.get("value", row["step"])
+        elif "column" in node:
+            (entry,) = (
+                c for c in document["columns"] if (c["key"], c["kind"]) == (*node.values(),)
+            )
+            early = (entry["lag"] or 0) >= row["step"]
+            found = None if early else _value(document, entry, row[entry["key"]])
+        else:
+            found = _operation(node["op"], [value(part) for part in node["of"]])
+        return pd.NA if found is None else found
+
+    found = value(node)
+    return None if found is pd.NA else found if isinstance(found, str) else float(found)
+
+
+def _operation(op, x):
+    if op in ("missing", "coalesce"):
+        return x[0] is pd.NA if op == "missing" else next((v for v in x if v is not pd.NA), None)
+    if op == "when":
+        return None if x[0] is pd.NA else x[1] if x[0] else x[2]
+    if op in ("and", "or", "in"):
+        truths = pd.array(
+            [x[0] == v for v in x[1:]] if op == "in" else [v == 1 for v in x], "boolean"
+        )
+        return truths.all(skipna=False) if op == "and" else truths.any(skipna=False)
+    if any(v is pd.NA for v in x):
+        return None
+    calls = {"neg": "-{}", "not": "not {}", "**": "math.pow({})", "log": "math.log({})"}
+    form = calls.get(op, op + "({})") if op.isalpha() or op == "**" else "{}"
+    joint = f" {op} " if form == "{}" else ", "
+    try:
+        return eval(form.format(joint.join(f"x[{k}]" for k in range(len(x)))))
+    except (ArithmeticError, ValueError):
+        return None
+
+
 def _read(document, step, row):
     inputs = {entry["key"]: entry for entry in step["inputs"]}
 
@@ -94,7 +144,8 @@ def _read(document, step, row):
         entry = inputs[key]
         if min(row["step"], document["steps_seen"]) in entry.get("ignored_at", ()):
             return None
-        value, fill = _value(document, entry, row[key]), entry.get("fill")
+        raw = _formula(document, entry["formula"], row) if "formula" in entry else row[key]
+        value, fill = _value(document, entry, raw), entry.get("fill")
         if value is not None or not fill:
             return value
         return fill["constant"] + sum(b * filled(other) for other, b in fill["terms"].items())
@@ -128,10 +179,12 @@ def _total(score, x):
     return math.fsum(w * t for w, t in zip(weights, _terms(score, x), strict=True))
 
 
-def _clear(margin, part, x):
+def _clear(margin, part, x, allowance):
+    if allowance is None:
+        return False
     terms = _terms(part["score"], x)
     rows = (sum(w * t for w, t in zip(r, terms, strict=True)) for r in part.get("spread", ()))
-    return "spread" not in part or margin > math.hypot(*rows)
+    return "spread" not in part or margin - allowance > math.hypot(*rows)
 
 
 def _row(check, x):
@@ -164,10 +217,12 @@ def _follow(step, x):
     if linear := step.get("linear"):
         margin = _total(linear["score"], x) - linear["above"]
         treat = margin > 0
-        return treat if _clear(abs(margin), linear, x) and treat != linear.get("never") else None
+        clear = _clear(abs(margin), linear, x, linear.get("allowance", [0, 0])[treat])
+        return treat if clear and treat != linear.get("never") else None
     if "best" in step:
         best = max(step["best"], key=lambda part: _total(part["score"], x))
-        answer = best["option"] if _clear(_total(best["score"], x), best, x) else None
+        clear = _clear(_total(best["score"], x), best, x, best.get("allowance", 0))
+        answer = best["option"] if clear else None
     else:
         node = step["tree"]
         while "group" not in node:

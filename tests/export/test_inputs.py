@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 import dtr
-from dtr.export import sheets
 from dtr.export.formats import FORMATS
+from dtr.export.patients import input_table
 from tests.export import readers
+from tests.export.regimes import untested
 from tests.samples import LONG
 
 ONE_STEP = dtr.Wide(["drug"], [["marker"]], outcome="score")
@@ -26,7 +27,7 @@ def learned(levels, helped, **layout):
     )
     score = drug * np.where(helped(marker), 3, -3) + random.normal(size=2000)
     table = pd.DataFrame({"marker": marker.to_numpy(), "drug": drug, "score": score})
-    return dtr.fit(dtr.Cohort.from_table(table, replace(ONE_STEP, **layout)))
+    return untested(dtr.Cohort.from_table(table, replace(ONE_STEP, **layout)))
 
 
 def by_every_export(regime, frame):
@@ -111,9 +112,9 @@ def test_an_earlier_treatment_is_the_tables_own_value_or_zero_and_one(own, layou
             "score": np.repeat(score, 2),
         }
     )
-    regime = dtr.fit(dtr.Cohort.from_table(table, replace(LONG, **layout)))
+    regime = untested(dtr.Cohort.from_table(table, replace(LONG, **layout)))
     assert by_every_export(regime, pd.DataFrame({"drug_lag1": raw, "step": 2})) == expected
-    inputs = sheets.input_table(regime, regime.read(table[:40], []))
+    inputs = input_table(regime, regime.read(table[:40], []))
     assert readers.by_python(FORMATS["python"].write(regime), inputs) == readers.advised(
         regime, table[:40]
     )
@@ -127,7 +128,7 @@ def test_only_the_support_check_reads_a_column_that_is_for_adjustment(method):
     score = drug * (np.sign(marker) * 3 + 2 * insured - 1) + random.normal(size=3000)
     table = pd.DataFrame({"marker": marker, "insured": insured, "drug": drug, "score": score})
     layout = replace(ONE_STEP, baseline=["insured"], adjust_only=["insured"])
-    regime = dtr.fit(dtr.Cohort.from_table(table, layout), dtr.Settings(method=method, trees=20))
+    regime = untested(dtr.Cohort.from_table(table, layout), method=method)
     (step,) = json.loads(FORMATS["json"].write(regime))["steps"]
     assert "insured" in json.dumps(step["support"])
     assert "insured" not in json.dumps(step.get("tree") or step["linear"])

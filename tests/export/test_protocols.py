@@ -1,7 +1,6 @@
 import dtr
 from dtr.cohort.cohort import build_cohort
 from dtr.export.formats import FORMATS
-from dtr.export.report.report import render_report
 from dtr.protocol.tree import as_regime
 from dtr.work import Work
 from tests.samples import LONG, long_table
@@ -12,7 +11,7 @@ def test_a_protocols_exports_have_its_thresholds_as_typed_and_do_not_call_it_lea
     cohort = build_cohort(long_table(), LONG)
     regime = as_regime(dtr.Protocol(rules), cohort, dtr.Settings(), Work())
     texts = {k: FORMATS[k].write(regime).decode() for k in ("sentences", "card", "sql", "python")}
-    for text in (*texts.values(), render_report(regime, None)):
+    for text in (*texts.values(), regime.export("report")):
         assert "typed protocol" in text and "Learned by" not in text and "We learned" not in text
         assert not any(blur in text for blur in ("2.10000", "65.0000", "e-324"))
     for phrase in ("lactate is above 2.1", "age is 65", "protocol leaves it open"):

@@ -9,7 +9,7 @@ import pytest
 import dtr
 from dtr.export import sheets
 from dtr.export.formats import FORMATS, picture
-from dtr.export.report.report import render_report
+from dtr.export.patients import input_table
 from tests.export import readers
 from tests.samples import HOSTILE_ARMS, HOSTILE_CATEGORY, HOSTILE_NUMBER, hostile_table
 
@@ -35,7 +35,7 @@ def test_no_cell_of_a_csv_is_a_formula(hostile):
     for rows in (
         sheets.rule_table(regime),
         regime.recommend(table),
-        sheets.input_table(regime, regime.read(table, [])),
+        input_table(regime, regime.read(table, [])),
     ):
         cells = pd.Series(
             [
@@ -64,6 +64,6 @@ def test_the_picture_holds_only_shapes_and_text(hostile):
 
 
 def test_the_report_escapes_it(hostile):
-    report = render_report(hostile[1], None)
+    report = hostile[1].export("report")
     assert "&lt;script&gt;" in report
     assert not any(tag in report for tag in ("<script", "<img", "<a "))

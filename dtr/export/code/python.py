@@ -1,126 +1,55 @@
-"""The rules as a Python module that imports nothing."""
+"""The rules as a Python module that needs only the standard library."""
 
 import pprint
-import textwrap
 
-from dtr.export.document import answer, instructions, leaf_comment
-from dtr.export.inputs import Document, all_inputs
+from dtr.export.code import python_parts as parts
+from dtr.export.code.instructions import header
+from dtr.export.document import answer, leaf_comment
+from dtr.export.inputs import all_inputs
+from dtr.export.spellings import Document
 from dtr.present.style.words import included
 
-_FRAME = '''
-
-def recommend(step, patient):
-    """{answers}, None for usual care.
-
-    `step` counts from 1. `patient` maps each input of that step to its value, or to None if it
-    was not recorded; leaving an input out altogether raises KeyError.
-    """
-    if step != int(step) or step < 1{too_late}:
-        raise ValueError("step must be a whole number from 1{last}, not %r" % (step,))
-    for number, rule in _RULES:
-        try:
-            advice = rule(step, patient) if number in (step, None) else None
-        except _Unmatched:
-            advice = None
-        if advice is not None:
-            return advice
-    return None
-'''
-
-_READING = r'''
-class _Unmatched(Exception):
-    """A value that is neither missing, nor a number or a category that the rules know."""
-
-
-def _text(value):
-    text = "".join(chr(ord(c) - 0xFEE0) if "\uff01" <= c <= "\uff5e" else c for c in str(value))
-    text = text.translate({0: None, 0x200B: None, 0xFEFF: None, 9: " ", 0xA0: " ", 0x202F: " "})
-    return " ".join(filter(None, text.split(" "))).strip()
-
-
-def _value(raw, how):
-    text = "" if raw is None else _text(raw)
-    if text in _MISSING or text.casefold() in how.get("unknown", ()):
-        return how.get("if_missing")
-    try:
-        number = float(text.replace("_", "?"))
-    except ValueError:
-        number = None
-    if "spellings" not in how and number is not None:
-        return float(raw if hasattr(raw, "real") else number) if abs(number) <= 1e100 else None
-    for band in how.get("bands", ()) if number is not None else ():
-        if band["up_to"] is None or number <= band["up_to"]:
-            if band["level"] is None:
-                raise _Unmatched
-            return band["level"]
-    if text.casefold() in how.get("spellings", ()):
-        return how["spellings"][text.casefold()]
-    if how.get("accepts_others"):
-        return "(other)"
-    raise _Unmatched
-
-
-def _read(step, patient, keys):
-    x = {}
-    for key in keys:
-        how = _INPUTS[key]
-        if min(step, _STEPS_SEEN) in how.get("ignored_at", ()):
-            x[key] = None
-            continue
-        x[key] = step if key == "step" else _value(patient[key], how)
-        if x[key] is None and "fill" in how:
-            terms = how["fill"]["terms"].items()
-            x[key] = sum((b * x[other] for other, b in terms), how["fill"]["constant"])
-    return x
-
-
-def _or(value, otherwise):
-    return otherwise if value is None else value
-'''
-
-_OPEN = '''
-
-def _open(options, scores, least):
-    """The options that enough similar patients had, if there are two or more."""
-    odds = [2.718281828459045 ** (score - max(scores)) for score in scores]
-    found = [k for k, o, c in zip(options, odds, least) if c is not None and o >= c * sum(odds)]
-    return found if len(found) > 1 else []
-'''
-
-_CLEAR = '''
-
-def _clear(margin, terms, spread):
-    """Whether the patient's own interval lies wholly past the bar."""
-    squares = (sum(w * t for w, t in zip(row, terms)) ** 2 for row in spread)
-    return margin > 0 and margin**2 > sum(squares)
-'''
-
-_READ_BY = ("spellings", "accepts_others", "unknown", "bands", "if_missing", "ignored_at", "fill")
+_READ_BY = (
+    "spellings", "accepts_others", "unknown", "bands", "if_missing", "ignored_at", "fill",
+    "formula", "kind",
+)  # fmt: skip
 
 
 def to_python(document: Document) -> str:
     """The module's source."""
-    about = ["Treatment rules. Call recommend(step, patient).", *instructions(document)]
-    lines = [f"# {part}" for line in about for part in textwrap.wrap(line, 96)]
     steps, seen, inputs = document["steps"], document["steps_seen"], all_inputs(document)
-    bounded = steps[0]["step"] is not None
+    bounded, criteria = steps[0]["step"] is not None, document["eligible"]
+    derives = bool(criteria) or any("formula" in entry for entry in inputs.values())
+    usage = ["Call recommend(step, patient)."]
+    usage += ["ineligible(patient) gives the criterion that rules a patient out."] * bool(criteria)
+    lines = header(document, "#", usage, {})
+    lines += ["", "import datetime", "import math", "import operator"] * derives
     lines.append(
-        _FRAME.format(
+        parts.FRAME.format(
             answers="True to treat, False not to" if "arms" in document else "The advised option",
             too_late=f" or step > {seen}" * bounded,
             last=f" to {seen}" * bounded,
+            eligibility="    if ineligible(patient):\n        return None\n" * bool(criteria),
         )
     )
     for k, step in enumerate(steps, 1):
         body = _indented(_step(step, list(inputs)))
         lines += ["", f"def _rule_{k}(step, patient):", *body, ""]
     rules = ", ".join(f"({step['step']}, _rule_{k})" for k, step in enumerate(steps, 1))
-    how = {key: {n: e[n] for n in _READ_BY if e.get(n)} for key, e in inputs.items()}
+    how = {key: _only(entry, *_READ_BY) for key, entry in inputs.items()}
     lines += ["", f"_RULES = [{rules}]", f"_STEPS_SEEN = {seen}", f"_INPUTS = {_data(how)}"]
+    if derives:
+        raw = {(e["key"], e["kind"]): _only(e, "lag", *_READ_BY) for e in document["columns"]}
+        tests = [(criterion["criterion"], criterion["formula"]) for criterion in criteria]
+        lines += [f"_COLUMNS = {_data(raw)}", f"_ELIGIBLE = {_data(tests)}"]
     lines += [f"_MISSING = {_data(document['missing_texts'])}", ""]
-    helpers = _READING + _OPEN * any("open" in step for step in steps)
-    helpers += _CLEAR * any("linear" in step or "best" in step for step in steps)
-    return "\n".join([*lines, helpers])
+    helpers = parts.READING + parts.OPEN * any("open" in step for step in steps)
+    helpers += parts.CLEAR * any("linear" in step or "best" in step for step in steps)
+    return "\n".join([*lines, helpers + parts.FORMULAS * derives])
+
+
+def _only(entry: Document, *names: str) -> Document:
+    return {name: entry[name] for name in names if entry.get(name)}
 
 
 def _data(value: object) -> str:
@@ -220,7 +149,12 @@ def _gate(margin: str, part: Document) -> list[str]:
 
 def _linear(linear: Document) -> list[str]:
     lines = [*_score("benefit", linear["score"]), f"treat = bool(benefit > {linear['above']!r})"]
-    lines += _gate(f"abs(benefit - {linear['above']!r})", linear)
+    margin = f"abs(benefit - {linear['above']!r})"
+    if "allowance" in linear:
+        lines.append(f"allowance = {linear['allowance']!r}[treat]")
+        lines += _leave("allowance is None", "a signal to test, not advice")
+        margin += " - allowance"
+    lines += _gate(margin, linear)
     if "never" in linear:
         lines += _leave(f"treat is {linear['never']}", "never advised")
     return [*lines, "return treat"]
@@ -231,7 +165,8 @@ def _best(step: Document) -> list[str]:
     for k, part in enumerate(step["best"]):
         lines += _score(f"leads[{k}]", part["score"])
     for k, part in enumerate(step["best"]):
-        body = [*_gate(f"leads[{k}]", part), _advise(part["option"], "open" in step)]
+        margin = f"leads[{k}]" + (f" - {part['allowance']!r}" if "allowance" in part else "")
+        body = [*_gate(margin, part), _advise(part["option"], "open" in step)]
         lines += [f"if leads[{k}] == max(leads):", *_indented(body)]
     return [*lines, "return None"]
 

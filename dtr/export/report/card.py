@@ -1,66 +1,82 @@
-"""The rules as a card for the ward: one HTML page, to be printed."""
+"""The rules as a card for the ward, to be printed."""
 
-import html
+import re
+from html import escape
 
-from dtr.export.document import notices
+from dtr.export import notices
+from dtr.export.report.paper_rules import HOW_TO_READ, PaperRule, paper_rules
+from dtr.files import ASSETS
 from dtr.present.rules import rules
-from dtr.present.rules.conditions import rule_tree
-from dtr.present.rules.drawing import FONT
-from dtr.present.rules.sentences import key_to_verbs, sentences
 from dtr.present.style import colours, words
 from dtr.present.style.markup import html_table
 from dtr.regime.regime import Regime
-from dtr.regime.rule import Rule
 
-_STYLE = f"""
-@page {{ size: A4; margin: 14mm; }}
-body {{ font: 11pt/1.3 {FONT}; color: {colours.INK}; background: {colours.PAPER};
-  max-width: 182mm; margin: 1em auto; }}
-h1 {{ font-size: 17pt; margin: 0; }} h2 {{ font-size: 12pt; margin: 0.9em 0 0.2em; }}
-p {{ margin: 0.3em 0; }} ul {{ list-style: none; margin: 0; padding: 0; }}
-li {{ margin: 0.3em 0; padding: 0.2em 0.6em; border-left: 6px solid; break-inside: avoid; }}
-small {{ display: block; font-size: 8.5pt; color: {colours.FAINT_INK}; }}
-td, th {{ text-align: left; padding-right: 1em; font-size: 9pt; }}
-footer {{ margin-top: 1em; padding-top: 0.3em; border-top: 1px solid {colours.USUAL_CARE}; }}
-"""
+NOTHING_LOADS = "default-src 'none'; style-src 'unsafe-inline'"
 
 
-def _section(regime: Regime, rule: Rule) -> str:
-    schema, tree, text = regime.schema, rule_tree(regime, rule), html.escape
-    heading = f"<h2>{text(words.decision_name(schema, rule.decision))}</h2>"
-    if tree is None:
-        table = html_table(rules.coefficient_table(regime, rule)) if rule.model else ""
-        return f"{heading}<p>{text(rules.lead(regime, rule))}</p>{table}"
-    items = "".join(
-        f'<li style="border-color:{colours.option_colour(schema, s.option)}">{text(s.before)}'
-        f"<b>{text(s.action)}</b>{text(s.after)}.<small>{text(s.evidence)}</small></li>"
-        for s in sentences(tree)
+def page(title: str, style: str, body: str, policy: str = NOTHING_LOADS) -> str:
+    """A whole HTML file, which the browser allows to load nothing."""
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        f"<title>{escape(title)}</title><style>{style}</style></head>\n<body>{body}</body></html>\n"
     )
-    return f"{heading}<ul>{items}</ul><small>{text(key_to_verbs(tree))}</small>"
+
+
+def styles(*names: str) -> str:
+    """These style sheets from the assets, after the one that all our pages share."""
+    files = (ASSETS / f"{name}.css" for name in ("tables", "report-base", *names))
+    return "".join(file.read_text(encoding="utf-8") for file in files)
+
+
+def running_foot(regime: Regime) -> str:
+    """A style that puts the verdict at the foot of every printed page, as pages get parted."""
+    found = regime.assessment.verdict if regime.assessment else "not tested"
+    text = f"{words.SIMULATED * regime.simulated} Verdict against observed care: {found}."
+    return f'@page {{ @bottom-left {{ content: "{re.sub("[^A-Za-z :.]", "", text)}"; }} }}'
+
+
+def verdict_box(regime: Regime) -> str:
+    """The simulated mark and the verdict, for the top of a page."""
+    tone, (lead, *rest) = notices.verdict(regime)
+    simulated = f'<p class="caution"><b>{words.SIMULATED}</b></p>' * regime.simulated
+    more = "".join(f"<p>{escape(line)}</p>" for line in rest)
+    return (
+        f'{simulated}<div class="verdict {escape(tone)}"><p><b>{escape(lead)}</b></p>{more}</div>'
+    )
 
 
 def to_card(regime: Regime) -> str:
     """A whole page."""
-    title = html.escape(f"Rules for {regime.schema.treatment.label}")
-    return (
-        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
-        f"<style>{_STYLE}</style></head><body><h1>{title}</h1>{card_body(regime)}</body></html>\n"
-    )
+    title = notices.title(regime)
+    body = f"<main><h1>{escape(title)}</h1>{card_body(regime)}</main>"
+    return page(title, styles("card") + running_foot(regime), body)
 
 
 def card_body(regime: Regime) -> str:
     """The card without its title and styles, as a notebook shows it."""
-    outcome = regime.schema.outcome
-    aim = (
-        f"To {'raise' if outcome.higher_is_better else 'lower'} {words.outcome_name(outcome)}. "
-        "Follow the first line that fits the patient."
-    )
-    caution = rules.overall_caution(regime)
-    small = [text for rule in regime.rules for text in rules.caveats(regime, rule)]
-    small += [text for text in notices(regime) if text != caution] + [rules.provenance(regime)]
+    top = notices.small_print(regime)
+    small = dict.fromkeys(text for rule in regime.rules for text in rules.caveats(regime, rule))
+    said = {*top, *notices.verdict(regime)[1]}
     return (
-        f"<main><p>{html.escape(aim)}</p>"
-        + (f"<p><b>{html.escape(caution)}</b></p>" if caution else "")
-        + "".join(_section(regime, rule) for rule in regime.rules)
-        + f"</main><footer><small>{html.escape(' '.join(dict.fromkeys(small)))}</small></footer>"
+        f"{verdict_box(regime)}<p>{escape(notices.aim(regime))} {HOW_TO_READ}</p>"
+        f"<p><small>{escape(' '.join(top))}</small></p>"
+        + "".join(_section(regime, rule) for rule in paper_rules(regime))
+        + f"<p><small>{escape(' '.join(text for text in small if text not in said))}</small></p>"
+    )
+
+
+def _section(regime: Regime, rule: PaperRule) -> str:
+    items = "".join(
+        f'<li style="border-color:{colours.option_colour(regime.schema, s.option)}">'
+        f"{escape(s.before)}<b>{escape(s.action)}</b>{escape(s.after)}. "
+        f"<small>{escape(s.evidence)}</small></li>"
+        for s in rule.lines
+    )
+    lead = f"<p>{escape(rule.lead)}</p>" * (not items or bool(rule.tables))
+    tables = "".join(f"<p>{escape(how)}</p>{html_table(table)}" for how, table in rule.tables)
+    return (
+        f"<section><h2>{escape(rule.name)}</h2>{lead}{f'<ol>{items}</ol>' * bool(items)}"
+        f"<small>{escape(' '.join(rule.notes))}</small></section>{tables}"
     )

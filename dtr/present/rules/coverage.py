@@ -10,11 +10,11 @@ from dtr.learners.regression.design import BELOW, MISSING, VALUE, Score
 from dtr.learners.regression.logistic import expit
 from dtr.present.rules.conditions import Condition
 from dtr.present.style import words
+from dtr.regime.checklist import Checklist, Trait
 from dtr.regime.rule import Rule
 from dtr.regime.support import Portrait
 
 QUESTION = "Do the records cover this patient?"
-NEW_CATEGORY = "Also if a category is one that the records never had."
 RARE_OPTION = "Also if too few similar patients had the option advised."
 PORTRAITS = 2  # the most that are put into words
 
@@ -45,18 +45,20 @@ def closed_states(rule: Rule) -> Condition | None:
     return Condition(rule.features[rule.support.state], False, levels=closed) if closed else None
 
 
+def _condition(trait: Portrait | Trait, rule: Rule, recorded: bool) -> Condition:
+    assert trait.column is not None
+    low = -math.inf if trait.low is None else trait.low
+    high = -math.inf if not recorded else math.inf if trait.high is None else trait.high
+    return Condition(rule.features[trait.column], trait.missing, low, high, frozenset(trait.levels))
+
+
 def _portrait(portrait: Portrait, rule: Rule, schema: Schema) -> str:
     option = words.option_name(schema, rule.decision.options[portrait.option])
-    text = f"Nearly all similar patients got {option} ({words.percent(portrait.share)})"
+    text = f"For {words.percent(portrait.share)}, nearly all similar patients got {option}"
     if portrait.column is None:
         return f"{text}."
-    low = -math.inf if portrait.low is None else portrait.low
-    high = math.inf if portrait.high is None else portrait.high
-    if portrait.low is portrait.high is None:
-        high = -math.inf
-    feature = rule.features[portrait.column]
-    trait = Condition(feature, portrait.missing, low, high, frozenset(portrait.levels))
-    return f"{text}: mostly where {trait.text(schema)}."
+    trait = _condition(portrait, rule, (portrait.low, portrait.high) != (None, None))
+    return f"{text}; most of these are where {trait.text(schema)}."
 
 
 def _repeats(portrait: Portrait, rule: Rule, closed: Condition) -> bool:
@@ -74,13 +76,42 @@ def reasons(rule: Rule, schema: Schema) -> list[str]:
         said = [_portrait(portrait, rule, schema) for portrait in fresh[:PORTRAITS]]
         found += said or ["If nearly all similar patients got the same treatment."]
         found += [RARE_OPTION] * (len(rule.decision.options) > 2)
+    found += [f"Also if {text}." for text in _unreadable(rule, schema)]
+    return [text.replace("Also if", "If", 1) if k == 0 else text for k, text in enumerate(found)]
+
+
+def _unreadable(rule: Rule, schema: Schema) -> list[str]:
+    found = []
     if needed := [words.feature_name(rule.features[j], schema) for j in rule.required]:
         which = words.listed(needed, "or") if len(needed) < 6 else "a value that the rule reads"
-        found.append(f"Also if {which} is not recorded.")
+        found.append(f"{which} is not recorded")
     variables = [rule.features[j].variable for j in rule.inputs if rule.features[j].role == "value"]
-    if any(v.levels not in ((), ("0", "1")) and not v.pooled for v in variables):
-        found.append(NEW_CATEGORY)
-    return [text.replace("Also if", "If", 1) if k == 0 else text for k, text in enumerate(found)]
+    plain = ((), ("0", "1"), ("False", "True"))
+    if names := list(
+        dict.fromkeys(v.label for v in variables if v.levels not in plain and not v.pooled)
+    ):
+        which = words.listed(names, "or") if len(names) < 3 else "a category"
+        found.append(f"{which} has a value that the records never had")
+    return found
+
+
+def exclusions(rule: Rule, schema: Schema, checklist: Checklist | None) -> list[str]:
+    """Conditions that a reader can apply, any one of which means usual care."""
+    lines = (
+        ", and ".join(_condition(trait, rule, trait.recorded).text(schema) for trait in line)
+        for line in (checklist.lines if checklist else ())
+    )
+    closed = closed_states(rule)
+    return [*([closed.text(schema)] if closed else []), *lines, *_unreadable(rule, schema)]
+
+
+def agreement_sentence(checklist: Checklist) -> str:
+    """How closely `exclusions` and the printed rule follow the exact rules."""
+    text = "The exact rules use a score to leave out patients unlike those in the records"
+    text += ", and the first lines here stand in for it" * bool(checklist.lines)
+    text += f". These lines agree with the exact rules in {words.percent(checklist.agreement)}"
+    over = f"; in {words.percent(checklist.overreach)} they advise where those give usual care"
+    return f"{text} of the recorded decisions{over * (checklist.overreach > 0)}."
 
 
 def adjust_only_note(rule: Rule, schema: Schema) -> str | None:

@@ -13,7 +13,7 @@ from dtr.present.rules.drawing import FONT, Box, boxes, wrap
 from dtr.present.style import colours
 
 LINE, PAD, LETTER = 15, 7, 7.2  # pixels
-FOOTNOTE_WIDTH = 560
+HEADING_WIDTH = 560
 
 
 def _size(box: Box) -> tuple[float, float]:
@@ -65,8 +65,8 @@ def _place(drawn: list[Box]) -> tuple[dict[str, float], dict[str, float], float]
     return {name: x[name] if children[name] else right for name in x}, y, bottom + PAD
 
 
-def svg(tree: RuleTree, footnote: str = "") -> str:
-    """The whole tree, with a footnote beneath it."""
+def svg(tree: RuleTree, heading: str = "") -> str:
+    """The whole tree, below a heading in small print."""
     drawn = boxes(tree)
     x, y, height = _place(drawn)
     ends = {box.name for box in drawn} - {box.parent for box in drawn}
@@ -83,11 +83,12 @@ def svg(tree: RuleTree, footnote: str = "") -> str:
             )
             for k, line in enumerate(box.answer.split("\n")):
                 edges.append(_text(line, stem + 6, y[name] - 3 + 13 * k, faint))
-    width = max(max(x.values()) + end_width + PAD, FOOTNOTE_WIDTH * bool(footnote))
-    for line in wrap(footnote, int(width / 5.6)):
-        shapes.append(_text(line, PAD, height + PAD, faint))
-        height += LINE
-    return _framed(width, height, "".join(edges + shapes))
+    width = max(max(x.values()) + end_width + PAD, HEADING_WIDTH * bool(heading))
+    lines = wrap(heading, int(width / 5.6))
+    above = [_text(line, PAD, (k + 1) * LINE, faint) for k, line in enumerate(lines)]
+    top = (len(lines) + 1) * LINE * bool(lines)
+    body = f'<svg y="{top}">{"".join(edges + shapes)}</svg>'
+    return _framed(width, height + top, "".join(above) + body)
 
 
 def _framed(width: float, height: float, content: str) -> str:

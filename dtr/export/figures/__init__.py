@@ -1,0 +1,1 @@
+"""Charts and trees as SVG or PNG files, drawn without a browser."""
