@@ -14,6 +14,7 @@ POOLED = 6.0  # the most that is asked besides, for giving up a clear overall ef
 DETAIL = 0.02  # how much telling effects apart counts, beside deciding well; simulated
 LOOKED_AHEAD = 4  # the pilot's most telling columns, among which a tree looks ahead; cost
 AHEAD_DEPTH = 1  # the levels at which it does; cost
+CROSSED = 3.0  # the evidence for a pair of columns, besides the cost of searching; simulated
 HARM = 6.0  # the evidence for a harmed part of a leaf, besides the cost of searching; simulated
 EDGE = 0.6  # of the leaf's benefit: a bucket beside that part with less joins it; simulated
 MAX_SHAPING = 40_000  # rows; cost

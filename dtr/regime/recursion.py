@@ -88,7 +88,7 @@ def learn(
                 stages, work=work.part(0.6 * k / len(splits), 0.6 * (k + 1) / len(splits))
             ).adjust()
         target, steps, rules = _backwards(start, shown, 1.0, {}, work.part(0.6, 0.85))
-        level = _level(steps, [step.rule for step in steps.values()])
+        level = _level(splits[0], steps, {decision: step.rule for decision, step in steps.items()})
         if any(_by_chance(step, step.rule, level) is not step.rule for step in steps.values()):
             # Earlier steps counted on advice that is now withdrawn.
             target, steps, rules = _backwards(start, shown, level, steps, work.part(0.85, 0.9))
@@ -130,18 +130,8 @@ def _backwards(
         if step is None:
             hints = [j for j, f in enumerate(rule.features[: rule.n_read]) if f in split_on]
             problem = target.problem(decision, rule.gate, hints)
-            step = _learned(
-                _Step(
-                    rule,
-                    problem,
-                    METHODS[stages.settings.method].learner(problem),
-                    followers,
-                    x,
-                    is_open,
-                ),
-                stages,
-                shown,
-            )
+            learned = METHODS[stages.settings.method].learner(problem)
+            step = _gated(_Step(rule, problem, learned, followers, x, is_open), stages, shown)
         steps[decision], rule = step, _by_chance(step, step.rule, level)
         known = known if rule is step.rule else {}
         rule, advice = _finished(step, rule)
@@ -177,7 +167,7 @@ def _bare_rule(target: Target, decision: Decision) -> tuple[Rule, Floats, Bools]
     return rule, x, is_open[rows]
 
 
-def _learned(step: _Step, stages: Stages, shown: bool) -> _Step:
+def _gated(step: _Step, stages: Stages, shown: bool) -> _Step:
     """The step with its model in the rule, gated and guarded."""
     learned, rule = step.learned, replace(step.rule, model=step.learned.model)
     if rule.groups is None:
@@ -206,18 +196,11 @@ def _guarded(step: _Step, rule: Rule, half: int | None, stages: Stages, shown: b
     return guards.guarded(rule, stages, harms)
 
 
-def _level(steps: _Steps, rules: list[Rule]) -> float:
-    pairs = list(zip(steps.values(), rules, strict=True))
-    tests = [guards.p_values(rule, _formula_p(step, rule))[1] for step, rule in pairs]
-    spanned = max(
-        (
-            len(np.unique(step.problem.strata // (len(rule.counts) + 1)))
-            for step, rule in pairs
-            if step.problem.strata is not None and rule.decision.step is None
-        ),
-        default=0,
-    )
-    return guards.surviving_level(tests, spanned, rules[0].gate.confidence) if rules else 1.0
+def _level(stages: Stages, steps: _Steps, rules: dict[Decision, Rule]) -> float:
+    """The largest p-value that is advised, given all the tests that these rules made."""
+    tests = [guards.p_values(rule, _formula_p(steps[d], rule))[1] for d, rule in rules.items()]
+    spanned = stages.cohort.n_steps * stages.settings.shared
+    return guards.surviving_level(tests, spanned, stages.settings.evidence)
 
 
 def _formula_p(step: _Step, rule: Rule) -> float | None:
@@ -254,7 +237,7 @@ def _for_showing(target: Target, steps: _Steps, rules: _Rules, work: Work) -> _R
             tree, half = summarise(step.problem, step.learned.effect)
             stand_in = replace(rule, model=tree, ranking=None)
             summaries[decision] = _guarded(step, stand_in, half, stages, shown=True)
-    level = _level({d: steps[d] for d in summaries}, list(summaries.values()))
+    level = _level(stages, steps, summaries)
     for decision, (rule, trace) in rules.items():
         stage, is_open = stages.stage(decision), stages.support(decision)[1][trace.rows]
         if rule.support is not None:

@@ -12,6 +12,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.columns.codes import canonical, named
 from dtr.cohort.columns.options import option_of, option_values
 from dtr.cohort.histories import UNSEEN, Histories, Records, Values, encode
+from dtr.cohort.prepare.elsewhere import ineligible_elsewhere
 from dtr.cohort.schema import Feature, Variable
 from dtr.errors import DataError
 from dtr.learners.regression.design import VALUE
@@ -70,9 +71,11 @@ def transfer(regime: Regime, cohort: Cohort, columns: Mapping[str, str] | None =
     read, notes = variables_read(regime), _design_notes(regime, cohort)
     names = _matched(regime, cohort, columns or {})
     if absent := [name for name in read if name not in names and read[name]]:
+        derived = {name: text for name, text in regime.schema.derived.items() if name in absent}
         raise DataError(
             f"The regime's advice turns on {quoted(absent)}, which this cohort lacks. Add the "
             f"column, or match it with one of {quoted(cohort.schema.variables, 20)}."
+            + "".join(f" {quoted([k])} was derived as {text}." for k, text in derived.items())
         )
     if absent := [name for name in read if name not in names]:
         notes.append(
@@ -82,6 +85,8 @@ def transfer(regime: Regime, cohort: Cohort, columns: Mapping[str, str] | None =
     values = option_values(regime.schema)
     options = np.array([option_of(cohort.schema, value, "The regime") for value in values], float)
     histories = _recoded(regime, cohort, names, options)
+    ineligible = ineligible_elsewhere(regime.schema, cohort.schema, cohort.histories, names, notes)
+    histories = replace(histories, ineligible=ineligible)
     shifts = _shifts(regime, histories, cohort.n_steps)
     for name in filter(names.__contains__, read):
         here = cohort.schema.variables[names[name]]

@@ -51,6 +51,8 @@ def check_regime(regime: Regime) -> None:
     """Raise unless the regime is safe to apply."""
     schema, layout = regime.schema, regime.layout
     _need(schema.n_steps >= 1 and len(option_values(schema)) == schema.n_options >= 2)
+    _ = schema.derived_trees, schema.criteria_trees  # a damaged formula fails to parse
+    _need(all(len(o.levels) == len(o.scores) for o in (schema.outcome, *schema.others.values())))
     _need(schema.options_by in (None, *schema.variables))
     _need(all(name == variable.name for name, variable in schema.variables.items()))
     for number, names in enumerate(schema.blocks):

@@ -11,7 +11,7 @@ from dtr.learners.effects.pilot import Pilot, forest_pilot
 from dtr.learners.effects.tree_search import Search, Shaper
 from dtr.learners.engine.binning import Bins
 from dtr.learners.engine.trees import Tree
-from dtr.learners.inference.evidence import Groups, Signal, Why
+from dtr.learners.inference.evidence import Gate, Groups, Signal, Why
 from dtr.learners.problem import Learned, Model, Problem
 from dtr.learners.sample import thinned
 
@@ -92,13 +92,13 @@ def honest_tree(
     repeats, rows = problem.repeats(), np.flatnonzero(problem.supported)
     grown = problem.work.map(lambda own: _grown(own, fit_pilot, search), repeats)
     ends = [_ends(model.tree, problem.sample.codes[rows]) for model, _ in grown]
-    advice = np.array(
-        [
-            np.where(model.groups.why == Why.ADVISED, model.groups.choice, -1)[end]
-            for (model, _), end in zip(grown, ends, strict=True)
-        ]
+    advice, backed = (
+        np.array(
+            [_advice(m, problem.gate, lenient)[e] for (m, _), e in zip(grown, ends, strict=True)]
+        )
+        for lenient in (False, True)
     )
-    backing = np.array([(advice == own).mean(axis=0) for own in advice])
+    backing = np.array([(backed == own).mean(axis=0) for own in advice])
     best = int(backing.sum(axis=1).argmax())
     (model, shaper), own, size = grown[best], repeats[best], len(grown[best][0].tree.column)
     groups = model.groups
@@ -107,6 +107,17 @@ def honest_tree(
         groups = groups.demoted(votes < 0, Signal.UNSTEADY)
     pruned = () if shaper is None else _pruned(own, shaper)
     return replace(model, groups=groups, pruned=pruned), best if size > 1 else None
+
+
+def _advice(model: TreeModel, gate: Gate, lenient: bool) -> Ints:
+    """For each node, the option or -1. A `lenient` tree also backs what its leaves would show
+    clearly with all the patients, and not just half of them."""
+    groups, advised = model.groups, model.groups.why == Why.ADVISED
+    for leaf in model.tree.leaves if lenient and len(model.tree.splits) else ():
+        value, error = groups.margin(leaf, gate)
+        if groups.why[leaf] == Why.NO_EVIDENCE and gate.allowed[groups.choice[leaf]]:
+            advised[leaf] = value > gate.critical() * error / np.sqrt(2)
+    return np.where(advised, groups.choice, -1)
 
 
 def _grown(

@@ -57,22 +57,24 @@ class Shaper:
     def __init__(
         self, problem: Problem, pilot: Pilot, shaping: Bools, filling: Bools, search: Search
     ) -> None:
-        sample, effect = problem.sample, pilot.effect[shaping]
+        sample, n = problem.sample, len(problem.sample)
         self._problem, self._shaping, self._search = problem, shaping, search
         self._rows = np.flatnonzero(shaping | filling).astype(np.uint32)
         self._every = np.arange(sample.codes.shape[1])
         self._telling = np.argsort(-pilot.importance, kind="stable")[: tuning.LOOKED_AHEAD]
-        weight, net = sample.weight * shaping, np.zeros(pilot.effect.shape)
-        net[shaping] = np.column_stack([winsorise(own) for own in effect.T]) - problem.gate.cost
-        net -= net.mean(axis=1, keepdims=True)
-        stake, best = net.max(axis=1), np.eye(sample.n_options)[net.argmax(axis=1)]
-        spare = np.zeros((len(sample), -(1 + 3 * sample.n_options) % 4))
+        spare = np.zeros((n, -(1 + 3 * sample.n_options) % 4))
         self._counts = np.hstack([*(sample.given * h[:, None] for h in (shaping, filling)), spare])
-        self._by_effect = self._stats(weight, weight[:, None] * net)
-        self._by_decision = self._stats(weight * stake, (weight * stake)[:, None] * best)
-        u = np.zeros(len(sample))
+        u, net, weight = np.zeros(n), np.zeros(pilot.effect.shape), sample.weight * shaping
         u[shaping] = winsorise(problem.residuals.u[shaping])
         self._raw, self._critical = replace(problem.residuals, u=u), problem.gate.critical()
+        net[shaping] = np.column_stack([winsorise(own) for own in pilot.effect[shaping].T])
+        if not search.greedy and search.chance is not None:
+            self._add_crossing(net)
+        net = (net - problem.gate.cost) * shaping[:, None]
+        net -= net.mean(axis=1, keepdims=True)
+        stake, best = net.max(axis=1), np.eye(sample.n_options)[net.argmax(axis=1)]
+        self._by_effect = self._stats(weight, weight[:, None] * net)
+        self._by_decision = self._stats(weight * stake, (weight * stake)[:, None] * best)
         self._price = tuning.WORTH_A_LEAF * float(weight @ stake) * (search.max_leaves is not None)
         self._detail = 0.0 if search.max_leaves else tuning.DETAIL / (net[shaping].std() or 1.0)
         self._root = self._best_variant()
@@ -97,6 +99,23 @@ class Shaper:
 
     def _stats(self, weight: Floats, weighted_target: Floats) -> Floats:
         return np.ascontiguousarray(np.column_stack([weight, weighted_target, self._counts]))
+
+    def _add_crossing(self, effect: Floats) -> None:
+        """A forest is slow to see two variables that matter only together. Where the outcomes
+        show such a pair, add to the pilot's effects, in place, what it missed in their cells."""
+        sample, rows = self._problem.sample, np.flatnonzero(self._shaping)
+        missed = replace(self._raw, u=self._raw.u - (self._raw.v * effect[:, 1:]).sum(axis=1))
+        levers = np.column_stack([missed.against_rest(k) for k in range(sample.n_options)])
+        weight = missed.w * self._shaping
+        scores = levers * (weight * missed.u)[:, None]
+        some = rows[thinned(len(rows), tuning.MAX_PATIENTS)]
+        evidence, pair = _crossed_pair(sample.codes[some], scores[some, sample.n_options == 2 :])
+        if evidence > 2 * np.log(len(self._every) ** 2 / 2 + 1) + tuning.CROSSED:
+            stats = self._stats(weight * (levers**2).mean(axis=1), scores)
+            self._telling, depth = np.union1d(self._telling[:2], pair), self._problem.max_depth - 2
+            root = self._grown(_Node(self._rows, depth), stats, pair, None, depth + 1)
+            for leaf in (node for node in root.nodes() if not node.children):
+                effect[leaf.rows] += missed.effects(leaf.rows[self._shaping[leaf.rows]]).value
 
     def _best_variant(self) -> _Node:
         problem, every = self._problem, self._every
@@ -264,6 +283,18 @@ class Shaper:
         halves = self._counts[rest, : 2 * sample.n_options].sum(axis=0).reshape(2, -1).min(axis=0)
         enough = (halves >= self._problem.min_leaf).sum() > 1
         return wider if enough and self._lead(edge, option)[0] < benefit * tuning.EDGE else node
+
+
+def _crossed_pair(codes: Array, scores: Floats) -> tuple[float, Ints]:
+    """The two columns whose product of ranks goes most clearly with a score, and its squared z."""
+    ranks = codes.astype(np.float32)
+    ranks = (ranks - ranks.sum(axis=0) / np.maximum((codes > 0).sum(axis=0), 1)) * (codes > 0)
+    evidence = np.zeros((codes.shape[1], codes.shape[1]))
+    for score in (scores / (scores.std(axis=0) + 1e-100)).T:
+        own = ranks * (score - score.mean()).astype(np.float32)[:, None]
+        squares = (own.T @ ranks) ** 2 / ((own**2).T @ ranks**2 + 1e-6)
+        evidence = np.maximum(evidence, np.triu(squares, 1))
+    return float(evidence.max()), np.array(divmod(int(evidence.argmax()), len(evidence)))
 
 
 def _wald(effects: Floats, covariance: Floats) -> float:

@@ -9,6 +9,8 @@ import numpy as np
 from dtr.arrays import Array, Floats, Ints
 from dtr.learners.engine.compiled import add_four, kernel
 
+DISCOUNT = 0.8  # on the second question's gain, so that one cut is not made in two; judged
+
 
 @kernel
 def _score(sums: Floats, n_options: int, min_leaf: int) -> float:
@@ -96,9 +98,8 @@ def best_looking_ahead(
             for side in (left, known - left):
                 gain += _score(side[offsets[j] : offsets[j + 1]].sum(axis=0), n_options, min_leaf)
                 if gain > -np.inf:
-                    gain += best_question(side, offsets, categorical, columns, n_options, min_leaf)[
-                        2
-                    ]
+                    ahead = best_question(side, offsets, categorical, columns, n_options, min_leaf)
+                    gain += DISCOUNT * ahead[2]
             if whole > -np.inf and gain > best + 1e-9 * whole:
                 best, best_column, best_mask = gain, j, mask
     return best_column, best_mask
