@@ -14,8 +14,8 @@ import pandas as pd
 import dtr
 from dtr.arrays import Floats
 
-HORIZON, CHARTED = 96, 4  # the marker moves, and is charted, about every four hours
-RISK = 1 / 200  # of death in an hour, for an average patient
+HORIZON, CHARTED = 72, 4  # the marker moves, and is charted, about every four hours
+RISK = 1 / 80  # of death in an hour, for an average patient
 ROLES = ("id", "hour", "drug", dtr.Survival("hours", "died", HORIZON))
 Story = Literal["random", "worsening", "recovery"]
 
@@ -61,7 +61,7 @@ class Waiting:
     def rate(self) -> Floats:
         """At which the treatment changes."""
         if self.story == "random":
-            return np.full(self.marker.shape, 1 / 80)
+            return np.full(self.marker.shape, 1 / 60)
         prompted = self.marker > 0.5 if self.story == "worsening" else self.marker < -0.5
         return np.where(prompted, 1 / 30, 1 / 200)
 
