@@ -39,7 +39,7 @@ FRAMINGHAM = (
 SEVERITY = {  # a file, its bad outcome, and the signs from which real severity is predicted
     "framingham": ("DEATH", FRAMINGHAM),
     "rotterdam": ("death", "year age meno size grade nodes pgr er"),
-    "nhefs": ("death", "sex race age education smokeintensity smokeyrs exercise active wt71 ht"),
+    "ist": ("DIED", "AGE SEX RCONSC RSBP RDELAY RVISINF STYPE RDEF1 RDEF2 RDEF3 RDEF4 RDEF5"),
 }
 
 
@@ -164,7 +164,7 @@ def sham_cohort(name: str, hidden: float, seed: int) -> dtr.Cohort:
     outcome, signs = SEVERITY[name][0], SEVERITY[name][1].split()
     table, random = _table(name), np.random.default_rng([seed, 24])
     table = table[table["PERIOD"] == 1] if "PERIOD" in table else table
-    table = table[[outcome, *signs]].reset_index(drop=True)
+    table = table[[outcome, *signs]].head(5000).reset_index(drop=True)
     coded = pd.get_dummies(table[signs], drop_first=True).astype(float)
     terms: Floats = ((coded - coded.mean()) / coded.std()).fillna(0).to_numpy()
     risk = terms @ fit_logistic(terms, table[outcome].to_numpy(float), np.ones(len(table)))[1]

@@ -207,13 +207,14 @@ class Stages:
         return is_open & ((counts >= 2 * self.settings.min_leaf).sum() > 1)
 
 
-def repeats_for(cohort: Cohort, settings: Settings) -> int:
+def repeats_for(cohort: Cohort, settings: Settings, reach: int = 1) -> int:
     """How many splits of the patients the answer is pooled over. Unless the settings say, it is
-    the largest odd number that the budget allows, and 1 for the methods as published."""
+    the largest odd number that the budget allows, and 1 for the methods as published.
+    `reach` multiplies the cap on that, for a comparison, which is slower to settle than a rule."""
     if settings.repeats or settings.as_published:
         return settings.repeats or 1
     work = int(cohort.histories.present.sum()) + STEP_WORK * cohort.n_steps
-    return max((min(BUDGET // work, MOST_REPEATS) - 1) // 2 * 2 + 1, 1)
+    return 1 + max(min(BUDGET // work - 1, reach * (MOST_REPEATS - 1)), 0) // 2 * 2
 
 
 def rule_features(
