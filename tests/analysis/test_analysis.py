@@ -79,6 +79,14 @@ def warm(cohort):
     return analysis
 
 
+def test_a_settled_answer_builds_on_the_provisional_one(cohort, fitted):
+    provisional = Analysis(cohort, SETTINGS, threads=1)
+    provisional.held_out()
+    settled = provisional.with_settings(repeats=3).held_out()
+    assert fitted == {"nuisance": 3 * 2, "ct": 3 * 5 * 2}
+    assert settled.splits[0] is provisional.held_out().splits[0]
+
+
 def test_an_answer_can_be_looked_up_without_starting_work(warm, fitted):
     assert warm.if_known(Analysis.compare) is warm.compare()
     assert warm.with_settings(max_depth=2).if_known(Analysis.compare) is None and not fitted

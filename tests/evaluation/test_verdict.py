@@ -122,3 +122,30 @@ def test_without_the_support_check_the_result_warns_of_overlap(threshold, warned
     cohort = SCENARIOS["linear"].simulate(3000).cohort()
     result = dtr.compare(cohort, once(min_propensity=threshold))
     assert any("Poor overlap" in text for text in result.warnings) == warned
+
+
+@pytest.mark.slow
+def test_pooled_splits_give_nearly_one_answer_whatever_the_seed():
+    cohort = trial(400, lambda x, a, random: 0.6 * a * np.sign(x) + random.normal(size=400))
+
+    def moves(repeats):
+        found = [dtr.compare(cohort, once(repeats=repeats, seed=seed)) for seed in range(8)]
+        return np.std([own.gain for own in found]) / np.mean([own.estimate.error for own in found])
+
+    assert moves(25) < 0.2 < moves(1)
+
+
+def test_the_advice_that_is_described_is_that_of_the_rules_on_the_screen():
+    analysis = Analysis(
+        trial(400, lambda x, a, random: 0.6 * a * np.sign(x) + random.normal(size=400)), ONCE
+    )
+    result, tested = analysis.compare(), analysis.held_out().choices[:, 0]
+    shown = analysis.regime.choose(analysis.cohort.histories, 1)
+    assert result.advised == pytest.approx(np.mean(~np.isnan(shown)))
+    assert result.differences[0].usual_care == pytest.approx(np.mean(np.isnan(shown)))
+    agreement = np.sum(shown == tested) / np.sum(~np.isnan(shown) | ~np.isnan(tested))
+    assert result.agreement == pytest.approx(agreement) and 0 < agreement < 1
+    assert (
+        replace(result, agreement=0.5).about_method
+        and not replace(result, agreement=0.9).about_method
+    )

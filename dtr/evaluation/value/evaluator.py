@@ -9,7 +9,7 @@ import numpy as np
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
-from dtr.evaluation.tuning import PROPENSITY_BOUND
+from dtr.evaluation.tuning import MORE_SPLITS, PROPENSITY_BOUND
 from dtr.evaluation.value.estimators import Decisions, Influence, estimate
 from dtr.evaluation.value.intervals import Estimate, mean_of
 from dtr.learners.nuisance.cross_fitting import Nuisance
@@ -65,7 +65,7 @@ class Evaluator:
         cls, cohort: Cohort, settings: Settings, work: Work, other: str | None = None
     ) -> "Evaluator":
         """For the first outcome, or for the `other` of that name."""
-        work, count, splits = work.with_memo(), repeats_for(cohort, settings), []
+        work, count, splits = work.with_memo(), repeats_for(cohort, settings, MORE_SPLITS), []
         with serial_blas():
             for split in reversed(range(count)):
                 done = 1 - (split + 1) / count
