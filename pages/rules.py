@@ -67,8 +67,9 @@ with st.container():
     beside_tree.signals_to_test(view if settled else None, regime, index)
     if settled:
         with beside:
-            ahead.prepare_drivers(view, index)
+            beside_tree.leaf_sizes(view, regime, index)
             beside_tree.rival(view)
+        ahead.prepare_drivers(view, index)
     widgets.quiet(*rules.caveats(regime, rule))
     if rule.model and (score := coverage.score_table(rule, schema)) is not None:
         with st.expander("The exact check of whom the records cover", type="compact"):

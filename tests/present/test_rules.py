@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import dtr
-from dtr.export import sheets
 from dtr.export.formats import FORMATS
+from dtr.export.patients import recommendations
 from dtr.learners.inference.evidence import Why
 from dtr.present.rules import coverage, drawing, leaves, overview, rules
 from dtr.present.rules.conditions import step_tree
@@ -48,7 +48,7 @@ def test_the_caution_on_withholding_goes_only_with_advice_that_is_given(method):
     for regime, cautioned in ((harmful, True), (barred, False), (mixed, False)):
         for name in ("sentences", "card", "csv", "json"):
             assert (b"Never withhold" in FORMATS[name].write(regime)) == cautioned
-        rows = sheets.recommendations(regime, cohort.histories)
+        rows = recommendations(regime, cohort.histories)
         warned = rows.iloc[:, -1].str.contains("Never withhold")
         assert (warned == (rows["treat"].eq(False).fillna(False) & cautioned)).all()
 
@@ -77,9 +77,7 @@ def test_the_first_box_says_who_is_not_covered_and_its_printed_score_is_exact():
     rule, _, x, advice = next(regime.advise(cohort.histories, 1))
     boxes = Drawing(drawing.dot(step_tree(regime, 1))).boxes
     assert next(iter(boxes.values())) == coverage.QUESTION
-    assert re.search(
-        r"got treatment \(\d+%\): mostly where lactate is at least", boxes["uncovered"]
-    )
+    assert re.search(r"For \d+%, .* got treatment; most .* lactate is at least", boxes["uncovered"])
     score = coverage.score_table(rule, regime.schema).set_index("Term").iloc[:, 0].astype(float)
     values, total = dict(zip((f.key for f in rule.features), x.T, strict=True)), score["Constant"]
     for term, weight in score.drop("Constant").items():
@@ -107,7 +105,7 @@ def test_a_leaf_of_several_options_gives_their_outcomes_and_names_its_rivals():
 
 
 def test_a_shared_rule_never_prints_a_switch_that_is_never_open():
-    regime = dtr.fit(never_stopped(), replace(QUICK, shared=True, method="greedy"))
+    regime = dtr.fit(never_stopped(), replace(QUICK, shared=True))
     first, *advice, last = sentences(step_tree(regime, 1))
     assert "Always if latest care was Treatment" in first.evidence
     assert [s.text for s in advice] == [

@@ -168,3 +168,11 @@ def test_a_method_that_clearly_beats_the_tree_is_offered_with_a_button():
     assert "beats this tree by" in text(app.main)
     label = next(button.label for button in app.button if button.label.startswith("Use"))
     assert "Learned by: Causal tree" not in text(press(app, label).main)
+
+
+def test_a_leaf_size_that_changes_nothing_says_so_and_the_pruned_splits_can_be_seen():
+    app = open_page("rules", source=ward())
+    assert re.search(r"same for minimum leaf sizes from 5 to [25]0: its smallest", text(app.main))
+    assert "Pruned:" not in text(app.main)
+    control(app.toggle, "Show the pruned").set_value(True)
+    assert re.search(r"Pruned: .*?\? yes: [−+].*? no: [−+]", text(settle(app).main))

@@ -47,7 +47,7 @@ def assessment_lines(regime: Regime) -> tuple[str, list[str]]:
     advises = any(row.advised for row in overview(regime))
     lead = _verdict(found, schema.outcome, advises, True, bool(regime.settings.trade_off))
     gains = [(Estimate(o.gain, o.lower, o.upper), schema.others[o.name]) for o in found.others]
-    others = _other_changes(gains) if advises and not found.reason else []
+    others = _other_changes(gains, schema.outcome) if advises and not found.reason else []
     method = _about_method(found.agreement) if advises else None
     passed = None if found.withstood is None else confounding.held_against(found.withstood)
     return found.tone, [
@@ -81,11 +81,11 @@ def _verdict(
     return f"{lead} observed care{together}. Following these rules would {effect}."
 
 
-def _other_changes(gains: list[tuple[Estimate, Outcome]]) -> list[str]:
+def _other_changes(gains: list[tuple[Estimate, Outcome]], first: Outcome) -> list[str]:
     """What following the rules does to the other outcomes: a line of clear harms, then the rest."""
     harms = [(g, own) for g, own in gains if g.upper < 0 and own.role != "negative control"]
     rest = [(g, own) for g, own in gains if g.upper >= 0 and own.role == "further"]
-    among = words.per(harms + rest)
+    among = 100 if first.binary else words.per(harms + rest)  # as in the verdict beside them
     return [
         lead + " ".join(f"{words.more_or_fewer(g.times(own.sign), own, among)}." for g, own in part)
         for lead, part in ((f"{HARM}. ", harms), ("", rest))
@@ -102,7 +102,9 @@ def remarks(result: Comparison, schema: Schema) -> list[str]:
     """All that stands under the verdict: other outcomes, reservations, and what it withstood."""
     found = []
     if result.advised and not result.reason:
-        found += _other_changes([(own.estimate, own.outcome) for own in result.others.values()])
+        found += _other_changes(
+            [(own.estimate, own.outcome) for own in result.others.values()], schema.outcome
+        )
         if result.net:
             net = words.amount(result.net, schema.outcome, signed=True)
             found.append(f"Weighed together, the gain is {net}.")

@@ -75,6 +75,14 @@ def contrast(result: Comparison, schema: Schema) -> str | None:
     if not reliable(result):
         return UNRELIABLE
     text = [_average(found, result, schema)]
+    text += [
+        f"{words.more_or_fewer(other.contrast, other.outcome)}."
+        for other in result.others.values()
+        if other.outcome.role != "negative control"
+        and other.contrast
+        and other.contrast.clear
+        and reliable(other)
+    ]
     if share > EXTREME_SHARE:
         text.append(
             f"It is partly extrapolation: in {share:.0%} of those decisions one arm is all but "

@@ -22,10 +22,8 @@ def steady_sentence(tree: RuleTree, low: int, high: int) -> str:
     same = f"The tree is the same for minimum leaf sizes from {low} to {high}"
     if len(counts) == 1:
         return f"{same}: no split has enough evidence to be kept."
-    return (
-        f"{same}: even its smallest group has {smallest:,} in each of two arms, and no further "
-        "split has enough evidence to be kept."
-    )
+    pruned = ", and further splits lack the evidence to be kept" * bool(tree.model.pruned)
+    return f"{same}: its smallest group has at least {smallest:,} in each of two arms{pruned}."
 
 
 def rival_offer(rival: Rival, schema: Schema) -> tuple[str, str]:

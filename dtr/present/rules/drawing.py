@@ -69,7 +69,8 @@ def boxes(
             box = _leaf_box(findings, end)
         else:
             question = replace(tree.sides(node)[0], missing=False).text(tree.schema, True) + "?"
-            box = Box(name, wrap(question, width), (GAP_NOTE,) * bool(end and not end.number))
+            lines = wrap(question, max(width, min(len(question) // 4, 2 * QUESTION_WIDTH)))
+            box = Box(name, lines, (GAP_NOTE,) * bool(end and not end.number))
         found.append(replace(box, chosen=chosen, parent=parent, answer=answer))
         if pruned and node not in closed:
             found.extend(_pruned_box(tree, cut) for cut in tree.model.pruned if cut.node == node)

@@ -20,7 +20,7 @@ ORDERED = (
     "For an ordered outcome, an effect is the chance of ending at a higher level less the chance "
     "of ending at a lower one."
 )
-RARE = 0.02  # effects on yes/no outcomes that are all smaller read better per 1,000 than per 100
+RARE, COMMON = 0.01, 0.1  # effects on yes/no outcomes
 SIMULATED = "Simulated data: these are not real patients."
 _SMALL = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 # Only what is surely a unit: "Sex (1 = male)" and "Smoker (yes/no)" keep their brackets.
@@ -271,9 +271,10 @@ def moves(change: Estimate, outcome: Outcome, ending: str = "", places: int | No
 
 
 def per(effects: Iterable[tuple[Estimate, Outcome]]) -> int:
-    """Whether these effects are to be given per 100 patients or per 1,000."""
+    """Whether these effects are to be given per 100 patients, or per 1,000 as reads better
+    where one is rare and none is common."""
     sizes = [abs(effect.value) for effect, outcome in effects if outcome.binary]
-    return 1000 if sizes and max(sizes) < RARE else 100
+    return 1000 if sizes and min(sizes) < RARE and max(sizes) < COMMON else 100
 
 
 def more_or_fewer(change: Estimate, outcome: Outcome, among: int = 100) -> str:

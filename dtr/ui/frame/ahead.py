@@ -49,13 +49,12 @@ def so_far(view: View) -> View:
 
 def mark_provisional(view: View) -> None:
     """Say that what is shown may change, and draw the page again when it is settled."""
-    job, splits = view.prepare(compared), repeats_for(view.analysis.cohort, view.settings)
-    if job.error:
+    if (job := view.prepare(compared)).error:
         widgets.refuse(f"This answer is provisional, and could not be settled. {job.error}")
         return
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.badge("Provisional", icon=":material/hourglass_top:", color="gray")
-        widgets.quiet(f"From the first of {splits} splits of the patients, so it may still change.")
+        widgets.quiet("From one split of the patients. It may change once the others are pooled.")
     _await(job)
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import html
+import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal
 
@@ -19,6 +20,7 @@ from dtr.ui.frame import navigation
 from dtr.ui.session.state import sticky, workspace
 
 Tone = Literal["good", "bad", "caution", "neutral"]
+_INTERVAL = re.compile(r"\([-−+\d.,]+ to [-−+\d.,]+\)")  # is never broken across lines
 _BOXES = {
     "good": (st.success, ":material/check_circle:"),
     "bad": (st.error, ":material/error:"),
@@ -63,7 +65,7 @@ def refuse(plain: str) -> None:
 
 def table(rows: pd.DataFrame) -> None:
     """A table of text."""
-    st.html(html_table(rows))
+    st.html(_INTERVAL.sub(r'<span style="white-space:nowrap">\g<0></span>', html_table(rows)))
 
 
 def folded_table(rows: pd.DataFrame) -> None:

@@ -3,9 +3,24 @@
 from dtr.analysis.analysis import Analysis
 from dtr.present.results import next_steps
 from dtr.present.rules import signals
+from dtr.present.rules.conditions import rule_tree
+from dtr.regime.leaf_sizes import steady_sizes
 from dtr.regime.regime import Regime
 from dtr.ui.frame import ahead, sidebar, widgets
 from dtr.ui.frame.results import View
+
+SIZES = (5, 10, 20, 50, 100, 200)  # the ends are the slider's
+
+
+def _steady(analysis: Analysis) -> tuple[tuple[int, int], ...]:
+    return steady_sizes(analysis.cohort, analysis.settings, analysis.work, SIZES)
+
+
+def leaf_sizes(view: View, regime: Regime, index: int) -> None:
+    """The range over which the leaf-size slider leaves this tree as it is, and why."""
+    tree = rule_tree(regime, regime.rules[index])
+    if tree and regime.rules[index].own_tree and (ranges := ahead.later(view, _steady)):
+        widgets.text(next_steps.steady_sentence(tree, *ranges[index]))
 
 
 def rival(view: View) -> None:

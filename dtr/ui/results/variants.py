@@ -21,9 +21,9 @@ def arriving(
     Pooling every point over repeated splits is slow, so that is done only at the press of a button.
     """
     cohort, settings = view.analysis.cohort, view.settings
-    if (splits := repeats_for(cohort, settings)) > 1:
+    if repeats_for(cohort, settings) > 1:
         with st.container(horizontal=True, vertical_alignment="center"):
-            if view.asked((name, "pooled"), f"Pool all {splits} splits", "secondary"):
+            if view.asked((name, "pooled"), "Pool all the splits", "secondary"):
                 name = (name, "pooled")
             else:
                 settings = replace(settings, repeats=1)
