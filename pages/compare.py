@@ -110,7 +110,11 @@ sections = {
         ("Levels", levels, has_arms and bool(result.levels)),
         ("Benefit and harm", by_arm, has_arms and bool(outcomes.further(result))),
         ("Outcome", by_regime, result.comparable),
-        ("Each arm", by_arm, has_arms and fixed.reliable(result) and not outcomes.further(result)),
+        (
+            "Each arm",
+            by_arm,
+            has_arms and fixed.reliable(result) and not (outcomes.further(result) or result.levels),
+        ),
         ("Gain at each step", by_step, estimated and several),
         ("Where rules and clinicians differ", differences, True),
         ("Treatment paths", paths, several),

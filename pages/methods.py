@@ -10,7 +10,7 @@ from dtr.evaluation.explore.study import Plan, run_study
 from dtr.present.results import study, sweeps
 from dtr.present.style import words
 from dtr.regime.methods import METHODS
-from dtr.ui.frame import results, shell, widgets
+from dtr.ui.frame import notes, results, shell, widgets
 from dtr.ui.results import variants
 from dtr.ui.session.state import workspace
 
@@ -38,7 +38,7 @@ with st.container():
                 lambda own: [replace(own, method=m) for m in methods],
             )
             if points:
-                widgets.text(points[0].comparison.reason or "")
+                widgets.text(notes.worded(points[0].comparison.reason or ""))
                 widgets.chart(sweeps.methods_chart(points, cohort.schema), "methods", "open")
                 widgets.quiet(sweeps.REGRET if sweeps.scored(points) else "")
                 widgets.warn(sweeps.CHERRY_PICKING)

@@ -10,12 +10,13 @@ from dtr.analysis.analysis import Analysis
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.explore.supply import SHARES, Supply, Tier, limited_supply, tiers
 from dtr.present.results import supply, sweeps
+from dtr.present.results.comparison import reservations
 from dtr.present.results.sweeps import Sweep
 from dtr.present.rules.conditions import rule_tree
 from dtr.present.style.markup import markdown
 from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages
-from dtr.ui.frame import results, shell, widgets
+from dtr.ui.frame import notes, results, shell, widgets
 from dtr.ui.results import variants
 from dtr.ui.session.state import sticky, workspace
 
@@ -25,6 +26,10 @@ shell.enter("Does it hold if I change the settings?")
 view = results.open_view()
 analysis, settings = view.analysis, view.settings
 cohort, schema = analysis.cohort, analysis.cohort.schema
+
+
+def doubts(result: Comparison) -> list[str]:
+    return [notes.worded(text) for text in (result.reason, *reservations(result)) if text]
 
 
 def quiet_tone(result: Comparison) -> widgets.Tone:
@@ -64,7 +69,7 @@ def curves(names: tuple[str, ...]) -> None:
     found = [sweeps.setting_sweep(points, name, cohort) for name in names]
     with top:
         current = points[0].comparison
-        widgets.box(quiet_tone(current), sweeps.summary(points, planned), *sweeps.doubts(current))
+        widgets.box(quiet_tone(current), sweeps.summary(points, planned), *doubts(current))
     measures = list(found[0].measures)
     options = {"options": measures, "horizontal": True, "format_func": markdown}
     radio = st.radio if len(measures) > 1 else None
@@ -95,7 +100,9 @@ def supplies() -> None:
     option = widgets.option_picker("The scarce option", schema, scarce)
     result = view.answer("Comparing", Analysis.compare)
     if result.reason:
-        widgets.box("caution", "The data cannot tell whom to treat first.", result.reason)
+        widgets.box(
+            "caution", "The data cannot tell whom to treat first.", notes.worded(result.reason)
+        )
         return
     regime = view.regime()
     found, order = view.answer("Ranking patients", rationed, option)
@@ -104,7 +111,7 @@ def supplies() -> None:
         return
     shares = {"options": SHARES[1:], "format_func": "{:.0%}".format}
     share = sticky(st.select_slider, "Share that can be treated", "supply", 0.2, **shares)
-    widgets.box(quiet_tone(result), *supply.reading(found, share, schema), *sweeps.doubts(result))
+    widgets.box(quiet_tone(result), *supply.reading(found, share, schema), *doubts(result))
     widgets.chart(supply.supply_chart(found, share, schema), "supply curve")
     widgets.quiet(supply.scope(found, schema))
     widgets.heading("Whom to treat first")

@@ -36,6 +36,7 @@ def test_a_signal_is_drawn_as_usual_care_with_its_figures_and_its_reason():
         r"from −(\S+) to −(\S+)\. If unrecorded severity is half as strong",
         signals.explain(regime, rule, signals.signals(regime, rule)[0]),
     )
+    assert "seems to lower score" in said[2]
     assert float(moved[1]) > 2 * float(moved[2])
     unguarded = analysed().with_settings(hidden_confounding=0).regime
     assert overview.overview(unguarded)[0].advice.startswith("Do not treat")

@@ -69,9 +69,7 @@ def test_each_leaf_of_a_trade_off_shows_both_outcomes_and_their_sum():
     weighed = trial().with_settings(trade_off={"bleed": 1})
     boxes = Drawing(drawing.dot(step_tree(weighed.regime, 1))).boxes.values()
     young, old = (text for text in boxes if "If treated" in text)
-    assert re.search(
-        r"Treat .*Stroke: [\d.]+ fewer.*Bleed: no clear.*together: [\d.]+ fewer", young
-    )
+    assert re.search(r"Treat .*Stroke: [\d.]+ fewer.*Bleed: .*together: [\d.]+ fewer", young)
     assert re.search(
         r"Do not.*Stroke: [\d.]+ fewer.*Bleed: [\d.]+ more.*together: [\d.]+ more", old
     )

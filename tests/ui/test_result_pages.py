@@ -5,11 +5,14 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pytest
 
 import dtr
 from benchmarks.claims import one_step
 from dtr.regime.methods import METHODS
 from dtr.simulation.catalogue import SCENARIOS
+from dtr.ui.frame import ahead
+from dtr.ui.results import beside_tree
 from dtr.ui.session.jobs import Jobs
 from dtr.ui.session.priority import LINE
 from dtr.ui.session.state import Source
@@ -22,6 +25,14 @@ from tests.present.regimes import (
 )
 from tests.samples import LONG, long_table, reference_cohort
 from tests.ui.apps import figures, open_page, press, section, sections, settle, text
+
+
+@pytest.fixture(autouse=True)
+def only_what_is_looked_at(request, monkeypatch):
+    """Rules would also grow forests in the background, which most of these tests never see."""
+    monkeypatch.setattr(ahead, "prepare_drivers", lambda *_: None)
+    if "beats_the_tree" not in request.node.name:
+        monkeypatch.setattr(beside_tree, "rival", lambda *_: None)
 
 
 def source_of(cohort):
@@ -70,14 +81,19 @@ def test_an_option_can_be_ruled_out():
     assert "Never advised: No treatment." in said and "Do not treat if" not in said
 
 
-def test_methods_fill_in_and_a_linear_rule_shows_its_coefficients():
+@pytest.mark.slow
+def test_methods_fill_in():
     app = press(open_page("methods", source=ward()), "Compare the methods")
     assert len(figures(app)[0]["layout"]["yaxis"]["ticktext"]) == len(METHODS) - 1  # all but econml
     assert "Published test mean" in text(app.main)
+
+
+def test_a_linear_rule_shows_its_coefficients():
     app = open_page("rules", source=ward(), **{"method": "other", "other method": "qlearning"})
     assert "Coefficient, with 95% interval" in text(app.main)
 
 
+@pytest.mark.slow
 def test_a_registry_gets_survival_curves(reference):
     app = open_page("compare", reference_cohort(reference, "rotterdam")[1])
     legend = {trace.get("name") for trace in figures(app)[0]["data"]}
@@ -103,6 +119,7 @@ def test_three_arms_get_a_tree_and_a_comparison():
     assert "Better than observed care" in text(open_page("compare", source=source).main)
 
 
+@pytest.mark.slow
 def test_the_best_arm_of_a_three_arm_trial_is_named(reference):
     app = open_page("compare", reference_cohort(reference, "colon_death")[1])
     assert "“Lev+5FU for everyone” looks best" in text(app.main)
@@ -148,6 +165,7 @@ def test_a_weight_on_a_harm_redraws_the_tree_and_a_curve_shows_where_the_advice_
     assert "The effect differs by age" in text(settle(app).main)
 
 
+@pytest.mark.slow
 def test_every_page_says_why_a_signal_is_not_advice():
     source = source_of(given_to_the_sick())
     for name in ("rules", "drivers", "compare", "checks", "sensitivity"):

@@ -113,7 +113,8 @@ def _balance(checks: Checks, schema: Schema, settings: Settings) -> tuple[str, s
     arms = "The arms" if trial else "After weighting, the arms"
     if checks.levels["balance"] == "unknown":
         return (
-            "There are too few patients to compare, or no variables, to judge the balance.",
+            "The balance cannot be judged. There are no variables, or in one arm too few "
+            "patients carry weight.",
             "Add patients or variables.",
         )
     if checks.levels["balance"] == "fine":
@@ -178,7 +179,7 @@ def _calibration(checks: Checks) -> tuple[str, str]:
 
 def _confounding(result: Comparison, schema: Schema) -> tuple[str, str]:
     add = "Add the measures of severity that clinicians act on, and confirm in a trial."
-    if result.reason and result.reason.kind in ("severity", "marker", "immortal time"):
+    if result.reason and result.reason.kind in ("severity", "marker"):
         return result.reason, "Do not act on this result. Only a trial can settle it."
     if result.reason and result.reason.kind == "negative control":
         return "Yes: a negative control shows that something unrecorded is at work.", add

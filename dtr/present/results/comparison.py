@@ -6,6 +6,7 @@ from itertools import compress
 import pandas as pd
 
 from dtr.cohort.schema import PLAIN_ARMS, Outcome, Schema
+from dtr.errors import Note
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.diagnostics.caveats import POOR_OVERLAP
 from dtr.evaluation.tuning import LOW_AGREEMENT, MIN_EFFECTIVE
@@ -61,7 +62,8 @@ def _verdict(
     found: Comparison | Assessment, outcome: Outcome, advises: bool, learned: bool, weighed: bool
 ) -> str:
     if found.verdict == "cannot tell":
-        return f"The data cannot tell whether these rules would beat observed care. {found.reason}"
+        lead = "The data cannot tell whether these rules would beat observed care. "
+        return Note(lead, found.reason or "")
     if not advises:
         why = "no group has clear evidence for a change that they may advise"
         why = why if learned else "they leave every decision to usual care"
@@ -186,6 +188,8 @@ def outcome_chart(result: Comparison, schema: Schema) -> Chart:
 
     mean = "" if outcome.kind == "survival" else "mean "
     title = words.axis_title(words.capital(mean + words.outcome_name(outcome)), outcome)
+    if outcome.kind == "ordered":
+        title = f"Net chance of a higher level of {outcome.label} than was observed (per 100)"
     direction = "higher" if outcome.higher_is_better else "lower"
     chart = charts.interval_chart(
         rows, f"{title}; {direction} is better", "Regime", rows[0].estimate.value, places

@@ -5,12 +5,16 @@ import math
 from dtr.analysis.rivals import Rival
 from dtr.cohort.schema import Schema
 from dtr.evaluation.explore.trial_size import TrialSize, patients_needed
+from dtr.learners.inference.evidence import Signal
 from dtr.present.rules import leaves
 from dtr.present.rules.conditions import RuleTree
 from dtr.present.rules.signals import Lead
 from dtr.present.style import words
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
+
+# The other guards find a bias so gross that the effect says nothing of what a trial would need.
+PLAUSIBLE = (Signal.CHANCE, Signal.UNSTEADY, Signal.SEVERITY)
 
 
 def steady_sentence(tree: RuleTree, low: int, high: int) -> str:
@@ -67,9 +71,9 @@ def trial_for_signal(regime: Regime, rule: Rule, lead: Lead, spread: float) -> s
     effect = abs(
         leaves.finding(regime.schema, rule.decision.options, groups, lead.row).effect.value
     )
-    if not effect:
+    if not effect or lead.signal not in PLAUSIBLE:
         return None
     return (
         f"A trial of about {_rounded(patients_needed(effect, spread))} such patients would have "
-        "an 80% chance of finding an effect of this size."
+        "an 80% chance of finding an effect of this size. The true one is probably smaller."
     )

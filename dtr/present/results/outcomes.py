@@ -32,7 +32,7 @@ def outcomes_table(result: Comparison, schema: Schema) -> pd.DataFrame:
 def _rows(result: Comparison, schema: Schema, ruled: bool) -> Iterator[dict[str, str]]:
     outcome, timed = result.outcome, result.outcome.horizon is not None
     better = "higher" if outcome.higher_is_better else "lower"
-    name = words.axis_title(words.capital(words.outcome_name(outcome)), outcome)
+    name = words.axis_title(words.opening(words.outcome_name(outcome)), outcome)
     row = {"Outcome": f"{name}; {better} is better"}
     treated, untreated = (f"With {words.option_name(schema, k)}" for k in (1, 0))
     if result.arms and result.contrast and reliable(result):
@@ -77,7 +77,7 @@ def whom(result: Comparison, schema: Schema) -> str:
         who = "all the patients"
         if result.arms.share < 0.99:
             who = f"the {words.count(result.arms.patients, 'patient')} who could have had either"
-        when = ", given at every step" * (schema.n_steps > 1)
+        when = ", given at every step," * (schema.n_steps > 1)
         adjusted = "" if schema.randomised else ", adjusted for what was recorded"
         found.append(f"The figures for each arm{when} are for {who}{adjusted}.")
     if result.advised:

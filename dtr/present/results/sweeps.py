@@ -13,7 +13,6 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present.results import comparison
 from dtr.present.style import charts, colours, settings, words
 from dtr.present.style.charts import Chart, Row
 from dtr.present.style.slider_curve import SliderCurve
@@ -165,11 +164,6 @@ def _holds(points: dict[float, Point], current: float, label: Callable[[float], 
     if span(1) == span(STEADY):
         return f"The verdict holds, and nine decisions in ten stay the same, {span(1)}."
     return f"The verdict holds {span(1)}. Nine decisions in ten stay the same {span(STEADY)}."
-
-
-def doubts(result: Comparison) -> list[str]:
-    """Why the data cannot tell, and any reservations."""
-    return [*filter(None, [result.reason]), *comparison.reservations(result)]
 
 
 def summary(points: Sequence[Point], planned: int) -> str:

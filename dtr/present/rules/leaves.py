@@ -165,7 +165,7 @@ def finding_sentence(found: Finding, schema: Schema, places: int | None = None) 
     if not found.compared:
         return f"There were {UNKNOWN}."
     option, other = (1, 0) if schema.n_options == 2 else (found.best, None)
-    text = words.effect_sentence(found.effect, schema, option, other, places)
+    text = words.effect_sentence(found.effect, schema, option, other, places, bool(found.signal))
     if lines := balance(found, schema):
         against = "the usual mix" if other is None else words.option_name(schema, other)
         text = f"With {words.option_name(schema, option)}, against {against}. {'. '.join(lines)}."

@@ -100,6 +100,10 @@ def _protocol(tree: RuleTree, findings: Findings) -> list[Sentence]:
     found.sort(key=lambda sentence: [sentence.action.startswith(v) for v in order].index(True))
     reasons = [leaves.REASONS[leaf.why] for leaf in tree.ends.values() if leaf.why]
     why = f"{words.capital(', or '.join(dict.fromkeys(reasons)))}." if reasons else ""
+    for leaf in (leaf for leaf in tree.leaves() if findings.signal(leaf)):
+        who = f"Where {tree.describe(leaf.conditions)}" if leaf.conditions else "Overall"
+        said = leaves.finding_sentence(findings.by_node[leaf.node], tree.schema, findings.places)
+        why += f" {who}: {said} {findings.signal(leaf)}."
     return [*found, Sentence("Otherwise ", USUAL_CARE.lower(), "", why)]
 
 

@@ -52,6 +52,12 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def opening(name: str) -> str:
+    """A user's name at the start of a line. "eGFR" and "los_icu" stay as they are."""
+    first = name.partition(" ")[0]
+    return capital(name) if first.isalpha() and first.islower() else name
+
+
 def one_line(text: str) -> str:
     """With every run of white space as one space."""
     return " ".join(text.split())
@@ -279,7 +285,7 @@ def per(effects: Iterable[tuple[Estimate, Outcome]]) -> int:
 
 def more_or_fewer(change: Estimate, outcome: Outcome, among: int = 100) -> str:
     """Such as "Stroke: 5 fewer per 1,000 (2 to 8)", to stand beside other outcomes."""
-    name, counted = capital(outcome_name(outcome)), scale(outcome) > 1
+    name, counted = opening(outcome_name(outcome)), scale(outcome) > 1
     change = change.times(among if counted else 1)
     units = f"per {among:,}" if counted else outcome.unit
     if not math.isfinite(change.upper - change.lower):
@@ -301,8 +307,12 @@ def effect_sentence(
     option: int = 1,
     other: int | None = 0,
     places: int | None = None,
+    doubted: bool = False,
 ) -> str:
-    """`effect` is `option` minus `other`, or with None for that, minus the usual mix of options."""
+    """`effect` is `option` minus `other`, or with None for that, minus the usual mix of options.
+
+    An effect that is `doubted` is not stated as a fact.
+    """
     outcome, name = schema.outcome, outcome_name(schema.outcome)
     against = "the usual mix" if other is None else option_name(schema, other)
     if not effect.clear:
@@ -311,5 +321,6 @@ def effect_sentence(
             f"{lead} in {name}: {amount(effect, outcome, True, places)} for "
             f"{option_name(schema, option)} against {against}."
         )
-    text = f"{schema.treatment.levels[option]} {moves(effect, outcome, 's', places)}"
+    does = moves(effect, outcome, "" if doubted else "s", places)
+    text = f"{schema.treatment.levels[option]} {'seems to ' * doubted}{does}"
     return f"{text}, against {against}." if schema.n_options > 2 else f"{text}."

@@ -5,7 +5,7 @@ from dtr.evaluation.comparison import Comparison
 from dtr.present.results import comparison
 from dtr.regime.regime import Regime
 from dtr.ui.data_form import files
-from dtr.ui.frame import widgets
+from dtr.ui.frame import notes, widgets
 
 TONES: dict[str, widgets.Tone] = {"good": "good", "bad": "bad", "neutral": "neutral"}
 
@@ -14,7 +14,7 @@ def show(result: Comparison, schema: Schema, learned: bool = True) -> None:
     """The verdict and every reservation about it. A policy that was given is not `learned`."""
     widgets.box(
         TONES.get(result.tone, "caution"),
-        comparison.verdict(result, schema, learned),
+        notes.worded(comparison.verdict(result, schema, learned)),
         *comparison.remarks(result, schema),
     )
     if result.reason:
