@@ -150,7 +150,7 @@ def test_start_stop_rows_hold_through_every_window_that_they_span(time):
     switch = 10.0 * (1 + np.arange(n) % 4)
     table = pd.DataFrame({"id": np.repeat(range(n), 2), "drug": [0, 1] * n})
     table["start"], table["stop"] = (
-        np.column_stack(own).ravel() for own in ([0 * switch, switch], [switch, 50 + 0 * switch])
+        np.column_stack(own).ravel() for own in ([0 * switch, switch], [switch, 50 - np.arange(n) % 3])
     )
     table = table.assign(x=table["id"] + table["drug"], died=table["drug"] * (table["id"] % 2))
     outcome, others = dtr.Survival("stop", "died", 50), ["start"] * (time == "stop")

@@ -24,7 +24,10 @@ class Recorded:
 
     def one_at_a_time(self) -> tuple["Recorded", Moments]:
         """In order, and where values disagree: numbers have their mean there, words a blank."""
-        _, first, group = np.unique(self.moments.keys, return_index=True, return_inverse=True)
+        keys = self.moments.keys
+        if (keys[1:] > keys[:-1]).all():
+            return self, self.moments.take(np.empty(0, np.int64))
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
         single, codes = self.take(first), pd.factorize(self.values)[0]
         differ = np.bincount(group, codes != codes[first][group], len(first)) > 0
         if differ.any():
@@ -35,11 +38,8 @@ class Recorded:
 
     def as_of(self, rows: Moments) -> pd.Series:
         """For each row, the latest value since the patient's row before, and never a later one."""
-        target = np.searchsorted(rows.keys, self.moments.keys)
-        own = np.append(rows.patient, -2)[target] == self.moments.patient
-        latest = np.full(len(rows.at), -1)
-        np.maximum.at(latest, target[own], np.flatnonzero(own))
-        return picked(self.values, latest)
+        latest = self.moments.latest(rows)
+        return picked(self.values, np.where(np.diff(latest, prepend=-1) != 0, latest, -1))
 
 
 def picked(values: pd.Series, rows: Ints) -> pd.Series:

@@ -20,7 +20,7 @@ from dtr.tables.table import Table
 NEARLY_ALL = 0.9
 EARLIEST = (0.025, 0.05, 0.1, 0.2)  # shares of the events
 FEWEST = 10  # treated patients, and early events
-RARER = 1 / 3  # the treated share of early events, as a multiple of their share of those at risk
+RARER = 1 / 3  # the treated share of early events, against that of those at risk and of later events
 CHANCE, UNLIKE_LATER = 0.001, 0.02
 _TIME = re.compile(
     r"wait|delay|start|begin|began|initiat|onset|\b(time|days?|hours?|hrs|weeks?|months?|years?)\b"
@@ -143,7 +143,7 @@ def _early_events(lives: Lives) -> tuple[int, int] | None:
         first = end <= end[max(int(part * len(end)), FEWEST) - 1]
         seen, count = int(treated[first].sum()), int(first.sum())
         if (
-            seen <= RARER * share[first].sum()
+            seen <= RARER * min(share[first].sum(), alike[first].sum())
             and bdtr(seen, count, share[first].mean()) < CHANCE
             and bdtr(seen, count, alike[first].mean()) < UNLIKE_LATER
         ):
