@@ -7,9 +7,7 @@ import pandas as pd
 
 from dtr.arrays import Bools, Ints
 from dtr.cohort.columns.values import is_number
-from dtr.cohort.time.moments import DAY, Moments, together
-
-__all__ = ["DAY", "Moments", "Recorded", "picked", "together"]
+from dtr.cohort.time.moments import Moments
 
 
 @dataclass(frozen=True, eq=False)

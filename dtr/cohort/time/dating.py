@@ -19,7 +19,6 @@ from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.cohort.columns.codes import NO, canonical
 from dtr.cohort.time.moments import DECIMALS, Moments
 from dtr.cohort.time.opportunities import HAIR, Clock, Opportunities
-from dtr.tables.cells import cell_text
 
 AT_ENTRY = 1 / 3  # if this share of the first window's changes are at entry, everyone decides then
 # A drug is often charted as stopped some minutes before the death or discharge that stopped it.
@@ -83,8 +82,7 @@ class Dated:
 
     def of(self, ids: Array) -> "Dated":
         """For some of the patients."""
-        known, own = (pd.Index(list(map(cell_text, each.tolist()))) for each in (self.ids, ids))
-        rows = known.get_indexer(own)
+        rows = pd.Index(_texts(self.ids)).get_indexer(pd.Index(_texts(ids)))
         context = {name: values[rows] for name, values in self.context.items()}
         return replace(self, ids=ids, at=self.at[rows], given=self.given[rows], context=context)
 
@@ -108,7 +106,11 @@ def untreated_option(names: Sequence[str]) -> float:
 
 def keys_of(ids: Array) -> Array:
     """What each patient's times are drawn from."""
-    return pd.util.hash_array(np.array(list(map(cell_text, ids.tolist())), object))
+    return pd.util.hash_array(_texts(ids), categorize=False)
+
+
+def _texts(ids: Array) -> Array:
+    return ids.astype(str).astype(object)
 
 
 def _uniform(keys: Array, step: int) -> Floats:

@@ -139,13 +139,14 @@ def _early_events(lives: Lives) -> tuple[int, int] | None:
     # Mantel and Haenszel's hazard ratio, from the later half of the events.
     ratio = (treated * (1 - share))[late].sum() / max(((1 - treated) * share)[late].sum(), 1e-9)
     alike = ratio * share / (ratio * share + 1 - share + 1e-12)
+    unlike = min(UNLIKE_LATER, 1.5 / len(end))  # with more events, a true wait shows more clearly
     for part in EARLIEST:
         first = end <= end[max(int(part * len(end)), FEWEST) - 1]
         seen, count = int(treated[first].sum()), int(first.sum())
         if (
             seen <= RARER * min(share[first].sum(), alike[first].sum())
             and bdtr(seen, count, share[first].mean()) < CHANCE
-            and bdtr(seen, count, alike[first].mean()) < UNLIKE_LATER
+            and bdtr(seen, count, alike[first].mean()) < unlike
         ):
             return seen, count
     return None
