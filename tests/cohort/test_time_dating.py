@@ -53,6 +53,16 @@ def test_a_log_and_start_stop_rows_give_the_same_decisions():
     np.testing.assert_array_equal(markers[0][both], markers[1][both])
 
 
+def test_a_table_of_changes_beside_measurements_is_read_as_a_log_is():
+    world = Waiting("worsening", n=150)
+    (stays, charts, log), layout = world.extract(12)
+    starts = log[["id", "start"]].rename(columns={"start": "hour"}).assign(drug=1)
+    changes = pd.concat([stays[["id"]].assign(hour=0.0, drug=0), starts])
+    found = build_cohort([stays, charts, changes], replace(layout, treatment_log=()))
+    expected = build_cohort([stays, charts, log], layout)
+    np.testing.assert_allclose(seen(found, 0), seen(expected, 0))
+
+
 @settings(max_examples=8, deadline=None, derandomize=True, database=None)
 @given(step=st.integers(0, 3), seed=st.integers(0, 1000), shape=st.sampled_from(SHAPES[:2]))
 def test_nothing_after_a_decision_changes_it_or_what_it_sees_nor_does_row_order(step, seed, shape):
@@ -149,9 +159,8 @@ def test_start_stop_rows_hold_through_every_window_that_they_span(time):
     n = 40
     switch = 10.0 * (1 + np.arange(n) % 4)
     table = pd.DataFrame({"id": np.repeat(range(n), 2), "drug": [0, 1] * n})
-    table["start"], table["stop"] = (
-        np.column_stack(own).ravel() for own in ([0 * switch, switch], [switch, 50 - np.arange(n) % 3])
-    )
+    table["start"] = np.column_stack([0 * switch, switch]).ravel()
+    table["stop"] = np.column_stack([switch, 50 - np.arange(n) % 3]).ravel()
     table = table.assign(x=table["id"] + table["drug"], died=table["drug"] * (table["id"] % 2))
     outcome, others = dtr.Survival("stop", "died", 50), ["start"] * (time == "stop")
     layout = dtr.Long("id", time, "drug", outcome, window=10, ignore=others)

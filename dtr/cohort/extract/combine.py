@@ -22,6 +22,7 @@ from dtr.cohort.layout import Long, further_columns, outcome_columns
 from dtr.cohort.schema import Schema
 from dtr.cohort.time.dating import Dated
 from dtr.cohort.time.moments import Moments, distinct, together
+from dtr.cohort.time.opportunities import made_by_changes
 from dtr.errors import Argument, DataError, Note
 from dtr.tables.limits import MEGABYTE, Limits
 from dtr.tables.names import find_column, need_column, quoted
@@ -217,6 +218,8 @@ def _rows(
         if layout.window
         and any(find_column([*timed.variables], n) for n in further_columns(layout))
     ]
+    if deciding and layout.window and not sources.trained and _only_changes(deciding, layout):
+        tables = sources.timed  # a decision may then fall after any measurement
     every = together([timed.moments for timed in tables] + ([windows] if windows else []) + further)
     kept = np.flatnonzero((every.patient >= 0) & (every.at >= zero[every.patient]))
     rows, first = distinct(every.take(kept))
@@ -232,6 +235,14 @@ def _rows(
     if not sources.clock:
         return rows, pd.Series(rows.at)
     return rows, pd.Series((rows.at * 1000).round().astype(np.int64).astype("datetime64[ms]"))
+
+
+def _only_changes(deciding: Timed, layout: Long) -> bool:
+    """Whether the treatment's table has rows because the treatment changed, and not for visits."""
+    own = deciding.variables[find_column([*deciding.variables], layout.treatment) or ""]
+    own = own.take(own.values.notna().to_numpy()).one_at_a_time()[0]
+    changed = np.diff(pd.factorize(own.values)[0], prepend=-1) != 0
+    return made_by_changes(own.moments, changed, np.ones(len(changed), bool), False)
 
 
 def _laid_on(

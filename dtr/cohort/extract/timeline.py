@@ -22,15 +22,18 @@ class Recorded:
 
     def one_at_a_time(self) -> tuple["Recorded", Moments]:
         """In order, and where values disagree: numbers have their mean there, words a blank."""
-        keys = self.moments.keys
-        if (keys[1:] > keys[:-1]).all():
-            return self, self.moments.take(np.empty(0, np.int64))
-        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-        single, codes = self.take(first), pd.factorize(self.values)[0]
-        differ = np.bincount(group, codes != codes[first][group], len(first)) > 0
+        patient, at = self.moments.patient, self.moments.at
+        # Complex keys sort slowly, unless they are nearly in order already.
+        rough = np.argsort(patient * (np.ptp(at) + 1) + at) if len(at) else patient
+        whole = self.take(rough[np.argsort(self.moments.keys[rough], kind="stable")])
+        new = np.diff(whole.moments.keys, prepend=-2) != 0
+        group, again, single = np.cumsum(new) - 1, np.flatnonzero(~new), whole.take(new)
+        later, earlier = (whole.values.iloc[rows].to_numpy() for rows in (again, again - 1))
+        differ = np.bincount(group[again], later != earlier, len(single.values)) > 0
         if differ.any():
-            mean = self.values.groupby(group).mean() if is_number(self.values) else None
-            values = single.values.astype(object if mean is None else float).mask(differ, mean)
+            tied, numeric = differ[group], is_number(self.values)
+            mean = whole.values[tied].groupby(group[tied]).mean() if numeric else None
+            values = single.values.astype(float if numeric else object).mask(differ, mean)
             single = Recorded(single.moments, values)
         return single, single.moments.take(differ)
 

@@ -61,22 +61,3 @@ def with_news(table: Table, rows: TimedRows, stop_name: str, layout: Long) -> Bo
         codes = pd.Series(pd.factorize(table[name])[0][rows.source]).replace(-1, np.nan)
         news |= (codes.notna() & (codes != codes.ffill().shift())).to_numpy()
     return news
-
-
-def made_by_changes(moments: Moments, changed: Bools, news: Bools, intervals: bool) -> bool:
-    """Whether a change has a row because it happened, and not because there was a visit then.
-
-    Others must then be compared with it at any time, and not only at their own rows.
-    """
-    later = np.diff(moments.patient, prepend=-1) == 0
-    changed, kept = changed & later, ~changed & later
-    if changed.sum() < ENOUGH_REPEATS:
-        return intervals
-    if changed.sum() > NEARLY_ALL * later.sum():
-        return True
-    if news[changed].mean() < 0.5 and (intervals or news[kept].mean() >= 0.5):
-        return True
-    gaps = np.diff(moments.at, prepend=0).round(DECIMALS - 1)
-    lengths, counts = np.unique(gaps[kept], return_counts=True)
-    regular = gaps == lengths[counts.argmax()]
-    return bool(regular[kept].mean() >= 0.5 > 2 * regular[changed].mean())

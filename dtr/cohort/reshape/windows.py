@@ -12,7 +12,6 @@ from dtr.cohort.layout import Long, Survival
 from dtr.cohort.reshape.cutting import Cut, need_decisions, rows_used
 from dtr.cohort.reshape.grid import Grid, TimedRows
 from dtr.cohort.reshape.intervals import (
-    made_by_changes,
     row_times,
     stop_column,
     times_in,
@@ -23,7 +22,7 @@ from dtr.cohort.schema import Reading
 from dtr.cohort.time import steps
 from dtr.cohort.time.dating import Course, Dated, date_decisions, in_time, untreated_option
 from dtr.cohort.time.moments import DECIMALS, Moments
-from dtr.cohort.time.opportunities import HAIR, AtRecords, Clock
+from dtr.cohort.time.opportunities import HAIR, AtRecords, Clock, made_by_changes
 from dtr.cohort.time.survival import Followed
 from dtr.tables.limits import Limits
 from dtr.tables.names import quoted

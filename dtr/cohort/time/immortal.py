@@ -20,7 +20,7 @@ from dtr.tables.table import Table
 NEARLY_ALL = 0.9
 EARLIEST = (0.025, 0.05, 0.1, 0.2)  # shares of the events
 FEWEST = 10  # treated patients, and early events
-RARER = 1 / 3  # the treated share of early events, against that of those at risk and of later events
+RARER = 1 / 3  # early events are treated this much as often as later ones, and as patients
 CHANCE, UNLIKE_LATER = 0.001, 0.02
 _TIME = re.compile(
     r"wait|delay|start|begin|began|initiat|onset|\b(time|days?|hours?|hrs|weeks?|months?|years?)\b"

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dtr.arrays import Floats
+from dtr.arrays import Bools, Floats
 from dtr.cohort.time.moments import DECIMALS, Moments
 
 # These are judgements. They choose among draws that are each valid, and decide only the overlap.
@@ -117,3 +117,22 @@ def _schedule(changes: Moments, period: float, phase: Floats) -> Schedule | None
     usual = (counts >= max(USUAL, len(within) / 200)) | (offsets == 0)
     fits = counts[usual].sum() >= FITTING * len(within) and usual.sum() <= MOST_OFFSETS
     return Schedule(period, offsets[usual] if usual.any() else np.zeros(1), phase) if fits else None
+
+
+def made_by_changes(moments: Moments, changed: Bools, news: Bools, intervals: bool) -> bool:
+    """Whether a change has a row because it happened, and not because there was a visit then.
+
+    Others must then be compared with it at any time, and not only at their own rows.
+    """
+    later = np.diff(moments.patient, prepend=-1) == 0
+    changed, kept = changed & later, ~changed & later
+    if changed.sum() < 2 * USUAL:
+        return intervals
+    if changed.sum() > FITTING * later.sum():
+        return True
+    if news[changed].mean() < 0.5 and (intervals or news[kept].mean() >= 0.5):
+        return True
+    gaps = np.diff(moments.at, prepend=0).round(DECIMALS - 1)
+    lengths, counts = np.unique(gaps[kept], return_counts=True)
+    regular = gaps == lengths[counts.argmax()]
+    return bool(regular[kept].mean() >= 0.5 > 2 * regular[changed].mean())
