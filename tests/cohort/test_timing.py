@@ -4,7 +4,7 @@ import pytest
 
 import dtr
 from dtr.cohort.time.parsing import read_times
-from dtr.tables.legacy import as_release_1
+from dtr.tables.legacy import as_released
 from dtr.tables.table import Table
 
 
@@ -72,7 +72,7 @@ def test_days_without_a_year_are_not_taken_for_years():
 
 
 def test_a_regime_of_the_first_release_keeps_its_order_of_months():
-    table = as_release_1(Table(pd.DataFrame({"t": ["Dec-23", "Jan-24"]})))
+    table = as_released(Table(pd.DataFrame({"t": ["Dec-23", "Jan-24"]})), 1)
     assert np.diff(read_times(table, "t", None).keys) < 0
 
 
