@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import dtr
+from dtr.cohort.cohort import build_cohort
 from dtr.cohort.intake import take_in
 from dtr.tables.reader import read_quietly
 from dtr.work import Work
@@ -62,11 +63,14 @@ def main() -> int:
     file = content()
     table, reading = read_quietly(file), seconds(lambda: read_quietly(file))
 
-    def prepare(layout: dtr.Long) -> float:
-        return seconds(lambda: take_in(replace(table, typed={}), layout, dtr.Limits(), [], Work()))
-
-    formulas = prepare(FORMULAS) - prepare(PLAIN)
-    print(f"{len(table):,} rows: reading takes {reading:.2f} s, and ten formulas {formulas:.2f} s")
+    edited = take_in(table, FORMULAS, dtr.Limits(), [], Work()).table
+    with_formulas = seconds(lambda: build_cohort(replace(table, typed={}), FORMULAS))
+    ready_made = seconds(lambda: build_cohort(replace(edited, typed={}), PLAIN))
+    formulas = with_formulas - ready_made
+    print(f"Reading {len(table):,} rows: {reading:.2f} s")
+    print(f"The cohort, with ten formulas: {with_formulas:.2f} s")
+    print(f"The same cohort, from a table that was edited beforehand: {ready_made:.2f} s")
+    print(f"So the formulas take {formulas:.2f} s")
     return int(formulas > reading)
 
 

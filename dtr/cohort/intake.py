@@ -15,7 +15,7 @@ from dtr.cohort.extract.match import with_one_id
 from dtr.cohort.flow import Flow, Stage
 from dtr.cohort.formulas.syntax import text_of
 from dtr.cohort.histories import Histories, Records, encode
-from dtr.cohort.layout import Layout, Long
+from dtr.cohort.layout import FreeDays, Layout, Long, Survival
 from dtr.cohort.prepare.derive import Formulas
 from dtr.cohort.prepare.eligibility import Entry, apply_criteria, failed_criteria
 from dtr.cohort.prepare.known_when import KnownWhen
@@ -42,7 +42,8 @@ _AFTER_JOINING: dict[str, Any] = {
     "labels": {},
     "missing_outcome": "weight",
     **dict.fromkeys(("arm_names", "categorical", "adjust_only", "keep", "eligible"), ()),
-    **dict.fromkeys(("cluster", "weight", "options_by"), None),
+    **dict.fromkeys(("cluster", "weight", "options_by", "event"), None),
+    **{"after_treatment": (), "ordered": {}, "dropouts": "keep"},
 }
 
 
@@ -221,6 +222,11 @@ def _joined_extract(
     needed, trained = formulas.still_to_read, formulas.trained
     spared = [name for name in layout.ignore if find_column(needed, name)]
     seen = replace(layout, **_AFTER_JOINING, ignore=[n for n in layout.ignore if n not in spared])
+    if isinstance(seen.outcome, Survival):
+        plain = Survival(seen.outcome.time, seen.outcome.status, 1, start=seen.outcome.start)
+        seen = replace(seen, outcome=plain)
+    elif isinstance(seen.outcome, FreeDays):
+        seen = replace(seen, outcome=replace(seen.outcome, horizon=1))
     if trained:
         parts = {
             name: Variable(name, name, ("",) * (trained.kinds[name] != "number"))
@@ -243,7 +249,7 @@ def _joined_extract(
     ]
     bounds = [name for name in bounds if not find_column(table.columns, name)]
     table = table.with_columns({name: _by_id(name, tables, table, layout) for name in bounds})
-    restored = {name: getattr(layout, name) for name in _AFTER_JOINING}
+    restored = {name: getattr(layout, name) for name in (*_AFTER_JOINING, "outcome")}
     ignored = [*joined.layout.ignore, *spared, *bounds]
     return replace(joined, table=table, layout=replace(joined.layout, **restored, ignore=ignored))
 

@@ -51,9 +51,11 @@ class Entry:
         if layout.window is None and (name := find_column(table.columns, layout.treatment)):
             given = without_unknown(self.on.table.cells(name), []).codes[line.source] >= 0
             decided = line.timed & given
-        preferred = np.lexsort((~line.timed, ~decided, line.patient))
-        self.ids, self.rows = line.ids, line.source[preferred[line.opens]]
-        self.patient = line.patient[np.argsort(line.source)]
+        # The first row with a decision; failing that, the first with a time; or else the first.
+        rank = (2 - decided - line.timed) * len(table) + np.arange(len(table))
+        first = np.minimum.reduceat(rank, np.flatnonzero(line.opens)) % len(table)
+        self.ids, self.rows, self.patient = line.ids, line.source[first], np.empty_like(rank)
+        self.patient[line.source] = line.patient
 
     def values(self, node: Node) -> Floats:
         """A typed formula's value for each patient."""

@@ -79,10 +79,15 @@ class Timeline:
     patient: Ints
     timed: Bools
 
-    @property
+    @cached_property
     def opens(self) -> Bools:
         """Each patient's first row."""
         return np.diff(self.patient, prepend=-1) > 0
+
+    def carried(self, values: Floats) -> Floats:
+        """With each missing value replaced by the patient's latest earlier one."""
+        recorded = np.where(self.opens | ~np.isnan(values), np.arange(len(values)), 0)
+        return np.asarray(values[np.maximum.accumulate(recorded)])
 
 
 class Evaluator:
@@ -141,7 +146,10 @@ class Evaluator:
             return None
         ids, patient = read_ids(self.table, id_, [])
         keys = read_times(self.table, time, self.day_first, layout.time_order, blanks=True).keys
-        source = np.lexsort((np.nan_to_num(keys, nan=-np.inf), patient))
+        in_order = (np.diff(patient) > 0) | ((np.diff(patient) == 0) & (np.diff(keys) >= 0))
+        source = np.arange(len(keys))
+        if not in_order.all():
+            source = np.lexsort((np.nan_to_num(keys, nan=-np.inf), patient))
         return Timeline(ids, source, patient[source], ~np.isnan(keys[source]))
 
     def _value(self, node: Node) -> Floats:
@@ -222,16 +230,18 @@ class Evaluator:
                 node.at,
             )
         values = np.broadcast_to(self._value(node.args[0]), len(self.table))[line.source]
-        own = pd.Series(values).groupby(line.patient)
         if node.op == "previous":
             values = np.where(line.opens, np.nan, np.roll(values, 1))
         elif node.op == "first":
-            seen = pd.Series(~np.isnan(values)).groupby(line.patient).cummax()
-            values = np.where(seen, own.transform("first"), np.nan)
+            earlier = np.where(line.opens, np.nan, np.roll(line.carried(values), 1))
+            values = line.carried(np.where(np.isnan(earlier), values, np.nan))
+        elif node.op == LATEST:
+            values = line.carried(values)
         else:
-            if node.op != LATEST:
-                own = (own.cummax() if node.op == "highest" else own.cummin()).groupby(line.patient)
-            values = own.ffill().to_numpy(float)
+            own = pd.Series(values).groupby(line.patient)
+            values = line.carried(
+                (own.cummax() if node.op == "highest" else own.cummin()).to_numpy()
+            )
         found = np.empty(len(values))
         found[line.source] = values
         return found
