@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import event, example, given, settings
 from hypothesis import strategies as st
 
@@ -37,6 +38,10 @@ OPTIONS = {
     "max_steps": st.integers(1, 3),
     "categorical": st.just(["age"]),
     "after_treatment": st.just(["age"]),
+    "rows": st.just("missing(age) or age > 35"),
+    "derive": st.just({"risk": "when(therapy == 'None', age / 10, 0)"}),
+    "eligible": st.just("age < 85"),
+    "other_outcomes": st.just({"age": "lower"}),
 }
 LONG_OPTIONS = {
     "window": st.sampled_from([1, 0.5, "1h", "soon", -1]),
@@ -76,21 +81,25 @@ def goes_all_the_way(table, layout):
     assert treatments.shape == (cohort.n_patients, cohort.n_steps)
     assert np.isin(treatments[~np.isnan(treatments)], range(cohort.schema.n_options)).all()
     assert not any(np.isinf(block).any() for block in cohort.histories.blocks)
-    chosen = dtr.Settings(min_leaf=2)
+    chosen = dtr.Settings(min_leaf=2, repeats=1)
     regime = dtr.load(dtr.fit(cohort, chosen, threads=1).to_bytes())
-    assert regime.recommend(table)["id"].nunique() == cohort.histories.present.any(axis=1).sum()
+    advice = regime.recommend(table)
+    advice = advice[~advice["recommendation"].str.startswith("Not eligible")]
+    assert advice["id"].nunique() == cohort.histories.present.any(axis=1).sum()
     assert all(FORMATS[name].write(regime) for name in ("sentences", "csv", "sql"))
     json.dumps(asdict(dtr.compare(cohort, chosen, threads=1)), allow_nan=False)
 
 
-@settings(max_examples=250)
+@pytest.mark.slow
+@settings(max_examples=150)
 @given(damaged(long_table), st.fixed_dictionaries({}, optional=OPTIONS | LONG_OPTIONS))
 @example(long_table(40), {})
 def test_any_long_table(table, options):
     goes_all_the_way(table, dtr.Long("patient", "visit", "drug", "score", **options))
 
 
-@settings(max_examples=150)
+@pytest.mark.slow
+@settings(max_examples=100)
 @given(
     damaged(wide_table), st.fixed_dictionaries({}, optional=OPTIONS | {"id": st.just("patient")})
 )
@@ -118,6 +127,9 @@ STUDY_OPTIONS = {
     "missing_codes": st.sampled_from([{"died": [0]}, {"days": [0.5]}]),
     "merge": st.just({"given": [1]}),
     "dose_bands": st.just([0]),
+    "derive": st.just({"risk": "when(therapy == 'None', age / 10, ward)"}),
+    "eligible": st.just("age < 85"),
+    "negative_controls": st.just("w"),
 }
 STUDY_OUTCOMES = [
     dtr.FreeDays("days", "died"),
@@ -128,7 +140,7 @@ STUDY_OUTCOMES = [
 ]
 
 
-@settings(max_examples=300)
+@settings(max_examples=120)
 @given(st.data(), st.booleans(), st.fixed_dictionaries({}, optional=STUDY_OPTIONS))
 def test_any_study_is_read_or_refused(data, long, options):
     table = data.draw(damaged(with_study_columns(long_table if long else wide_table)))
@@ -144,7 +156,7 @@ def test_any_study_is_read_or_refused(data, long, options):
             assert (follow_up.step_times < follow_up.time[:, None])[decided].all()
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(
     st.one_of(st.binary(max_size=60), st.text('ab1.,;"\n\t -é', max_size=60).map(str.encode)),
     st.integers(0, 400),

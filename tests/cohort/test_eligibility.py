@@ -1,6 +1,8 @@
 """Row filters, derived columns and criteria, in training and for new patients."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -304,6 +306,13 @@ def test_a_regimes_criteria_are_judged_on_another_cohorts_variables():
     failed = ineligible_elsewhere(trained, here.schema, here.histories, {}, notes)
     np.testing.assert_array_equal(failed == "shock < 1.5", PATIENTS.eval("hr_0 / sbp_0 >= 1.5"))
     assert "age > 17, which cannot be judged" in notes[0]
+
+
+def test_the_manuals_example_prints_what_it_shows(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "eligibility.md").read_text(encoding="utf-8")
+    (code,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall("^# (.*)", code, re.MULTILINE)
 
 
 def test_the_stroke_trials_flow_and_dead_or_dependent(reference):
