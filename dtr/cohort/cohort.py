@@ -209,7 +209,7 @@ def build_cohort(
     table, roles, levels = as_plain_columns(intake.table, intake.roles, notes)
     work.report(0.6, "Cutting the records into steps")
     if isinstance(roles, Long):
-        parsed = parse_long(table, roles, limits, notes)
+        parsed = parse_long(table, roles, limits, notes, intake.joined and intake.joined.dated)
     else:
         parsed = parse_wide(table, roles, limits, notes)
     table, rows = parsed.table, parsed.rows

@@ -43,7 +43,9 @@ _AFTER_JOINING: dict[str, Any] = {
     "missing_outcome": "weight",
     **dict.fromkeys(("arm_names", "categorical", "adjust_only", "keep", "eligible"), ()),
     **dict.fromkeys(("cluster", "weight", "options_by", "event"), None),
-    **{"after_treatment": (), "ordered": {}, "dropouts": "keep"},
+    "after_treatment": (),
+    "ordered": {},
+    "dropouts": "keep",
 }
 
 
@@ -77,9 +79,11 @@ class Intake:
         """The whole flow, down to the cohort's patients."""
         self.count_patients(len(histories))
         undecided, lost = np.isnan(histories.treatments).all(axis=1).sum(), np.isnan(outcome).sum()
-        self.flow.remark("had no decision: they stay in, with usual care", int(undecided))
-        what = "were censored before the horizon" if censored else "have no outcome"
-        self.flow.remark(f"{what}: the other {len(outcome) - lost:,} stand in for them", int(lost))
+        self.flow.remark("with no decision: kept, under usual care", int(undecided))
+        what = "censored before the horizon" if censored else "with no outcome"
+        self.flow.remark(
+            f"{what}: the other {len(outcome) - lost:,} are weighted to stand in", int(lost)
+        )
         return tuple(self.flow.stages)
 
     def histories(self, schema: Schema, records: Records) -> Histories:
@@ -238,7 +242,7 @@ def _joined_extract(
 
     def join() -> tuple[Joined, list[str]]:
         told: list[str] = []
-        return join_extract(tables, seen, limits, told, trained), told
+        return join_extract(tables, seen, limits, told, trained, work), told
 
     keys = tuple(table.key for table in tables)
     joined, told = join() if None in keys else work.reuse(("join", keys, repr(seen), limits), join)

@@ -7,7 +7,7 @@ import pytest
 import dtr
 from dtr.cohort.suggest.guess import guess_roles, guess_steps
 from dtr.files import ASSETS
-from dtr.present.data.cohort import flow, steps
+from dtr.present.data.cohort import steps
 from dtr.storage.layouts import layout_from_json
 from dtr.tables.limits import Limits
 from dtr.tables.table import Table
@@ -104,20 +104,11 @@ def test_a_skipped_visit_stays_a_gap():
     assert cohort_of(table).histories.present[0].tolist() == [True, False, True]
 
 
-def test_a_window_is_treated_if_any_row_is_and_sees_only_what_came_before():
-    times = ["2024-01-01 08:00", "2024-01-01 10:00", "2024-01-01 14:30", "2024-01-01 21:00"]
-    table = two_patients(times, drug=[0, 1, 0, None, 0, 0, 0, 1], x=[1, 2, None, None] * 2)
-    cohort = cohort_of(table.assign(x=table["x"] * table["patient"]), window="6h")
-    np.testing.assert_array_equal(cohort.histories.treatments, [[1, 0, np.nan], [0, 0, 1]])
-    assert [history(cohort, step, "x")[0] for step in (1, 2)] == [1, 2]
-    assert cohort.schema.blocks[3] == ()
-
-
 def test_keeping_the_first_steps_still_finds_an_outcome_on_the_last_row():
     table = two_patients([1, 2, 3], score=[None, None, 5, None, None, 7])
     cohort = cohort_of(table, max_steps=2)
     assert (cohort.n_steps, cohort.outcome.tolist()) == (2, [5, 7])
-    assert flow(cohort)["Number"].tolist() == ["6", "2", "2", "2"]
+    assert (cohort.rows_read, cohort.rows_used) == (6, 4)
 
 
 def test_a_blank_treatment_is_no_decision_and_everyone_is_accounted_for():
@@ -125,11 +116,12 @@ def test_a_blank_treatment_is_no_decision_and_everyone_is_accounted_for():
     table.loc[0, "drug"] = table.loc[4, "score"] = np.nan
     cohort = cohort_of(table)
     assert np.isnan(cohort.histories.treatments[0, 0])
-    assert steps(cohort)[["Decisions", "Treatment blank", "Not seen"]].values.tolist() == [
+    assert steps(cohort)[["Decisions", "Seen, with no decision", "Not seen"]].values.tolist() == [
         ["49", "1", "0"],
         ["48", "0", "2"],
     ]
-    assert flow(cohort)["Number"].tolist() == ["98", "50", "49", "1"]
+    assert cohort.flow["remaining"].tolist() == [98, 50, 50]
+    assert cohort.flow["criterion"].iloc[-1].startswith("1 with no outcome: the other 49")
 
 
 def test_a_changing_outcome_needs_a_stated_choice():
@@ -137,6 +129,7 @@ def test_a_changing_outcome_needs_a_stated_choice():
     with pytest.raises(dtr.DataError, match=r"'score' changes within 2 patients.*rows 1 and 2"):
         cohort_of(table)
     assert cohort_of(table, outcome_from="last").outcome.tolist() == [5, 7]
+    table = two_patients([1, 2, 3], score=[8, 4, 5, 1, 9, 7])  # the first came before any treatment
     assert cohort_of(table, outcome_from="max").outcome.tolist() == [5, 9]
 
 

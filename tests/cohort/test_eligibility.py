@@ -129,9 +129,9 @@ def test_the_flow_counts_missing_values_apart_and_names_those_who_stay_in():
         "Each patient counted once": 200,
         "age >= 18 (a value is missing)": blank,
         "age >= 18": young,
-        f"{adults['drug'].isna().sum()} had no decision: they stay in, with usual care": 0,
-        f"{adults['y'].isna().sum()} have no outcome: the other {adults['y'].count()} stand in "
-        "for them": 0,
+        f"{adults['drug'].isna().sum()} with no decision: kept, under usual care": 0,
+        f"{adults['y'].isna().sum()} with no outcome: the other {adults['y'].count()} are "
+        "weighted to stand in": 0,
     }
     assert count_meeting("age >= 18", Table(table), LONG) == (len(adults), young, blank)
 

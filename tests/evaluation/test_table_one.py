@@ -176,7 +176,7 @@ def test_the_diagram_counts_every_exclusion_and_keeps_text_as_text():
             "No treatment (n = 2)",
             "Treatment (n = 4)",
         ),
-        *("Also counted", "1 had no decision: they stay in, with usual care"),
+        *("Also counted", "1 with no decision: kept, under usual care"),
     ]
     assert flow_table(cohort)["Remaining"].tolist() == [
         *("18 rows", "16 rows", "8 patients", "7 patients", "", "7 patients")
