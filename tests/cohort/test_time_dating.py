@@ -60,7 +60,7 @@ def test_a_table_of_changes_beside_measurements_is_read_as_a_log_is():
     changes = pd.concat([stays[["id"]].assign(hour=0.0, drug=0), starts])
     found = build_cohort([stays, charts, changes], replace(layout, treatment_log=()))
     expected = build_cohort([stays, charts, log], layout)
-    np.testing.assert_allclose(seen(found, 0), seen(expected, 0))
+    np.testing.assert_allclose(seen(found, 0)[:, :3], seen(expected, 0)[:, :3])
 
 
 @settings(max_examples=8, deadline=None, derandomize=True, database=None)

@@ -51,6 +51,7 @@ def test_the_window_is_proposed_from_the_starts_and_the_question_is_put_in_words
 def test_new_patients_are_advised_at_every_step_until_they_start():
     settings = replace(SETTINGS, method="qlearning", confidence=0)
     regime = dtr.fit(build_cohort(TABLE, replace(DATED, max_steps=3)), settings)
+    regime = dtr.load(regime.to_bytes())
     new = TABLE[["id", "age", "marker"]][:2]
     assert regime.recommend(new)["treat"].notna().tolist() == [True] * 6
     started = regime.recommend(new.assign(wait=[20, np.nan]))

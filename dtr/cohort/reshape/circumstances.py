@@ -82,7 +82,7 @@ def _no_end(layout: Layout) -> Note:
         "Treatment began at different times, but nothing says when "
         f"{quoted(outcome_columns(layout))} happened, so it is not known who was still there to be "
         "treated. Those who lived long enough make any treatment look good (immortal time). Give "
-        "the outcome as a time and a status (survival).",
+        "the outcome as a time and a status (survival), or say when each patient's care ended.",
         kind="immortal time",
     )
 

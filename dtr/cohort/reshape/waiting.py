@@ -47,6 +47,8 @@ def with_starts(
     end = lives.end if lives and lives.end is not None else np.full(len(given), np.inf)
     end = np.where(np.isnan(end), np.inf, end)
     start, unit = _starts(parsed, entry, lives.unit if lives else "", layout, notes)
+    if isinstance(layout.outcome, str) and (start > end).sum() > MOST_UNDATED * (start > 0).sum():
+        end = np.full(len(end), np.inf)  # the outcome is a length of something other than the stay
     idle = _waiting_option(given, start, end)
     if idle == 1 and len(parsed.treatment.levels) == 2:
         raise DataError(

@@ -136,8 +136,7 @@ def dating_note(length: float, unit: str, proposed: bool) -> Note:
     return Note(
         f"Steps are windows of {length_text(length, unit)}{chosen}. Each decision is dated at its "
         "own time: when the treatment changed, or else at a random time when the patient was still "
-        "followed. It sees only what was known by then. Layouts saved with earlier releases are "
-        "corrected in this way too, so their results may differ: dating at the window's start "
-        "made those who lived long enough to be treated seem to benefit.",
+        "followed. It sees only what was known by then. A layout that was saved with an earlier "
+        "release is corrected in this way too, so its results may differ.",
         kind="dated decisions",
     )
