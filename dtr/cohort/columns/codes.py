@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -117,7 +118,7 @@ def without_unknown(cells: Cells, notes: list[str]) -> Cells:
     )
     place = np.where(unknown, -1, np.cumsum(np.logical_not(unknown)) - 1)
     texts = [text for text, gone in zip(cells.texts, unknown, strict=True) if not gone]
-    return Cells(cells.name, texts, np.append(place, -1)[cells.codes])
+    return replace(cells, texts=texts, codes=np.append(place, -1)[cells.codes])
 
 
 def suspect_codes(values: Floats) -> list[float]:

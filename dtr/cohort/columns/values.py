@@ -84,9 +84,7 @@ def read_covariate(
     return _categories(cells, notes)
 
 
-def finite(
-    name: str, values: Floats, notes: list[str], row: Callable[[int], int] = lambda k: k + 1
-) -> Floats:
+def finite(name: str, values: Floats, notes: list[str], row: Callable[[int], int]) -> Floats:
     """The values without infinities. Those that look like codes for unknown are pointed out."""
     infinite = np.abs(values) > HUGE
     if infinite.any():

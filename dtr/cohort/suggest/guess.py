@@ -12,6 +12,7 @@ from pandas.api import types
 from dtr.arrays import Floats
 from dtr.cohort.columns.arms import guess_treated
 from dtr.cohort.columns.codes import canonical
+from dtr.cohort.columns.ordered import looks_ordered
 from dtr.cohort.suggest import role_names as named
 from dtr.cohort.suggest.recorded_later import filled_only_for
 from dtr.cohort.suggest.role_names import lower_is_better
@@ -208,7 +209,10 @@ def _outcome(
     usable = [
         name
         for name in columns
-        if sample.numeric(name) or sample.distinct[name] == 2 or name in sample.table.value_codes
+        if sample.numeric(name)
+        or sample.distinct[name] == 2
+        or name in sample.table.value_codes
+        or (named.outcome_rank(name) and looks_ordered(sample.table, name))
     ]
     found = _best(usable, named.outcome_rank)
     stated = [name for name in found if named.outcome_rank(name) == 3]
