@@ -4,6 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from dtr.regime import stages
+
+DEFAULT_REPEATS = stages.MOST_REPEATS
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -28,3 +32,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "browser" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """A quick test gets one split of the patients, unless it asks for more. A slow one gets the
+    default budget, as a user does."""
+    stages.MOST_REPEATS = DEFAULT_REPEATS if item.get_closest_marker("slow") else 1
