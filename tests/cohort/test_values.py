@@ -90,3 +90,9 @@ def test_dates_that_patients_share_are_no_person(form):
     assert cohort.possible_clusters == ()
     codes = [f"P{k:04}" for k in range(150)]
     assert dtr.Cohort.from_table(*one_step(entered=codes)).possible_clusters[0].pressing
+
+
+def test_dates_in_an_unknown_language_are_not_a_category_for_rules_to_split_on():
+    months = [f"{month}-{year}" for month in ("sty", "lut", "kwi", "cze") for year in range(91, 96)]
+    cohort = dtr.Cohort.from_table(*one_step(ENTRYDATE=months, ward=months))
+    assert list(cohort.schema.variables) == ["ward"]

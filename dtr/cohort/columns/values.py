@@ -14,7 +14,7 @@ from dtr.cohort.histories import Values
 from dtr.cohort.schema import Variable
 from dtr.errors import DataError, Note
 from dtr.tables.cells import Cells, read_numbers
-from dtr.tables.names import natural, quoted
+from dtr.tables.names import natural, quoted, words_of
 from dtr.tables.table import Table
 
 HUGE = 1e100  # beyond this, squares overflow
@@ -53,7 +53,7 @@ def read_covariate(
     column = table[name]
     if known is not None:
         as_category = bool(known.levels)
-    if known is None and not as_category and table.holds_dates(name):
+    if known is None and not as_category and _dated(table, name):
         notes.append(
             Note(
                 f"{quoted([name])} holds dates, so no rule reads it. To use it in a rule, turn it "
@@ -82,6 +82,16 @@ def read_covariate(
             notes += numbers.notes
             return finite(name, values, notes, table.row)
     return _categories(cells, notes)
+
+
+def _dated(table: Table, name: str) -> bool:
+    """Months in a language that we cannot read would otherwise be taken for categories."""
+    if table.holds_dates(name):
+        return True
+    if is_number(table[name]) or not "".join(words_of(name)).endswith(("date", "datum")):
+        return False
+    texts = table.cells(name).texts
+    return len(texts) > 12 and all(re.search(r"\d", text) for text in texts)
 
 
 def finite(name: str, values: Floats, notes: list[str], row: Callable[[int], int]) -> Floats:
