@@ -8,7 +8,7 @@ from dtr.version import VERSION
 
 EXPORTS = (
     "sentences", "card", "csv", "xlsx", "json", "schema", "sql", "python", "dot", "svg", "report",
-    "recommendations", "inputs", "calculator", "png", "docx",
+    "recommendations", "inputs", "calculator", "png", "docx", "figures",
 )  # fmt: skip
 
 

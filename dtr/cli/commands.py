@@ -11,12 +11,16 @@ from dtr.cli.output import deliver, progress, say, show, tell
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.histories import Histories
 from dtr.errors import DataError
+from dtr.evaluation.describe.crude import crude_outcomes
 from dtr.evaluation.explore.runner import Workers
 from dtr.evaluation.explore.study import Plan, run_study
-from dtr.export import formats, sheets
+from dtr.export import formats, notices, sheets
 from dtr.present.data import cohort as cohort_view
+from dtr.present.data import estimand
+from dtr.present.data.crude import crude_caption, crude_table
+from dtr.present.data.flow import flow_table
+from dtr.present.data.table_one import baseline_caption, baseline_table
 from dtr.present.results import study as study_view
-from dtr.present.rules.rules import overall_caution
 from dtr.present.style import words
 from dtr.regime.regime import Regime
 from dtr.simulation.catalogue import SCENARIOS
@@ -38,8 +42,14 @@ def simulate(args: argparse.Namespace) -> None:
 def check(args: argparse.Namespace) -> None:
     cohort = inputs.cohort_of(args)
     say(cohort_view.headline(cohort))
-    for table in (cohort_view.flow, cohort_view.steps, cohort_view.variables):
+    say(estimand.sentence(cohort))
+    for table in (flow_table, cohort_view.steps, cohort_view.variables):
         show(table(cohort))
+    if args.table_one:
+        with progress() as work:
+            found = Analysis(cohort).under(work).baseline()
+        show(baseline_table(found), baseline_caption(found))
+        show(crude_table(crude_outcomes(cohort), cohort.schema), crude_caption(cohort.schema))
     say("", *(f"Possible leak: {flag.message}" for flag in cohort.flags))
     say("No test finds every leak: confirm that each baseline variable was known before step 1.")
     say(f"Data digest: {cohort.digest}")
@@ -53,20 +63,18 @@ def fit(args: argparse.Namespace) -> None:
     cohort, settings = inputs.cohort_and_settings(args)
     with progress(args.threads) as work:
         regime = Analysis(cohort, settings).under(work).regime
+        sentences = formats.to_sentences(regime)  # with the verdict, which takes the longest
     if args.out:
         regime.save(args.out)
-    say(*formats.to_sentences(regime).splitlines())
+    say(*sentences.splitlines())
 
 
 def _patients(args: argparse.Namespace, regime: Regime) -> Histories:
     tables = inputs.tables_of(args)
     notes = reading_notes(tables)
     histories = regime.read(tables, notes)
-    notes += [words.SIMULATED] * regime.simulated
-    tell(
-        "Note",
-        dict.fromkeys(filter(None, [*notes, overall_caution(regime), words.notice(regime.schema)])),
-    )
+    notes += [*regime.questioned(histories), *[words.SIMULATED] * regime.simulated]
+    tell("Note", dict.fromkeys([*notes, *notices.verdict(regime)[1], words.notice(regime.schema)]))
     return histories
 
 
@@ -81,11 +89,12 @@ def export(args: argparse.Namespace) -> None:
     if args.format in formats.BINARY and not args.out and sys.stdout.isatty():
         raise DataError(f"The format {args.format} cannot be printed. Name a file with --out.")
     with progress() as work:
-        if args.file and args.format in formats.FOR_PATIENTS:
+        if args.file and args.format in ("recommendations", "inputs"):
             data = _patients(args, regime)
-        elif args.file and args.format in ("report", "docx"):
+        elif args.file and args.format in formats.OF_THE_STUDY:
             data = inputs.cohort_of(args, regime.layout)
-        content = formats.to_bytes(regime, args.format, step=args.step, data=data, work=work)
+        options = {"step": args.step, "dialect": args.dialect}
+        content = formats.to_bytes(regime, args.format, data=data, work=work, **options)
     deliver(content, args.out)
 
 

@@ -1,65 +1,119 @@
 """`dtr compare`: the verdict and whatever else was asked for, as text or as JSON."""
 
 import argparse
-import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from dtr.analysis.analysis import Analysis, Sharing
+import pandas as pd
+
+from dtr.analysis.analysis import Analysis
+from dtr.analysis.rivals import Sharing
 from dtr.cli import inputs
-from dtr.cli.output import progress, say, show
+from dtr.cli.output import deliver, print_json, progress, say, show, tell
+from dtr.cohort.layout import Long, Survival, Wide
 from dtr.cohort.schema import Schema
+from dtr.errors import DataError
 from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.explore.trial_size import TrialSize
 from dtr.evaluation.value.curves import Curves
 from dtr.evaluation.value.fixed import Key
-from dtr.present.results import checks, comparison, drivers, fixed
+from dtr.export.report.report import report_of
+from dtr.present.results import (
+    checks,
+    comparison,
+    confounding,
+    drivers,
+    fixed,
+    next_steps,
+    outcomes,
+    subgroups,
+)
 from dtr.present.style import words
+from dtr.regime.settings import Settings
+from dtr.storage.studies import study_from_json
+from dtr.tables.limits import DEFAULT_LIMITS
+from dtr.tables.reader import read_bytes
 
 
 @dataclass(frozen=True)
 class Found:
+    """The comparison, and each further answer that was asked for."""
+
     result: Comparison
     findings: list[checks.Finding] | None
     drivers: list[dict[str, Any]] | None
     curves: Curves | None
     sharing: Sharing | None
+    subgroups: pd.DataFrame | None
+    trial: TrialSize | None
 
 
 def compare(args: argparse.Namespace) -> None:
-    analysis = Analysis(*inputs.cohort_and_settings(args))
+    analysis = _saved_study(args) if args.study else Analysis(*inputs.cohort_and_settings(args))
     schema = analysis.cohort.schema
     with progress(args.threads) as work:
         analysis = analysis.under(work)
         # These two may be refused, which is best done before the rest is computed.
         curves = analysis.curves() if args.curves else None
         sharing = analysis.sharing() if args.sharing else None
+        names = args.subgroups and inputs.split(args.subgroups, schema.variables)
+        groups = None if names is None else analysis.subgroups(names)
         result = analysis.compare(fixed=args.fixed or not args.json)
         findings = list(checks.findings(result, schema, analysis.settings).values())
         driving = _drivers(analysis) if args.drivers else None
-    found = Found(result, findings if args.checks else None, driving, curves, sharing)
+        trial = analysis.trial_size()
+        if args.report:
+            form = "docx" if args.report.casefold().endswith(".docx") else "report"
+            deliver(report_of(analysis, subgroups=names or ()).to_bytes(form), args.report)
+    if args.save_study:
+        analysis.save(args.save_study, analysis.protocols)
+    found = Found(
+        result, findings if args.checks else None, driving, curves, sharing, groups, trial
+    )
     if args.json:
-        print(json.dumps(_document(found, schema), indent=2))
+        print_json(_document(found, schema))
     else:
         _print(found, schema)
 
 
+def _saved_study(args: argparse.Namespace) -> Analysis:
+    study = study_from_json(read_bytes(args.study, DEFAULT_LIMITS))
+    flags = [*inputs.given(args, Settings), *inputs.given(args, Long), *inputs.given(args, Wide)]
+    flags += ["layout"] * bool(args.layout) + ["lower_is_better"] * bool(args.lower_is_better)
+    if flags := [*flags, *inputs.given(args, Survival)]:
+        raise DataError(
+            "A saved study has its own layout and settings. Remove "
+            f"--{flags[0].replace('_', '-')}, or leave out --study."
+        )
+    cohort = inputs.cohort_of(args, study.layout)
+    tell("Note", study.changes(cohort))
+    return Analysis.of(study, cohort)
+
+
 def _fields(result: Comparison, schema: Schema) -> dict[str, Any]:
     """A comparison's public fields, for JSON."""
-    document = asdict(result, dict_factory=lambda pairs: {k: v for k, v in pairs if k != "plan"})
+    own = replace(result, others={})
+    document = asdict(own, dict_factory=lambda pairs: {k: v for k, v in pairs if k != "plan"})
     del document["checks"], document["comparable"]
+    document["others"] = {name: _fields(other, schema) for name, other in result.others.items()}
     if result.fixed is not None:
         document["fixed"] = {
             _key(key): {"name": fixed.plan_name(other.plan, schema), **document["fixed"][key]}
             for key, other in result.fixed.items()
         }
-    return document | {"tone": result.tone, "cautions": result.cautions}
+    return document | {"tone": result.tone, "cautions": result.cautions, "harms": result.harms}
 
 
 def _print_comparison(result: Comparison, schema: Schema) -> None:
-    verdict = [comparison.verdict(result, schema), *comparison.reservations(result)]
+    verdict = [comparison.verdict(result, schema), *comparison.remarks(result, schema)]
     average = fixed.contrast(result, schema)
     say(*([average, *verdict] if schema.randomised else [*verdict, average]))
     say(fixed.against_fixed(result, schema))
+    if fixed.has_arms(result, schema):
+        show(outcomes.outcomes_table(result, schema))
+        say(outcomes.whom(result, schema), confounding.adjustment_sentence(result, schema))
+    if levels := outcomes.levels_chart(result, schema):
+        show(levels.table, levels.description)
     if result.comparable:
         show(comparison.outcome_chart(result, schema).table)
         say(fixed.scope(result, schema))
@@ -90,6 +144,9 @@ def _document(found: Found, schema: Schema) -> dict[str, Any]:
             "by_step": _fields(found.sharing.by_step, schema),
             "advantage": asdict(found.sharing.advantage),
         }
+    if found.subgroups is not None:
+        document["subgroups"] = found.subgroups.to_dict("records")
+    document["trial_size"] = found.trial and asdict(found.trial)
     return document | {"notice": words.notice(schema)}
 
 
@@ -103,6 +160,11 @@ def _print(found: Found, schema: Schema) -> None:
             fixed.sharing_table(found.sharing, schema),
             fixed.sharing_sentence(found.sharing, schema),
         )
+    if found.subgroups is not None:
+        plot = subgroups.forest_plot(found.subgroups, found.result.contrast, schema)
+        show(plot.table, subgroups.lead(found.subgroups, schema))
+    if found.trial:
+        say("", next_steps.trial_sentence(found.trial, schema))
     for finding in found.findings or ():
         say("", finding.question, finding.verdict, f"Next: {finding.next_step}")
     for one in found.drivers or ():

@@ -1,13 +1,11 @@
 """`dtr evaluate`."""
 
 import argparse
-import json
-from dataclasses import replace
 from typing import Any
 
 from dtr.analysis.analysis import Analysis
 from dtr.cli import inputs
-from dtr.cli.output import progress, say, show
+from dtr.cli.output import print_json, progress, say, show
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.schema import Schema
 from dtr.errors import DataError
@@ -15,7 +13,6 @@ from dtr.evaluation import given
 from dtr.present.results import comparison, protocols
 from dtr.present.style import words
 from dtr.protocol.protocol import Protocol
-from dtr.protocol.tree import as_regime
 from dtr.regime.regime import Regime
 from dtr.storage.protocols import read_policy
 from dtr.tables.limits import DEFAULT_LIMITS
@@ -34,11 +31,9 @@ def evaluate(args: argparse.Namespace) -> None:
         analysis = Analysis(cohort, settings).under(work)
         result = analysis.evaluate(policy, against, columns=columns)
         if args.out and isinstance(policy, Protocol):
-            as_regime(policy, cohort, settings, replace(analysis.work, progress=None)).save(
-                args.out
-            )
+            analysis.as_regime(policy).save(args.out)
     if args.json:
-        print(json.dumps(_document(result, cohort.schema), indent=2))
+        print_json(_document(result, cohort.schema))
     else:
         _describe(result, policy, cohort, args.against)
 
@@ -72,6 +67,7 @@ def _document(result: given.Evaluation, schema: Schema) -> dict[str, Any]:
         **{name: vars(estimate) for name, estimate in estimates.items()},
         "by_step": [vars(estimate) for estimate in result.by_step],
         "cautions": result.cautions,
+        "others": {name: vars(other.estimate) for name, other in result.others.items()},
         "notice": words.notice(schema),
     }
 
@@ -82,7 +78,7 @@ def _describe(
     schema = cohort.schema
     if isinstance(policy, Protocol):
         say(*protocols.sentences(policy, cohort), "")
-    say(comparison.verdict(result, schema, learned=False), *comparison.reservations(result))
+    say(comparison.verdict(result, schema, learned=False), *comparison.remarks(result, schema))
     say(protocols.reach(result))
     if result.reason is None:
         if result.advantage:

@@ -1,5 +1,6 @@
 """What the commands print."""
 
+import json
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -37,6 +38,11 @@ def show(table: pd.DataFrame, title: str | None = None) -> None:
     say("", *([title, ""] if title else []))
     for row in rows:
         print("| " + " | ".join(map(str.ljust, row, widths)) + " |")
+
+
+def print_json(document: object) -> None:
+    """JSON has no word for an infinite or a missing number, so each is null."""
+    print(json.dumps(json.loads(json.dumps(document), parse_constant=lambda _: None), indent=2))
 
 
 def deliver(content: bytes, path: str | None) -> None:
