@@ -37,7 +37,7 @@ def harmful():
     )
     table["hr"], table["sbp"] = random.integers(60, 140, n), random.integers(70, 160, n)
     table["drug"] = random.integers(0, 2, n)
-    effect = np.where(table["hr"] / table["sbp"] > 0.9, 2, -2)
+    effect = np.where(table["hr"] / table["sbp"] > 0.65, 2, -2)
     table["score"] = table["drug"] * effect + random.normal(size=n)
     for name, chance in (("bleed", 0.05 + 0.2 * table["drug"]), ("fracture", 0.2)):
         table[name] = (random.random(n) < chance).astype(int)

@@ -91,7 +91,14 @@ def test_every_form_gives_every_patient_the_same_advice(kind):
     check_everything(**kind)
 
 
-@pytest.mark.parametrize("kind", EACH_KIND, ids=str)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param(kind, marks=[pytest.mark.slow] * (k in (2, 3, 6, 8)))
+        for k, kind in enumerate(EACH_KIND)
+    ],
+    ids=str,
+)
 def test_each_kind_of_rule_agrees_where_it_gives_varied_advice(kind):
     expected = check_everything(**kind)
     assert None in expected and len(set(expected)) > 2

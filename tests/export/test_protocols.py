@@ -1,7 +1,10 @@
+import pytest
+
 import dtr
 from dtr.cohort.cohort import build_cohort
 from dtr.export.formats import FORMATS
 from dtr.protocol.tree import as_regime
+from dtr.storage.protocols import protocol_from_json
 from dtr.work import Work
 from tests.samples import LONG, long_table
 
@@ -17,3 +20,14 @@ def test_a_protocols_exports_have_its_thresholds_as_typed_and_do_not_call_it_lea
     for phrase in ("lactate is above 2.1", "age is 65", "protocol leaves it open"):
         assert phrase in texts["sentences"]
     assert "<= 2.1" in texts["sql"] and "<= 2.1" in texts["python"]
+
+
+def test_another_of_our_files_is_named_for_what_it_is(harmful):
+    for content, named in (
+        (harmful.regime.to_bytes(), "as a saved regime"),
+        (harmful.regime.export("json"), "rules exported for other software"),
+        (harmful.regime.layout.to_json(), "a layout"),
+        (harmful.to_study(), "a saved study"),
+    ):
+        with pytest.raises(dtr.DataError, match=named):
+            protocol_from_json(content)

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import NullLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import NullLocator, StrMethodFormatter
 from matplotlib.transforms import blended_transform_factory
 
 from dtr.export.figures.canvas import PIXEL, drawn
@@ -22,7 +22,7 @@ from dtr.present.style.charts import Chart, Plotly
 
 WIDTH = 680  # pixels: the text width of an A4 page
 _DASHES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-.", "longdash": (0, (8, 3))}
-_SYMBOLS = {"circle": "o", "square": "s", "diamond": "D", "x": "x", "triangle": "^"}
+_SYMBOLS = {"circle": "o", "square": "s", "diamond": "D", "x": "x", "triangle": "^", "line": "|"}
 _SIDES = {"middle": "center", "auto": "center"}
 
 
@@ -98,8 +98,13 @@ def _scatter(axes: Axes, trace: Plotly) -> Any:
             (_numbers(marker.get("size", 6)) * PIXEL) ** 2,
         )
         inside = colours.PAPER if symbol.endswith("open") else colour
-        shape = _SYMBOLS[symbol.split("-")[0]]
-        marks.append(axes.scatter(x, y, area, marker=shape, fc=inside, ec=colour, zorder=3))
+        shape = _SYMBOLS.get(symbol.split("-")[0], "o")
+        paints = {"c": colour} if shape in "|x" else {"fc": inside, "ec": colour}
+        marks.append(axes.scatter(x, y, area, marker=shape, zorder=3, **paints))
+    for k, label in enumerate(trace["text"] if "text" in mode else ()):
+        down, across = np.resize(trace.get("textposition", "top center"), len(x))[k].split()
+        note = {"x": x[k], "y": y[k], "text": label, "yshift": -16 if down == "bottom" else 14}
+        _annotate(axes, note | {"xanchor": {"left": "right", "right": "left"}.get(across, across)})
     return tuple(marks)
 
 
@@ -184,7 +189,7 @@ def _axis(axes: Axes, name: str, spec: Plotly) -> None:
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axis.set_minor_locator(NullLocator())
     if spec.get("tickformat", "").endswith("%"):
-        axis.set_major_formatter(PercentFormatter(1))
+        axis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%")
     if "tickvals" in spec:
         axis.set_ticks(spec["tickvals"], [*map(_text, spec.get("ticktext", spec["tickvals"]))])
     if "range" in spec:

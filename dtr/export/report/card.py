@@ -33,8 +33,10 @@ def styles(*names: str) -> str:
 def running_foot(regime: Regime) -> str:
     """A style that puts the verdict at the foot of every printed page, as pages get parted."""
     found = regime.assessment.verdict if regime.assessment else "not tested"
+    if regime.assessment and found == "better" and regime.assessment.tone != "good":
+        found += ", with the harms or reservations on page one"
     text = f"{words.SIMULATED * regime.simulated} Verdict against observed care: {found}."
-    return f'@page {{ @bottom-left {{ content: "{re.sub("[^A-Za-z :.]", "", text)}"; }} }}'
+    return f'@page {{ @bottom-left {{ content: "{re.sub("[^A-Za-z :.,]", "", text)}"; }} }}'
 
 
 def verdict_box(regime: Regime) -> str:

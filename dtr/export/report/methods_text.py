@@ -1,4 +1,4 @@
-"""A methods paragraph for a paper, true of the analysis that was run."""
+"""A methods section for a paper, true of the analysis that was run."""
 
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.columns.options import option_of
@@ -6,19 +6,22 @@ from dtr.present.style import words
 from dtr.protocol.tree import typed_trees
 from dtr.regime.methods import METHODS
 from dtr.regime.regime import Regime
+from dtr.regime.settings import Settings
+from dtr.regime.stages import repeats_for
 from dtr.version import VERSION
 
 
-def methods_paragraph(regime: Regime, cohort: Cohort | None) -> str:
-    """Without the cohort there was no comparison, so none is described."""
-    text = [*_learning(regime, cohort), *_advice(regime)]
+def methods_paragraphs(regime: Regime, cohort: Cohort | None) -> list[str]:
+    """On learning, on advising and on judging. Without the cohort, judging is not described."""
+    learning, advising = _learning(regime, cohort), _advice(regime)
     if regime.reader > 1:  # the first release adjusted in another way
-        text[2:2] = _adjustment(regime)
-    if cohort:
-        text += _judging(cohort)
+        learning += _adjustment(regime, cohort)
+    if regime.reader > 2:  # and the second had no guards
+        advising[-1:-1] = _guards(regime)
+    judging = _judging(cohort, regime.settings) if cohort else []
     if not regime.schema.randomised:
-        text.append("The analysis assumes no unmeasured confounding.")
-    return " ".join(text)
+        judging.append("The estimates assume no unmeasured confounding.")
+    return [" ".join(part).strip() for part in (learning, advising, judging)]
 
 
 def _learning(regime: Regime, cohort: Cohort | None) -> list[str]:
@@ -50,16 +53,38 @@ def _learning(regime: Regime, cohort: Cohort | None) -> list[str]:
     return text
 
 
-def _adjustment(regime: Regime) -> list[str]:
+def _adjustment(regime: Regime, cohort: Cohort | None) -> list[str]:
     if regime.settings.as_published and METHODS[regime.settings.method].linear:
         return ["Propensities came from penalised logistic regression on the same history."]
     stacked = (
         "cross-fitted in five folds on the recent history and summaries of the whole past, by "
         "gradient boosting from a linear fit, stacked with a tree-only model where that fell short."
     )
+    text = [f"Propensity and outcome models were {stacked}"]
     if regime.schema.randomised:
-        return [f"Propensities were the shares in each arm. Outcome models were {stacked}"]
-    return [f"Propensity and outcome models were {stacked}"]
+        text = [f"Propensities were the shares in each arm. Outcome models were {stacked}"]
+    if cohort and (unread := [*cohort.context, *cohort.groupings]):
+        text.append(f"They also adjusted for these, which no rule reads: {words.listed(unread)}.")
+    return text
+
+
+def _guards(regime: Regime) -> list[str]:
+    settings, schema, text = regime.settings, regime.schema, []
+    weights = {name: weight for name, weight in settings.trade_off.items() if weight}
+    if weights:
+        each = words.listed([f"{weight:g} times {name}" for name, weight in weights.items()])
+        text.append(f"Rules were learned for the first outcome plus {each}, all turned alike.")
+    if not settings.evidence:
+        return text
+    text.append(
+        "The number of steps and groups was allowed for by the method of Benjamini and Hochberg."
+    )
+    if assumed := settings.severity(schema):
+        text.append(
+            f"Advice had to stay clear after its effect was moved a further {assumed:g} times as "
+            "far as adjustment had moved it (proportional selection; Oster, 2019)."
+        )
+    return [*text, "A finding that failed such a test was reported as a signal to test."]
 
 
 def _advice(regime: Regime) -> list[str]:
@@ -85,15 +110,17 @@ def _advice(regime: Regime) -> list[str]:
             f"Advice needed two options whose probability by logistic regression was at least "
             f"{limit:g}{' times 2 over the number of options' * (schema.n_options > 2)}{rare}."
         )
-    return [*text, "Other decisions were left to usual care."] if text else []
+    return [*text, "Other decisions were left to usual care." * bool(text)]
 
 
-def _judging(cohort: Cohort) -> list[str]:
+def _judging(cohort: Cohort, settings: Settings) -> list[str]:
     text = []
     if cohort.follow_up is not None:
         mean = cohort.schema.outcome.kind == "mean"
         what = "restricted mean survival time" if mean else "survival at the horizon"
         text.append(f"The outcome was {what}.")
+    if cohort.schema.outcome.kind == "ordered":
+        text.append("The ordered outcome was scored by its ranks among all patients.")
     if not cohort.followed.all():
         text.append(
             "Censoring was handled by augmented inverse probability weighting, with a Cox model "
@@ -110,6 +137,13 @@ def _judging(cohort: Cohort) -> list[str]:
         "Because the folds share training data, its standard error was "
         "widened by up to √2, the more so the weaker the signal."
     )
+    if (repeats := repeats_for(cohort, settings)) > 1:
+        text.append(
+            f"The patients were split {repeats} times over; scores were averaged, and the variance "
+            "between splits was added (Chernozhukov et al., 2018)."
+        )
+    if cohort.schema.others:
+        text.append("Further outcomes were estimated in the same way, under the same advice.")
     if cohort.cluster is not None:
         text.append(
             f"Folds kept each {cohort.layout.cluster} whole, and standard errors were clustered by "

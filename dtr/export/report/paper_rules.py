@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from dtr.present.rules import coverage, rules
+from dtr.present.rules import coverage, rules, signals
 from dtr.present.rules.conditions import rule_tree
 from dtr.present.rules.leaves import USUAL_CARE
 from dtr.present.rules.sentences import UNCOVERED, Sentence, key_to_verbs, sentences
 from dtr.present.style import words
-from dtr.regime.regime import Regime
+from dtr.regime.regime import SIGNALS, Regime
 from dtr.regime.rule import Rule
 
 HOW_TO_READ = "Follow the first line that fits the patient."
@@ -43,8 +43,15 @@ def _paper_rule(regime: Regime, rule: Rule, index: int) -> PaperRule:
     advises = tree is None or any(sentence.option is not None for sentence in own)
     exclusions = coverage.exclusions(readable, schema, checklist) if advises else []
     tables, notes = [], [key_to_verbs(tree)] if tree else []
+    if tree and not tree.children(0):  # its one line has the figures
+        lead = lead.partition(". ")[0].rstrip(".") + "."
     if tree is None:
         lead += f" {_NEEDS_A_COMPUTER}" * bool(rule.gate.confidence)
+        notes += [
+            f"Where it favours {words.option_name(schema, sign.option)}, it may be only a signal "
+            f"to test, and so usual care: {SIGNALS[sign.signal]}."
+            for sign in signals.signals(regime, rule)
+        ]
         tables.append(("The formula:", rules.coefficient_table(regime, rule)))
     elif checklist and (checklist.lines or checklist.agreement < 1):
         notes.insert(0, coverage.agreement_sentence(checklist))

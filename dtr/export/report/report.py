@@ -13,8 +13,9 @@ from dtr.export import notices
 from dtr.export.report import sections, target_trial, writers
 from dtr.export.report.blocks import Block, Figure, Heading, Lines, Table, Text, Verdict
 from dtr.export.report.card import page, running_foot, styles
-from dtr.export.report.methods_text import methods_paragraph
+from dtr.export.report.methods_text import methods_paragraphs
 from dtr.export.report.paper_rules import HOW_TO_READ, paper_rules
+from dtr.present.data import estimand
 from dtr.present.results import checks
 from dtr.present.rules import rules
 from dtr.present.rules.conditions import rule_tree
@@ -137,7 +138,9 @@ def _summary(regime: Regime) -> Iterator[Block]:
 
 def _question(regime: Regime, cohort: Cohort | None) -> Iterator[Block]:
     yield Heading("The question" if regime.schema.randomised else "The trial that this imitates")
-    yield Table(target_trial.protocol_table(regime))
+    yield Table(target_trial.protocol_table(regime, cohort))
+    if cohort and cohort.n_steps > 1:
+        yield Figure(estimand.timeline(cohort))
 
 
 def _rules(regime: Regime) -> Iterator[Block]:
@@ -167,11 +170,10 @@ def _ending(regime: Regime, cohort: Cohort | None, variants: int | None) -> Iter
     )
     yield Table(checks.assumptions(regime.schema))
     yield Heading("Methods")
-    yield Text(methods_paragraph(regime, cohort))
+    yield from map(Text, methods_paragraphs(regime, cohort))
     yield Text(_SOURCE, "quiet")
-    if not regime.schema.randomised:
-        yield from (Heading("For the authors to add"), Text(target_trial.TARGET))
-        yield Table(target_trial.for_the_authors())
+    yield from (Heading("For the authors to add"), Text(target_trial.TARGET))
+    yield Table(target_trial.for_the_authors(regime.schema))
     yield Heading("To repeat this analysis")
     made = [("Version", f"dtr {VERSION}"), ("Digest of the data (SHA-256)", regime.digest)]
     derived = [(f"Derived: {name}", text) for name, text in regime.schema.derived.items()]

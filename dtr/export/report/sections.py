@@ -68,7 +68,6 @@ def results(analysis: Analysis, result: Comparison) -> Iterator[Block]:
         yield Text(fixed.scope(result, schema), "quiet")
     if estimated and schema.n_steps > 1:
         yield Figure(comparison.gain_by_step(result, schema), "The gain at each step")
-    if estimated:
         yield Figure(comparison.differences(result, schema))
 
 
@@ -138,7 +137,10 @@ def checked(analysis: Analysis, result: Comparison) -> Iterator[Block]:
     yield Heading("Checks")
     for name, finding in checks.findings(result, schema, settings).items():
         yield Heading(finding.question, 3)
-        yield Text(f"{finding.verdict} Next: {finding.next_step}", finding.level)
+        advice = f" Next: {finding.next_step}" * (finding.level == "caution")
+        yield Text(finding.verdict + advice, finding.level)
+        if name == "balance" and schema.n_steps == 1:
+            continue  # it was drawn beside Table 1
         if chart := picture(name, result, schema, settings, shown):
             which = ""
             if shown and name in ("overlap", "balance") and len(result.checks.overlap) > 1:

@@ -2,7 +2,9 @@
 
 import pandas as pd
 
+from dtr.cohort.cohort import Cohort
 from dtr.cohort.schema import Outcome, Schema
+from dtr.present.data import estimand
 from dtr.present.style import words
 from dtr.regime.regime import Regime
 
@@ -26,11 +28,18 @@ _FOR_THE_AUTHORS = {
     "Access": "Where the data, the plan and the saved study can be had.",
     "Funding and interests": "Who paid and what part they played, and each author's interests.",
 }
+_OF_A_TRIAL = {
+    "Background": "What is known already, and why the trial was analysed again.",
+    "Choice of variables": "How patients were randomised, and that every variable here was "
+    "measured before that.",
+    "Interpretation": "How the findings sit with other evidence, and to whom they apply.",
+}
 
 
-def for_the_authors() -> pd.DataFrame:
+def for_the_authors(schema: Schema) -> pd.DataFrame:
     """In our own words, not the checklist's."""
-    return pd.DataFrame(_FOR_THE_AUTHORS.items(), columns=["Item", "What to say"])
+    items = _FOR_THE_AUTHORS | (_OF_A_TRIAL if schema.randomised else {})
+    return pd.DataFrame(items.items(), columns=["Item", "What to say"])
 
 
 def _options(schema: Schema) -> list[str]:
@@ -63,7 +72,7 @@ def _outcomes(schema: Schema) -> str:
     return text
 
 
-def protocol_table(regime: Regime) -> pd.DataFrame:
+def protocol_table(regime: Regime, cohort: Cohort | None) -> pd.DataFrame:
     """A row for each part of a trial's protocol."""
     schema, layout, names = regime.schema, regime.layout, _options(regime.schema)
     criteria = "; ".join(schema.criteria)
@@ -90,7 +99,7 @@ def protocol_table(regime: Regime) -> pd.DataFrame:
         "Strategies": f"Rules that choose between {words.listed(names)}{when}, with usual care "
         "where they give no advice; against care as it was observed.",
         "Assignment": assignment,
-        "Time zero": "The first decision.",
+        "Time zero": estimand.sentence(cohort) if cohort else "Not known without the data.",
         "Follow-up": follow_up,
         "Outcomes": _outcomes(schema),
         "Contrast": contrast,
