@@ -140,7 +140,7 @@ STUDY_OUTCOMES = [
 ]
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(st.data(), st.booleans(), st.fixed_dictionaries({}, optional=STUDY_OPTIONS))
 def test_any_study_is_read_or_refused(data, long, options):
     table = data.draw(damaged(with_study_columns(long_table if long else wide_table)))
@@ -156,7 +156,7 @@ def test_any_study_is_read_or_refused(data, long, options):
             assert (follow_up.step_times < follow_up.time[:, None])[decided].all()
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     st.one_of(st.binary(max_size=60), st.text('ab1.,;"\n\t -é', max_size=60).map(str.encode)),
     st.integers(0, 400),

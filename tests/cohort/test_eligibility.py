@@ -299,6 +299,18 @@ def test_orders_that_were_never_given_are_mended_by_the_filter_on_offer(name, gi
     assert mended.digest == build_cohort([stays, measured, real], layout).digest
 
 
+def test_with_dated_decisions_a_criterion_sees_time_zero_and_equals_deleting_the_patients():
+    stays, measured, doses = extract(VISITS)
+    stays = stays.assign(admitted=0)
+    log = doses[doses["drug"] == 1].assign(start=lambda t: t["day"] + 0.4)
+    tables = [stays, measured, log.assign(stop=log["start"] + 0.3)[["id", "start", "stop"]]]
+    layout = replace(LONG, treatment_log=["start", "stop"], window=2, time_zero="admitted")
+    cohort = cohort_of(tables, layout, eligible=["hr > 80", "admitted == 0"])
+    kept = VISITS.query("day == 0 and hr > 80")["id"]
+    assert cohort.digest == cohort_of([t[t["id"].isin(kept)] for t in tables], layout).digest
+    assert not of_kind(cohort, "future")
+
+
 def test_a_regimes_criteria_are_judged_on_another_cohorts_variables():
     derive = {"shock": "hr_0 / sbp_0"}
     trained = cohort_of(PATIENTS, WIDE, derive=derive, eligible=["shock < 1.5", "age > 17"]).schema

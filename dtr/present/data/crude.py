@@ -18,7 +18,8 @@ _DASHES = ("dash", "solid", "dot", "dashdot", "longdash")
 
 def crude_caption(schema: Schema) -> str:
     """What the figures are, and what they are not."""
-    text = "As observed, by first treatment, with 95% intervals. Nothing is adjusted"
+    later = ", whatever was given later" * (schema.n_steps > 1)
+    text = f"As observed, by first treatment{later}, with 95% intervals. Nothing is adjusted"
     if schema.randomised:
         return f"{text}."
     return f"{text}, so a difference may only show who was chosen for treatment."
