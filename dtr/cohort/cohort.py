@@ -209,7 +209,8 @@ def build_cohort(
     table, roles, levels = as_plain_columns(intake.table, intake.roles, notes)
     work.report(0.6, "Cutting the records into steps")
     if isinstance(roles, Long):
-        parsed = parse_long(table, roles, limits, notes, intake.joined and intake.joined.dated)
+        dated = intake.joined.dated if intake.joined else None
+        parsed = parse_long(table, roles, limits, notes, dated)
     else:
         parsed = parse_wide(table, roles, limits, notes)
     table, rows = parsed.table, parsed.rows

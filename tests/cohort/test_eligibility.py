@@ -200,8 +200,9 @@ def test_a_derived_column_is_known_when_its_last_part_is():
     np.testing.assert_array_equal(history(cohort, 2, "dose"), history(cohort, 2, "before"))
     np.testing.assert_allclose(history(cohort, 2, "shock"), PATIENTS.eval("hr_0 / sbp_0"))
     derive = {"rise": "hr_1 - hr_0", "cheat": "y + age", "given": "drug_1 * age"}
+    derive["fast"] = "hr_0 > 100"
     wide = cohort_of(PATIENTS, WIDE, derive=derive, baseline=["age", *derive])
-    assert wide.schema.blocks == (("age",), ("hr", "sbp"), ("hr", "rise", "sbp"))
+    assert wide.schema.blocks == (("age", "fast"), ("hr", "sbp"), ("hr", "rise", "sbp"))
     assert "'rise' is made from 'hr_1', which is known only later" in " ".join(wide.notes)
 
 

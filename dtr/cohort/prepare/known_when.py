@@ -117,30 +117,26 @@ class KnownWhen:
         }
 
     def _wide_roles(self, layout: Wide) -> dict[str, Any]:
-        covariates, homes = self._covariates(layout), self._homes(layout)
+        covariates, homes = self._covariates(layout) - {layout.started_at}, self._homes(layout)
         blocks: list[list[str]] = [[] for _ in range(len(layout.treatments) + 1)]
         moved = set()
         for listed, names in enumerate((layout.baseline, *layout.covariates)):
             for name in names:
-                behind = sorted(
-                    {name, *self.formulas.parts_of(name)}
-                    if name in covariates and name != layout.started_at
-                    else ()
-                )
-                last = max(behind, key=lambda own: homes.get(own, 0), default=name)
-                if seen := [own for own in behind if own in self.future]:
+                behind = sorted({name, *self.formulas.parts_of(name)})
+                last = max(behind, key=lambda own: homes.get(own, 0))
+                # Baseline and the first step are known at the same time.
+                stated = max(listed, 1) + (name in layout.after_treatment)
+                if name in covariates and (seen := [own for own in behind if own in self.future]):
                     self._note(f"{self._because(name, seen[0])}, so it is not a covariate.")
-                elif (name in layout.after_treatment and homes[name] >= homes.get(last, 0)) or (
-                    home := homes.get(last, 0) if behind else listed
-                ) <= listed:
+                elif name not in covariates or (home := homes.get(last, 0)) <= stated:
                     blocks[listed].append(name)
                 else:
                     moved.add(name)
                     use = "is not used" if home >= len(blocks) else f"counts from step {home}"
                     source = f"is made from {quoted([last])}, which " * (last != name)
                     self._note(f"{quoted([name])} {source}is known only later, so it {use}.")
-                    for block in blocks[home : home + 1]:
-                        block.append(name)
+                    if home < len(blocks):
+                        blocks[home].append(name)
         late = [name for name in layout.after_treatment if name not in moved]
         return {"baseline": blocks[0], "covariates": blocks[1:], "after_treatment": late}
 
