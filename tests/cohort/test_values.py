@@ -96,3 +96,12 @@ def test_dates_in_an_unknown_language_are_not_a_category_for_rules_to_split_on()
     months = [f"{month}-{year}" for month in ("sty", "lut", "kwi", "cze") for year in range(91, 96)]
     cohort = dtr.Cohort.from_table(*one_step(ENTRYDATE=months, ward=months))
     assert list(cohort.schema.variables) == ["ward"]
+
+
+def test_a_stray_full_stop_makes_no_category_in_training_or_in_a_new_patient():
+    table, layout = one_step(drug_class=["Statin", "Statin.", "Misc."])
+    cohort = dtr.Cohort.from_table(table, layout)
+    assert set(cohort.schema.variables["drug_class"].levels) == {"Statin", "Misc."}
+    with pytest.warns(dtr.DataWarning, match="without its full stop"):
+        advice = dtr.fit(cohort).recommend(table[1:2])
+    assert "never seen" not in advice["recommendation"][0]

@@ -1,7 +1,7 @@
 """A column as patients' ids, or as a covariate."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from dtr.cohort.schema import Variable
 from dtr.errors import DataError, Note
 from dtr.tables.cells import Cells, read_numbers
 from dtr.tables.names import natural, quoted, words_of
-from dtr.tables.table import Table
+from dtr.tables.table import TODAY, Table
 
 HUGE = 1e100  # beyond this, squares overflow
 
@@ -81,7 +81,27 @@ def read_covariate(
             values = numbers.demand(remedy)
             notes += numbers.notes
             return finite(name, values, notes, table.row)
+    if table.release >= TODAY:
+        cells = _without_stray_stops(cells, known.levels if known else None, notes)
     return _categories(cells, notes)
+
+
+def _without_stray_stops(cells: Cells, levels: Sequence[str] | None, notes: list[str]) -> Cells:
+    """Dropped where a category is spelled without it. `levels` are those of training."""
+    plain = {text.casefold() for text in (cells.texts if levels is None else levels)}
+    stray = [
+        text.endswith(".")
+        and text[:-1].casefold() in plain
+        and (levels is None or text.casefold() not in plain)
+        for text in cells.texts
+    ]
+    if not any(stray):
+        return cells
+    notes.append(
+        f"In {quoted([cells.name])}, {cells.example(stray)} is read without its full stop."
+    )
+    texts = [text[:-1] if own else text for text, own in zip(cells.texts, stray, strict=True)]
+    return replace(cells, texts=texts)
 
 
 def _dated(table: Table, name: str) -> bool:
@@ -121,12 +141,6 @@ def _categories(cells: Cells, notes: list[str]) -> pd.Categorical:
         notes.append(
             f"In {quoted([cells.name])}, spellings that differ only in case, such as "
             f"{cells.example(merged)}, count as one category."
-        )
-    dotted = [t.endswith(".") and t[:-1].casefold() in position for t in cells.texts]
-    if any(dotted):
-        notes.append(
-            f"In {quoted([cells.name])}, {cells.example(dotted)} differs from another category "
-            "only by its full stop. They are kept apart; if they are the same, correct the file."
         )
     codes = np.array([*(position[text.casefold()] for text in cells.texts), -1])[cells.codes]
     return pd.Categorical.from_codes(
