@@ -14,10 +14,11 @@ from dtr.export.formats import FORMATS
 from dtr.learners.effects import forest
 from dtr.present.results import study
 from dtr.regime import methods
+from tests import reference_page
 from tests.samples import LONG, long_table
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def run_examples(page):
@@ -38,7 +39,17 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 
 def test_the_library_and_command_line_examples_run():
-    assert len(run_examples("library.md")["advice"]) == 20_000
+    names = run_examples("library.md")
+    poor = names["table"]["egfr"] < 40
+    alone = names["analysis"].regime.recommend(names["table"])["treat"].fillna(False)
+    assert alone.mean() > 0.9 and names["result"].harms == ("bleed",)
+    assert names["advice"]["treat"].fillna(False)[poor].mean() < 0.05
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    text = reference_page.PAGE.read_text(encoding="utf-8")
+    assert text == reference_page.page(), "run: python -m tests.reference_page"
+    assert "|  |" not in text, "a public argument has no comment"
 
 
 def test_the_porting_example_runs():
