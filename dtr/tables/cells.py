@@ -265,7 +265,7 @@ def _read_numbers(cells: Cells, usual: Decimal | None) -> Numbers:
                 Argument("decimal", " (decimal)"),
                 ".",
                 kind="decimal mark",
-                remedies=[Remedy(f"1{m}234 is a little over 1", {"decimal": m}) for m in ".,"],
+                remedies=[Remedy(f"The decimal mark is as in 2{m}5", {"decimal": m}) for m in ".,"],
             )
         )
     mark = mark or "."

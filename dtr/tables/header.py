@@ -13,7 +13,7 @@ from dtr.tables.legacy import Reread, remember
 from dtr.tables.names import folded, quoted, tidy
 from dtr.tables.table import Table
 
-LOOK_AHEAD = 200
+LOOK_AHEAD = 200  # rows that are searched for the header; as many as `limits.MARGIN` allows
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*")
 _UNNAMED = re.compile(r"(Unnamed: \d+|\.\.\.\d+)?")
 

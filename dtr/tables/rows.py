@@ -51,8 +51,9 @@ class Sheet:
 
 def data_rows(sheet: Sheet, notes: list[str]) -> tuple[Bools, Sequence[str]]:
     """The rows that hold data, and the columns' labels if a row describes them."""
-    is_header = _rows_of(sheet, [name.strip() for name in sheet.header.names])
-    keep = ~(is_header | _rows_of(sheet, [""] * len(sheet.columns)))
+    first = sheet.columns[0].str.strip()
+    is_header = _rows_of(sheet, first, [name.strip() for name in sheet.header.names])
+    keep = ~(is_header | _rows_of(sheet, first, [""] * len(sheet.columns)))
     if is_header.any():
         notes.append(f"Skipped {int(is_header.sum())} repeats of the header among the rows.")
     labels = _skip_descriptions(sheet, keep, notes) or sheet.header.labels
@@ -60,9 +61,9 @@ def data_rows(sheet: Sheet, notes: list[str]) -> tuple[Bools, Sequence[str]]:
     return keep, labels
 
 
-def _rows_of(sheet: Sheet, texts: list[str]) -> Bools:
+def _rows_of(sheet: Sheet, first: pd.Series, texts: list[str]) -> Bools:
     """The rows that hold just these texts. The first column rules nearly all of them out."""
-    found = np.array(sheet.columns[0].str.strip() == texts[0], bool)
+    found = np.array(first == texts[0], bool)
     for column, text in zip(sheet.columns[1:], texts[1:], strict=True):
         if found.any():
             found[found] = column[found].str.strip() == text

@@ -26,7 +26,7 @@ from dtr.tables.table import Table
 from dtr.work import Work
 
 _NOT_A_QUANTITY = r"0[0-9]+|[0-9]{16,}"  # leading zeros, or more digits than a float keeps
-_EVIDENCE_ROWS = 2000
+_EVIDENCE_ROWS = 2000  # that are searched for the file's decimal mark
 
 
 def typed_table(
@@ -76,7 +76,7 @@ class _Typing:
         """A column's values, and what the first release made of it if that differs."""
         cells, column = Cells.of(name, column, self.numbered), column.reset_index(drop=True)
         typed, old = self._numbers(cells, notes)
-        blanks = column[cells.codes < 0].str.strip()
+        blanks = column.iloc[np.flatnonzero(cells.codes < 0)].str.strip()
         if typed is None:
             typed, self.texts[name] = _as_text(cells), cells
             if (sodium := blanks[blanks.isin(["NA", "na"])]).size and names_tests(

@@ -195,3 +195,16 @@ def test_tests_that_were_told_apart_are_known_again_alone_or_can_be_pooled():
     assert (
         "Glucose" in built([stays, labs, log], replace(LAYOUT, **pooling.changes)).schema.variables
     )
+
+
+def test_unrecognised_names_and_values_are_not_averaged_unasked():
+    tables = named(value="mittaus", tutkimus=("RR", "Paino"))
+    with pytest.raises(dtr.DataError, match="'mittaus' has very different values") as refusal:
+        built(tables)
+    cohorts = [built(tables, replace(LAYOUT, **own.changes)) for own in refusal.value.note.remedies]
+    assert [set(own.schema.variables) - {"age"} for own in cohorts] == [
+        {"RR", "Paino"},
+        {"mittaus"},
+    ]
+    tables[1]["mittaus"] %= 1000  # now they are repeats of one measurement
+    assert "mittaus" in built(tables).schema.variables

@@ -11,7 +11,7 @@ import pytest
 import dtr
 from dtr.tables.dates import looks_like_dates
 from dtr.tables.frames import tidy_table
-from dtr.tables.legacy import as_release_1
+from dtr.tables.legacy import as_released
 from dtr.tables.limits import Limits
 from dtr.tables.table import Table
 from tests.tables.workbooks import by_openpyxl, by_records, by_xlsxwriter, by_xlwt
@@ -23,7 +23,7 @@ WRITERS = pytest.mark.parametrize("write", [by_openpyxl, by_xlsxwriter, by_xlwt,
 
 
 def released(table):
-    return as_release_1(Table.of(table)).to_frame()
+    return as_released(Table.of(table), 1).to_frame()
 
 
 def stored(folder, kind, values, shown_as=None, **options):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -20,11 +21,12 @@ _NAME = re.compile(
     rf"({_ABOUT}|analyte|assay|component|concept|param|parameter|variable|var|marker|biomarker|"
     rf"labtest|vitalsign|metric|loinc|result)(concept)?"
     r"(name|label|id|code|cd|type|desc|description)?|name|label|key|code|description|"
-    r"(lb|vs|qs|eg)test(cd)?|(measurement|observation)sourcevalue"
+    r"(lb|vs|qs|eg)test(cd)?|(measurement|observation)sourcevalue|analyse|analyt|examen|prueba|"
+    r"exame|esame|bepaling|untersuchung|bezeichnung"
 )
 _VALUE = re.compile(
     rf"({_ABOUT}|result|numeric|ord)?(value|val|result|reading)(num|numeric|asnumber|quantity)?|"
-    r"aval|nvalnum|(lb|vs|qs|eg)(stresn|orres)|(mess)?wert|valeur|valor|waarde"
+    r"aval|nvalnum|(lb|vs|qs|eg)(stresn|orres)|(mess)?wert|valeur|valor|valore|waarde"
 )
 _UNIT = re.compile(
     rf"({_ABOUT}|value|result)?(units?|uom)(conceptid|cd)?|(lb|vs|eg)(stresu|orresu)|einheit"
@@ -40,6 +42,8 @@ _SPECIMEN = re.compile(
 _CODE = re.compile(
     rf"({_ABOUT}|component|concept|loinc|param|analyte)(concept)?(id|code|cd|num)|loinc|code"
 )
+_SAMPLE = 20_000  # rows, by which a table is judged
+_DISTINCT = 0.8  # of the rows have a time of their own, where only some results were repeated
 
 
 def _called(pattern: re.Pattern[str], columns: Sequence[str]) -> list[str]:
@@ -58,6 +62,38 @@ def recognise(table: Table, id_: str, free: Sequence[str]) -> tuple[str, ...]:
         if name != values[0] and len(cells.texts) <= len(table) / 2 and (kinds > 1).mean() > 0.5:
             return name, values[0]
     return ()
+
+
+def refuse_mixed(table: Table, columns: Sequence[str], at: Moments) -> None:
+    """Several numbers at one time, which another column tells apart, must not be averaged."""
+    some = slice(_SAMPLE)
+    occasion = np.unique(at.keys[some], return_inverse=True)[1]
+    if occasion.max() + 1 > _DISTINCT * len(occasion):
+        return
+    frame = table.frame.iloc[some]
+    for name, value in permutations(columns, 2):
+        kinds, values = frame[name], frame[value]
+        if not (is_number(values) and 1 < kinds.nunique() < min(values.nunique(), len(kinds) / 10)):
+            continue
+        apart = (kinds.groupby(occasion).nunique() > 1).mean() > 1 - _DISTINCT
+        if apart and values.groupby(kinds).transform("mean").var() > values.var() / 2:
+            raise DataError(
+                Note(
+                    f"{quoted([value])} has very different values at one time, for different "
+                    f"{quoted([name])}. If that column names what was measured, give the two as "
+                    "measurements",
+                    Argument("measurements", " (measurements)"),
+                    ". To average the values, leave it out",
+                    Argument("ignore", " (ignore)"),
+                    ".",
+                    kind="mixed measurements",
+                    columns=[name, value],
+                    remedies=[
+                        Remedy("Make a variable of each", {"measurements": [name, value]}),
+                        Remedy("Average them", {"ignore": [name]}),
+                    ],
+                )
+            )
 
 
 def _is_code(name: str) -> bool:
@@ -115,12 +151,13 @@ def _names(table: Table, name: str, notes: list[str]) -> Cells:
 def _groups(cells: Cells, rows: Ints) -> list[tuple[str, Ints]]:
     """Some rows by their text, whatever its case, under its commonest spelling. Blanks are out."""
     own = cells.codes[rows]
-    counts, spelling = np.bincount(own[own >= 0], minlength=len(cells.texts)), dict[str, str]()
+    counts, spelling = np.bincount(own + 1)[1:], dict[str, str]()
     for _, text in sorted((-counts[k], cells.texts[k]) for k in np.flatnonzero(counts)):
         spelling.setdefault(text.casefold(), text)
     place = {key: k for k, key in enumerate(spelling)}
-    codes = np.array([*(place.get(text.casefold(), -1) for text in cells.texts), -1])[own]
-    order = np.argsort(codes.astype(np.min_scalar_type(-len(place) - 1)), kind="stable")
+    lookup = [*(place.get(text.casefold(), -1) for text in cells.texts), -1]
+    codes = np.array(lookup, np.min_scalar_type(-len(place) - 1))[own]  # small, to sort quickly
+    order = np.argsort(codes, kind="stable")
     groups = np.split(rows[order], np.searchsorted(codes[order], np.arange(len(place))))[1:]
     return sorted(zip(spelling.values(), groups, strict=True), key=lambda group: group[0])
 

@@ -12,7 +12,7 @@ from dtr.cohort.columns.codes import without_codes
 from dtr.cohort.columns.values import read_ids
 from dtr.cohort.extract.match import filled_from, need_agreement
 from dtr.cohort.extract.matched_times import OneClock, columns_in
-from dtr.cohort.extract.measurements import about_the_result, by_name
+from dtr.cohort.extract.measurements import about_the_result, by_name, refuse_mixed
 from dtr.cohort.extract.timeline import Recorded, picked
 from dtr.cohort.extract.treatment_log import Log, read_log
 from dtr.cohort.layout import Long, outcome_columns
@@ -162,6 +162,8 @@ class Sources(OneClock):
                 + f" {quoted(left_out)} is about single results, and is left out."
                 * bool(left_out)
             )
+        elif self.trained is None:
+            refuse_mixed(table, columns, moments)
         for name in columns:
             blank = table.cells(name).codes < 0
             variables[name] = Recorded(moments, table[name].mask(blank))

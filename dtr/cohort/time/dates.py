@@ -14,7 +14,8 @@ import pandas as pd
 from pyarrow import compute
 
 from dtr.arrays import Bools, Floats, Ints
-from dtr.cohort.time.dates_clock import DAY, midnight_is_no_time, time_of_day
+from dtr.cohort.time.dates_clock import midnight_is_no_time, time_of_day
+from dtr.cohort.time.moments import DAY
 from dtr.errors import Argument, DataError, Note, Remedy
 from dtr.tables import dates as written
 from dtr.tables.cells import Cells

@@ -6,8 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from dtr.arrays import Floats, Ints
+from dtr.cohort.time.moments import DAY
 
-DAY = 86400
 _CLOCK = re.compile(
     r"(?:- |at )?"
     r"(?P<h>\d\d?)(?:[:.h]?(?P<m>[0-5]\d|(?<=:)\d)(?:[:.]?(?P<s>[0-5]\d|60|(?<=:)\d)"

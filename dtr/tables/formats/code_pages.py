@@ -65,7 +65,9 @@ _CHARACTERS = {
     "euc_jp": (_JAPANESE, range(0xB0, 0xD0), -5),
     "cp949": (_KOREAN, range(0xB0, 0xC9), -2),
 }
-_ASCII, _ACCENTED, _SIGN, _ODD, _FOREIGN = -3.0, -2.0, -6.0, -6.0, -14.0
+# Log probabilities, set by hand: of an ASCII letter, that a Latin letter has an accent, that one of
+# another script is a capital, of a sign, of an oddity in a word, and of a letter from elsewhere.
+_ASCII, _ACCENTED, _CAPITAL, _SIGN, _ODD, _FOREIGN = -3.0, -2.0, -0.6, -6.0, -6.0, -14.0
 
 
 def likeliest(words: list[bytes]) -> list[str]:
@@ -127,7 +129,8 @@ def _words(text: str) -> float:
         r"(?i)e(?=ee)|(?<![ae])ee(?![ae])",
         r"f(?=[xfn])|n(?= )",
     )
-    return _ODD * sum(len(re.findall(pattern, shape)) for pattern in odd)
+    oddities = sum(len(re.findall(pattern, shape)) for pattern in odd)
+    return _ODD * oddities + _CAPITAL * shape.count("X")
 
 
 @cache

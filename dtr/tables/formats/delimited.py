@@ -17,12 +17,14 @@ from dtr.tables.limits import MARGIN, Limits
 from dtr.tables.rows import Sheet
 
 DELIMITERS = "\t;,|"
-_FIRST_BYTES = 2**21
+_FIRST_BYTES = 2**21  # enough for LOOK_AHEAD rows of the widest table
 
 
 def read_delimited(text: str, limits: Limits, notes: list[str]) -> tuple[Sheet, str]:
     """The columns of text, and the delimiter."""
-    text = _with_tabs(text.replace("\r\n", "\n").replace("\r", "\n"), limits)
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = _with_tabs(text, limits)
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text)
     skipped = 1 if declared else 0
     text = text[declared.end() :] if declared else text
@@ -86,7 +88,8 @@ def _find_delimiter(start: str) -> str:
 
 def _read_regular(body: str, delimiter: str, width: int) -> list[pd.Series] | None:
     """The fast way. None if the text needs the care of `_read_ragged`."""
-    if body.count('"') % 2 or f'{delimiter} "' in body or not delimiter.isascii():
+    quotes = '"' in body
+    if (quotes and (body.count('"') % 2 or f'{delimiter} "' in body)) or not delimiter.isascii():
         return None
     names = [str(k) for k in range(width)]
     try:
@@ -94,7 +97,7 @@ def _read_regular(body: str, delimiter: str, width: int) -> list[pd.Series] | No
             pa.BufferReader(body.encode("utf-8", "replace")),
             arrow_csv.ReadOptions(column_names=names, block_size=2**23),
             arrow_csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values='"' in body, ignore_empty_lines=False
+                delimiter=delimiter, newlines_in_values=quotes, ignore_empty_lines=False
             ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )

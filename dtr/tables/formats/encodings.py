@@ -38,8 +38,8 @@ ENCODINGS = {
     "cp950": "Chinese, traditional",
     "cp949": "Korean",
 }
-_FIRST_BYTES = 2**21
-_MOST_WORDS = 300
+_FIRST_BYTES = 2**21  # that are searched for words beyond ASCII
+_MOST_WORDS = 300  # a guess seldom changes after the first fifteen
 
 
 def unknown_encoding(encoding: str | None) -> DataError:
