@@ -140,11 +140,6 @@ def _in_known_code_page(frame: pd.DataFrame, code_page: str, known: str) -> pd.D
     return frame.rename(columns=changed)
 
 
-def as_release_1(table: Table) -> Table:
-    """A copy of a table with each cell as the first release would have read it."""
-    return as_released(table, 1)
-
-
 def _undone(table: pd.DataFrame, name: str, entry: Mapping[str, Any]) -> pd.Series:
     try:
         column = _RULES[entry["rule"]](table[name])

@@ -107,7 +107,7 @@ def _numeric(column: pd.Series) -> bool:
 
 def _skip_foot(sheet: Sheet, keep: Bools, notes: list[str]) -> None:
     summaries = np.flatnonzero(keep & np.isin(sheet.numbered, sheet.summaries))
-    for row in summaries if len(summaries) < keep.sum() / 2 else ():  # not a running total
+    for row in summaries.tolist() if len(summaries) < keep.sum() / 2 else ():  # not a running total
         _skip(sheet, row, "whose formulas sum up other rows", keep, notes)
     for row in np.flatnonzero(keep)[:0:-1][:20]:
         cells = sheet.cells(row)

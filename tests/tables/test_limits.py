@@ -156,7 +156,7 @@ def test_a_damaged_file_is_read_or_refused_with_a_message(form, tmp_path):
         else:
             broken = damaged(content, random)
         try:
-            dtr.read_table(broken, limits=Limits(unpacked_mb=50))
+            dtr.read_table(broken, limits=Limits(unpacked_mb=2))
         except dtr.DataError:
             refused += 1
     assert refused >= 10

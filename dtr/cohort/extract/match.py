@@ -13,6 +13,7 @@ from dtr.tables.cells import Cells
 from dtr.tables.names import find_column, looks_like_id, quoted
 from dtr.tables.table import Table
 
+_IGNORE = Argument("ignore", " (ignore)")
 _SHARED = 0.9  # of a later table's ids, that the first must have for their columns to be one
 
 
@@ -78,7 +79,7 @@ def _several_ids(name: str, k: int, found: list[str], can_ignore: bool) -> Note:
     return Note(
         f"Table {k + 1} has no {quoted([name])}, and any of {quoted(found)} could be the patient "
         f"id. Give the right one the name {quoted([name])} in the file",
-        *([", or leave the others out", Argument("ignore", " (ignore)")] * can_ignore),
+        Note(", or leave the others out", _IGNORE) if can_ignore else "",
         ".",
         kind="id by its values",
         columns=found,
@@ -105,7 +106,7 @@ def need_agreement(
             f"Two tables have {quoted([name])}, and disagree for {len(set(ids[differ])):,} "
             f"patients: patient {quoted([ids[row]])} has {quoted(values[:1])} in one and "
             f"{quoted(values[1:])} in the other. Rename or remove it in one of them",
-            *([", or leave it out", Argument("ignore", " (ignore)")] * can_ignore),
+            Note(", or leave it out", _IGNORE) if can_ignore else "",
             ".",
             kind="shared column",
             columns=[name],

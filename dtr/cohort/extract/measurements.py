@@ -253,7 +253,7 @@ def about_the_result(table: Table, name: str, columns: Sequence[str], at: Moment
     found = _called(_REMARK, columns) + _called(_VALUE, columns)
     found += [column for column in columns if column == _qualifier(table, name)]
     others = [column for column in columns if column not in found]
-    occasion = np.unique(at.keys, return_inverse=True)[1] if others else None
+    occasion = np.unique(at.keys, return_inverse=True)[1] if others else at.patient
     for column in others:
         values = table[column]
         follows_name = values.nunique() > 1 and values.groupby(table[name]).nunique().max() <= 1

@@ -91,11 +91,11 @@ class Sources(OneClock):
             rows = np.full(len(self.ids), -1)
             rows[patient[patient >= 0]] = np.flatnonzero(patient >= 0)
             for name in table.columns:
-                column = picked(table[name], rows)
+                values = picked(table[name], rows)
                 if own := find_column(list(self.fixed), name):
-                    self.notes.append(need_agreement(own, self.fixed[own], column, self.ids, True))
-                    column = filled_from(self.fixed[own], column)
-                self.fixed[own or name] = column
+                    self.notes.append(need_agreement(own, self.fixed[own], values, self.ids, True))
+                    values = filled_from(self.fixed[own], values)
+                self.fixed[own or name] = values
 
     def _outcome_columns(self) -> list[str]:
         start = getattr(self.layout.outcome, "start", None)

@@ -33,7 +33,7 @@ _ALPHABETS: dict[str, tuple[tuple[str, ...], float]] = {
     "cp852": (_CENTRAL, -5),
     "cp1258": (("\u0301\u0323\u0300ôêưđâàá\u0309ơă\u0303íóúùé",), -5),
     "cp1251": (_CYRILLIC, -2),
-    "koi8-u": (_CYRILLIC[:2], -5),
+    "koi8-u": (_CYRILLIC[:2], -6),
     "cp866": (_CYRILLIC[:1], -5),
     "cp1253": (("αοτνιερσηκπμλςυίάόέγδωήχύθφβώξζψϊΐϋ",), -3),
     "cp1255": (("יוהלמתרבאנשעםדקחפכסןגטצזךףץ",), -3),
@@ -65,9 +65,9 @@ _CHARACTERS = {
     "euc_jp": (_JAPANESE, range(0xB0, 0xD0), -5),
     "cp949": (_KOREAN, range(0xB0, 0xC9), -2),
 }
-# Log probabilities, set by hand: of an ASCII letter, that a Latin letter has an accent, that one of
-# another script is a capital, of a sign, of an oddity in a word, and of a letter from elsewhere.
-_ASCII, _ACCENTED, _CAPITAL, _SIGN, _ODD, _FOREIGN = -3.0, -2.0, -0.6, -6.0, -6.0, -14.0
+# Log probabilities, set by hand: of an ASCII letter, that a Latin letter has an accent, that a word
+# of another script is in capitals, of a sign, of an oddity in a word, and of a foreign letter.
+_ASCII, _ACCENTED, _CAPITAL, _SIGN, _ODD, _FOREIGN = -3.0, -2.0, -1.2, -6.0, -6.0, -14.0
 
 
 def likeliest(words: list[bytes]) -> list[str]:
@@ -130,7 +130,7 @@ def _words(text: str) -> float:
         r"f(?=[xfn])|n(?= )",
     )
     oddities = sum(len(re.findall(pattern, shape)) for pattern in odd)
-    return _ODD * oddities + _CAPITAL * shape.count("X")
+    return _ODD * oddities + _CAPITAL * len(re.findall("XX+", shape))
 
 
 @cache

@@ -70,7 +70,7 @@ class _Reading:
         parts = list(self._parts(node, "", rows))
         limits.check_shape(rows, len(parts), 8)
         names, columns = [name for name, _, _ in parts], [column for _, column, _ in parts]
-        labels, codes = {}, {}
+        labels, codes = {}, dict[str, dict[str, Any]]()
         for k, (name, column, own) in enumerate(parts):
             if label := self.attribute(own, "label"):
                 labels[name] = str(label[0])
