@@ -64,17 +64,18 @@ with st.container():
     if rows[index].shares and not rows[index].advised:
         widgets.text(rules.patients_to_settle(regime, rule) or "")
     beside = st.container()
-    beside_tree.signals_to_test(view if settled else None, regime, index)
-    if settled:
-        with beside:
-            beside_tree.leaf_sizes(view, regime, index)
-            beside_tree.rival(view)
-        ahead.prepare_drivers(view, index)
     widgets.quiet(*rules.caveats(regime, rule))
     if rule.model and (score := coverage.score_table(rule, schema)) is not None:
         with st.expander("The exact check of whom the records cover", type="compact"):
             widgets.text(" ".join(coverage.score_sentences(rule, schema)))
             widgets.table(score)
+with st.container():
+    beside_tree.signals_to_test(view if settled else None, regime, index)
+if settled:  # last, so that these jobs wait behind the others
+    with beside:
+        beside_tree.leaf_sizes(view, regime, index)
+        beside_tree.rival(view)
+    ahead.prepare_drivers(view, index)
 
 widgets.heading("Every step at a glance" if len(rows) > 1 else "At a glance")
 st.html(overview.overview_html(rows, schema, index))

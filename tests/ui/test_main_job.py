@@ -1,11 +1,12 @@
 """The clinician's whole job, in a real browser."""
 
-import json
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
+
+import dtr
 
 
 def eight_groups(n=6000):
@@ -53,8 +54,8 @@ def test_real_icu_records_from_upload_to_download(visit, reference, tmp_path):
     user.sees("but the treatment shows who is ill better than all the records do")
     assert "Stop if" not in user.text()
     user.go("export")
-    assert "cannot tell" in user.download("Sentences", tmp_path).read_text(encoding="utf-8")
-    assert json.loads(user.download("JSON rules", tmp_path).read_bytes())
+    assert "cannot tell" in user.download("Card to print", tmp_path).read_text(encoding="utf-8")
+    assert dtr.load(user.download("Saved regime", tmp_path)).assessment.verdict == "cannot tell"
 
 
 def figure(user, row, column):

@@ -21,6 +21,7 @@ from dtr.regime.assessment import Assessment
 from dtr.regime.regime import Regime
 from dtr.simulation.truth import Score, Truth
 
+CANNOT_TELL = "The data cannot tell whether these rules would beat observed care."
 HARM = "A clear harm"  # how the comparison's own warning of one begins
 UNTESTED = (
     "These rules come with no test of whether they beat usual care. Judge them on patients' "
@@ -62,8 +63,7 @@ def _verdict(
     found: Comparison | Assessment, outcome: Outcome, advises: bool, learned: bool, weighed: bool
 ) -> str:
     if found.verdict == "cannot tell":
-        lead = "The data cannot tell whether these rules would beat observed care. "
-        return Note(lead, found.reason or "")
+        return Note(CANNOT_TELL, " ", found.reason or "")
     if not advises:
         why = "no group has clear evidence for a change that they may advise"
         why = why if learned else "they leave every decision to usual care"

@@ -22,7 +22,10 @@ def withstood(result: Comparison) -> str | None:
         return None
     passed = " No negative control shows bias." * any(c.comparable for c in controls(result))
     if severity.shift <= 0:
-        return f"Allowing for how sick patients were made this gain larger, not smaller.{passed}"
+        return (
+            "Adjusting for what was recorded made this gain larger, so unrecorded severity of the "
+            f"same kind would not undo it.{passed}"
+        )
     return held_against(severity.assumed) + passed
 
 

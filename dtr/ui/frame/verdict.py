@@ -12,11 +12,8 @@ TONES: dict[str, widgets.Tone] = {"good": "good", "bad": "bad", "neutral": "neut
 
 def show(result: Comparison, schema: Schema, learned: bool = True) -> None:
     """The verdict and every reservation about it. A policy that was given is not `learned`."""
-    widgets.box(
-        TONES.get(result.tone, "caution"),
-        notes.worded(comparison.verdict(result, schema, learned)),
-        *comparison.remarks(result, schema),
-    )
+    lead = notes.worded(comparison.verdict(result, schema, learned))
+    _box(result.tone, lead, *comparison.remarks(result, schema))
     if result.reason:
         files.offer(result.reason)
 
@@ -24,4 +21,10 @@ def show(result: Comparison, schema: Schema, learned: bool = True) -> None:
 def show_saved(regime: Regime) -> None:
     """The verdict that was saved with a regime, or that there is none."""
     tone, lines = comparison.assessment_lines(regime)
-    widgets.box(TONES.get(tone, "caution"), *lines)
+    _box(tone, *lines)
+
+
+def _box(tone: str, lead: str, *rest: str) -> None:
+    """The reason why the data cannot tell is long, so it is not set in bold."""
+    lines = [part.strip() for part in lead.partition(comparison.CANNOT_TELL) if part]
+    widgets.box(TONES.get(tone, "caution"), *lines, *rest)
