@@ -28,7 +28,11 @@ def trial(n=2000, seed=0):
 
 @pytest.mark.parametrize(
     "learner",
-    [lambda p: fit_causal_tree(p).model, lambda p: fit_card(p).model, lambda p: summarise(p, None)],
+    [
+        lambda p: fit_causal_tree(p).model,
+        lambda p: fit_card(p).model,
+        lambda p: summarise(p, None)[0],
+    ],
     ids=["ct", "guided", "summary"],
 )
 def test_the_estimation_halfs_outcomes_change_no_split(learner):
@@ -88,7 +92,7 @@ def test_every_printed_count_meets_the_minimum(min_leaf):
     random = np.random.default_rng(0)
     x, a = random.normal(size=(4000, 3)), random.random(4000) < 0.25
     cohort = one_step(x, a, a * 5 * x.sum(axis=1) + random.normal(size=4000))
-    model = dtr.fit(cohort, dtr.Settings(min_leaf=min_leaf)).rules[0].tree
+    model = dtr.fit(cohort, dtr.Settings(min_leaf=min_leaf, repeats=1)).rules[0].tree
     leaves = model.tree.leaves
     assert 1 < len(leaves) <= 16
     assert model.groups.counts[leaves].min() >= min_leaf
@@ -100,11 +104,12 @@ def test_pruning_usually_leaves_no_subgroup_in_noise():
         cohort = one_step(
             random.normal(size=(1500, 5)), random.random(1500) < 0.5, random.normal(size=1500)
         )
-        return len(dtr.fit(cohort).rules[0].tree.tree.leaves)
+        return len(dtr.fit(cohort, dtr.Settings(repeats=1)).rules[0].tree.tree.leaves)
 
     assert sum(leaves(seed) == 1 for seed in range(20)) >= 14
 
 
+@pytest.mark.slow
 def test_leaf_intervals_cover_the_truth():
     runs = [leaf_coverage(seed) for seed in range(20)]
     for method in ("ct", "guided", "cf"):

@@ -33,6 +33,17 @@ def test_with_nothing_to_adjust_for_the_mean_is_kaplan_and_meiers(measure):
     assert mean_value(dtr.Cohort.from_table(table, layout)) == pytest.approx(theirs, rel=1e-6)
 
 
+def test_a_competing_event_ends_the_risk_of_being_censored():
+    """The two events are equally likely, so the first one's incidence has a closed form."""
+    first, other, lost = np.random.default_rng(0).exponential(10, (3, 20_000))
+    time = np.min([first, other, lost], axis=0)
+    status = np.select([time == first, time == other], [1, 2], 0)
+    table = pd.DataFrame({"time": time, "status": status, "A": np.arange(20_000) % 2})
+    outcome = dtr.Survival("time", "status", 15, "survival", competing=[2])
+    cohort = dtr.Cohort.from_table(table, dtr.Wide(["A"], [[]], outcome=outcome, event=1))
+    assert 1 - mean_value(cohort) == pytest.approx((1 - np.exp(-3)) / 2, abs=0.012)
+
+
 def test_informative_censoring_is_corrected_where_ignoring_it_fails():
     simulated = SCENARIOS["cancer"].simulate(12_000)
     cohort, truth = simulated.cohort(), simulated.result.mean

@@ -18,6 +18,7 @@ from tests.samples import LONG, advice, long_table, reference_cohort
 GATED = ("ct", "cf", "guided", "boosted", "dwols")
 
 
+@pytest.mark.slow
 def test_little_is_advised_where_treatment_does_nothing():
     runs = [perform(Trial("no-effect-trial", (*GATED, "ct ungated"), seed=s)) for s in range(20)]
     advised = {name: np.mean([run[name]["advised"] for run in runs]) for name in runs[0]}
@@ -57,9 +58,10 @@ def test_a_tree_without_a_split_uses_every_patient():
     assert tree.groups.counts.sum(axis=1).tolist() == [600]
 
 
+@pytest.mark.slow
 def test_the_seed_hardly_moves_a_real_trials_overall_effect(reference):
     table, cohort = reference_cohort(reference, "indo_rct")
-    regimes = [dtr.fit(cohort, dtr.Settings(seed=seed)) for seed in range(10)]
+    regimes = [dtr.fit(cohort, dtr.Settings(seed=seed, repeats=3)) for seed in range(10)]
     trees = [regime.rules[0].tree for regime in regimes]
     found = np.array([tree.groups.difference(0) for tree in trees if len(tree.tree.splits) == 0])
     assert np.ptp(found[:, 0]) < found[:, 1].mean() / 4
@@ -113,6 +115,15 @@ def test_patients_beyond_a_firm_criterion_are_not_supported():
     cohort = one_step(nodes[:, None], treated, treated + random.normal(size=3000))
     found = dtr.fit(cohort).rules[0].advise(np.array([[0.0], [2.0]]))
     assert found.why.tolist() == [Why.UNSUPPORTED, Why.ADVISED]
+
+
+def test_a_rare_start_can_be_judged_where_decisions_are_dated():
+    random = np.random.default_rng(0)
+    x, started = random.normal(size=(4000, 1)), random.random(4000) < 0.04
+    cohort = one_step(x, started, started + random.normal(size=4000))
+    assert dtr.fit(cohort).rules[0].model is None
+    schema = replace(cohort.schema, reading=replace(cohort.schema.reading, window=1.0))
+    assert (dtr.fit(replace(cohort, schema=schema)).rules[0].advise(x).choice == 1).mean() > 0.95
 
 
 def test_a_trials_rare_arm_is_no_reason_for_usual_care():

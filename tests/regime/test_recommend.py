@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from tests.samples import LONG, WIDE, long_table, wide_table
 
 @pytest.fixture(scope="module")
 def regime():
-    return dtr.fit(dtr.Cohort.from_table(long_table().dropna(), LONG))
+    return dtr.fit(dtr.Cohort.from_table(long_table().dropna(), LONG), dtr.Settings(repeats=1))
 
 
 def new_patient(**changes):
@@ -76,6 +78,25 @@ def test_a_value_beyond_the_training_range_carries_a_caution(regime):
         "outside the training range"
         in regime.recommend(new_patient(lactate=0.01))["recommendation"][0]
     )
+
+
+@pytest.mark.parametrize("change", [{"lactate": 900}, {"lactate": -9}, {"age": 600}])
+def test_a_value_far_beyond_the_range_is_questioned_in_any_column_that_is_read(regime, change):
+    ((name, value),) = change.items()
+    with pytest.warns(dtr.DataWarning, match=f"'{name}' is {value} for patient 'new', far outside"):
+        regime.recommend(new_patient(**change))
+    assert regime.questioned(regime.read(new_patient(), [])) == []
+
+
+def test_a_missing_value_gives_no_effect(regime):
+    assert np.isnan(regime.recommend(new_patient(lactate=np.nan))["effect"][0])
+
+
+def test_a_regime_prints_tabulates_draws_and_exports_itself(regime):
+    regime = replace(regime, tested=None)
+    shown = (str(regime), regime.to_frame().to_string(), regime.graph(2).source)
+    assert all("lactate" in text.lower() for text in (*shown, regime._repr_html_()))
+    assert "CASE" in regime.export("sql")
 
 
 def test_rows_after_the_last_step_are_reported(regime):

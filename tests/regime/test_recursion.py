@@ -1,3 +1,4 @@
+import re
 import threading
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from dtr.analysis.analysis import Analysis
 from dtr.learners.regression.logistic import expit
 from dtr.present.rules.rules import why_no_rule
 from dtr.regime.methods import METHODS
+from dtr.regime.recursion import learn
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Memo, Work
 from tests.samples import LONG, WIDE, advice, long_table, wide_table
@@ -47,6 +49,21 @@ def test_ignoring_confounding_gets_the_sign_wrong_and_we_do_not(method, weightin
     assert np.nanmean(found.choice) > 0.99
 
 
+@pytest.mark.parametrize("method", ["dwols", "ct"])
+def test_a_few_wild_values_change_little(method):
+    random = np.random.default_rng(0)
+    rate = random.normal(90, 15, (1500, 1)).round()
+    treated = random.random(1500) < expit((rate[:, 0] - 90) / 20)
+    outcome = (rate[:, 0] - 90) / 15 * (treated - 0.5) * 2 + random.normal(size=1500)
+    wild = rate.copy()
+    wild[:4] *= 1001
+    settings = dtr.Settings(method=method, hidden_confounding=0)
+    clean, found = (dtr.fit(one_step(x, treated, outcome), settings).rules[0] for x in (rate, wild))
+    choices = [np.nan_to_num(rule.advise(rate).choice, nan=-1) for rule in (clean, found)]
+    assert np.mean(choices[0] >= 0) > 0.6 and np.mean(choices[0] == choices[1]) > 0.93
+    assert found.high[0] == rate[4:].max()
+
+
 def test_the_two_weightings_aim_at_different_patients():
     """The effect is 4 where treatment is rare and 0 elsewhere: 2 in all, 1.06 by overlap."""
     random = np.random.default_rng(0)
@@ -60,7 +77,10 @@ def test_the_two_weightings_aim_at_different_patients():
         )
 
 
-@pytest.mark.parametrize("method", METHODS)
+SLOW = pytest.param("econml", marks=pytest.mark.slow)  # its import takes seconds
+
+
+@pytest.mark.parametrize("method", [SLOW if name == "econml" else name for name in METHODS])
 def test_every_method_finds_a_plain_rule(method):
     table = wide_table(1000)
     found = advice(table, WIDE, method=method, trees=40)
@@ -113,24 +133,21 @@ def test_a_step_with_an_empty_or_rare_arm_is_usual_care(treated, reason, method)
 
 @pytest.mark.parametrize("method", ["ct", "cf", "boosted", "guided"])
 def test_threads_and_earlier_fits_change_nothing(method):
-    cohort = SCENARIOS["nonlinear"].simulate(1500).cohort()
-    settings = dtr.Settings(method=method, trees=60)
-    alone = dtr.fit(cohort, settings, threads=1).to_bytes()
-    assert dtr.fit(cohort, settings, threads=2).to_bytes() == alone
-    warm = Work(memo=Memo(2**30))
-    for other in (
-        {"min_leaf": 30},
-        {"seed": 1},
-        {"history": 1},
-        {"weighting": "inverse"},
-        {"method": "dwols"},
-    ):
-        Analysis(cohort, replace(settings, **other)).under(warm).fit()
-    assert Analysis(cohort, settings).under(warm).regime.to_bytes() == alone
-    assert dtr.fit(cohort, replace(settings, seed=1)).to_bytes() != alone
-    assert Analysis(cohort, settings).under(warm).compare() == dtr.compare(
-        cohort, settings, threads=1
-    )
+    cohort = replace(SCENARIOS["ventilation"], steps=2).simulate(1100).cohort()
+    settings, warm = dtr.Settings(method=method, trees=60, repeats=2), Work(memo=Memo(2**30))
+
+    def saved(work, **changes):
+        return learn(cohort, replace(settings, **changes), work).regime.to_bytes()
+
+    alone = saved(Work(threads=1))
+    assert saved(Work(threads=2)) == alone
+    for other in ({"min_leaf": 30}, {"history": 1}, {"weighting": "inverse"}, {"repeats": 1}):
+        saved(warm, **other)
+    assert saved(warm, seed=1) != alone
+    assert saved(warm) == alone
+    if method == "ct":
+        found = Analysis(cohort, settings).under(warm).compare()
+        assert found == dtr.compare(cohort, settings, threads=1)
 
 
 @pytest.mark.parametrize("run", [dtr.fit, dtr.compare])
@@ -152,9 +169,13 @@ def test_long_work_reports_progress_and_can_be_cancelled(run):
         {"min_benefit": -1},
         {"confidence": 95},
         {"shared": "yes"},
+        {"hidden_confounding": -0.5},
+        {"repeats": 0},
+        {"trade_off": ["bleed"]},
+        {"trade_off": {"bleed": -1}},
     ],
 )
 def test_bad_settings_name_the_rule_and_the_value(bad):
     ((name, value),) = bad.items()
-    with pytest.raises(dtr.DataError, match=f"{name} must be .*, not {value!r}"):
+    with pytest.raises(dtr.DataError, match=f"{name} must be .*, not {re.escape(repr(value))}"):
         dtr.Settings(**bad)

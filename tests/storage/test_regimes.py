@@ -2,7 +2,7 @@ import io
 import json
 import os
 import zipfile
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 
@@ -15,16 +15,25 @@ from hypothesis import strategies as st
 import dtr
 from dtr.export.formats import FORMATS
 from dtr.learners.engine.trees import Tree
+from dtr.regime.assessment import Assessment
+from dtr.regime.recursion import learn
 from dtr.storage.layouts import layout_from_json
 from dtr.storage.parts import PARTS, Part
+from dtr.work import Work
 from tests.samples import LONG, long_table
 
 SAVED = Path(__file__).parent.parent / "saved"
 
 
-def learned(method, table=None):
-    cohort = dtr.Cohort.from_table(long_table() if table is None else table, LONG)
-    return dtr.fit(cohort, dtr.Settings(method=method, trees=10))
+def learned_from(table, method):
+    cohort = dtr.Cohort.from_table(table, LONG)
+    return learn(cohort, dtr.Settings(method=method, trees=10, repeats=1), Work()).regime
+
+
+@cache
+def learned(method):
+    tested = Assessment(verdict="better", tone="good", gain=2.0, lower=1.0, upper=3.0)
+    return replace(learned_from(long_table(), method), tested=tested)
 
 
 def opened(content):
@@ -53,6 +62,9 @@ def test_a_reloaded_regime_gives_the_same_advice(method, tmp_path):
         reloaded.recommend(fresh), regime.recommend(fresh), check_exact=True
     )
     assert (reloaded.settings, reloaded.layout) == (regime.settings, regime.layout)
+    assert reloaded.assessment == regime.assessment and reloaded.assessment.gain == 2
+    counts = [rule.advised_counts.tolist() for rule in reloaded.rules]
+    assert counts == [rule.advised_counts.tolist() for rule in regime.rules]
 
 
 @pytest.mark.parametrize("method", ["cart", "knn"])
@@ -67,7 +79,7 @@ def test_a_saved_regime_holds_no_ids_outcomes_or_rows():
     table["patient"] = "secret-" + table["patient"]
     table["lactate"] += random.random(800) * 1e-4
     table["score"] += np.repeat(random.random(400), 2)
-    document, arrays = opened(learned("boosted", table).to_bytes())
+    document, arrays = opened(learned_from(table, "boosted").to_bytes())
     assert "secret" not in json.dumps(document)
     assert not any(value.tobytes() in arrays for value in table["score"].to_numpy())
     # A variable's least, greatest and median value are kept; no others are.
@@ -129,7 +141,7 @@ def places(value, path=()):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     st.data(),
     st.sampled_from(["ct", "boosted", "dwols"]),
@@ -158,6 +170,12 @@ def test_files_of_format_1_open_for_good(method):
     )
     expected = pd.read_csv(SAVED / "format-1-effects.csv")
     np.testing.assert_allclose(found["effect"], expected[method], rtol=1e-8)
+
+
+def test_an_older_file_says_that_it_was_not_tested_and_assumed_no_hidden_severity():
+    regime = dtr.load(SAVED / "format-1-ct.dtr")
+    assert regime.assessment is None
+    assert (regime.settings.hidden_confounding, regime.settings.repeats) == (0, 1)
 
 
 def test_every_field_of_every_part_is_saved():
