@@ -226,12 +226,12 @@ def noise(tables: Tables) -> None:
 def shapes(tables: Tables) -> None:
     runs = [Run(name, ("greedy once", "ct once", "ct", "cf")) for name in worlds.EFFECTS]
     tables.show(shaped, runs, 50, gain=".0%", harmed=".0%")
-    tables.show(simulated, [Run("course", ("ct once", "ct shared once"))], 20, gain=".2f")
+    tables.show(simulated, [Run("course", ("ct once", "ct shared once"))], 5, gain=".2f")
 
 
 def price(tables: Tables) -> None:
     runs = [Run(name, ("ct once", "ct once guarded")) for name in SCENARIOS]
-    tables.show(simulated, [r for r in runs if SCENARIOS[r.world].best], 10, gain=".3f")
+    tables.show(simulated, [r for r in runs if SCENARIOS[r.world].best], 3, gain=".3f")
 
 
 def deaths(tables: Tables) -> None:

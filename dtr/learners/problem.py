@@ -142,7 +142,6 @@ class Learned:
     # Where `effect` has seen a row's own outcome, a way to get predictions that have not.
     held_out: Callable[[], Floats] | None = None
     half: int | None = None  # of a tree: the split whose held half fills it; None if everyone does
-    p_value: float | None = None  # of a formula: for there being any effect at all
 
 
 def with_reference(effects: Floats) -> Floats:

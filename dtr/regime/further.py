@@ -28,11 +28,6 @@ class Follower:
         target.later = self.later
         return target.problem(self.rule.decision, replace(gate, cost=0 * gate.cost, bar=0.0))
 
-    @property
-    def comparable(self) -> bool:
-        """Whether patients in two arms have this outcome."""
-        return bool(self.target.splits[0].support(self.rule.decision)[1].any())
-
     def advice(self, rule: Rule, led: Advice) -> Advice:
         """For this outcome's rows. Those that the lead has too keep the advice that it gave."""
         (stage, rows), (first, own) = (t.rows(rule.decision) for t in (self.target, self.lead))

@@ -1,6 +1,6 @@
 """The guards that a clear finding must also pass. One that fails is a signal to test."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.columns.arms import by_meaning
 from dtr.cohort.columns.options import band_of, option_of
 from dtr.cohort.schema import Schema
-from dtr.learners.inference.evidence import Gate, Groups, Signal
+from dtr.learners.inference.evidence import Gate, Groups, Signal, Why
 from dtr.learners.sample import winsorise
 from dtr.learners.tuning import GAP_TRIES
 from dtr.regime.rule import Rule
@@ -82,14 +82,16 @@ def guarded(rule: Rule, stages: Stages, harms: dict[str, Groups]) -> Rule:
     `harms` has the effect among all supported patients, on each outcome that must not get worse.
     """
     groups, gate, cohort = rule.groups, rule.gate, stages.cohort
-    if groups is None or not groups.clear.any():
+    if groups is None:
+        return rule
+    if cohort.immortal_time is not None:
+        return demoted(rule, np.ones(len(groups.why), bool), Signal.IMMORTAL_TIME)
+    if not gate.confidence or not groups.clear.any():
         return rule
     rows, strength = range(len(groups.why)), stages.settings.severity(cohort.schema)
     asked = strength * np.array([_shift(groups, row) for row in rows])
     if rule.formula:  # each patient's own interval must clear it too
-        reasons = np.where(asked > 0, int(Signal.SEVERITY), 0)
-        formula = replace(rule.formula, allowance=asked, groups=replace(groups, signal=reasons))
-        rule = replace(rule, model=formula)
+        rule = replace(rule, model=rule.formula.asking(asked * groups.clear, Signal.SEVERITY))
     for row in np.flatnonzero(asked * groups.clear).tolist():
         value, error = groups.margin(row, gate)
         if value - gate.critical() * error <= asked[row]:
@@ -98,10 +100,10 @@ def guarded(rule: Rule, stages: Stages, harms: dict[str, Groups]) -> Rule:
         withheld = np.take([*rule.decision.options, -1], groups.choice) == found.untreated
         rule = demoted(rule, withheld, Signal.MARKER)
     for name, overall in harms.items():
-        signal_of_harm = {"missing": Signal.NO_OUTCOME}.get(cohort.schema.others[name].role)
+        competing = cohort.schema.others[name].role == "competing"
         raised = [_raises(groups.others[name], row, overall, gate) for row in rows]
-        rule = demoted(rule, np.array(raised), signal_of_harm or Signal.COMPETING)
-    return demoted(rule, groups.clear & (cohort.immortal_time is not None), Signal.IMMORTAL_TIME)
+        rule = demoted(rule, np.array(raised), Signal.COMPETING if competing else Signal.NO_OUTCOME)
+    return rule
 
 
 def _shift(groups: Groups, row: int) -> float:
@@ -121,38 +123,50 @@ def _raises(harm: Groups, row: int, overall: Groups, gate: Gate) -> bool:
 
 def demoted(rule: Rule, rows: Bools, signal: Signal) -> Rule:
     """The rule with the advice of some of its groups turned into a signal."""
-    if rule.groups is None or not (rows & rule.groups.clear).any():
+    if rule.groups is None or not rows.any():
         return rule
-    if (formula := rule.formula) is None:
-        return rule.with_groups(rule.groups.demoted(rows, signal))
-    allowance = np.where(rows, np.inf, 0.0 if formula.allowance is None else formula.allowance)
-    groups = rule.groups.demoted(rows, signal)
-    return replace(rule, model=replace(formula, allowance=allowance, groups=groups))
+    if rule.formula:
+        return replace(rule, model=rule.formula.without(rows, signal))
+    return rule.with_groups(rule.groups.demoted(rows, signal))
 
 
-def p_values(rule: Rule, of_formula: float | None) -> tuple[Floats, Floats]:
+def beyond_chance(rule: Rule, level: float) -> Rule:
+    """The same object, unless some of its advice has a p-value above the level."""
+    if rule.groups is None or level >= 1:
+        return rule
+    return demoted(
+        rule, (_p_values(rule)[0] > level) & (rule.groups.why == Why.ADVISED), Signal.CHANCE
+    )
+
+
+def level_for(rules: Iterable[Rule], stages: Stages) -> float:
+    """The largest p-value that is advised, given all the tests that these rules made. A shared
+    rule may split on the step, so it counts for at least one test a step."""
+    tests, steps = [_p_values(rule)[1] for rule in rules], stages.cohort.n_steps
+    return surviving_level(tests, steps * stages.settings.shared, stages.settings.evidence)
+
+
+def _p_values(rule: Rule) -> tuple[Floats, Floats]:
     """For each of a rule's groups; and for each test that the rule made."""
     groups = rule.groups
     if groups is None:
         return np.empty(0), np.empty(0)
-    if of_formula is not None:
-        return np.full(len(groups.why), of_formula), np.array([of_formula])
+    if rule.formula:
+        return np.full(len(groups.why), rule.formula.p_value), np.array([rule.formula.p_value])
     value, error = np.array([groups.margin(row, rule.gate) for row in range(len(groups.why))]).T
     found = np.minimum(len(rule.gate.cost) * ndtr(-value / (error + 1e-100)), 1.0)
     tested = np.count_nonzero(groups.counts, axis=1) > 1
     if tree := rule.own_tree:  # groups with a missing value already share one test between them
         found[tree.tree.splits] = np.minimum(found[tree.tree.splits] * GAP_TRIES, 1.0)
         tested[tree.tree.splits] &= groups.clear[tree.tree.splits]
+    # A forest's groups that passed together made one test.
     return found, np.unique(found[tested]) if rule.ranking else found[tested]
 
 
-def surviving_level(tests: Sequence[Floats], steps: int, confidence: float) -> float:
-    """The largest p-value that is still advised, by Benjamini and Hochberg (1995).
-
-    Where nothing works, the chance of any advice at all is then the false discovery rate. A shared
-    rule may split on the step, so it counts for at least one test a step.
-    """
+def surviving_level(tests: Sequence[Floats], fewest: int, confidence: float) -> float:
+    """By Benjamini and Hochberg (1995), counting at least `fewest` tests. Where nothing works, the
+    chance of any advice at all is then the false discovery rate."""
     found = np.sort(np.concatenate([np.empty(0), *tests]))
-    each = FALSE_DISCOVERIES * (1 - confidence) / max(len(found), steps, 1)
+    each = FALSE_DISCOVERIES * (1 - confidence) / max(len(found), fewest, 1)
     passing = np.flatnonzero(found <= each * np.arange(1, len(found) + 1))
     return each * (passing.max(initial=0) + 1) if confidence else 1.0

@@ -10,7 +10,7 @@ from dtr.cohort.decisions import Decision
 from dtr.cohort.schema import Feature
 from dtr.learners.effects.ranking import rank, untrusted_gaps
 from dtr.learners.effects.summary import summarise
-from dtr.learners.inference.evidence import Signal, Why
+from dtr.learners.inference.evidence import Why
 from dtr.learners.inference.residuals import Residuals
 from dtr.learners.problem import Learned, Problem
 from dtr.regime import guards
@@ -23,6 +23,8 @@ from dtr.regime.stages import Stages, repeats_for
 from dtr.regime.support import portraits
 from dtr.regime.targets import Target, gate_for, trade_off
 from dtr.work import Work, serial_blas
+
+KEPT_ROWS = 10_000  # a fold's larger steps are learned again, if need be, to save the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +61,6 @@ class _Step:
         return rule.checked(rule.judge(self.x, effects), self.x, self.is_open)
 
 
-def with_memo(work: Work) -> Work:
-    return work.with_memo()
-
-
 def learn(
     cohort: Cohort,
     settings: Settings,
@@ -88,8 +86,8 @@ def learn(
                 stages, work=work.part(0.6 * k / len(splits), 0.6 * (k + 1) / len(splits))
             ).adjust()
         target, steps, rules = _backwards(start, shown, 1.0, {}, work.part(0.6, 0.85))
-        level = _level(splits[0], steps, {decision: step.rule for decision, step in steps.items()})
-        if any(_by_chance(step, step.rule, level) is not step.rule for step in steps.values()):
+        level = guards.level_for((rule for rule, _ in rules.values()), splits[0])
+        if any(guards.beyond_chance(rule, level) is not rule for rule, _ in rules.values()):
             # Earlier steps counted on advice that is now withdrawn.
             target, steps, rules = _backwards(start, shown, level, steps, work.part(0.85, 0.9))
         if shown:
@@ -124,15 +122,20 @@ def _backwards(
         if (rule.supported_counts >= 2 * stages.settings.min_leaf).sum() < 2:
             rules[decision] = rule, Trace(rows, rule.advise(x))
             continue
-        followers = {k: Follower(other, target, rule, other.later) for k, other in others.items()}
-        followers = {name: own for name, own in followers.items() if own.comparable}
+        followers = {
+            name: Follower(other, target, rule, other.later)
+            for name, other in others.items()
+            if other.comparable(decision)
+        }
         step = known.get(decision)
         if step is None:
             hints = [j for j, f in enumerate(rule.features[: rule.n_read]) if f in split_on]
             problem = target.problem(decision, rule.gate, hints)
             learned = METHODS[stages.settings.method].learner(problem)
             step = _gated(_Step(rule, problem, learned, followers, x, is_open), stages, shown)
-        steps[decision], rule = step, _by_chance(step, step.rule, level)
+        if shown or len(rows) < KEPT_ROWS:
+            steps[decision] = step
+        rule = guards.beyond_chance(step.rule, level)
         known = known if rule is step.rule else {}
         rule, advice = _finished(step, rule)
         rules[decision] = rule, Trace(rows, advice, step.problem.residuals)
@@ -186,33 +189,12 @@ def _guarded(step: _Step, rule: Rule, half: int | None, stages: Stages, shown: b
         found = {name: own.measured(rule, advice, half) for name, own in step.followers.items()}
         others = {name: own for name, own in found.items() if name is not None}
         rule = rule.with_groups(replace(groups, others=others, alone=found.get(None)))
-    if not rule.gate.confidence and stages.cohort.immortal_time is None:
-        return rule
     harms = {
         name: own.overall()
         for name, own in step.followers.items()
         if name is not None and schema.others[name].unasked and name not in weighed
     }
     return guards.guarded(rule, stages, harms)
-
-
-def _level(stages: Stages, steps: _Steps, rules: dict[Decision, Rule]) -> float:
-    """The largest p-value that is advised, given all the tests that these rules made."""
-    tests = [guards.p_values(rule, _formula_p(steps[d], rule))[1] for d, rule in rules.items()]
-    spanned = stages.cohort.n_steps * stages.settings.shared
-    return guards.surviving_level(tests, spanned, stages.settings.evidence)
-
-
-def _formula_p(step: _Step, rule: Rule) -> float | None:
-    return step.learned.p_value if rule.formula else None
-
-
-def _by_chance(step: _Step, rule: Rule, level: float) -> Rule:
-    """The same object, unless some advice has a p-value above the level."""
-    if rule.groups is None or level >= 1:
-        return rule
-    weak = guards.p_values(rule, _formula_p(step, rule))[0] > level
-    return guards.demoted(rule, weak & (rule.groups.why == Why.ADVISED), Signal.CHANCE)
 
 
 def _finished(step: _Step, rule: Rule) -> tuple[Rule, Advice]:
@@ -237,7 +219,7 @@ def _for_showing(target: Target, steps: _Steps, rules: _Rules, work: Work) -> _R
             tree, half = summarise(step.problem, step.learned.effect)
             stand_in = replace(rule, model=tree, ranking=None)
             summaries[decision] = _guarded(step, stand_in, half, stages, shown=True)
-    level = _level(stages, steps, summaries)
+    level = guards.level_for(summaries.values(), stages)
     for decision, (rule, trace) in rules.items():
         stage, is_open = stages.stage(decision), stages.support(decision)[1][trace.rows]
         if rule.support is not None:
@@ -247,7 +229,7 @@ def _for_showing(target: Target, steps: _Steps, rules: _Rules, work: Work) -> _R
             usual = stage.log_odds[trace.rows].argmax(axis=1)
             rule = replace(rule, portraits=portraits(sample, is_open.any(axis=1), usual))
         if decision in summaries:
-            stand_in = _by_chance(steps[decision], summaries[decision], level)
+            stand_in = guards.beyond_chance(summaries[decision], level)
             both = (steps[decision].advice(stand_in), trace.advice)
             same = np.equal(*(np.nan_to_num(advice.choice, nan=-1) for advice in both))
             agreement = float(same[is_open.any(axis=1)].mean())

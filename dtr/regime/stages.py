@@ -264,6 +264,7 @@ def _stage(stages: Stages, decision: Decision, history: int) -> Stage:
     given = np.searchsorted(decision.options, histories.treatments[patients, index])
     n_options = max(len(decision.options), 2)
     sample = Sample.of(x, level_counts(features), given, weight, n_options, cluster)
+    stages.work.check()
     scores = None
     odds: Floats = np.zeros((len(x), n_options))
     if np.count_nonzero(sample.counts()) > 1:
@@ -280,7 +281,9 @@ def _adjusters(stages: Stages, decision: Decision) -> tuple[Sample, Basis]:
     if cohort.schema.randomised:
         given = given - _trial_propensity(cohort, stage)[:, 1:]
     targets = np.column_stack([given, winsorise(stages.outcomes.value[stage.cells])])
-    x, basis = Past(cohort, stage.patients, stage.steps).telling(targets, given.shape[1])
+    x, basis = Past(cohort, stage.patients, stage.steps).telling(
+        targets, given.shape[1], stages.work
+    )
     return fine_sample(x, basis, stage.sample), basis
 
 

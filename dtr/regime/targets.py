@@ -53,6 +53,10 @@ class Target:
         stage = self.splits[0].stage(decision)
         return stage, np.flatnonzero(self.among[stage.patients])
 
+    def comparable(self, decision: Decision) -> bool:
+        """Whether supported patients in two arms have this outcome."""
+        return bool(self.splits[0].support(decision)[1].any())
+
     def follow(self, decision: Decision, advice: Advice, effects: Floats) -> None:
         """Add what following the advice would: the effect of the advised option less the given."""
         (stage, rows), stages = self.rows(decision), self.splits[0]
@@ -114,6 +118,14 @@ class Target:
         nuisance = Nuisance.averaged([stages.nuisance(decision) for stages in self.splits])
         for name, weight in self.weights.items():
             other = self.other(name)
+            if not other.comparable(decision):
+                raise DataError(
+                    Note(
+                        f"{quoted([name])} is known in only one arm of a decision, so ",
+                        Argument("trade_off"),
+                        " cannot weigh it. Give it a weight of 0.",
+                    )
+                )
             own, expected = _on_rows(stage, other.rows(decision)[0], *other._outcome(decision))
             value = value + weight * own
             nuisance = replace(nuisance, expected=nuisance.expected + weight * expected)
@@ -125,12 +137,8 @@ def _on_rows(stage: Stage, own: Stage, value: Floats, nuisance: Nuisance) -> tup
     the residuals of the others in that arm count for more."""
     place = own.places(*stage.cells)
     known, arm = place >= 0, stage.sample.treatment
-    if known.all() or not known.any():
-        return (
-            (value[place], nuisance.expected[place])
-            if known.any()
-            else (0 * place, 0 * place[:, None])
-        )
+    if known.all():
+        return value[place], nuisance.expected[place]
     share = known * own.sample.weight[place] / stage.sample.weight
     share *= (np.bincount(arm) / np.maximum(np.bincount(arm, share), 1e-100))[arm]
     expected = np.where(known[:, None], nuisance.expected[place], value.mean())

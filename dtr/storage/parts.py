@@ -59,5 +59,5 @@ PARTS = SCHEMA_PARTS | {
     ),
     "forest model": Part(ForestModel, "bins trees overall"),
     "boosted model": Part(BoostedModel, "design first correction plain mix"),
-    "linear model": Part(LinearModel, "scores covariance mix critical allowance groups"),
+    "linear model": Part(LinearModel, "scores covariance mix critical allowance groups p_value"),
 }

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dtr.learners.effects.tree_search import best_question
 from dtr.learners.engine.binning import find_bins
+from dtr.learners.engine.questions import best_question
 from dtr.learners.engine.splitting import fill_histogram
 from dtr.learners.engine.trees import Ensemble, grow_tree
 
@@ -98,7 +98,7 @@ def test_a_readable_trees_question_equals_a_naive_twins(seed):
     stats = np.column_stack([~held, target * ~held[:, None], *counts, np.zeros((n, 2))])
     hist, codes = np.empty((bins.offsets[-1], 12)), bins.encode(x)
     fill_histogram(hist, codes, bins.offsets, stats, np.arange(n, dtype=np.uint32))
-    column, mask = best_question(hist, bins.offsets, bins.categorical, np.arange(4), 3, min_leaf)
+    column, mask, _ = best_question(hist, bins.offsets, bins.categorical, np.arange(4), 3, min_leaf)
     left = np.array([mask >> int(code) & 1 for code in codes[:, column]], bool)
     assert gain(left, ~left & (codes[:, column] > 0)) == pytest.approx(max(questions)[0])
 

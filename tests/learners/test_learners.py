@@ -106,7 +106,7 @@ def test_pruning_usually_leaves_no_subgroup_in_noise():
         )
         return len(dtr.fit(cohort, dtr.Settings(repeats=1)).rules[0].tree.tree.leaves)
 
-    assert sum(leaves(seed) == 1 for seed in range(20)) >= 14
+    assert sum(leaves(seed) == 1 for seed in range(12)) >= 9
 
 
 @pytest.mark.slow

@@ -39,7 +39,7 @@ def test_a_competing_event_ends_the_risk_of_being_censored():
     time = np.min([first, other, lost], axis=0)
     status = np.select([time == first, time == other], [1, 2], 0)
     table = pd.DataFrame({"time": time, "status": status, "A": np.arange(20_000) % 2})
-    outcome = dtr.Survival("time", "status", 15, "survival", competing=[2])
+    outcome = dtr.Survival("time", "status", 15, "survival", competing=[2], censored=[0])
     cohort = dtr.Cohort.from_table(table, dtr.Wide(["A"], [[]], outcome=outcome, event=1))
     assert 1 - mean_value(cohort) == pytest.approx((1 - np.exp(-3)) / 2, abs=0.012)
 

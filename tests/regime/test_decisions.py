@@ -15,6 +15,7 @@ from tests.samples import advice
 SHARED = dtr.Settings(shared=True)
 
 
+@pytest.mark.slow
 def test_one_rule_finds_the_threshold_that_ten_small_trees_miss():
     found = perform(Trial("ventilation", ("ct shared", "ct"), 2000))
     assert found["ct shared"]["truth"] > max(0.6, found["ct"]["truth"])

@@ -26,6 +26,7 @@ def test_little_is_advised_where_treatment_does_nothing():
     assert max(advised.values()) < 0.13
 
 
+@pytest.mark.slow
 def test_a_small_trial_keeps_about_half_of_the_possible_gain():
     gains = [perform(Trial("two-step-trial", ("ct",), seed=s))["ct"]["truth"] for s in range(20)]
     assert np.mean(gains) > 0.21

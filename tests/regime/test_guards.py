@@ -33,7 +33,7 @@ def advised(fit):
 def signals(fit):
     """The reasons that the training patients are given."""
     return {
-        rule.groups.signal_of(row) or Signal(rule.groups.signal[row])
+        rule.groups.signal_of(row)
         for rule, trace in zip(fit.regime.rules, fit.traces, strict=True)
         for row in np.unique(trace.advice.group[trace.advice.why == Why.SIGNAL])
     }

@@ -25,7 +25,7 @@ def test_the_recursion_pays_now_for_a_benefit_that_comes_later(method):
     first, second = random.random(n) < 0.5, random.random(n) < 0.15
     outcome = -1.0 * first + second * np.where(first, 4, -1) + random.normal(size=n)
     table = pd.DataFrame({"x": random.normal(size=n), "A1": first, "A2": second, "Y": outcome})
-    settings = {"method": method, "trees": 100}
+    settings = {"method": method, "trees": 100, "hidden_confounding": 0}
     greedy = advice(table, dtr.Wide(["A1"], [["x"]], outcome="Y"), **settings)
     assert greedy["treat"].mean() < 0.15
     planned = advice(table, dtr.Wide(["A1", "A2"], [["x"], []], outcome="Y"), **settings)

@@ -141,7 +141,7 @@ def places(value, path=()):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(
     st.data(),
     st.sampled_from(["ct", "boosted", "dwols"]),

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import fdtrc
 
-from dtr.arrays import Floats, Ints
-from dtr.learners.inference.evidence import Gate, Groups, Why
+from dtr.arrays import Bools, Floats, Ints
+from dtr.learners.inference.evidence import Gate, Groups, Signal, Why
 from dtr.learners.problem import Learned, Model, Problem, with_reference
 from dtr.learners.regression.design import Score
 from dtr.learners.sample import cluster_starts
@@ -23,6 +23,7 @@ class LinearModel(Model):
     # For each option, the guards add this to its bar. If it is infinite, nobody is advised that.
     allowance: Floats | None = None
     groups: Groups | None = None  # for each option, the patients for whom it is clearly the best
+    p_value: float = 0.0  # for there being any effect at all
 
     @property
     def errors(self) -> Floats:
@@ -34,6 +35,20 @@ class LinearModel(Model):
 
     def columns(self, offered: int) -> Ints:
         return np.unique(self.scores[0].design.column)
+
+    def asking(self, more: Floats, signal: Signal) -> "LinearModel":
+        """With a higher bar for some options, and the reason for it."""
+        assert self.groups is not None
+        before = 0.0 if self.allowance is None else self.allowance
+        groups = self.groups.demoted(np.isinf(more), signal)
+        reasons = np.maximum(
+            0 if groups.signal is None else groups.signal, (more > 0) * int(signal)
+        )
+        return replace(self, allowance=before + more, groups=replace(groups, signal=reasons))
+
+    def without(self, options: Bools, signal: Signal) -> "LinearModel":
+        """With some options advised to nobody."""
+        return self.asking(np.where(options, np.inf, 0.0), signal)
 
     def spread(self, option: int) -> list[Score]:
         """Scores whose squares add up to the variance of an option's advantage over the mix."""
@@ -95,7 +110,10 @@ def _solve(problem: Problem, weight: Floats, instrument: Floats) -> Learned:
     )
     effects = with_reference(h @ psi.T)
     groups = _clear_groups(problem, *model.judge(sample.x, effects, problem.gate))
-    return Learned(replace(model, groups=groups), effects, p_value=p_value)
+    model = replace(model, groups=groups, p_value=p_value)
+    if problem.gate.confidence:  # no guard can judge an option that is clear for nobody here
+        model = model.without(~groups.clear, Signal.CHANCE)
+    return Learned(model, effects)
 
 
 def _any_effect(problem: Problem, psi: Floats, influence: Floats, h: Floats) -> float:

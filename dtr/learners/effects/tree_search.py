@@ -61,6 +61,7 @@ class Shaper:
         self._problem, self._shaping, self._search = problem, shaping, search
         self._rows = np.flatnonzero(shaping | filling).astype(np.uint32)
         self._every = np.arange(sample.codes.shape[1])
+        self._narrow = np.flatnonzero(sample.bins.levels <= tuning.FEW_LEVELS)
         self._telling = np.argsort(-pilot.importance, kind="stable")[: tuning.LOOKED_AHEAD]
         spare = np.zeros((n, -(1 + 3 * sample.n_options) % 4))
         self._counts = np.hstack([*(sample.given * h[:, None] for h in (shaping, filling)), spare])
@@ -113,7 +114,7 @@ class Shaper:
         if evidence > 2 * np.log(len(self._every) ** 2 / 2 + 1) + tuning.CROSSED:
             stats = self._stats(weight * (levers**2).mean(axis=1), scores)
             self._telling, depth = np.union1d(self._telling[:2], pair), self._problem.max_depth - 2
-            root = self._grown(_Node(self._rows, depth), stats, pair, None, depth + 1)
+            root = self._grown(_Node(self._rows, depth), stats, pair, None, True)
             for leaf in (node for node in root.nodes() if not node.children):
                 effect[leaf.rows] += missed.effects(leaf.rows[self._shaping[leaf.rows]]).value
 
@@ -123,14 +124,16 @@ class Shaper:
         for k in range(2, self._search.variants):
             random = np.random.default_rng([problem.seed, 8, k])
             found.append(self._variant(self._by_decision, every, random))
+        if 0 < len(self._narrow) < len(every):  # many levels fit noise so well that they crowd out
+            found.append(self._variant(self._by_effect, self._narrow))
         if len(problem.hints):  # few columns to search, so less to prove
             found.append(self._variant(self._by_effect, problem.hints))
         if not self._search.greedy and len(every) > 1:
-            found.append(self._variant(self._by_effect, every, ahead=tuning.AHEAD_DEPTH))
+            found.append(self._variant(self._by_effect, every, ahead=True))
         return max(found, key=lambda option: option[0])[1]
 
     def _variant(
-        self, stats: Floats, columns: Ints, random: Random = None, ahead: int = 0
+        self, stats: Floats, columns: Ints, random: Random = None, ahead: bool = False
     ) -> tuple[float, _Node]:
         search, root = self._search, self._grown(_Node(self._rows), stats, columns, random, ahead)
         if search.chance is not None:
@@ -143,19 +146,19 @@ class Shaper:
         return node.depth < self._problem.max_depth and len(node.rows) >= 4 * self._problem.min_leaf
 
     def _grown(
-        self, node: _Node, stats: Floats, offered: Ints, random: Random, ahead: int
+        self, node: _Node, stats: Floats, offered: Ints, random: Random, ahead: bool
     ) -> _Node:
-        """With `random`, each node tries half the columns. The first `ahead` levels look ahead."""
+        """With `random`, each node tries half the columns. With `ahead`, this one looks ahead."""
         if not self._may_split(node):
             return node
         columns = offered
         if random is not None:
             columns = np.sort(random.permutation(columns)[: (len(columns) + 1) // 2])
         column, mask = self._question(node, stats, columns)
-        if column >= 0 and node.depth < min(ahead, self._problem.max_depth - 1):
+        if ahead and column >= 0 and node.depth + 1 < self._problem.max_depth:
             column, mask = self._looking_ahead(node, stats, column) or (column, mask)
         node = self._split(node, column, mask)
-        node.children = tuple(self._grown(c, stats, offered, random, ahead) for c in node.children)
+        node.children = tuple(self._grown(c, stats, offered, random, False) for c in node.children)
         return node
 
     def _question(self, node: _Node, stats: Floats, columns: Ints) -> tuple[int, int]:
@@ -202,12 +205,21 @@ class Shaper:
         whole, first, second = map(self._effects, (node, *node.children))
         surplus = _wald(first.value - second.value, first.covariance + second.covariance) - chance
         surplus -= min(_wald(whole.value, whole.covariance), pooled)
+        surplus -= self._search.proof * self._sets(node)
         surplus += sum(
             self._drop_chance_splits(c, chance + deeper, pooled, 0) for c in node.children
         )
         if surplus <= 0:
             node.column, node.mask, node.children = -1, 0, ()
         return max(surplus, 0.0)
+
+    def _sets(self, node: _Node) -> int:
+        """What choosing among the sets of a category's levels explains by chance: up to one
+        variance for each level beyond two."""
+        sample = self._problem.sample
+        if not sample.bins.categorical[node.column]:
+            return 0
+        return max(np.count_nonzero(np.bincount(sample.codes[node.rows, node.column])[1:]) - 2, 0)
 
     def _worth(self, node: _Node) -> float:
         """What the pilot expects of a leaf's advice, given that the other half must settle it."""
@@ -263,13 +275,13 @@ class Shaper:
         weight, target = raw.w * self._shaping * lever, np.zeros((len(lever), sample.n_options))
         target[:, option] = weight * raw.u
         node = self._split(
-            leaf, *self._question(leaf, self._stats(weight * lever, target), self._every)
+            leaf, *self._question(leaf, self._stats(weight * lever, target), self._narrow)
         )
         if not node.children:
             return None
         leads = [self._lead(side, option) for side in node.children]
         (harm, error), (benefit, other) = sorted(leads)
-        proof = tuning.HARM + 2 * np.log(len(self._every))
+        proof = tuning.HARM + 2 * np.log(len(self._every)) + self._sets(node)
         if harm >= 0 or (benefit - harm) ** 2 <= proof * (error**2 + other**2):
             return None
         if sample.bins.categorical[node.column] or node.mask == 1:

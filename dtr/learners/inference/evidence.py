@@ -108,9 +108,8 @@ class Groups:
         return cls(**{name: np.concatenate([vars(p)[name] for p in parts]) for name in arrays})
 
     def signal_of(self, group: int) -> Signal:
-        """The guard that the group's finding failed, if any."""
-        failed = self.signal is not None and self.why[group] == Why.SIGNAL
-        return Signal(self.signal[group]) if self.signal is not None and failed else Signal.NONE
+        """The guard that the group's finding failed. Of a formula, that some patients' may fail."""
+        return Signal.NONE if self.signal is None else Signal(self.signal[group])
 
     def demoted(self, rows: Bools, signal: Signal) -> "Groups":
         """With the advice of some groups turned into a signal to test."""

@@ -15,6 +15,7 @@ from dtr.learners.nuisance.shapes import Pursuit, Shape, column, within
 from dtr.learners.regression.design import VALUE, Design, find_design
 from dtr.learners.regression.logistic import expit, fit_logistic
 from dtr.learners.regression.ridge import ROWS_A_TERM, forward_selection
+from dtr.work import Work
 
 SCORED = 20  # the terms that may count towards an alarm's score
 SIGNS = 8  # the numbers among them that may also earn points at thresholds
@@ -45,7 +46,7 @@ class Basis:
 
 
 def find_basis(
-    x: Floats, levels: Ints, targets: Floats, known: int = 0, essential: int = 0
+    x: Floats, levels: Ints, targets: Floats, known: int, essential: int, work: Work
 ) -> Basis:
     """`targets` has a column each. The last is searched after allowing for the first `known`.
     The last `essential` columns of `x` are kept whatever they show."""
@@ -54,6 +55,7 @@ def find_basis(
     terms -= terms.mean(axis=0)
     scaled = targets - targets.mean(axis=0)
     scaled = (scaled / np.maximum(scaled.std(axis=0), 1e-100)).astype(np.float32)
+    work.check()
     strength = _linear_strength(design, terms, levels, scaled, known)
     strength[len(levels) - essential :] += tuning.LINEAR
     kept, plain = terms[:, strength[design.column] > 0], scaled.astype(float)
@@ -65,22 +67,27 @@ def find_basis(
             chances.append(expit(intercept + kept @ slopes))
             scaled[:, k] = targets[:, k] - chances[-1]
 
+    work.check()
     numbers = design.column[design.kind == VALUE]
     ranked = np.argsort(-strength[design.column], kind="stable").tolist()
     strongest = [k for k in ranked if design.kind[k] == VALUE][: tuning.PAIRED]
     factors, multiplied = [_term(design, k) for k in strongest], ranked[: tuning.MULTIPLIED]
     pursuit = Pursuit(x, kept, scaled, known)
     pursuit.cuts([column(j) for j in numbers])
+    work.check()
     pursuit.pairs(list(zip(design.column[strongest].tolist(), factors, strict=True)))
     pursuit.products(terms[:, multiplied], [_term(design, k) for k in multiplied])
+    work.check()
     offers = _bends(x, numbers, pursuit.residuals())
     bent = {j: size for size, j, _ in offers}
     for factor in factors:
+        work.check()
         for _, j, _, steep in _slopes_by_level(x, levels, [factor], pursuit.residuals()):
             pursuit.cuts([within(_among(j, some), factor) for some in (steep, ~steep)])
-    shapes, cut = pursuit.run()
+    shapes, cut = pursuit.run(work)
     strength[numbers[[k for k in cut if k < len(numbers)]]] += tuning.LINEAR
     offers += [o[:3] for o in _slopes_by_level(x, levels, [*shapes, *factors], pursuit.residuals())]
+    work.check()
     found = np.column_stack([np.ones(len(x)), *chances, *(shape(x) for shape in shapes)])
     shapes = (*_alarm(x, design, strength, bent, np.nan_to_num(found), plain), *shapes)
     return _assembled(x, levels, shapes, offers, strength)

@@ -9,6 +9,7 @@ import numpy as np
 from dtr.arrays import Array, Floats, Ints
 from dtr.learners import tuning
 from dtr.learners.engine.compiled import kernel
+from dtr.work import Work
 
 Shape: TypeAlias = Callable[[Floats], Floats]
 NESTED = 4  # the first steps, within which further cuts are tried
@@ -81,13 +82,14 @@ class Pursuit:
             left[-1] -= np.linalg.solve(gram, left[:k] @ left[-1]) @ left[:k]
         return left / np.sqrt((left**2).mean(axis=1, keepdims=True) + 1e-8)
 
-    def run(self) -> tuple[tuple[Shape, ...], list[int]]:
+    def run(self, work: Work) -> tuple[tuple[Shape, ...], list[int]]:
         """The shapes, and the places among the cuttable ones of those that were cut."""
         found: list[Shape] = []
         steps: list[Shape] = []
         joint: list[Shape] = []  # two steps at once, which may be joined to a third
         cut: list[int] = []
         for _ in range(min(tuning.MOST_SHAPES, len(self._x) // ROWS_A_SHAPE)):
+            work.check()
             left = self.residuals()
             cuts = [_best_cut(values, order, left) for values, order in self._sorted]
             promising = sorted(range(len(cuts)), key=lambda k: -cuts[k][0])[:3]

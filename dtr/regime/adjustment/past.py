@@ -11,6 +11,7 @@ from dtr.learners.nuisance.basis import Basis, find_basis
 from dtr.learners.sample import chunks, thinned
 from dtr.learners.tuning import MAX_PATIENTS
 from dtr.regime.adjustment.circumstances import circumstances
+from dtr.work import Work
 
 EARLIER_COLUMNS = 60  # of single earlier values; the rest of the past is known by its summaries
 LEAST_LAGS = 3  # the paper's `history`
@@ -73,13 +74,17 @@ class Past:
     def _levels(self, name: str) -> int:
         return len(self.cohort.schema.variables[name].levels)
 
-    def telling(self, targets: Floats, known: int = 0) -> tuple[Floats, Basis]:
+    def telling(
+        self, targets: Floats, known: int = 0, work: Work | None = None
+    ) -> tuple[Floats, Basis]:
         """For every row, the columns and shapes that bear on a target; and what they are.
         The arguments are those of `find_basis`."""
         n = len(self.patients)
         seen = thinned(n, MAX_PATIENTS)
         x, levels = self.columns(seen)
-        basis = find_basis(x, levels, targets[seen], known, len(self._circumstances))
+        basis = find_basis(
+            x, levels, targets[seen], known, len(self._circumstances), work or Work()
+        )
         if len(seen) == n:
             return basis(x), basis
         found = np.empty((n, len(basis.levels)), np.float32, order="F")
