@@ -56,11 +56,11 @@ class Run:
     def fits(self, cohort: dtr.Cohort, **changes: Any) -> dict[str, Fit]:
         work = Work(threads=1).with_memo()
         return {
-            name: learn(cohort, replace(self._settings(name), **changes), work, shown=False)
+            name: learn(cohort, replace(self.settings(name), **changes), work, shown=False)
             for name in self.analyses
         }
 
-    def _settings(self, analysis: str) -> dtr.Settings:
+    def settings(self, analysis: str) -> dtr.Settings:
         method, *words = analysis.split()
         return dtr.Settings(
             method=method,
@@ -179,7 +179,7 @@ def sham(run: Run) -> dict[str, Any]:
     cohort, found = sham_cohort(run.world, run.size, run.seed), {}
     analysis = dtr.Analysis(cohort, threads=1)
     for name in run.analyses:
-        own = analysis.using(run._settings(name))
+        own = analysis.using(run.settings(name))
         found[name] = _advice(own.fit())
         clear = found[name]["any"] or own.compare().verdict in ("better", "worse")
         found[name]["either"] = float(clear)

@@ -82,9 +82,8 @@ def learn(
     with serial_blas():
         start = Target.of(splits, patients)
         for k, stages in enumerate(splits if patients is None else ()):
-            replace(
-                stages, work=work.part(0.6 * k / len(splits), 0.6 * (k + 1) / len(splits))
-            ).adjust()
+            own = work.part(0, 0.6).part(k / len(splits), (k + 1) / len(splits))
+            replace(stages, work=own).adjust()
         target, steps, rules = _backwards(start, shown, 1.0, {}, work.part(0.6, 0.85))
         level = guards.level_for((rule for rule, _ in rules.values()), splits[0])
         if any(guards.beyond_chance(rule, level) is not rule for rule, _ in rules.values()):
@@ -111,9 +110,8 @@ def _backwards(
     target, stages, steps, rules = replace(start), start.splits[0], _Steps(), _Rules()
     schema, decisions, split_on = stages.cohort.schema, stages.decisions, set[Feature]()
     names: list[str | None] = [k for k, other in schema.others.items() if shown or other.unasked]
-    others = {
-        name: target.other(name) for name in names + [None] * (shown and bool(target.weights))
-    }
+    names += [None] * (shown and bool(target.weights))
+    others = {name: target.other(name) for name in names}
     for done, decision in enumerate(reversed(decisions)):
         which = f"step {decision.step} of {schema.n_steps}" if decision.step else "one rule"
         work.report(done / len(decisions), f"Learning {which}")
@@ -223,9 +221,7 @@ def _for_showing(target: Target, steps: _Steps, rules: _Rules, work: Work) -> _R
     for decision, (rule, trace) in rules.items():
         stage, is_open = stages.stage(decision), stages.support(decision)[1][trace.rows]
         if rule.support is not None:
-            sample = (
-                stage.sample.take(trace.rows) if len(is_open) < len(stage.sample) else stage.sample
-            )
+            sample = stage.sample if target.among.all() else stage.sample.take(trace.rows)
             usual = stage.log_odds[trace.rows].argmax(axis=1)
             rule = replace(rule, portraits=portraits(sample, is_open.any(axis=1), usual))
         if decision in summaries:

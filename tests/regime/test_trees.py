@@ -37,13 +37,13 @@ def test_a_small_harmed_group_is_seldom_told_to_treat():
 
 def test_the_sets_of_a_many_level_category_are_no_subgroups_and_hide_none():
     random = np.random.default_rng(0)
-    for strength, expected in [(0, [-1])] * 4 + [(0.35, [0, -1, -1])]:
+    for strength, expected in [(0, [])] * 4 + [(0.35, ["x"])]:
         x, treated = random.normal(size=2000), random.random(2000) < 0.5
         table = pd.DataFrame({"x": x, "month": random.integers(45, size=2000), "A": treated})
         table["Y"] = strength * treated * np.sign(x) + random.normal(size=2000)
         layout = dtr.Wide(["A"], [["x", "month"]], outcome="Y", categorical=["month"])
         rule = learn(dtr.Cohort.from_table(table, layout), ONCE, Work()).regime.rules[0]
-        assert rule.tree.tree.column.tolist() == expected
+        assert [rule.features[j].key for j in rule.used] == expected
 
 
 def test_a_clean_step_is_one_question():
