@@ -18,7 +18,8 @@ with simulated:
     for question, offered in examples.QUESTIONS.items():
         with st.container(gap="xsmall"):
             st.markdown(f"**{question}**")
-            for place, example in zip(st.columns(3, gap="xsmall"), offered, strict=False):
+            places = st.columns(max(len(offered), 3), gap="xsmall")
+            for place, example in zip(places, offered, strict=False):
                 label = f"**{example.title}**  \n{example.about}"
                 if place.button(
                     label, key=f"example {example.scenario}", width="stretch", wrap=True

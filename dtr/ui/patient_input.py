@@ -10,7 +10,8 @@ import streamlit as st
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.histories import Histories
 from dtr.errors import DataError
-from dtr.export.sheets import recommendations, to_csv
+from dtr.export.patients import recommendations
+from dtr.export.sheets import to_csv
 from dtr.present.rules import patient
 from dtr.present.rules.conditions import unmeasured_steps
 from dtr.present.rules.patient_fields import Field, Questions
@@ -150,7 +151,7 @@ def score_file(view: View, regime: Regime) -> None:
     def score() -> tuple[list[str], pd.DataFrame]:
         told = [note for table in tables for note in table.notes]
         histories = regime.read(tables if tables[1:] else tables[0], told)
-        told += patient.strange_values(regime, histories)
+        told += regime.questioned(histories)
         return told, recommendations(regime, histories)
 
     scored = latest("scored", key, score)

@@ -35,7 +35,7 @@ def test_without_evidence_a_patient_keeps_usual_care_or_at_most_a_leaning(method
 
 
 def test_advice_to_withhold_is_only_a_leaning():
-    found = explained(learned(lambda va, vb: -1), {"va": 85.0, "vb": 85.0})
+    found = explained(learned(lambda va, vb: -1, hidden_confounding=0), {"va": 85.0, "vb": 85.0})
     assert not found.confident and "Never withhold" in found.details[0]
 
 

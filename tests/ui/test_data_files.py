@@ -15,7 +15,6 @@ from tests import extracts
 from tests.samples import LONG, long_table, wide_table
 
 ANOTHER = "Upload another file"
-QUICK = {"repeats": 1}
 WAITS = "Until you press"
 
 
@@ -49,7 +48,7 @@ def test_answers_about_an_outcome_go_and_come_back_with_it(dashboard):
 
 
 def test_a_wrong_file_costs_neither_an_answer_nor_the_analysis(dashboard):
-    user = dashboard("start", QUICK).load(long_table()).enter("Outcome's unit", "days")
+    user = dashboard().load(long_table()).enter("Outcome's unit", "days")
     user.learn().go("data")
     source, before = user.workspace.source, saved_layout(user)
     for file, name, said in (

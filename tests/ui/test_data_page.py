@@ -1,5 +1,6 @@
 """The Data page's questions, judged by the layout that it saves."""
 
+import io
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import dtr
 from dtr.cohort.cohort import build_cohort
+from dtr.simulation.catalogue import SCENARIOS
 from dtr.storage.layouts import layout_from_json
 from tests.samples import (
     LONG,
@@ -175,6 +177,11 @@ def test_a_column_and_a_criterion_are_made_from_lists_and_counted(dashboard):
     assert layout.eligible == ("age >= 18",) and "code" not in layout.baseline
     expected = table.code.isin([1, 2]).mask(table.code == 9)[table.age >= 18].astype(float)
     np.testing.assert_array_equal(np.sort(build_cohort(table, layout).outcome), np.sort(expected))
+    flow = pd.read_excel(io.BytesIO(user.download("Flow (Excel)")), engine="calamine")
+    assert flow.iloc[-1, -1] == f"{adults} patients"
+    user.tick("Table 1")
+    assert f"All (n = {adults})" in user.download("Table 1 (CSV)").decode()
+    assert b"<svg" in user.download("Outcome by arm (SVG)")
     assert saved_layout(user.press("Remove")).eligible == ()
 
 
@@ -213,3 +220,32 @@ def test_more_deaths_are_not_taken_as_better_without_asking(dashboard):
     assert not user.widget("Learn the rules", "button").disabled  # a trial needs no further click
     assert user.tick("Higher").widget("Learn the rules", "button").disabled
     assert not user.tick("That is what I mean").widget("Learn the rules", "button").disabled
+
+
+def test_a_notes_remedy_is_a_button(dashboard):
+    table = wide_table().filter(["patient", "age", "drug_1", "score"])
+    both = pd.concat(
+        [table.assign(endpoint="pain"), table.assign(endpoint="sleep", score=table.age)]
+    )
+    user = dashboard().load(both).tick("A row for each patient").choose("Outcome", "score")
+    user.press("Keep the rows of 'pain'")
+    assert saved_layout(user).rows == ("endpoint == 'pain'",) and "400 patients" in user.text()
+
+
+def test_a_start_column_is_guessed_and_without_one_time_zero_is_asked_about(dashboard):
+    table = SCENARIOS["waiting-list"].simulate(600).table()
+    started = SCENARIOS["waiting-list"].layout.started_at
+    user = dashboard().load(table)
+    assert saved_layout(user).started_at == started and "settled at time zero" not in user.text()
+    assert "The clock starts for 600 patients" in user.text()
+    assert "long enough" in user.choose("When the treatment began", "(none)").app.warning[0].value
+    random = np.random.default_rng(0)
+    two_arms = pd.DataFrame({"treated": random.integers(0, 2, 300), "age": range(300)})
+    registry = two_arms.assign(
+        time=random.exponential(90, 300).round(1), died=1 * (two_arms.age % 4 > 0)
+    )
+    user = dashboard().load(registry).tick("Each value was known")
+    assert user.widget("Learn the rules", "button").disabled
+    assert "If the file has no such column" in user.tick("No, some began it later").text()
+    assert not user.tick("Yes, for everyone").widget("Learn the rules", "button").disabled
+    assert saved_layout(user).keep == ("treated",)

@@ -16,7 +16,7 @@ COHORT = build_cohort(TABLE, LONG)
 
 @pytest.fixture(scope="module")
 def regime():
-    return dtr.fit(COHORT)
+    return dtr.fit(COHORT, dtr.Settings(repeats=1))
 
 
 def typed_in(user, lactate=3.1):
@@ -47,8 +47,10 @@ def test_advice_comes_with_its_verdict_and_a_strange_value_is_questioned_on_ever
     assert advised.startswith("Do not treat (caution")
     assert "Do not treat. Caution: a value is outside" in user.enter("lactate", low).text()
     assert "lactate is 900, but in training it was" in user.enter("lactate", 900).text()
-    user.tick("Score a file").upload(row, "new patients")
-    assert advised in user.text() and "outside the training range for 1 patient" in user.text()
+    user.tick("Score a file").upload(
+        pd.concat([row, TABLE[2:3].assign(lactate=900)]), "new patients"
+    )
+    assert advised in user.text() and "'lactate' is 900 for patient '0002'" in user.text()
 
 
 @pytest.mark.parametrize("shape", ["long", "wide"])
@@ -61,11 +63,10 @@ def test_derived_values_and_eligibility_come_from_raw_values_as_in_recommend(das
         layout = dtr.Long("patient", "visit", "drug", "score", ignore=["top"], **formulas)
     regime = dtr.fit(build_cohort(table, layout), dtr.Settings(repeats=1, hidden_confounding=0))
     user, seen = dashboard("patient", saved=regime), []
-    for top, age in ((180, 60), (60, 60)):
+    for top, age in ((180, 60), (60, 60), (90, 30)):
         seen += [regime.recommend(table[:1].assign(top=top, age=age))["recommendation"][0]]
-        assert f"\n{seen[-1][:23]}" in user.enter("top", top).enter("age", age).text()
-    assert seen == ["Treat", "Do not treat"]
-    assert "not eligible.  \nThe rules are for: age >= 40" in user.enter("age", 30).text()
+        assert f"\n{seen[-1]}." in user.enter("top", top).enter("age", age).text()
+    assert seen == ["Treat", "Do not treat", "Not eligible: age >= 40"]
 
 
 def test_a_patient_is_picked_by_exactly_their_id(dashboard, regime):
@@ -77,6 +78,6 @@ def test_a_patient_is_picked_by_exactly_their_id(dashboard, regime):
 
 
 def test_one_rule_for_all_steps_serves_a_later_step_and_says_that_it_is_untested(dashboard):
-    user = dashboard("patient", saved=dtr.fit(COHORT, dtr.Settings(shared=True)))
+    user = dashboard("patient", saved=dtr.fit(COHORT, dtr.Settings(shared=True, repeats=1)))
     user.enter("Step number", 4).tick("The blank values were not recorded")
     assert "The records go no further than 2 steps." in user.text()

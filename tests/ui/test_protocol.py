@@ -10,7 +10,6 @@ from tests.samples import LONG, long_table
 
 TABLE = long_table(800)
 COHORT = build_cohort(TABLE, LONG)
-ONE_SPLIT = {"repeats": 1}
 
 
 def add_rule(user, conditions, action):
@@ -23,7 +22,7 @@ def add_rule(user, conditions, action):
 
 
 def test_a_protocol_is_built_tuned_downloaded_and_used_on_a_patient(dashboard):
-    user = dashboard("protocol", ONE_SPLIT, cohort=COHORT)
+    user = dashboard("protocol", cohort=COHORT)
     add_rule(user, [("lactate", "is above", 3), ("lactate", "is below", 1)], "Treat")
     assert "Rule 1 contradicts itself" in user.text()
     add_rule(user.press("Remove"), [("lactate", "is above", 3)], "Treat")
@@ -44,7 +43,7 @@ def test_a_protocol_is_built_tuned_downloaded_and_used_on_a_patient(dashboard):
 
 
 def test_a_protocol_comes_from_the_learned_rules_or_from_a_file(dashboard):
-    user = dashboard("protocol", ONE_SPLIT, cohort=COHORT)
+    user = dashboard("protocol", cohort=COHORT)
     typed = '{"rules": [{"if": [["lactat", ">", 2]], "then": 1}]}'
     assert "Did you mean 'lactate'?" in user.upload(typed, "a protocol file", "p.json").text()
     user.upload(typed.replace("lactat", "lactate"), "a protocol file", "p.json")
@@ -56,7 +55,7 @@ def test_a_protocol_comes_from_the_learned_rules_or_from_a_file(dashboard):
 
 def test_a_saved_regime_is_validated_on_a_second_file(dashboard):
     table = long_table(800, seed=1).rename(columns={"lactate": "lac"})
-    user = dashboard("protocol", ONE_SPLIT, cohort=build_cohort(table[table.age > 50], LONG))
+    user = dashboard("protocol", cohort=build_cohort(table[table.age > 50], LONG))
     user.upload(dtr.fit(COHORT).to_bytes(), "a protocol file", "north.dtr")  # the other box
     assert "turns on 'lactate', which this cohort lacks" in user.text()
     shown = user.choose("lactate", "lac").text()
@@ -66,7 +65,7 @@ def test_a_saved_regime_is_validated_on_a_second_file(dashboard):
 
 @pytest.mark.slow
 def test_the_curves_fill_in_unasked_and_a_slider_reads_them(dashboard):
-    user = dashboard("sensitivity", ONE_SPLIT, cohort=build_cohort(long_table(), LONG))
+    user = dashboard("sensitivity", cohort=build_cohort(long_table(), LONG))
     assert "settings tried. At most" in user.text() and "The data cannot tell" not in user.text()
     assert "The data cannot tell" in user.enter("Leaf size", 200).text()
     assert "better than choosing as many at random" in user.tick("Limited supply").text()

@@ -20,9 +20,12 @@ def headline(cohort: Cohort) -> str:
     )
 
 
-def options_sentence(counts: dict[tuple[str, ...], int], noun: str) -> str:
-    """Which values are which arm, with how often each is in the table."""
-    shown = [f"{quoted(values, 4)} ({words.count(n, noun)})" for values, n in counts.items()]
+def options_sentence(counts: dict[tuple[str, ...], int], noun: str | None) -> str:
+    """Which values are which arm, and with a `noun` how many of those each has."""
+    shown = [
+        quoted(values, 4) + (f" ({words.count(n, noun)})" if noun else "")
+        for values, n in counts.items()
+    ]
     if len(shown) == 2:
         return f"Treated means {shown[1]}, and untreated means {shown[0]}."
     return f"{len(shown)} options are compared: {words.listed(shown)}."
@@ -54,26 +57,6 @@ def direction_sentence(cohort: Cohort) -> str:
         f"{outcome.unit}. {'Higher' if higher else 'Lower'} is better: the best result is {best}, "
         f"and the worst is {worst}."
     )
-
-
-def flow(cohort: Cohort) -> pd.DataFrame:
-    decided = ~np.isnan(cohort.histories.treatments).all(axis=1)
-    lost = "Censored before the horizon" if cohort.follow_up else "With no outcome"
-    rows = [
-        ("Rows read", cohort.rows_read),
-        (
-            "Rows after the last step, used only for the outcome",
-            cohort.rows_read - cohort.rows_used,
-        ),
-        ("Patients", cohort.n_patients),
-        ("With an outcome and at least one decision", (cohort.followed & decided).sum()),
-        (
-            "With an outcome but no decision: kept under usual care",
-            (cohort.followed & ~decided).sum(),
-        ),
-        (f"{lost}: others are weighted to stand in", (~cohort.followed).sum()),
-    ]
-    return pd.DataFrame([(name, f"{n:,}") for name, n in rows if n], columns=["What", "Number"])
 
 
 def steps(cohort: Cohort) -> pd.DataFrame:

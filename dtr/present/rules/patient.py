@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Bools, Floats
+from dtr.arrays import Floats
 from dtr.cohort.histories import UNSEEN, Histories, Values, encode_block
 from dtr.cohort.schema import Schema
 from dtr.evaluation.value.intervals import Estimate
@@ -19,7 +19,7 @@ from dtr.present.style import words
 from dtr.regime.regime import SIGNALS, Regime
 from dtr.regime.rule import Advice, Rule
 from dtr.tables.cells import cell_text
-from dtr.tables.names import quoted, tidy
+from dtr.tables.names import tidy
 
 NO_DECISION = "Usual care. Such patients had no choice of treatment at this step."
 SHOWN_VALUES = 3  # in a timeline
@@ -89,31 +89,7 @@ def explain(regime: Regime, rule: Rule, step: int, x: Floats, unchecked: int = 0
 
 def not_eligible(criterion: str) -> Explanation:
     """For a patient whom the rules are not for."""
-    return Explanation("No advice: not eligible.", details=(f"The rules are for: {criterion}.",))
-
-
-def beyond_range(rule: Rule, x: Floats) -> Bools:
-    """For each history and feature: a number that the rule reads, unlike any in training."""
-    numbers = [
-        j for j in rule.inputs if not rule.categorical[j] and rule.features[j].role != "step"
-    ]
-    return np.asarray(np.isin(np.arange(x.shape[1]), numbers) & ((x < rule.low) | (x > rule.high)))
-
-
-def strange_values(regime: Regime, histories: Histories) -> list[str]:
-    """For a file of patients, what `explain` says of each one's values outside the range."""
-    found: dict[str, list[object]] = {}
-    for step in range(1, histories.present.shape[1] + 1):
-        for rule, rows, x, _ in regime.advise(histories, step):
-            for j, beyond in enumerate(beyond_range(rule, x).T):
-                if beyond.any():
-                    own = found.setdefault(rule.features[j].variable.label, [])
-                    own += histories.ids[rows[beyond]].tolist()
-    return [
-        f"{name} is outside the training range for {words.count(len(set(ids)), 'patient')} "
-        f"({quoted(dict.fromkeys(ids), 5)}). Check the values and their unit."
-        for name, ids in found.items()
-    ]
+    return Explanation(f"Not eligible: {criterion}.", details=("The rules give no advice.",))
 
 
 def scored_table(schema: Schema, advice: pd.DataFrame) -> pd.DataFrame:
@@ -134,7 +110,8 @@ def _never_seen(schema: Schema, rule: Rule, x: Floats) -> list[str]:
         f"{words.feature_name(rule.features[j], schema)} is {x[j]:.6g}, but in training it was "
         f"{rule.low[j]:.6g} to {rule.high[j]:.6g}. Check the value and its unit: the data say "
         "nothing about such a patient."
-        for j in np.flatnonzero(beyond_range(rule, x[None, :])[0])
+        for j in np.flatnonzero((rule.outside(x[None, :]) | rule.far_outside(x[None, :]))[0])
+        if rule.features[j].role != "step"
     ]
 
 
@@ -290,14 +267,14 @@ def _cuts(rule: Rule, column: int) -> list[float]:
 def outcome_table(schema: Schema, rule: Rule, found: Finding) -> pd.DataFrame:
     """The group's adjusted outcome under each option."""
     outcome = schema.outcome
-    counted = "Similar patients" if rule.decision.step else "Similar decisions, over all steps,"
+    counted = "Similar patients who had it" if rule.decision.step else "Such decisions, at any step"
     shown = {k: words.shown(estimate, outcome) for k, estimate in found.outcomes.items()}
     places = words.common_decimals(shown.values())
     title = words.axis_title(f"Adjusted {words.outcome_name(outcome)}", outcome)
     return pd.DataFrame(
         {
             "Treatment": schema.treatment.levels[k],
-            f"{counted} that had it": f"{found.counts[k]:,}",
+            counted: f"{found.counts[k]:,}",
             f"{title}, with 95% interval": words.brief(estimate, places=places),
         }
         for k, estimate in shown.items()

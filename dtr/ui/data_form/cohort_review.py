@@ -10,10 +10,9 @@ from streamlit.delta_generator import DeltaGenerator as Place
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.columns.codes import without_codes
 from dtr.cohort.intake import one_table
-from dtr.cohort.layout import Layout, Long, outcome_columns
+from dtr.cohort.layout import Layout, Long
 from dtr.cohort.prepare.resolve import declared_codes
 from dtr.cohort.suggest.guess import guess_roles
-from dtr.cohort.suggest.role_names import status_rank
 from dtr.errors import DataError
 from dtr.tables.limits import DEFAULT_LIMITS
 from dtr.tables.table import Table
@@ -140,8 +139,6 @@ def _described(tables: Sequence[Table], table: Table, answers: Answers, form: Fo
         cohort = without_leaks(tables, layout_from(answers), form)
     with direction:
         ask_about_direction(cohort, form)
-    death = status_rank(outcome_columns(cohort.layout)[0]) == 2
-    if death or cohort.schema.outcome.horizon is not None:  # the outcome takes time
-        with time_zero:
-            treatment_form.ask_time_zero(cohort, form)
+    with time_zero:
+        treatment_form.ask_time_zero(cohort, form)
     return cohort

@@ -4,6 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from dtr.cohort.layout import Survival, outcome_columns
+from dtr.cohort.layout_arguments import names as listed_names
 from dtr.cohort.suggest import guess
 from dtr.cohort.suggest.first_look import cluster_candidates
 from dtr.cohort.suggest.recorded_later import recorded_later
@@ -12,6 +13,7 @@ from dtr.tables.table import Table
 from dtr.ui.data_form import roles
 from dtr.ui.data_form.draft import Answers, layout_from, named, other_columns, worked_out
 from dtr.ui.data_form.formula_form import parts_of
+from dtr.ui.data_form.saved import unasked
 from dtr.ui.frame import widgets
 from dtr.ui.frame.form import Form
 
@@ -155,6 +157,12 @@ def ask_more(table: Table, answers: Answers, form: Form) -> Answers:
             found |= _names(form)
             found |= {} if "max_steps" in answers else roles.ask_max_steps(form)
             found |= {} if "day_first" in answers else roles.ask_day_first(form)
+        for name, value in unasked(form, "time" in answers).items():
+            with st.container(horizontal=True, vertical_alignment="center"):
+                shown = named(listed_names(value))
+                widgets.text(f"From a layout or a note's button, {name}: {shown}")
+                if st.button("Remove", f"forget {name}", type="tertiary"):
+                    form.change(name, None)
     return found
 
 

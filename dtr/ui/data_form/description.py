@@ -1,5 +1,7 @@
 """Who is in the study and what they were like, as a paper would show it."""
 
+from functools import partial
+
 import pandas as pd
 import streamlit as st
 
@@ -32,20 +34,29 @@ def _downloads(title: str, table: pd.DataFrame, figure: Chart | str | None) -> N
     """`figure` is a chart, or a drawing as SVG."""
     stem, content = title.lower().replace(" ", "-"), table.to_csv()
     with st.container(horizontal=True):
-        widgets.download(f"{title} (CSV)", f"{stem}.csv", content, lambda: sheets.to_csv(table))
+        widgets.download(f"{title} (CSV)", f"{stem}.csv", content, partial(sheets.to_csv, table))
+        sheet = partial(sheets.workbook, {title: table})
+        widgets.download(f"{title} (Excel)", f"{stem}.xlsx", content, sheet)
+        for kind in ("svg", "png"):
+            if figure:
+                drawn = partial(_picture, figure, kind)
+                widgets.download(f"{title} ({kind.upper()})", f"{stem}.{kind}", content, drawn)
+
+
+def _picture(figure: Chart | str, kind: str) -> bytes:
+    from dtr.export.figures import charts, drawings  # matplotlib is slow to load
+
+    if isinstance(figure, Chart):
+        return charts.render(figure, kind)
+    return figure.encode() if kind == "svg" else drawings.to_png(figure)
 
 
 def _patients(cohort: Cohort) -> None:
-    left, right = st.columns(2, gap="large")
     drawing, table = flow.flow_svg(cohort), flow.flow_table(cohort)
-    with left:
-        st.image(
-            drawing, alt="From the rows of the table to the patients. The table says the same."
-        )
-        widgets.folded_table(table)
-    with right:
-        widgets.table(cohort_view.steps(cohort))
+    st.image(drawing, alt="From the rows of the table to the patients. The table says the same.")
+    widgets.folded_table(table)
     _downloads("Flow", table, drawing)
+    widgets.table(cohort_view.steps(cohort))
 
 
 def _by_arm(cohort: Cohort) -> None:

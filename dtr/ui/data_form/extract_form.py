@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import streamlit as st
 
+from dtr.cohort.extract.matched_times import columns_in
 from dtr.cohort.extract.measurements import recognise
-from dtr.cohort.extract.sources import columns_in
 from dtr.cohort.suggest.role_names import names_patient, treatment_rank
 from dtr.present.style import words
 from dtr.tables.names import words_of

@@ -42,7 +42,7 @@ def ask_outcome(table: Table, answers: Answers, form: Form) -> Answers:
     form.about(
         "outcome", name, "kind status start step_times outcome_from dropouts missing_outcome"
     )
-    guessed, taken = guessed_roles(table), set(table.columns) - set(rest)
+    guessed, taken = guessed_roles(table, form), set(table.columns) - set(rest)
     better = worked_out("endpoint", table, taken, lambda: better_endpoint(table, name, taken))
     status = guessed.status if name == guessed.outcome else None
     timed = status or name == answers.get("time") or (better and better.kind == "survival")
@@ -86,10 +86,10 @@ def _measured(table: Table, answers: Answers, ordered: bool, form: Form) -> Answ
             found["outcome"] = Ordered(name, _levels(table, name, "levels", form))
     else:
         with places[1]:
-            found["unit"] = ask_unit(form)
+            found["unit"] = ask_unit(form) if len(values) > 2 or form.get("unit") else ""
         if values != ["0", "1"] and (len(values) == 2 or few):
-            with places[2]:
-                events = form.some("event", values)
+            with places[2 if len(values) > 2 else 1]:
+                events = form.some("event", values, blank="Detect")
             found["event"] = events if len(values) > 2 and events else next(iter(events), None)
     if found["higher_is_better"] is None:
         raise Unanswered("Say above whether more of this outcome is better (higher), or fewer.")

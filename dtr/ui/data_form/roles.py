@@ -26,14 +26,15 @@ _TIMINGS = {
 _DAY_FIRST = {True: "Day first (31/01)", False: "Month first (01/31)"}
 
 
-def guessed_roles(table: Table) -> guess.Guess:
-    """What the columns' names and values suggest."""
-    return worked_out("guess", table, None, lambda: guess.guess_roles(table))
+def guessed_roles(table: Table, form: Form) -> guess.Guess:
+    """What the columns' names and values suggest. Making a column does not change that."""
+    made = [name for name in form.get("derive", ()) if name in table]
+    return worked_out("guess", table, None, lambda: guess.guess_roles(table.without(made)))
 
 
 def ask_roles(table: Table, form: Form) -> Answers:
     """The table's shape, and its id, time, treatment and outcome."""
-    guessed = guessed_roles(table)
+    guessed = guessed_roles(table, form)
     long = form.radio("long", SHAPES, guessed.long, "The table has")
     roles = ("id", "time", "treatment", "outcome") if long else ("id", "treatments", "outcome")
     answers: Answers = {}
@@ -52,7 +53,9 @@ def ask_roles(table: Table, form: Form) -> Answers:
 def ask_outcome_column(table: Table, answers: Answers, form: Form) -> str:
     """For an extract, whose other roles are settled before its tables are joined."""
     with st.columns(3)[0]:
-        outcome = form.one("outcome", other_columns(table, answers), guessed_roles(table).outcome)
+        outcome = form.one(
+            "outcome", other_columns(table, answers), guessed_roles(table, form).outcome
+        )
     if not outcome:
         raise Unanswered("Choose the outcome above.")
     return str(outcome)

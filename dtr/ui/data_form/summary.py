@@ -7,7 +7,7 @@ import streamlit as st
 from dtr.cohort.cohort import Cohort
 from dtr.errors import DataError, Remedy
 from dtr.present.data import cohort as cohort_view
-from dtr.present.data import trial_design
+from dtr.present.data import estimand, trial_design
 from dtr.present.style.markup import markdown
 from dtr.tables.cells import cell_text
 from dtr.tables.table import Table
@@ -58,12 +58,15 @@ def understood(cohort: Cohort, follow: Callable[[Remedy, str], None] | None = No
         show(widgets.warn, note)
     with st.container(border=True, gap="xsmall"):
         st.markdown(f"**{markdown(cohort_view.headline(cohort))}**")
+        widgets.text(estimand.sentence(cohort))
         for note in (note for note in told if note not in folded):
             show(widgets.text, note)
         if folded:
             with st.expander(f"More notes: {len(folded)}", type="compact"):
                 for note in folded:
                     show(widgets.text, note)
+    if cohort.n_steps > 1 or cohort.follow_up is not None:  # or there is nothing to draw
+        widgets.chart(estimand.timeline(cohort), "timeline")
     if trial_design.has_design(cohort):
         _design(cohort)
 
@@ -85,7 +88,7 @@ def confirmed(cohort: Cohort, form: Form) -> bool:
         promise += f", and these before the first decision: {named(baseline, 5 * READABLE_LIST)}"
     form.about("variables", schema.blocks, "known")
     if known := schema.randomised and len(schema.variables) <= READABLE_LIST:
-        widgets.text(f"By going on, you confirm this: {promise}.")
+        widgets.text(f"{promise}. By going on, you confirm that.")
     else:
         hint = "No statistic finds every leak. A status at discharge, for one, must be left out."
         known = form.tick("known", label=markdown(promise + "."), hint=hint)

@@ -8,6 +8,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.suggest.first_look import option_counts, treatment_columns
 from dtr.errors import DataError
 from dtr.present.data import cohort as cohort_view
+from dtr.present.data import estimand
 from dtr.tables.table import Table
 from dtr.ui.data_form.draft import Answers, layout_from, other_columns, values_in, worked_out
 from dtr.ui.data_form.roles import ask_max_steps, ask_window, guessed_roles
@@ -26,7 +27,7 @@ _DEPENDENT = "treated grouping merge merged dose_bands randomised options_by sta
 
 def ask_treatment(table: Table, answers: Answers, form: Form) -> Answers:
     """Which values are which option, and how they were given."""
-    columns, guessed = treatment_columns(layout_from(answers)), guessed_roles(table)
+    columns, guessed = treatment_columns(layout_from(answers)), guessed_roles(table, form)
     form.about("treatment", tuple(columns), f"{_DEPENDENT} arm_names")
     values, found, sentence = values_in(table, columns), Answers(), st.container()
     if len(values) > 2:
@@ -37,17 +38,20 @@ def ask_treatment(table: Table, answers: Answers, form: Form) -> Answers:
     if values:
         with left:
             hint = "Picking values makes two arms: these, against the rest."
-            found["treated"] = form.some("treated", values, hint=hint) or None
+            found["treated"] = form.some("treated", values, hint=hint, blank="As above") or None
     with right if values else left:
         hint = "Then the chance of each option is known, and confounding is no concern."
         likely = guessed.randomised and columns == guessed.treatments
         found["randomised"] = form.tick("randomised", likely, hint=hint)
+    if form.get("settled"):  # which is how a layout says that it was
+        found["keep"] = list(dict.fromkeys([*answers.get("keep", ()), *columns]))
     layout = layout_from(answers | found)
     key = (columns, found)
     counts = worked_out("options", table, key, lambda: option_counts(table, layout))
     with sentence:
         noun = "row" if "time" in answers else "decision" if len(columns) > 1 else "patient"
-        widgets.text(cohort_view.options_sentence(counts, noun))
+        joined = answers.get("window") and "time" in answers  # its rows are not its decisions
+        widgets.text(cohort_view.options_sentence(counts, None if joined else noun))
     several_steps = "time" in answers or len(columns) > 1
     if (several_steps and (len(counts) > 2 or found["randomised"])) or form.get("options_by"):
         hint = "As where responders and non-responders are offered different treatments."
@@ -87,7 +91,7 @@ def _mergers(values: list[str], form: Form) -> dict[str, list[str]]:
 
 def ask_start(table: Table, answers: Answers, form: Form) -> Answers:
     """For a row a patient and one treatment: the column that says when it began, if it waited."""
-    guessed = guessed_roles(table)
+    guessed = guessed_roles(table, form)
     likely = guessed.started_at if answers["treatments"] == guessed.treatments else None
     if not (form.get("started_at", likely) or likely or form.get("settled") is False):
         return {}
@@ -103,20 +107,19 @@ def ask_start(table: Table, answers: Answers, form: Form) -> Answers:
 
 def ask_time_zero(cohort: Cohort, form: Form) -> None:
     """Where nothing in the table says whether patients had to live long enough to be treated."""
-    layout = cohort.layout
-    waited = getattr(layout, "started_at", "or dated by its rows") or cohort.immortal_time
-    if waited or layout.randomised or cohort.n_steps > 1:
+    before = form.get("settled")
+    if not (before or estimand.asks_if_settled(cohort)):
         return
     label = "Was everyone's treatment settled at time zero, when their follow-up began?"
     hint = "If not, the treated had to live long enough to be treated, which looks like a benefit."
-    before = form.get("settled")
     settled = form.radio("settled", _SETTLED, None, label, hint)
-    if (settled is False) != (before is False):
+    if settled != before:
         st.rerun()
     if settled is None:
         form.open_questions.append("Say whether everyone's treatment was settled at time zero.")
     elif not settled:
         form.open_questions.append(
-            f"Choose a column under “{CONTROLS['started_at']}”. If the file has none, add one: "
-            "without it, no analysis can tell a benefit from having lived long enough."
+            f"Then the table, with a row for each patient, must say “{CONTROLS['started_at']}”. "
+            "If the file has no such column, add one: without it, no analysis can tell a benefit "
+            "from having lived long enough."
         )

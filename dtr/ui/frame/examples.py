@@ -44,8 +44,6 @@ QUESTIONS = {
                 "It goes to the sicker, so it looks harmful."),
         Example("waiting-list", "An operation that is waited for",
                 "It does nothing, yet the operated live longer."),
-    ),
-    "How does it do in the paper's study?": (
         Example("linear", "The paper's scenario 1", "Three decisions, with linear effects."),
         Example("nonlinear", "The paper's scenario 2", "Curved effects and extreme outcomes."),
     ),

@@ -87,24 +87,19 @@ class Form:
         label: str = "",
         hint: str | None = None,
         typed: bool = False,
+        blank: str = "(none)",
     ) -> list[str]:
-        """Several of a list. With `typed`, the user may add choices of their own."""
+        """Several of a list. With `typed`, the user may add choices of their own.
+
+        `blank` is shown while none is chosen.
+        """
         texts = list(map(cell_text, self.get(name, guessed) or ()))
         known = {canonical(choice): choice for choice in [*(texts if typed else ()), *choices]}
         found = (text if text in choices else known.get(canonical(text)) for text in texts)
         start = list(dict.fromkeys(text for text in found if text is not None))
         options = {"options": list(dict.fromkeys([*choices, *start])), "help": hint, "wrap": True}
-        return list(
-            self._ask(
-                st.multiselect,
-                name,
-                label,
-                start,
-                default=start,
-                accept_new_options=typed,
-                **options,
-            )
-        )
+        options |= {"default": start, "accept_new_options": typed, "placeholder": blank}
+        return list(self._ask(st.multiselect, name, label, start, **options))
 
     def text(self, name: str, guessed: str = "", label: str = "", **options: Any) -> str:
         """A line of text."""

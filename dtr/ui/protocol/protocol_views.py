@@ -5,6 +5,7 @@ from functools import partial
 
 import streamlit as st
 
+from dtr.analysis.analysis import Analysis
 from dtr.evaluation import given
 from dtr.evaluation.explore.thresholds import Threshold, grid_for, threshold_curve, thresholds_of
 from dtr.evaluation.value.intervals import Estimate
@@ -119,11 +120,10 @@ def _moved(draft: Draft) -> list[tuple[int, int]]:
 
 def tree_and_files(view: View, protocol: Protocol) -> None:
     """The protocol as it was judged: drawn, to download, and to use on a patient."""
-    identity, under = (view.identity, protocol), view.analysis.under
+    identity = (view.identity, protocol)
     widgets.heading("As a tree, and to take with you")
     with st.container():
-        name = ("typed tree", protocol)
-        regime = view.maybe(name, "Drawing", lambda work: under(work).as_regime(protocol))
+        regime = view.answer_if_ready("Drawing", _as_judged, protocol)
         picture = _tree(regime) if regime else None
     with st.container(horizontal=True):
         text = protocol_to_json(protocol)
@@ -146,9 +146,14 @@ def tree_and_files(view: View, protocol: Protocol) -> None:
     )
     hint = "Opens it as a saved regime, in the place of these data. The protocol is kept."
     if regime and st.button("Use it on the Patient page", help=hint):
-        tested = replace(regime, tested=regime.assessment)  # which lets go of the cohort
-        workspace().use("Your protocol", saved=tested)
+        workspace().use("Your protocol", saved=regime)
         st.switch_page(navigation.page("patient"))
+
+
+def _as_judged(analysis: Analysis, protocol: Protocol) -> Regime:
+    """With its verdict worked out, so that no download waits and the cohort can be let go."""
+    regime = analysis.as_regime(protocol)
+    return replace(regime, tested=regime.assessment)
 
 
 def _tree(regime: Regime) -> "partial[str] | None":
