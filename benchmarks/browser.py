@@ -148,6 +148,8 @@ class User:
     def choose(self, label: str, *options: str) -> None:
         for option in options:
             field = self.page.get_by_role("combobox", name=label).first
+            field.scroll_into_view_if_needed()
+            self.page.wait_for_timeout(100)  # scrolling closes an open list
             field.click()
             field.fill(option)
             self.page.get_by_role("option", name=option, exact=True).click()
@@ -157,6 +159,9 @@ class User:
     def tick(self, text: str) -> None:
         self.page.locator("label").filter(has_text=text).first.click(position={"x": 8, "y": 10})
         self.settle()
+
+    def tab(self, name: str) -> None:
+        self.page.get_by_role("tab", name=name).click()
 
     def enter(self, label: str, value: object) -> None:
         field = self.page.get_by_label(label, exact=True)
@@ -218,6 +223,10 @@ class User:
         expect(nodes.first).to_be_visible()
         self.settle()
         return [" ".join(node.locator("text").all_text_contents()) for node in nodes.all()]
+
+    def result(self) -> tuple[list[str], str]:
+        """On Rules, the tree and the verdict."""
+        return self.tree_labels(), self.main.get_by_text("than observed care").first.inner_text()
 
     def download(self, label: str, folder: Path) -> Path:
         self.settle()

@@ -1,4 +1,7 @@
 import os
+import re
+import sys
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -54,12 +57,20 @@ def server(browser):
         yield running
 
 
+@pytest.fixture(scope="package")
+def watched(browser):
+    """A quicker server: see `watched_app`."""
+    with serve([sys.executable, "-m", "tests.ui.watched_app"]) as running:
+        yield running
+
+
 @pytest.fixture
-def visit(browser, server):
+def visit(browser, request):
     """Opens users. Afterwards none may have met a fault, or called on any other host."""
     users = []
 
-    def open_user(path="", on=server, **options):
+    def open_user(path="", on=None, **options):
+        on = on or request.getfixturevalue("server")
         users.append((User(browser, on, path, **options), on))
         return users[-1][0]
 
@@ -68,6 +79,11 @@ def visit(browser, server):
         allowed = (host.url + "/", f"ws://127.0.0.1:{host.port}/", "blob:", "data:")
         assert [url for url in user.requests if not url.startswith(allowed)] == []
         user.context.close()
-    assert (
-        "Traceback" not in (log := (server.folder / "log").read_text()) and "Unexpected" not in log
-    )
+        log = (host.folder / "log").read_text() if host.folder.exists() else ""
+        # Streamlit logs a click on a download that came too late, which is then made again.
+        assert not re.search("Traceback|Unexpected (?!MediaFileStorageError)", log), log
+
+
+@pytest.fixture
+def quick_visit(visit, watched):
+    return partial(visit, on=watched)

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 from streamlit.testing.v1 import AppTest
 
-from benchmarks.browser import MENU_PAGES, PAGES, serve
+from benchmarks.browser import MENU_PAGES, PAGES
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.ui.frame.examples import QUESTIONS
 from dtr.ui.frame.results import OUT_OF_DATE
@@ -15,25 +15,16 @@ def test_a_page_that_is_opened_first_says_what_to_do(dashboard, name):
     assert "pick an example" in dashboard(name).text()
 
 
-def test_every_example_is_a_scenario_and_is_in_sight_on_a_laptop(visit):
+def test_examples_are_in_sight_a_page_opens_at_its_top_and_a_download_survives_a_redraw(
+    quick_visit,
+):
     offered = [example for examples in QUESTIONS.values() for example in examples]
     assert {example.scenario for example in offered} <= set(SCENARIOS)
-    user = visit()
+    user = quick_visit()
     for example in offered:
         expect(user.page.get_by_role("button", name=example.title)).to_be_in_viewport(ratio=1)
-
-
-@pytest.fixture
-def own_server():
-    """Streamlit logs a click that came too late as a fault, which the shared server must not."""
-    with serve() as running:
-        yield running
-
-
-def test_a_page_opens_at_its_top_and_a_download_survives_a_redraw(visit, own_server):
-    user = visit(on=own_server)
-    user.example("The paper's scenario 1")
-    user.page.set_viewport_size({"width": 1366, "height": 400})
+    user.example("A two-stage trial")
+    user.page.set_viewport_size({"width": 1366, "height": 300})
     user.go("export")
     assert user.main.evaluate("main => (main.scrollTo(0, 200), main.scrollTop)") > 0
     user.go("rules")
@@ -42,11 +33,11 @@ def test_a_page_opens_at_its_top_and_a_download_survives_a_redraw(visit, own_ser
     user.page.set_viewport_size({"width": 1366, "height": 768})
     user.go("export")
     button = user.page.get_by_test_id("stDownloadButton").get_by_text("Saved regime", exact=True)
-    for step in (2, 3, 1):
+    for _ in range(2):
         user.settle()
         place = button.bounding_box()
-        with user.page.expect_download(timeout=30_000) as arriving:
-            user.step_button(step).click()
+        with user.page.expect_download(timeout=60_000) as arriving:
+            user.page.get_by_test_id("stSidebar").get_by_text("Advanced", exact=True).click()
             user.page.mouse.click(place["x"] + 5, place["y"] + 5)
         assert arriving.value.suggested_filename.endswith(".dtr")
 

@@ -1,10 +1,12 @@
 """The dashboard, in a server that answers SIGUSR1 by counting the patient data in its memory.
 
 The count collects no garbage, so whatever it no longer finds was freed by the dashboard itself.
+The server also forgets a closed tab within seconds, and splits the patients only once.
 """
 
 import gc
 import json
+import os
 import signal
 import sys
 import tempfile
@@ -12,8 +14,10 @@ from collections import Counter
 from pathlib import Path
 
 from dtr.cli import main
+from dtr.regime import stages
 
 HOLDERS = ("Upload", "UploadedFileRec", "Cohort", "Regime", "Job", "MemoryFile", "DataFrame")
+KEPT_SECONDS = 8
 WORDING_ROWS = 20  # the program has a few small tables of its own
 
 
@@ -29,5 +33,7 @@ def count(*_):
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGUSR1, count)
+    os.environ["DTR_KEEP_SECONDS"], stages.MOST_REPEATS = str(KEPT_SECONDS), 1
+    if hasattr(signal, "SIGUSR1"):
+        signal.signal(signal.SIGUSR1, count)
     main(["app", "--no-browser", "--port", sys.argv[1]])
