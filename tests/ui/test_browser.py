@@ -1,4 +1,4 @@
-"""Direct links, awkward orders, replaced files, hostile text and accessibility, in a real browser."""
+"""What only a real browser can show: links, awkward orders, hostile text and accessibility."""
 
 import re
 import sys
