@@ -9,6 +9,7 @@ import argparse
 import os
 import time
 from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -212,11 +213,12 @@ def reseeded(item: tuple[str, int]) -> Figures:
     }
 
 
-def seeds(study: Study, cohorts: int) -> None:
+def seeds(study: Study, cohorts: int, names: Sequence[str] = ()) -> None:
     from tests.samples import REFERENCE_LAYOUTS, STUDY_LAYOUTS
 
+    names = names or list(STUDY_LAYOUTS | REFERENCE_LAYOUTS)
     head("Study", "Splits", "Gain moves", "Contrast moves", "Lower bound", "Verdicts")
-    for name in dict.fromkeys(["rotterdam", *STUDY_LAYOUTS, *REFERENCE_LAYOUTS]):
+    for name in names:
         found = study.run(reseeded, [(name, seed) for seed in range(max(cohorts // 5, 2))])
         pairs = [np.array([own[k] for own in found]).T for k in ("gain", "contrast")]
         moves = [f"{x.std(ddof=1) / e.mean():.2f}" if e.any() else "" for x, e in pairs]
@@ -249,7 +251,7 @@ def cost(study: Study, cohorts: int) -> None:
         row(steps, *(f"{own:.2f} s" for own in found), f"{found[1] / found[0] - 1:.0%}")
 
 
-PARTS = {
+PARTS: dict[str, Callable[[Study, int], None]] = {
     part.__name__: part
     for part in (when_and_where, controls, deaths, measures, trials, price, seeds, cost)
 }
