@@ -181,7 +181,8 @@ def unseen(evaluator: Evaluator, choices: Floats, work: Work, least: float = EXT
     for part in () if evaluator.cohort.schema.randomised else evaluator.slices:
         advice, chance = part.local(choices), part.nuisance.propensity
         limit = np.full(chance.shape, least * 2 / chance.shape[1])
-        if part.decision.step is None:  # rare switches are judged against how rare they are overall
+        if part.decision.step is None or evaluator.cohort.schema.reading.window:
+            # Rare switches are judged against how rare they are overall.
             if part.decision not in bounds:
                 support = stages.support(part.decision)[0]
                 assert support is not None
