@@ -187,10 +187,10 @@ def test_constant_and_empty_columns_change_nothing_and_are_reported():
     assert "same for everyone: 'dose', 'notes', 'site'" in cohort.notes[0]
 
 
-def test_categories_that_differ_by_a_full_stop_are_pointed_out():
+def test_categories_that_differ_by_a_full_stop_are_merged_with_a_note():
     table = long_table()
     table.loc[:1, "therapy"] = "Statin."
-    assert "'Statin.' in row 1 differs" in cohort_of(table).notes[0]
+    assert "'Statin.' in row 1 is read without its full stop" in cohort_of(table).notes[0]
 
 
 def test_infinite_covariates_are_missing_and_the_user_is_told():
