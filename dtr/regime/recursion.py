@@ -223,7 +223,7 @@ def _for_showing(target: Target, steps: _Steps, rules: _Rules, work: Work) -> _R
         if rule.support is not None:
             sample = stage.sample if target.among.all() else stage.sample.take(trace.rows)
             usual = stage.log_odds[trace.rows].argmax(axis=1)
-            rule = replace(rule, portraits=portraits(sample, is_open.any(axis=1), usual))
+            rule = replace(rule, portraits=portraits(sample, is_open.sum(axis=1) > 0, usual))
         if decision in summaries:
             stand_in = guards.beyond_chance(summaries[decision], level)
             both = (steps[decision].advice(stand_in), trace.advice)

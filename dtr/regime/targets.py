@@ -34,7 +34,7 @@ class Target:
 
     def __post_init__(self) -> None:
         # What the later rules add to each patient's outcome, times the weight of reaching them.
-        self.later = np.zeros(len(self.among))
+        self.later: Floats = np.zeros(len(self.among))
 
     @classmethod
     def of(cls, splits: Sequence[Stages], among: Bools | None = None) -> "Target":
@@ -97,7 +97,7 @@ class Target:
             propensity,
             Residuals(u, np.ascontiguousarray(v), weight, whole.cluster),
             adjustment,
-            stages.support(decision)[1][rows].any(axis=1),
+            stages.support(decision)[1][rows].sum(axis=1) > 0,
             self.halves[0][who],
             np.array(hints, np.int64),
             gate,
@@ -148,16 +148,16 @@ def _on_rows(stage: Stage, own: Stage, value: Floats, nuisance: Nuisance) -> tup
 
 def trade_off(stages: Stages) -> dict[str, float]:
     """The weights above 0, by the further outcomes' own names."""
-    others, found = stages.cohort.schema.others, {}
+    others, found = stages.cohort.schema.others, dict[str, float]()
     names = [name for name, outcome in others.items() if outcome.role != "negative control"]
     for given, weight in sorted(stages.settings.trade_off.items()):
         if (name := find_column(names, given)) is None:
-            remedy = [f"Use one of {quoted(names)}."] if names else []
+            remedy = Note("Add it to ", Argument("other_outcomes"), " first.")
             raise DataError(
                 Note(
                     Argument("trade_off"),
                     f" names {quoted([given])}, which is not a further outcome. ",
-                    *(remedy or ["Add it to ", Argument("other_outcomes"), " first."]),
+                    f"Use one of {quoted(names)}." if names else remedy,
                 )
             )
         found |= {name: weight} if weight else {}

@@ -66,7 +66,7 @@ def check_regime(regime: Regime) -> None:
         _check_decision(rule, schema)
         _check_rule(rule)
         rule.advise(np.zeros((1, len(rule.features))))
-        for groups in filter(None, (rule.groups, rule.summary and rule.summary.groups)):
+        for groups in filter(None, (rule.groups, rule.summary.groups if rule.summary else None)):
             _need(set(groups.others) <= set(schema.others))
     if regime.assessment:
         _check_assessment(regime.assessment, regime)

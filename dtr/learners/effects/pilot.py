@@ -27,9 +27,9 @@ def forest_pilot(problem: Problem) -> Pilot:
     p, key = problem, hashlib.sha256()
     if p.work.memo is None or not p.gate.confidence:
         return _forest_pilot(p)
-    for values in (p.sample.codes, p.sample.treatment, p.sample.bins.offsets, p.sample.bins.levels):
-        key.update(values.tobytes())
-    for values in (p.residuals.u, p.residuals.v, p.residuals.w, p.residuals.cluster):
+    bins, own = p.sample.bins, p.residuals
+    inputs = (p.sample.codes, p.sample.treatment, bins.offsets, bins.levels, own.u, own.v, own.w)
+    for values in (*inputs, own.cluster):
         key.update(b"" if values is None else values.tobytes())
     # No leaf size goes into it, so it is known by its inputs, and that slider need not regrow it.
     return p.work.reuse(("pilot", key.digest(), p.seed), lambda: _forest_pilot(p))

@@ -219,7 +219,8 @@ class Shaper:
         sample = self._problem.sample
         if not sample.bins.categorical[node.column]:
             return 0
-        return max(np.count_nonzero(np.bincount(sample.codes[node.rows, node.column])[1:]) - 2, 0)
+        present = np.bincount(sample.codes[node.rows, node.column])[1:] > 0
+        return max(int(present.sum()) - 2, 0)
 
     def _worth(self, node: _Node) -> float:
         """What the pilot expects of a leaf's advice, given that the other half must settle it."""

@@ -78,7 +78,7 @@ def best_looking_ahead(
     two variables that matter only jointly. `codes` and `stats` are those of the node's rows."""
     width, one, columns = stats.shape[1], np.uint64(1), np.arange(codes.shape[1])
     best, best_column, best_mask = 0.0, -1, np.uint64(0)
-    for j in columns:
+    for j in range(len(columns)):
         size = offsets[j + 1] - offsets[j]
         hists = np.zeros((size, offsets[-1], width))  # one for each code of this column
         for row in range(len(codes)):

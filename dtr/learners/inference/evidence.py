@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -105,7 +106,8 @@ class Groups:
     def joined(cls, parts: Sequence["Groups"]) -> "Groups":
         """Groups that were measured one at a time, on one outcome."""
         arrays = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
-        return cls(**{name: np.concatenate([vars(p)[name] for p in parts]) for name in arrays})
+        found: dict[str, Any] = {k: np.concatenate([vars(p)[k] for p in parts]) for k in arrays}
+        return cls(**found)
 
     def signal_of(self, group: int) -> Signal:
         """The guard that the group's finding failed. Of a formula, that some patients' may fail."""
