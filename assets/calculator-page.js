@@ -1,6 +1,7 @@
 // The form and the answer. Text only ever reaches the page through textContent.
 const rules = JSON.parse(document.getElementById("rules").textContent);
 const [form, fields, result] = ["form", "fields", "result"].map((id) => document.getElementById(id));
+const MOST_SHOWN = 6; // of the support check's inputs; the rest are folded away
 const UNLISTED = "(any other)";
 
 function add(parent, tag, text, properties) {
@@ -43,17 +44,19 @@ function askForStep() {
   const inputs = rules.steps.filter((r) => r.step === null || r.step === step).flatMap((r) => r.inputs)
     .filter((entry) => entry.key !== "step" && !isIgnored(rules, entry, step));
   const given = (entries) => entries.flatMap((entry) => (entry.formula ? within(entry.formula) : [entry]));
+  const checked = inputs.filter((entry) => !entry.decides).sort((a, b) => b.sway - a.sway);
   const groups = [
     ["Is the patient eligible?", rules.eligible.flatMap((criterion) => within(criterion.formula))],
     ["What the advice turns on", given(inputs.filter((entry) => entry.decides))],
-    ["To check that the records had patients like this one", given(inputs)],
+    ["To check that the records had patients like this one", given(checked.slice(0, MOST_SHOWN))],
+    ["More values, which matter less to that check", given(checked), true],
   ];
   fields.replaceChildren();
-  for (const [title, entries] of groups) {
+  for (const [title, entries, folded] of groups) {
     let box = null;
     for (const entry of entries) {
       if (asked.has(entry.key) || entry.lag >= step) continue;
-      if (!box) add((box = add(fields, "fieldset")), "legend", title);
+      if (!box) add((box = add(fields, folded ? "details" : "fieldset")), folded ? "summary" : "legend", title);
       asked.add(entry.key);
       control(box, inputs.find((own) => own.key === entry.key && !own.formula) || entry, `field-${asked.size}`);
     }
@@ -114,7 +117,9 @@ function answer() {
     }
   }
   const blank = controls().filter((c) => !c.value && c.selectedOptions?.[0].text !== "None yet");
-  if (blank.length) add(result, "p", `Taken as not recorded: ${blank.map((c) => c.labels[0].textContent).join("; ")}.`, { className: "caution" });
+  const names = blank.slice(0, MOST_SHOWN).map((c) => c.labels[0].textContent).join("; ");
+  const more = blank.length > MOST_SHOWN ? `; and ${blank.length - MOST_SHOWN} more` : "";
+  if (names) add(result, "p", `Taken as not recorded: ${names}${more}. With those values the answer could differ.`, { className: "caution" });
   add(result, "p", rules.verdict, { className: "quiet" });
   result.scrollIntoView({ block: "nearest" });
 }

@@ -1,6 +1,7 @@
 """Can I take it with me?"""
 
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -27,7 +28,7 @@ regime, identity = view.regime(), view.identity
 verdict.show_saved(regime)
 
 
-def offer(label: str, form: str, name: str, **options: object) -> None:
+def offer(label: str, form: str, name: str, **options: Any) -> None:
     write = partial(formats.to_bytes, regime, form, data=cohort, **options)
     widgets.download(label, name, (identity, options), write)
 

@@ -6,6 +6,7 @@ from html import escape
 
 import numpy as np
 
+from dtr.cohort.schema import Feature
 from dtr.export import notices
 from dtr.export.document import Writer, rules_document, spread_rows
 from dtr.export.formulas import parts
@@ -31,6 +32,7 @@ class _Explained(Writer):
         deciding = [*(rule.features[j] for j in rule.used), *self.regime.deciding_features(rule)]
         for entry, feature in zip(found["inputs"], input_features(self.regime, rule), strict=False):
             entry["decides"], levels = feature in deciding, feature.variable.levels
+            entry["sway"] = self._sway(feature)
             if levels == ("0", "1") and not feature.is_treatment:
                 entry["names"] = ["0 (no)", "1 (yes)"]
             elif levels:
@@ -39,6 +41,14 @@ class _Explained(Writer):
                 ends = [float(end[rule.features.index(feature)]) for end in (rule.low, rule.high)]
                 entry |= {"range": ends} if np.isfinite(ends).all() else {}
         return found
+
+    def _sway(self, feature: Feature) -> float:
+        """How far a typical difference in it moves the support check's log-odds."""
+        support, features = self.rule.support, self.rule.features
+        if not (support and support.scored) or feature not in features or feature.role == "last":
+            return 1e9
+        own = support.scores[0].design.column == features.index(feature)
+        return float(sum(np.abs(s.weights * s.design.scale)[own].sum() for s in support.scores))
 
     def _leaf(self, tree: RuleTree, findings: Findings, leaf: Leaf) -> Document:
         seen, said = findings.by_node[leaf.node], []
@@ -65,7 +75,9 @@ class _Explained(Writer):
 
     def _best(self, model: LinearModel) -> Document:
         found, gate, count = super()._best(model), self.rule.gate, len(self.rule.decision.options)
-        for part, k in zip(found["best"], np.flatnonzero(gate.allowed | (count == 2)), strict=True):
+        for part, k in zip(
+            found["best"], np.flatnonzero(gate.allowed | (count == 2)).tolist(), strict=True
+        ):
             part |= self._shown(model, k, 1.0, gate.bar) | {"said": [self._said(model, k)]}
         return found
 

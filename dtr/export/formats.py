@@ -9,7 +9,7 @@ from typing import Any
 
 import graphviz
 
-from dtr.cohort.cohort import Cohort, Tables
+from dtr.cohort.cohort import Cohort
 from dtr.cohort.histories import Histories
 from dtr.errors import Argument, DataError, DataWarning, Note
 from dtr.export import sheets
@@ -21,7 +21,7 @@ from dtr.export.document import rules_document
 from dtr.export.notices import notices
 from dtr.export.patients import input_table, recommendations
 from dtr.export.report.card import card_body, to_card
-from dtr.export.report.paper_rules import HOW_TO_READ, paper_rules
+from dtr.export.report.paper_rules import how_to_read, paper_rules
 from dtr.files import ASSETS
 from dtr.present.rules import rules
 from dtr.present.rules.conditions import rule_tree
@@ -30,6 +30,7 @@ from dtr.present.rules.svg import stacked, svg
 from dtr.present.style import words
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Rule
+from dtr.tables.frames import Tables
 from dtr.tables.names import quoted
 from dtr.work import Work
 
@@ -48,7 +49,7 @@ class Format:
 
 def to_sentences(regime: Regime) -> str:
     """The rules in words, below their verdict. The first line that fits a patient counts."""
-    lines = [*(top := notices(regime)), HOW_TO_READ]
+    lines = [*(top := notices(regime)), how_to_read(regime)]
     for own in paper_rules(regime):
         lines += ["", own.name, own.lead, *(f"- {line}" for line in own.lines)]
         for how, table in own.tables:

@@ -95,7 +95,7 @@ def _raw(regime: Regime, histories: Histories, entry: Document, step: int) -> Ar
         return None
     if wide:
         block = 1 if taken else 0 if lag is None else min(step - lag, len(wide) - 1)
-        return raw.entry.get(wide[block].get(name, name))
+        return raw.entry.get(wide[block].get(name) or name)
     if lag is None or name not in raw.cells:
         return raw.entry[name]
     cells = raw.cells[name][:, : step - lag]
@@ -106,4 +106,8 @@ def _raw(regime: Regime, histories: Histories, entry: Document, step: int) -> Ar
     usable = histories.present[:, : step - lag].copy() if taken == "previous" else ~pd.isna(cells)
     usable[:, -1] &= taken == "first"
     place = usable.argmax(axis=1) if taken == "first" else -1 - usable[:, ::-1].argmax(axis=1)
-    return pd.Series(cells[np.arange(len(cells)), place]).where(usable.any(axis=1)).to_numpy()
+    return (
+        pd.Series(cells[np.arange(len(cells)), place])
+        .where(pd.Series(usable.any(axis=1)))
+        .to_numpy()
+    )

@@ -9,7 +9,6 @@ import pandas as pd
 
 from dtr.export.document import FIGURES, figures_of
 from dtr.export.notices import notices
-from dtr.export.patients import recommendations as recommendations
 from dtr.export.spellings import RUN_AS_FORMULA
 from dtr.present.rules import coverage, leaves
 from dtr.present.rules.conditions import RuleTree, rule_tree

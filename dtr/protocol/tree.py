@@ -160,8 +160,12 @@ def _typed_rule(
     model = replace(model, honest=not tuned_on, tuned_on=tuned_on)
     rule = replace(rule, model=model, gate=gate, needs_value=np.zeros_like(rule.needs_value))
     advice = rule.advise(target.rows(rule.decision)[0].sample.x)
-    followers = {name: Follower(own, target, rule, own.later) for name, own in others.items()}
-    found = {k: own.measured(rule, advice, None) for k, own in followers.items() if own.comparable}
+    followers = {
+        name: Follower(own, target, rule, own.later)
+        for name, own in others.items()
+        if own.comparable(rule.decision)
+    }
+    found = {name: own.measured(rule, advice, None) for name, own in followers.items()}
     target.follow(rule.decision, advice, model.groups.effect[advice.group])
     for name, groups in found.items():
         followers[name].follow(rule, advice, groups)

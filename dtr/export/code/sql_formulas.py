@@ -92,7 +92,7 @@ class FormulaWriter:
 
 def _results(node: Document) -> list[Document]:
     """The constants and columns that an operation's arguments can turn out to be."""
-    found = []
+    found: list[Document] = []
     for part in node["of"][node["op"] == "when" :]:
         found += _results(part) if part.get("op") in ("when", "coalesce") else [part]
     return found

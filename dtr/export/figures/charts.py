@@ -60,7 +60,7 @@ def _stroke(line: Plotly) -> Plotly:
 def _paint(spec: Plotly, figure: Figure) -> None:
     layout, traces = spec["layout"], spec["data"]
     figure.set_layout_engine("constrained")
-    axes, key = figure.add_subplot(), {}
+    axes, key = figure.add_subplot(), dict[Any, str]()
     bars = _bars(axes, [trace for trace in traces if trace["type"] == "bar"], layout)
     for trace in traces:
         paint = {"scatter": _scatter, "heatmap": _heat_map, "bar": lambda *_: next(bars)}
@@ -75,12 +75,13 @@ def _paint(spec: Plotly, figure: Figure) -> None:
         _annotate(axes, note)
     if key and layout.get("showlegend"):
         columns = max(1, min(len(key), 100 // (max(map(len, key.values())) + 8)))
-        figure.legend(key, key.values(), loc="outside upper center", ncols=columns, frameon=False)
+        above: Any = "outside upper center"
+        figure.legend(key, key.values(), loc=above, ncols=columns, frameon=False)
 
 
 def _scatter(axes: Axes, trace: Plotly) -> Any:
     x, y, mode = _numbers(trace["x"]), _numbers(trace["y"]), trace.get("mode", "lines")
-    marks, marker, line = [], trace.get("marker", {}), trace.get("line", {})
+    marks, marker, line = list[Any](), trace.get("marker", {}), trace.get("line", {})
     if trace.get("fill"):
         marks += axes.fill(x, y, color=_colour(trace["fillcolor"]), linewidth=0)
     for name in "xy":
@@ -135,7 +136,7 @@ def _bars(axes: Axes, traces: list[Plotly], layout: Plotly) -> Any:
 def _ink(under: Any) -> str:
     """White on dark colours."""
     light = 1 - under[3] * (1 - np.dot(under[:3], (0.3, 0.59, 0.11)))
-    return colours.PAPER if light < 0.45 else colours.INK
+    return colours.PAPER if light < 0.52 else colours.INK
 
 
 def _heat_map(axes: Axes, trace: Plotly) -> None:
@@ -191,7 +192,7 @@ def _axis(axes: Axes, name: str, spec: Plotly) -> None:
     if spec.get("tickformat", "").endswith("%"):
         axis.set_major_formatter(lambda share, _: f"{round(100 * share, 6):g}%")
     if "tickvals" in spec:
-        axis.set_ticks(spec["tickvals"], [*map(_text, spec.get("ticktext", spec["tickvals"]))])
+        axis.set_ticks(spec["tickvals"], [*map(_text, spec.get("ticktext") or spec["tickvals"])])
     if "range" in spec:
         axes.set(**{f"{name}lim": 10 ** _numbers(spec["range"]) if logarithmic else spec["range"]})
     if spec.get("side") == "top":

@@ -4,7 +4,7 @@ import re
 from html import escape
 
 from dtr.export import notices
-from dtr.export.report.paper_rules import HOW_TO_READ, PaperRule, paper_rules
+from dtr.export.report.paper_rules import PaperRule, how_to_read, paper_rules
 from dtr.files import ASSETS
 from dtr.present.rules import rules
 from dtr.present.style import colours, words
@@ -62,7 +62,7 @@ def card_body(regime: Regime) -> str:
     small = dict.fromkeys(text for rule in regime.rules for text in rules.caveats(regime, rule))
     said = {*top, *notices.verdict(regime)[1]}
     return (
-        f"{verdict_box(regime)}<p>{escape(notices.aim(regime))} {HOW_TO_READ}</p>"
+        f"{verdict_box(regime)}<p>{escape(notices.aim(regime))} {escape(how_to_read(regime))}</p>"
         f"<p><small>{escape(' '.join(top))}</small></p>"
         + "".join(_section(regime, rule) for rule in paper_rules(regime))
         + f"<p><small>{escape(' '.join(text for text in small if text not in said))}</small></p>"

@@ -12,7 +12,7 @@ from dtr.present.style import words
 from dtr.regime.regime import SIGNALS, Regime
 from dtr.regime.rule import Rule
 
-HOW_TO_READ = "Follow the first line that fits the patient."
+MOST_LEVELS = 8  # of a category, that are listed
 _NEEDS_A_COMPUTER = "That interval takes a computer: the bedside calculator works it out."
 
 
@@ -25,6 +25,20 @@ class PaperRule:
     lines: list[Sentence]
     tables: list[tuple[str, pd.DataFrame]]  # each after the text that says how to use it
     notes: list[str]
+
+
+def how_to_read(regime: Regime) -> str:
+    """What holds for the lines of every step."""
+    read = (coverage.closed_lists(rule.readable()) for rule in regime.rules if rule.model)
+    lists = dict.fromkeys(
+        f"{v.label}: {words.listed(list(v.levels), 'or')}"
+        if len(v.levels) <= MOST_LEVELS
+        else f"{v.label}: any of the {len(v.levels)} in the records"
+        for own in read
+        for v in own
+    )
+    unlisted = f" Give usual care to a patient with a value other than these. {'; '.join(lists)}."
+    return f"Follow the first line that fits the patient.{unlisted * bool(lists)}"
 
 
 def paper_rules(regime: Regime) -> list[PaperRule]:

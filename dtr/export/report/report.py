@@ -7,14 +7,14 @@ from html import escape
 import pandas as pd
 
 from dtr.analysis.analysis import Analysis
-from dtr.cohort.cohort import Cohort, Tables
+from dtr.cohort.cohort import Cohort
 from dtr.errors import Argument, DataError, Note
 from dtr.export import notices
 from dtr.export.report import sections, target_trial, writers
 from dtr.export.report.blocks import Block, Figure, Heading, Lines, Table, Text, Verdict
 from dtr.export.report.card import page, running_foot, styles
 from dtr.export.report.methods_text import methods_paragraphs
-from dtr.export.report.paper_rules import HOW_TO_READ, paper_rules
+from dtr.export.report.paper_rules import how_to_read, paper_rules
 from dtr.present.data import estimand
 from dtr.present.results import checks
 from dtr.present.rules import rules
@@ -23,6 +23,7 @@ from dtr.present.rules.overview import overview
 from dtr.present.rules.svg import svg
 from dtr.present.style import words
 from dtr.regime.regime import Regime
+from dtr.tables.frames import Tables
 from dtr.version import VERSION
 from dtr.work import Work
 
@@ -145,7 +146,7 @@ def _question(regime: Regime, cohort: Cohort | None) -> Iterator[Block]:
 
 def _rules(regime: Regime) -> Iterator[Block]:
     yield Heading("The rules")
-    yield Text(f"{notices.aim(regime)} {HOW_TO_READ}")
+    yield Text(f"{notices.aim(regime)} {how_to_read(regime)}")
     for rule, own in zip(regime.rules, paper_rules(regime), strict=True):
         yield Heading(own.name, 3)
         yield Text(own.lead)

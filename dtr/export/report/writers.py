@@ -11,7 +11,7 @@ from dtr.export.document import printable
 from dtr.export.report.blocks import Block, Figure, Heading, Lines, Table, Text, Verdict, numbered
 from dtr.present.style.markup import html_table
 
-SHORT_TABLE = 14  # rows. A longer one may run on to the next page, where its heading is repeated
+SHORT_TABLE = 36  # rows. A longer one may run on to the next page, where its heading is repeated
 TEXT_WIDTH, TALLEST = 170, 215  # millimetres, on A4
 
 
@@ -94,7 +94,7 @@ def _add(document: Any, block: Block, number: str) -> None:
             if number:
                 paragraph(f"{number}. {caption}", "Caption").paragraph_format.keep_with_next = True
             table = document.add_table(0, rows.shape[1], "Light List")
-            for values in (rows.columns, *rows.itertuples(index=False)):
+            for values in (list(rows.columns), *rows.to_numpy(object).tolist()):
                 for cell, value in zip(table.add_row().cells, values, strict=True):
                     cell.text = printable(str(value))
             paragraph("")

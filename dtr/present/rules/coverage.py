@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from dtr.cohort.schema import Schema
+from dtr.cohort.schema import Schema, Variable
 from dtr.learners.regression.design import BELOW, MISSING, VALUE, Score
 from dtr.learners.regression.logistic import expit
 from dtr.present.rules.conditions import Condition
@@ -15,6 +15,7 @@ from dtr.regime.rule import Rule
 from dtr.regime.support import Portrait
 
 QUESTION = "Do the records cover this patient?"
+NEW_CATEGORY = "Also if a category is one that the records never had."
 RARE_OPTION = "Also if too few similar patients had the option advised."
 PORTRAITS = 2  # the most that are put into words
 
@@ -58,7 +59,7 @@ def _portrait(portrait: Portrait, rule: Rule, schema: Schema) -> str:
     if portrait.column is None:
         return f"{text}."
     trait = _condition(portrait, rule, (portrait.low, portrait.high) != (None, None))
-    return f"{text}; most of these are where {trait.text(schema)}."
+    return f"{text}, mostly where {trait.text(schema)}."
 
 
 def _repeats(portrait: Portrait, rule: Rule, closed: Condition) -> bool:
@@ -76,23 +77,24 @@ def reasons(rule: Rule, schema: Schema) -> list[str]:
         said = [_portrait(portrait, rule, schema) for portrait in fresh[:PORTRAITS]]
         found += said or ["If nearly all similar patients got the same treatment."]
         found += [RARE_OPTION] * (len(rule.decision.options) > 2)
-    found += [f"Also if {text}." for text in _unreadable(rule, schema)]
+    found += [f"Also if {text}." for text in _required(rule, schema)]
+    found += [NEW_CATEGORY] * bool(closed_lists(rule))
     return [text.replace("Also if", "If", 1) if k == 0 else text for k, text in enumerate(found)]
 
 
-def _unreadable(rule: Rule, schema: Schema) -> list[str]:
-    found = []
-    if needed := [words.feature_name(rule.features[j], schema) for j in rule.required]:
-        which = words.listed(needed, "or") if len(needed) < 6 else "a value that the rule reads"
-        found.append(f"{which} is not recorded")
+def _required(rule: Rule, schema: Schema) -> list[str]:
+    needed = [words.feature_name(rule.features[j], schema) for j in rule.required]
+    which = words.listed(needed, "or") if len(needed) < 6 else "a value that the rule reads"
+    return [f"{which} is not recorded"] * bool(needed)
+
+
+def closed_lists(rule: Rule) -> list[Variable]:
+    """The categories that it reads, of which a new patient could have a value never seen."""
     variables = [rule.features[j].variable for j in rule.inputs if rule.features[j].role == "value"]
     plain = ((), ("0", "1"), ("False", "True"))
-    if names := list(
-        dict.fromkeys(v.label for v in variables if v.levels not in plain and not v.pooled)
-    ):
-        which = words.listed(names, "or") if len(names) < 3 else "a category"
-        found.append(f"{which} has a value that the records never had")
-    return found
+    return [
+        variable for variable in variables if variable.levels not in plain and not variable.pooled
+    ]
 
 
 def exclusions(rule: Rule, schema: Schema, checklist: Checklist | None) -> list[str]:
@@ -102,7 +104,7 @@ def exclusions(rule: Rule, schema: Schema, checklist: Checklist | None) -> list[
         for line in (checklist.lines if checklist else ())
     )
     closed = closed_states(rule)
-    return [*([closed.text(schema)] if closed else []), *lines, *_unreadable(rule, schema)]
+    return [*([closed.text(schema)] if closed else []), *lines, *_required(rule, schema)]
 
 
 def agreement_sentence(checklist: Checklist) -> str:
