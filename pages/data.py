@@ -102,5 +102,5 @@ elif example:
     description.show(example)
 elif waiting := held.files.get("layout"):
     st.info(markdown(f"{waiting.name} holds no patient's data. Upload its table in the sidebar."))
-else:
+elif "incoming" not in held.files:
     st.info("Upload your records in the sidebar, or pick an example on the Start page.")

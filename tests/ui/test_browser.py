@@ -109,6 +109,11 @@ def test_a_corrected_file_a_wrong_one_and_a_foreign_layout_lose_nothing(quick_vi
         user.upload(tmp_path / name, "Upload another file")
         user.sees(said)
         assert user.download("Save this layout", tmp_path).read_text() == layout
+    (tmp_path / "large.csv").write_text("endless")
+    user.upload(tmp_path / "large.csv", "Upload another file")
+    user.sees("Reading large.csv. Halfway")
+    user.press("Cancel")
+    user.sees("Reading large.csv was stopped")
     assert "platelets" in layout and "furlongs" in layout
     user.go("rules")
     assert user.result() == result

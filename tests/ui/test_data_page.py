@@ -210,14 +210,17 @@ def test_an_ordered_outcome_a_harm_and_a_negative_control_are_chosen(dashboard):
     layout = saved_layout(user.choose("Further outcomes", "bleed").choose("Negative", "fracture"))
     assert layout.outcome == dtr.Ordered("outcome", ["worse", "same", "better", "much better"])
     assert (layout.other_outcomes, layout.negative_controls) == ({"bleed": "lower"}, ("fracture",))
+    assert "The best result is 'much better', and the worst is 'worse'" in user.text()
     assert not {"bleed", "fracture"} & set(layout.baseline)
     again = dashboard().load(trial()).upload(layout.to_json(), "A layout saved", "layout.json")
     assert saved_layout(again) == layout
 
 
 def test_more_deaths_are_not_taken_as_better_without_asking(dashboard):
-    user = dashboard().load(trial().rename(columns={"bleed": "died"}).drop(columns="outcome"))
-    assert not user.widget("Learn the rules", "button").disabled  # a trial needs no further click
+    table = trial().rename(columns={"bleed": "died"}).drop(columns="outcome")
+    assert dashboard().load(table).widget("Learn the rules", "button").disabled  # a late column
+    user = dashboard().load(table.filter(["arm", "age", "died"]))
+    assert not user.widget("Learn the rules", "button").disabled  # a clean trial: one click
     assert user.tick("Higher").widget("Learn the rules", "button").disabled
     assert not user.tick("That is what I mean").widget("Learn the rules", "button").disabled
 
@@ -249,3 +252,20 @@ def test_a_start_column_is_guessed_and_without_one_time_zero_is_asked_about(dash
     assert "If the file has no such column" in user.tick("No, some began it later").text()
     assert not user.tick("Yes, for everyone").widget("Learn the rules", "button").disabled
     assert saved_layout(user).keep == ("treated",)
+
+
+def test_a_remedy_can_make_a_column_the_outcome_and_keeps_the_other_answers(dashboard):
+    random = np.random.default_rng(0)
+    days, died = random.integers(30, 900, 200), random.integers(0, 2, 200)
+    table = pd.DataFrame({"arm": random.choice(["drug", "placebo"], 200), "death": died})
+    table = table.assign(
+        time=np.where(died, days, np.nan), last_contact=np.where(died, np.nan, days)
+    )
+    user = (
+        dashboard()
+        .load(table.assign(age=random.integers(40, 90, 200)))
+        .press("Use 'last_contact' where it is blank")
+    )
+    layout = saved_layout(user)
+    assert (layout.outcome.time, layout.outcome.status) == ("time or last_contact", "death")
+    assert layout.outcome.horizon > 100 and layout.baseline == ("age",) and layout.randomised

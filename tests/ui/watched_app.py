@@ -1,7 +1,8 @@
 """The dashboard, in a server that answers SIGUSR1 by counting the patient data in its memory.
 
 The count collects no garbage, so whatever it no longer finds was freed by the dashboard itself.
-The server also forgets a closed tab within seconds, and splits the patients only once.
+The server also forgets a closed tab within seconds, splits the patients only once, and reads a
+file that begins with "endless" until it is cancelled.
 """
 
 import gc
@@ -15,6 +16,7 @@ from pathlib import Path
 
 from dtr.cli import main
 from dtr.regime import stages
+from dtr.tables import reader
 
 HOLDERS = ("Upload", "UploadedFileRec", "Cohort", "Regime", "Job", "MemoryFile", "DataFrame")
 KEPT_SECONDS = 8
@@ -32,8 +34,16 @@ def count(*_):
     draft.rename(draft.with_name("count"))
 
 
+def endlessly(content, *args, work=None, read=reader.read_quietly, **options):
+    while content[:7] == b"endless":
+        work.report(0.5, "Halfway")
+        work.cancel.wait(0.1)
+    return read(content, *args, work=work, **options)
+
+
 if __name__ == "__main__":
     os.environ["DTR_KEEP_SECONDS"], stages.MOST_REPEATS = str(KEPT_SECONDS), 1
+    reader.read_quietly = endlessly
     if hasattr(signal, "SIGUSR1"):
         signal.signal(signal.SIGUSR1, count)
     main(["app", "--no-browser", "--port", sys.argv[1]])

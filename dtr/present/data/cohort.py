@@ -47,6 +47,8 @@ def direction_sentence(cohort: Cohort) -> str:
             f"{values.sum():,.0f} of {among} have {event}. That counts as "
             f"{'good: the rules aim for more' if higher else 'bad: the rules aim for fewer'}."
         )
+    if levels := outcome.levels[:: 1 if higher else -1]:
+        return f"The best result is {quoted(levels[-1:])}, and the worst is {quoted(levels[:1])}."
     low, middle, high = (
         f"{value:,.4g}" if abs(value) < 1e4 else f"{value:,.0f}"
         for value in np.quantile(values, [0, 0.5, 1])

@@ -81,6 +81,7 @@ def _one_table(
     likely = worked_out("extract", tables[0], keys, lambda: looks_like_extract(tables))
     with more:
         label = "A hospital's extract: values by name, a treatment log, or times from admission"
+        form.about("tables", len(tables), "extract")
         extract = form.tick("extract", likely, label)
         by = _join_by(tables, form) if tables[1:] and not extract else None
     if extract:

@@ -71,6 +71,10 @@ def _by_step(table: Table, columns: list[str], answers: Answers, form: Form) -> 
     form.about("steps", len(treatments), "baseline covariates")
     key = (treatments, ends)
     late = worked_out("late", table, key, lambda: recorded_later(table, treatments, ends))
+    guessed = roles.guessed_roles(table, form)
+    unchosen = [name for name in (guessed.outcome, guessed.status) if name in columns]
+    late = dict.fromkeys(map(str, unchosen), "looks like another outcome") | late
+    form.suspects.extend(name for name in late if name in columns)
     step_of = _guessed_steps(columns, late, answers)
     lists = [[name for name in columns if step_of[name] == k] for k in range(len(treatments) + 1)]
     names = ["baseline", *(f"covariates {k}" for k in range(len(treatments)))]

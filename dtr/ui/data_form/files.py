@@ -15,10 +15,10 @@ from dtr.storage.studies import study_from_json
 from dtr.tables.table import Table
 from dtr.ui.data_form import saved
 from dtr.ui.data_form.draft import named
-from dtr.ui.frame import navigation, notes, uploads, widgets
+from dtr.ui.frame import notes, uploads, widgets
 from dtr.ui.frame.form import Form
 from dtr.ui.frame.notes import Unanswered
-from dtr.ui.frame.reading import table_from
+from dtr.ui.frame.reading import last_read, table_from
 from dtr.ui.session.answers import StoredAnswers
 from dtr.ui.session.state import Upload, workspace
 
@@ -66,7 +66,10 @@ def _place(upload: Upload, table: Table, added: bool) -> None:
     """A corrected table replaces its earlier self. Any other begins a new study, or is added."""
     held = workspace()
     used = {slot: held.files[slot] for slot in SLOTS if slot in held.files}
-    alike = {slot: _likeness(own.reading.columns, table.columns) for slot, own in used.items()}
+    earlier = {slot: last_read(own) for slot, own in used.items()}
+    alike = {
+        slot: _likeness(own.columns, table.columns) if own else 0 for slot, own in earlier.items()
+    }
     if added:  # two tables may have the same columns, as for blood tests and vital signs
         same = [slot for slot, own in used.items() if own.name == upload.name and alike[slot]]
         slot = next(iter(same + [slot for slot in SLOTS if slot not in used]), None)
@@ -104,8 +107,6 @@ def tables_in_use(more: Place, misread: Place) -> list[Table]:
     read = [table for table in tables if table is not None]
     if len(read) < len(tables):
         raise Unanswered("The questions follow once every table can be read.")
-    for upload, table in zip((first, *further), read, strict=True):
-        upload.reading.columns, upload.reading.given["notes"] = tuple(table.columns), table.notes
     return read
 
 
@@ -128,6 +129,8 @@ def form_for(tables: Sequence[Table]) -> Form:
             st.markdown(markdown(message), width="stretch")
             st.button("Start afresh", on_click=stored.start_from, args=({},))
     _take_up_layout(tables, form)
+    if pressed := held.choices.pop(notes.PRESSED, None):
+        follow(form, *pressed)
     return form
 
 
@@ -135,23 +138,13 @@ def follow(form: Form, remedy: Remedy, note: str) -> None:
     """Change the answers as a note's remedy says, or the reading of the file that it is about."""
     changes, files = dict(remedy.changes), uploads_in_use()
     if reading := {name: changes.pop(name) for name in READING if name in changes}:
-        about = (own for own in files if note in own.reading.given.get("notes", ()))
+        about = (own for own in files if (read := last_read(own)) and note in read.notes)
         next(about, files[0]).reading.add(reading)
-    if "outcome" in changes:  # or its unit and direction would be guessed anew
-        form.stored.accept_guesses()
-    form.stored.add(saved.as_answers(changes))
-
-
-def offer(note: str) -> None:
-    """On another page: a button for each of a note's remedies, which leads to the Data page."""
-    held = workspace()
-
-    def on_the_data_page(remedy: Remedy) -> None:
-        follow(Form(held.answers[-1]), remedy, note)
-        st.switch_page(navigation.page("data"))
-
-    if held.answers and held.source and not (held.source.scenario or held.source.saved):
-        notes.remedies(note, on_the_data_page)
+    answers = saved.as_answers(changes)
+    if "outcome" in changes:
+        form.stored.accept_guesses()  # or its unit and direction would be guessed anew
+        answers.pop("horizon", None)  # the note may be from before that was asked for
+    form.stored.add(answers)
 
 
 def _changes(before: Sequence[str], now: Sequence[str]) -> str:
@@ -176,3 +169,6 @@ def _take_up_layout(tables: Sequence[Table], form: Form) -> None:
         form.stored.given |= {"taken from": upload.name, "study": study}
     if name := form.get("taken from"):
         widgets.quiet(f"In use: {name}, from which the answers below began.")
+
+
+offer = notes.offer

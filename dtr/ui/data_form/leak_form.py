@@ -36,6 +36,7 @@ def without_leaks(tables: Sequence[Table], layout: Layout, form: Form) -> Cohort
     cohort = _built("draft", tables, layout)
     if not cohort.flags:
         return cohort
+    form.suspects.extend(flag.variable for flag in cohort.flags)
     st.markdown("**Columns that may give away the answer**")
     chosen: dict[str, list[str]] = {choice: [] for choice in _CHOICES}
     for flag in cohort.flags:

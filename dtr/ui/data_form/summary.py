@@ -80,14 +80,14 @@ def _design(cohort: Cohort) -> None:
 
 
 def confirmed(cohort: Cohort, form: Form) -> bool:
-    """Whether nothing is left to answer. For a small trial, going on is the confirmation."""
+    """Whether nothing is left to answer. For a clean trial, going on is the confirmation."""
     schema = cohort.schema
     baseline = [schema.variables[name].label for name in schema.blocks[0]]
     promise = "Each value was known before the decision that it is used for"
     if baseline:
         promise += f", and these before the first decision: {named(baseline, 5 * READABLE_LIST)}"
     form.about("variables", schema.blocks, "known")
-    if known := schema.randomised and len(schema.variables) <= READABLE_LIST:
+    if known := schema.randomised and not form.suspects and len(schema.variables) <= READABLE_LIST:
         widgets.text(f"{promise}. By going on, you confirm that.")
     else:
         hint = "No statistic finds every leak. A status at discharge, for one, must be left out."

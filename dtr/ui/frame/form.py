@@ -25,6 +25,7 @@ class Form:
 
     stored: StoredAnswers
     open_questions: list[str] = field(default_factory=list)  # the page goes on past these
+    suspects: list[str] = field(default_factory=list)  # columns that seem to come after treatment
 
     def get(self, name: str, otherwise: Any = None) -> Any:
         """The stored answer, with no widget."""
@@ -107,8 +108,10 @@ class Form:
         return str(self._ask(st.text_input, name, label, start, value=start, **options)).strip()
 
     def number(self, name: str, guessed: Any = None, label: str = "", **options: Any) -> Any:
-        """A number, of the type of the options' limits or step."""
+        """A number, which is whole unless the options have a `step` that is a float."""
         start = self.get(name, guessed)
+        if start is not None and isinstance(options.get("step"), float):
+            start = float(start)
         return self._ask(st.number_input, name, label, start, value=start, **options)
 
     def tick(

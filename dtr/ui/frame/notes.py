@@ -6,7 +6,10 @@ import streamlit as st
 
 from dtr.errors import Argument, DataError, Note, Remedy
 from dtr.present.style.markup import markdown
-from dtr.ui.frame import widgets
+from dtr.ui.frame import navigation, widgets
+from dtr.ui.session.state import workspace
+
+PRESSED = "remedy pressed"  # among the choices, until the Data page has followed it
 
 # The label of the control that stands for each argument of a layout or of `read_table`.
 CONTROLS = {
@@ -89,6 +92,18 @@ def remedies(note: str, follow: Callable[[Remedy], None], place: str = "") -> No
                 if st.button(markdown(remedy.label), key, wrap=True):
                     follow(remedy)
                     st.rerun()
+
+
+def offer(note: str) -> None:
+    """On a page of results: a button for each of a note's remedies, which leads to Data."""
+    held = workspace()
+
+    def on_the_data_page(remedy: Remedy) -> None:
+        held.choices[PRESSED] = (remedy, note)
+        st.switch_page(navigation.page("data"))
+
+    if held.answers and held.source and not (held.source.scenario or held.source.saved):
+        remedies(note, on_the_data_page)
 
 
 def worded(message: str | DataError) -> str:

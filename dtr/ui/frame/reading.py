@@ -75,6 +75,12 @@ def _watch(job: Job, name: str, label: str) -> None:
     place.empty()
 
 
+def last_read(upload: Upload) -> Table | None:
+    """What `table_from` last made of this file, without drawing anything."""
+    _, found = workspace().latest.get(upload.token, (None, None))
+    return found if isinstance(found, Table) else None
+
+
 def table_from(upload: Upload, options: Place | None = None) -> Table | None:
     """None, with the reason shown, if the file cannot be read.
 
