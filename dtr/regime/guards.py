@@ -141,9 +141,11 @@ def beyond_chance(rule: Rule, level: float) -> Rule:
 
 def level_for(rules: Iterable[Rule], stages: Stages) -> float:
     """The largest p-value that is advised, given all the tests that these rules made. A shared
-    rule may split on the step, so it counts for at least one test a step."""
-    tests, steps = [_p_values(rule)[1] for rule in rules], stages.cohort.n_steps
-    return surviving_level(tests, steps * stages.settings.shared, stages.settings.evidence)
+    rule may split on the step and the last treatment, so it counts as a test for each pair."""
+    tests, schema = [_p_values(rule)[1] for rule in rules], stages.cohort.schema
+    shared = stages.settings.shared and schema.n_steps > 1
+    fewest = schema.n_steps * schema.n_options * shared
+    return surviving_level(tests, fewest, stages.settings.evidence)
 
 
 def _p_values(rule: Rule) -> tuple[Floats, Floats]:
