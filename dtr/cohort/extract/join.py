@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from dtr.cohort.columns.values import read_ids
-from dtr.cohort.extract.match import filled_from, need_agreement
-from dtr.cohort.prepare.row_filters import tell_apart
-from dtr.errors import Argument, DataError, Note
+from dtr.cohort.extract.match import filled_from, need_agreement, several_rows
+from dtr.errors import DataError
 from dtr.tables.cells import cell_text
 from dtr.tables.names import find_column, need_column, quoted
 from dtr.tables.table import Table, made_from
@@ -30,19 +29,8 @@ def join_patients(
     other_ids, other = read_ids(extra, extra_id, [])
     if len(other_ids) < len(extra):
         twice = other_ids[np.bincount(other).argmax()]
-        apart = tell_apart(extra, [extra_id])
-        raise DataError(
-            Note(
-                f"The second table has more than one row for patient {quoted([twice])}. Keep one "
-                "row for each patient, or name its time",
-                Argument("other_times", " (other_times)"),
-                " or its start and stop",
-                Argument("treatment_log", " (treatment_log)"),
-                ". " if apart else ".",
-                apart,
-                kind="several rows",
-            )
-        )
+        problem = f"The second table has more than one row for patient {quoted([twice])}."
+        raise several_rows(problem, extra, extra_id)
     keys = pd.Index([cell_text(value) for value in other_ids[other].tolist()])
     match = keys.get_indexer(pd.Index([cell_text(value) for value in ids.tolist()]))
     if (match < 0).all():

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dtr.arrays import Array, Bools
 from dtr.cohort.layout import Layout
+from dtr.cohort.prepare.row_filters import tell_apart
 from dtr.errors import Argument, DataError, Note, Remedy
 from dtr.tables.cells import Cells
 from dtr.tables.names import find_column, looks_like_id, quoted
@@ -87,6 +88,22 @@ def _several_ids(name: str, k: int, found: list[str], can_ignore: bool) -> Note:
             Remedy(f"{quoted([own])} is the id", {"ignore": [c for c in found if c != own]})
             for own in found * can_ignore
         ],
+    )
+
+
+def several_rows(problem: str, table: Table, id_: str) -> DataError:
+    """The refusal of a table that has several rows for a patient, and no time to order them."""
+    apart = tell_apart(table, [id_])
+    return DataError(
+        Note(
+            f"{problem} Keep one row for each patient, or name the table's time",
+            Argument("other_times", " (other_times)"),
+            " or its start and stop",
+            Argument("treatment_log", " (treatment_log)"),
+            ". " if apart else ".",
+            apart,
+            kind="several rows",
+        )
     )
 
 

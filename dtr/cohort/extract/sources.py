@@ -10,15 +10,14 @@ import pandas as pd
 from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.cohort.columns.codes import without_codes
 from dtr.cohort.columns.values import read_ids
-from dtr.cohort.extract.match import filled_from, need_agreement
+from dtr.cohort.extract.match import filled_from, need_agreement, several_rows
 from dtr.cohort.extract.matched_times import OneClock, columns_in
 from dtr.cohort.extract.measurements import about_the_result, by_name, refuse_mixed
 from dtr.cohort.extract.timeline import Recorded, picked
 from dtr.cohort.extract.treatment_log import Log, read_log
 from dtr.cohort.layout import Long, outcome_columns
-from dtr.cohort.prepare.row_filters import tell_apart
 from dtr.cohort.time.moments import DAY, Moments, together
-from dtr.errors import Argument, DataError, Note
+from dtr.errors import DataError, Note
 from dtr.tables.cells import cell_text
 from dtr.tables.names import find_column, need_column, quoted
 from dtr.tables.table import Table
@@ -74,19 +73,8 @@ class Sources(OneClock):
         elif times := columns_in(table, (layout.time, *layout.other_times)):
             self._add_timed(table, patient, times[0])
         elif len(np.unique(patient[patient >= 0])) < (patient >= 0).sum():
-            apart = tell_apart(table.with_columns({id_: pd.Series(patient)}), [id_])
-            raise DataError(
-                Note(
-                    f"Patients have several rows, and there is no {quoted([layout.time])}. Name "
-                    "this table's time",
-                    Argument("other_times", " (other_times)"),
-                    ", or its start and stop",
-                    Argument("treatment_log", " (treatment_log)"),
-                    ". " if apart else ".",
-                    apart,
-                    kind="several rows",
-                )
-            )
+            problem = f"Patients have several rows, and there is no {quoted([layout.time])}."
+            raise several_rows(problem, table.with_columns({id_: pd.Series(patient)}), id_)
         else:
             rows = np.full(len(self.ids), -1)
             rows[patient[patient >= 0]] = np.flatnonzero(patient >= 0)
@@ -200,13 +188,15 @@ class Sources(OneClock):
             for name, own in timed.variables.items():
                 usable = own.values.notna().to_numpy() & (own.moments.patient >= 0)
                 parts.setdefault(find_column(list(parts), name) or name, []).append(
-                    own.take(usable)
+                    own if usable.all() else own.take(usable)
                 )
         decisive, found = (self.layout.treatment, *outcome_columns(self.layout)), {}
         for name, own_parts in parts.items():
             self.work.check()
-            values = pd.concat([part.values for part in own_parts], ignore_index=True)
-            whole = Recorded(together([part.moments for part in own_parts]), values)
+            whole = own_parts[0]
+            if own_parts[1:]:
+                values = pd.concat([part.values for part in own_parts], ignore_index=True)
+                whole = Recorded(together([part.moments for part in own_parts]), values)
             found[name], differ = whole.one_at_a_time()
             if len(differ.at) and any(find_column([name], role) for role in decisive):
                 raise DataError(
