@@ -8,14 +8,30 @@ from benchmarks.browser import ROOT, User, chromium, serve
 from dtr.present.results import study
 
 
+def _take(user: User, name: str) -> None:
+    user.page.wait_for_function("!/Working out|Provisional/.test(document.body.innerText)")
+    user.settle()
+    user.page.mouse.move(0, 0)
+    user.page.screenshot(path=ROOT / "docs" / f"{name}.png")
+
+
+def ventilation(user: User) -> None:
+    user.example("Ventilation in")
+    _take(user, "rules")
+    user.go("checks")
+    user.main.get_by_text("5. Hidden").click()
+    _take(user, "adjustment")
+
+
+def harms(user: User) -> None:
+    user.example("A benefit with a harm")
+    _take(user, "harms")
+
+
 def main() -> None:
     with serve() as server, chromium() as browser:
-        user = User(browser, server)
-        user.example("Ventilation in")
-        user.sees("observed care.")
-        user.settle()
-        user.page.mouse.move(0, 0)
-        user.page.screenshot(path=ROOT / "docs/rules.png")
+        ventilation(User(browser, server))
+        harms(User(browser, server))
 
         page = browser.new_page(viewport={"width": 1000, "height": 640})
         page.set_content('<body style="margin:0;display:grid;grid-template-columns:500px 500px">')

@@ -121,8 +121,8 @@ def _about_method(agreement: float | None) -> str | None:
     if agreement is None or agreement >= LOW_AGREEMENT:
         return None
     return (
-        "This verdict is on the method more than on these very rules: the rules that were tested, "
-        f"each learned without some of the patients, give only {agreement:.0%} of the same advice."
+        "This verdict is on the method more than on these very rules: those that were tested give "
+        f"only {agreement:.0%} of the same advice."
     )
 
 

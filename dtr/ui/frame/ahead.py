@@ -22,7 +22,7 @@ from dtr.ui.frame.results import View
 from dtr.ui.session.jobs import Job
 
 R = TypeVar("R")
-POLL = 0.5  # seconds
+POLL, SLOW_POLL = 0.5, 2.0  # seconds between looks at the verdict's job, and at any other
 WAITING = "Working out whether these rules would beat observed care…"
 
 
@@ -66,16 +66,15 @@ def later(view: View, question: Callable[..., R], *args: Hashable) -> R | None:
     # A job waits its turn even for a result that is known, as after a slider is moved back.
     known = view.analysis.if_known(lambda analysis: question(analysis, *args))
     if known is None and not job.error and not job.cancel.is_set():
-        _await(job)
+        _await(job, POLL if question is compared else SLOW_POLL)
     return known
 
 
-def _await(job: Job) -> None:
+def _await(job: Job, every: float = POLL) -> None:
     with st.container(key=f"awaited-{id(job)}"):  # the style sheet leaves it no room
-        _poll(job)
+        st.fragment(_poll, run_every=every)(job)
 
 
-@st.fragment(run_every=POLL)
 def _poll(job: Job) -> None:
     if job.finished.is_set():
         st.rerun()
