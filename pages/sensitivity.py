@@ -82,7 +82,7 @@ def curves(names: tuple[str, ...]) -> None:
         "Bands are 95% intervals. These sliders only read the curves: to use a value, set it in "
         "the sidebar.",
         sweeps.CHERRY_PICKING,
-        sweeps.REGRET if sweeps.scored(points) else "",
+        sweeps.REGRET if sweeps.ACCURACY in measures else "",
     )
     with st.expander("As tables", type="compact"):
         for sweep in found:

@@ -157,7 +157,7 @@ def test_a_weight_on_a_harm_redraws_the_tree_and_a_curve_shows_where_the_advice_
     assert "age is below 70?" in text(settle(app).main)
     assert "One case of bleed is as bad as one case of stroke." in text(app.sidebar)
     said = text(open_page("sensitivity", source=source).main)
-    assert re.search("turns from treatment to .* between 0.25 and 0.5", said)
+    assert re.search(r"turns most between weights of 0.25 and 0.5, .* from 100% to [45]\d%", said)
     assert "Risk ratio" in text(open_page("compare", source=source).main)
     app = section(open_page("drivers", source=source), "Subgroups and risk")
     control(app.multiselect, "Subgroups by").set_value(["age"])

@@ -121,31 +121,24 @@ def setting_sweep(points: Sequence[Point], name: str, cohort: Cohort) -> Sweep:
 
 def _advised(point: Point, schema: Schema) -> dict[str, Estimate]:
     """What a weight's curve shows: its gains are in sums that cannot be compared."""
-    what = words.option_name(schema, 1) if schema.n_options == 2 else "any but the commonest option"
-    return {
-        f"Advised {what} (% of decisions)": Estimate(
-            *[round(100 * sum(point.advised_to[1:]), 1)] * 3
-        )
-    }
+    share = round(100 * sum(point.advised_to[1:]), 1)
+    return {f"Advised {_treatment(schema)} (% of decisions)": Estimate(share, share, share)}
 
 
 def _turns(points: dict[float, Point], schema: Schema, label: Callable[[float], str]) -> str:
-    """Between which weights the commonest advice changes."""
+    """Between which two weights the advice changes most."""
+    shares = {x: sum(point.advised_to[1:]) for x, point in points.items()}
+    low, high = max(pairwise(shares), key=lambda pair: abs(shares[pair[0]] - shares[pair[1]]))
+    if abs(shares[low] - shares[high]) < 0.01:
+        return "The share advised is much the same at every weight that was tried."
+    return (
+        f"The advice turns most between weights of {label(low)} and {label(high)}, where the share "
+        f"advised {_treatment(schema)} goes from {shares[low]:.0%} to {shares[high]:.0%}."
+    )
 
-    def commonest(point: Point) -> str:
-        shares = (*point.advised_to, 1 - sum(point.advised_to))
-        option = int(np.argmax(shares))
-        return words.option_name(schema, option) if option < schema.n_options else "usual care"
 
-    turns = [
-        f"from {commonest(points[low])} to {commonest(points[high])} between {label(low)} and "
-        f"{label(high)}"
-        for low, high in pairwise(points)
-        if commonest(points[low]) != commonest(points[high])
-    ]
-    if not turns:
-        return f"At every weight, the commonest advice is {commonest(next(iter(points.values())))}."
-    return f"The commonest advice turns {', and '.join(turns)}."
+def _treatment(schema: Schema) -> str:
+    return words.option_name(schema, 1) if schema.n_options == 2 else "any but the commonest option"
 
 
 def _holds(points: dict[float, Point], current: float, label: Callable[[float], str]) -> str:

@@ -214,7 +214,7 @@ def dot(
         kept = [box for box in drawn if not box.pruned]
         for name in sorted({box.name for box in kept} - {box.parent for box in kept}):
             ends.node(name)
-    if drawn[0].name == CHECK and len(drawn) > 3:  # above the first question, to save a column
+    if drawn[0].name == CHECK and len(kept) > 3:  # above the first question, to save a column
         with graph.subgraph(graph_attr={"rank": "same"}) as first:
             first.node(CHECK)
             first.node("n0")

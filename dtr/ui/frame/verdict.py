@@ -4,7 +4,6 @@ from dtr.cohort.schema import Schema
 from dtr.evaluation.comparison import Comparison
 from dtr.present.results import comparison
 from dtr.regime.regime import Regime
-from dtr.ui.data_form import files
 from dtr.ui.frame import notes, widgets
 
 TONES: dict[str, widgets.Tone] = {"good": "good", "bad": "bad", "neutral": "neutral"}
@@ -15,7 +14,7 @@ def show(result: Comparison, schema: Schema, learned: bool = True) -> None:
     lead = notes.worded(comparison.verdict(result, schema, learned))
     _box(result.tone, lead, *comparison.remarks(result, schema))
     if result.reason:
-        files.offer(result.reason)
+        notes.offer(result.reason)
 
 
 def show_saved(regime: Regime) -> None:
