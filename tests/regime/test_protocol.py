@@ -14,13 +14,13 @@ from dtr.protocol.bound import bind
 from dtr.protocol.from_regime import as_protocol
 from dtr.protocol.protocol import Protocol
 from dtr.protocol.tree import as_regime, typed_trees
-from dtr.regime.recursion import learn, with_memo
+from dtr.regime.recursion import learn
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.storage.protocols import protocol_from_json, protocol_to_json, read_policy
 from dtr.work import Work
 from tests.samples import LONG, WIDE, long_table, reference_cohort, wide_table
 
-WORK = with_memo(Work(threads=1))
+WORK = Work(threads=1).with_memo()
 ICU = replace(SCENARIOS["ventilation"], steps=3)
 TABLE = ICU.simulate(600).table()
 TABLE.loc[TABLE.index % 23 == 0, "ventilation"] = np.nan
