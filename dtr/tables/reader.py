@@ -1,5 +1,6 @@
 """The one way in: any supported file becomes a table with typed columns."""
 
+import io
 import os
 import warnings
 from dataclasses import replace
@@ -110,12 +111,11 @@ def read_bytes(source: Source, limits: Limits) -> bytes:
             raise DataError(
                 f"Cannot open '{str(source)[:200]}': {reason}. Check the path."
             ) from None
-    content: bytes | str
     if isinstance(source, bytes | bytearray | memoryview):
         content = bytes(source)
     elif callable(getattr(type(source), "read", None)) or hasattr(source, "fileno"):
         try:
-            content = source.read(int(limits.file_mb * MEGABYTE) + 1)
+            content = _up_to(source, limits.file_mb * MEGABYTE)
         except (OSError, ValueError):
             raise DataError("The open file cannot be read. Give its path instead.") from None
     else:
@@ -126,4 +126,12 @@ def read_bytes(source: Source, limits: Limits) -> bytes:
             f"source must be a path, bytes or an open file, not a {type(source).__name__}. {remedy}"
         )
     limits.check("file_mb", len(content) / MEGABYTE)
-    return content.encode() if isinstance(content, str) else content
+    return content
+
+
+def _up_to(file: BinaryIO, most: float) -> bytes:
+    """In pieces, since asking for all that the limit allows would reserve that much memory."""
+    content = io.BytesIO()
+    while content.tell() <= most and (piece := file.read(4 * MEGABYTE)):
+        content.write(piece.encode() if isinstance(piece, str) else piece)
+    return content.getvalue()
