@@ -130,6 +130,7 @@ def test_the_stroke_trial_needs_no_editing_outside(quick_visit, reference):
     user.press("Add this column")
     user.settle()
     user.choose("Outcome", "dead or dependent")
+    user.tick("It was allocated at random")
     user.learn()
     user.go("compare")
     user.sees("dead or dependent is lower by")

@@ -169,6 +169,3 @@ def _take_up_layout(tables: Sequence[Table], form: Form) -> None:
         form.stored.given |= {"taken from": upload.name, "study": study}
     if name := form.get("taken from"):
         widgets.quiet(f"In use: {name}, from which the answers below began.")
-
-
-offer = notes.offer
