@@ -88,5 +88,8 @@ elif section == ALL_STEPS:
 elif found:
     (rankings if section == RANKINGS else by_one_variable)(found)
 if section != SUBGROUPS:
-    widgets.quiet("These figures always come from the causal forest (DTR-CF), with your settings.")
+    widgets.quiet(
+        "These figures always come from the causal forest (DTR-CF), with your settings.",
+        "Benefit here means the outcomes weighed together." * bool(view.settings.trade_off),
+    )
 view.footer()

@@ -121,7 +121,8 @@ def _best(regimes: dict[Key, FixedRegime], schema: Schema) -> tuple[str, FixedRe
 
 def _average(found: Estimate, result: Comparison, schema: Schema) -> str:
     outcome = schema.outcome
-    when = " at every step" * (schema.n_steps > 1)
+    when = " from the first chance" if schema.reading.window else " at every step"
+    when *= schema.n_steps > 1
     who = ""
     if result.arms and result.supported <= 0.99:
         who = f", among the {result.arms.patients:,} patients who could have had either"

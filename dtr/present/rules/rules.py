@@ -211,6 +211,9 @@ def caveats(regime: Regime, rule: Rule) -> list[str]:
 
 def _tree_caveats(tree: RuleTree) -> list[str]:
     found = ["Effects are treated minus untreated."] * (tree.schema.n_options == 2)
+    found += ["Each compares acting now with not acting yet."] * bool(
+        found and tree.schema.reading.window and tree.rule.decision.step
+    )
     found += [words.ORDERED] * (tree.schema.outcome.kind == "ordered")
     if not tree.model.honest:
         found.append("Its effects are descriptive: the same patients chose the groups.")
