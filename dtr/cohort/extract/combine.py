@@ -92,7 +92,7 @@ def join_extract(
         )
     zero = _time_zero(sources, deciding)
     stays = Stays.of(sources, zero, tables[0].release) if _on_a_grid(layout) else None
-    windows = stays and stays.windows(layout.max_steps if trained else 1)
+    windows = stays.windows(layout.max_steps if trained else 1) if stays else None
     log, dated, given = sources.log, None, None
     if stays and windows and log and not trained:
         offsets = Moments(windows.patient, windows.at + stays.length)

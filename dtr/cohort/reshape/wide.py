@@ -94,7 +94,7 @@ def parse_wide(table: Table, layout: Wide, limits: Limits, notes: list[str]) -> 
 
 def _visits(table: Table, stated: Floats | None, n_steps: int, layout: Wide) -> dict[str, Floats]:
     """The times between steps, from a survival outcome's or a date among each step's columns."""
-    if stated is not None and getattr(layout.outcome, "step_times", ()):
+    if stated is not None and getattr(layout.outcome, "step_times", None):
         return visit_gaps(stated[:, :n_steps])
     listed = [(*layout.baseline, *layout.covariates[0]), *layout.covariates[1:n_steps]]
     dates = [[*dates_of(table, names, layout).values()] for names in listed * (n_steps > 1)]
