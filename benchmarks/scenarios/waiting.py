@@ -121,7 +121,7 @@ class Waiting:
         stays = self.patients.drop(columns=["start", "stop"])
         log = self.patients.dropna()[["id", "start", "stop"]]
         extract = {"treatment_log": ["start", "stop"], "time_zero": "admitted"}
-        return [stays, self.charts, log], dtr.Long(*ROLES, window=window, **extract)  # type: ignore[arg-type]
+        return [stays, self.charts, log], dtr.Long(*ROLES, window=window, **extract)
 
     def intervals(self, window: float | None) -> tuple[pd.DataFrame, dtr.Long]:
         """Start-stop rows, cut at each chart and at each change of treatment."""
@@ -149,7 +149,7 @@ class Waiting:
         table = self.patients.drop(columns=["stop", "admitted"])
         table = table.assign(drug=1 * table["start"].notna(), marker=self.marker[:, 0])
         waits = {"started_at": "start", "window": window} if dated else {}
-        layout = dtr.Wide(["drug"], [["marker"]], ["age"], outcome=ROLES[3], id="id", **waits)  # type: ignore[arg-type]
+        layout = dtr.Wide(["drug"], [["marker"]], ["age"], outcome=ROLES[3], id="id", **waits)
         return table if dated else table.drop(columns="start"), layout
 
     def true_contrast(self, window: float, n_steps: int) -> float:
