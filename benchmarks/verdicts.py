@@ -25,7 +25,6 @@ from dtr.evaluation.explore.study import machine
 from dtr.evaluation.value.contrast import arm_scores
 from dtr.evaluation.value.intervals import Estimate
 from dtr.simulation.catalogue import SCENARIOS
-from dtr.simulation.truth import run_forward
 
 Figures = dict[str, Any]
 PLAIN = Settings(hidden_confounding=0, repeats=1)
@@ -177,26 +176,6 @@ def trials(study: Study, cohorts: int) -> None:
         row(name, len(found), of(found, "patients", ".0f"), of(found, "stated"), of(found, "true"))
 
 
-def priced(item: tuple[str, int]) -> Figures:
-    name, seed = item
-    scenario = SCENARIOS[name]
-    settings = Settings(shared=name == "when-to-start")
-    guarded = Analysis(scenario.simulate(seed=seed).cohort(), settings, threads=1)
-    both = {"default": guarded, "none": guarded.with_settings(hidden_confounding=0)}
-    found = {k: run_forward(scenario, [own.regime], 20_000, seed).gain for k, own in both.items()}
-    return found | {"green": guarded.compare().tone == "good", "tone": guarded.compare().tone}
-
-
-def price(study: Study, cohorts: int) -> None:
-    head("Example", "True gain at 0", "At the default", "Kept", "Tones at the default")
-    for name in SCENARIOS:
-        found = study.run(priced, [(name, seed) for seed in range(max(cohorts // 20, 2))])
-        free, kept = (sum(own[k] for own in found) for k in ("none", "default"))
-        tones = ", ".join(f"{n} {t}" for t, n in Counter(o["tone"] for o in found).most_common())
-        gains = (of(found, k, ".3f") for k in ("none", "default"))
-        row(name, *gains, f"{kept / free:.0%}" if free > 0 else "", tones)
-
-
 def reseeded(item: tuple[str, int]) -> Figures:
     from tests.samples import reference_cohort
 
@@ -253,7 +232,7 @@ def cost(study: Study, cohorts: int) -> None:
 
 PARTS: dict[str, Callable[[Study, int], None]] = {
     part.__name__: part
-    for part in (when_and_where, controls, deaths, measures, trials, price, seeds, cost)
+    for part in (when_and_where, controls, deaths, measures, trials, seeds, cost)
 }
 
 

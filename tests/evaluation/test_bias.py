@@ -11,7 +11,10 @@ from dtr.errors import Note
 from dtr.evaluation.value.intervals import Estimate
 from dtr.evaluation.value.worth import Severity
 from dtr.learners.regression.logistic import expit
+from dtr.simulation.catalogue import SCENARIOS
+from dtr.simulation.truth import run_forward
 from tests.evaluation.cohorts import ONCE, one_step
+from tests.samples import reference_cohort
 
 ALWAYS, NEVER = (dtr.Protocol([], otherwise=k) for k in (1, 0))
 PLAIN = replace(ONCE, hidden_confounding=0)
@@ -50,6 +53,21 @@ def test_a_true_effect_that_withstands_it_is_green(effect):
     assert (result.verdict, result.tone) == ("better", "good")
     assert result.severity.withstood.lower > 0 and np.isinf(result.severity.limit) == (effect > 0)
     assert any("Never withhold" in text for text in result.warnings) == (effect < 0)
+
+
+@pytest.mark.slow
+def test_the_ventilation_example_is_green_and_keeps_most_of_its_gain():
+    scenario = SCENARIOS["ventilation"]
+    analysis = dtr.Analysis(scenario.simulate().cohort())
+    regimes = (analysis.regime, analysis.with_settings(hidden_confounding=0).regime)
+    kept, whole = (run_forward(scenario, [regime]).gain for regime in regimes)
+    assert analysis.compare().tone == "good" and kept > 0.6 * whole > 0.3
+
+
+def test_quitting_smoking_keeps_its_effect_on_weight_and_is_green(reference):
+    result = dtr.compare(reference_cohort(reference, "nhefs")[1], ONCE)
+    assert result.tone == "good" and np.isinf(result.severity.limit)
+    assert result.crude.crude.value < 2.7 < 3.1 < result.contrast.value
 
 
 def test_records_that_say_almost_nothing_cannot_blame_the_treatment():
