@@ -119,7 +119,7 @@ def _within(
             figures = [found.value, found.lower, found.upper]
             tested += [weight / weight.sum()] * (k >= 0)
         if weight.any():
-            rows.append((level, int(np.count_nonzero(weight)), *figures))
+            rows.append((level, max(round(scores.covered[group == k].sum()), 1), *figures))
     return rows, _interaction(effect, np.array(tested), cohort.cluster)
 
 

@@ -45,14 +45,24 @@ class ArmScores:
     """Each patient's doubly robust outcome under two options. Larger is better."""
 
     evaluator: Evaluator
-    cells: Bools  # patients by steps: where both are open
+    by_split: Bools  # splits by patients by steps: where both are open
     treated: Floats  # splits by patients
     untreated: Floats
 
     @property
+    def cells(self) -> Bools:
+        """Patients by steps: where both are open in most splits."""
+        return self.by_split.mean(axis=0) >= 0.5
+
+    @property
+    def covered(self) -> Floats:
+        """For each patient, the share of splits in which they have both options at some step."""
+        return self.by_split.any(axis=2).mean(axis=0)
+
+    @property
     def weight(self) -> Floats:
         """0 for the patients who never had both options."""
-        return self.evaluator.weight * self.cells.any(axis=1)
+        return self.evaluator.weight * self.covered
 
     def mean(self, values: Floats) -> Estimate:
         """Among the patients who had both options."""
@@ -62,7 +72,7 @@ class ArmScores:
         """The two means."""
         means = (self.mean(sign * own).within(*bounds) for own in (self.treated, self.untreated))
         share = float(self.weight.sum() / self.evaluator.weight.sum())
-        return Arms(next(means), next(means), int(np.count_nonzero(self.weight)), share)
+        return Arms(next(means), next(means), round(self.covered.sum()), share)
 
 
 def arm_scores(
@@ -70,16 +80,16 @@ def arm_scores(
 ) -> ArmScores | None:
     """An option against the first. `values` are as in `Evaluator.judge`.
 
-    Here the stacked propensity must agree with the support check, in most splits. A few patients
-    whom it finds far likelier to get one arm would otherwise settle the average.
+    Here each split's stacked propensity must agree with the support check. A few patients whom it
+    finds far likelier to get one arm would otherwise settle the average.
     """
     evaluator = evaluator.loosened or evaluator
-    votes = np.zeros(evaluator.treatment.shape)
-    for part in (part for slices in evaluator.splits for part in slices):
-        votes[part.patients, part.step - 1] += part.undisputed
-    cells = votes > evaluator.repeats / 2
+    cells = np.zeros((evaluator.repeats, *evaluator.treatment.shape), bool)
+    for own, slices in zip(cells, evaluator.splits, strict=True):
+        for part in slices:
+            own[part.patients, part.step - 1] = part.undisputed
     for k in (option, 0):
-        cells &= ~np.isnan(evaluator.admitted(np.full(cells.shape, float(k))))
+        cells &= ~np.isnan(evaluator.admitted(np.full(cells.shape[1:], float(k))))
     if not cells.any():
         return None
     observed = evaluator.observed if values is None else first_values(evaluator.cohort, values)
@@ -87,7 +97,15 @@ def arm_scores(
         observed + given_terms(evaluator, np.where(cells, k, np.nan), work, values).gains
         for k in (option, 0)
     )
-    return ArmScores(evaluator, cells, treated, untreated)
+    return ArmScores(evaluator, cells, _where(cells, treated), _where(cells, untreated))
+
+
+def _where(cells: Bools, terms: Floats) -> Floats:
+    """The terms, restated so that a patient's mean is over the splits that cover them."""
+    covers = cells.any(axis=2)
+    scale = covers / np.maximum(covers.mean(axis=0), 1e-9)
+    pooled = (scale * terms).mean(axis=0)
+    return pooled + scale * (terms - pooled)
 
 
 @remembered(*SUPPORT)
@@ -112,10 +130,10 @@ def contrast_of(evaluator: Evaluator, work: Work) -> Contrast:
 
 def _crude(scores: ArmScores, effect: Floats, work: Work) -> Crude:
     evaluator, outcome = scores.evaluator, scores.evaluator.cohort.schema.outcome
-    always, never = (unadjusted(evaluator, np.where(scores.cells, k, np.nan)) for k in (1, 0))
+    always, never = (unadjusted(evaluator, np.where(scores.by_split, k, np.nan)) for k in (1, 0))
     crude, adjusted = (
         possible(scores.mean(own), evaluator)
-        for own in (effect + outcome.sign * (always - never), effect)
+        for own in (effect + outcome.sign * _where(scores.by_split, always - never), effect)
     )
     moved = movers(evaluator, scores.cells, work) if outcome.role == "first" else ()
     rest = adjusted.value - crude.value - sum(amount for _, amount in moved)
