@@ -22,7 +22,8 @@ _TIME = re.compile(
 _DEATH = re.compile(r"death|dead|died|mort|expire|deceased|\bdth\b")
 _STATUS = re.compile(r"status|event|cens|cnsr|relaps|recur|progress|fail|delta|alive")
 _PLAIN_STATUS = re.compile(
-    r"(status|stat|event|cens\w*|cnsr|delta|alive|vital|outcome|indicator|flag|surv\w*|os|[cde]| )*"
+    r"((fu ?)?stat(us)?|event|cens\w*|cnsr|delta|alive|vital|outcome|"
+    r"indicator|flag|surv\w*|os|[cde]| )*"
 )
 _NOT_DEATH_ALONE = re.compile(r"\b(pfs|dfs|rfs|efs|relaps\w*|recur\w*|progress\w*)\b")
 
