@@ -7,6 +7,7 @@ import streamlit as st
 
 from dtr.export import formats
 from dtr.export.code.dialects import DIALECTS
+from dtr.export.notices import summary_note
 from dtr.export.report.report import Report, report_of, report_of_saved
 from dtr.storage.regimes import why_unsaveable
 from dtr.ui.frame import results, shell, verdict, widgets
@@ -26,6 +27,8 @@ if cohort:  # every file carries the verdict, so none is offered before there is
     view.need("tested", "Testing the rules", lambda w: view.analysis.under(w).regime.assessment)
 regime, identity = view.regime(), view.identity
 verdict.show_saved(regime)
+if note := summary_note(regime):
+    widgets.warn(note)
 
 
 def offer(label: str, form: str, name: str, **options: Any) -> None:
@@ -44,7 +47,7 @@ def part(title: str, about: str) -> None:
 
 ward, paper, later = st.columns(3, gap="large")
 with ward:
-    part("For the ward", "The calculator works offline, on a phone. Neither holds any patient.")
+    part("For the ward", "The calculator works offline, on a phone. No patient is in either.")
     offer("Bedside calculator", "calculator", "calculator.html")
     offer("Card to print", "card", "card.html")
 
@@ -63,7 +66,7 @@ with paper:
 with later:
     part(
         "To keep",
-        "The regime advises new patients. The study repeats this analysis. Neither holds a row.",
+        "The regime advises new patients. The study repeats the analysis. No patient is in either.",
     )
     if reason := why_unsaveable(regime.settings.method):
         widgets.text(reason)
