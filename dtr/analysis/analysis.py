@@ -207,7 +207,7 @@ class Analysis:
         result = self.part(0, 0.9).compare()
         if not (result.advised and result.comparable):
             return None
-        return trial_of_rules(self.held_out(), power, self.work)
+        return trial_of_rules(self.held_out(), result.advised, power, self.work)
 
     @remembered("settings")
     def rival(self) -> Rival | None:
@@ -366,7 +366,7 @@ class Analysis:
     @remembered("settings")
     def _beside_fixed(self) -> Comparison:
         result, held_out = self.part(0, 0.95).compare(), self.held_out()
-        result = with_fixed(result, held_out, self.work)
+        result = with_fixed(result, held_out, self.fit(), self.work)
         self.work.report(1.0, "Done")
         return result
 

@@ -184,15 +184,16 @@ def _signals(final: Fit) -> frozenset[Signal]:
     )
 
 
-def with_fixed(result: Comparison, held_out: HeldOut, work: Work) -> Comparison:
+def with_fixed(result: Comparison, held_out: HeldOut, final: Fit, work: Work) -> Comparison:
     """The comparison with the fixed choices beside it."""
     evaluator, gains = held_out.evaluator.loosened or held_out.evaluator, held_out.terms.gains
+    shown = shown_choices(final, Stages(evaluator.cohort, evaluator.settings, work))
     with serial_blas():
         fixed = {
-            key: fixed_regime(evaluator, plan, gains, work)
+            key: fixed_regime(evaluator, plan, gains, shown, work)
             for key, plan in plans(evaluator).items()
         }
         if evaluator.cohort.schema.n_options > 2:
             return replace(result, fixed=fixed)
-        never, always = (fixed_regime(evaluator, Plan((k,)), gains, work) for k in (0, 1))
+        never, always = (fixed_regime(evaluator, Plan((k,)), gains, shown, work) for k in (0, 1))
     return replace(result, fixed=fixed, always=always, never=never)

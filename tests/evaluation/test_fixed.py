@@ -23,7 +23,7 @@ def test_fixed_regimes_match_the_truth_and_personalising_is_credited_only_when_i
     result = dtr.compare(varying, ONCE, fixed=True)
     assert near(result.always.outcome, 0.5) and near(result.never.outcome, 0)
     assert near(result.learned, 1.25) and near(result.contrast, 0.5)
-    assert result.fixed == {0: result.never, 1: result.always}
+    assert result.fixed == {0: result.never, 1: result.always} and not result.always.same
     assert result.sequential.value == pytest.approx(result.gain)  # with one step they are one
     said = fixed.against_fixed(result, varying.schema)
     assert "beats the best fixed regime, always treating" in said
@@ -33,7 +33,9 @@ def test_fixed_regimes_match_the_truth_and_personalising_is_credited_only_when_i
     )
 
     uniform = one_step(x, a, a + noise)
-    said = fixed.against_fixed(dtr.compare(uniform, ONCE, fixed=True), uniform.schema)
+    result = dtr.compare(uniform, ONCE, fixed=True)
+    said = fixed.against_fixed(result, uniform.schema)
+    assert result.always.same
     assert "no better than always treating" in said
 
 

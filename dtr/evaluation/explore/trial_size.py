@@ -37,8 +37,8 @@ def patients_needed(effect: float, spread: float, power: float = 0.8) -> int:
     return 2 * math.ceil(2 * ((Z95 + ndtri(power)) * spread / effect) ** 2 + Z95**2 / 4)
 
 
-def trial_of_rules(held_out: HeldOut, power: float, work: Work) -> TrialSize | None:
-    """None unless the estimated gain is above 0."""
+def trial_of_rules(held_out: HeldOut, advised: float, power: float, work: Work) -> TrialSize | None:
+    """None unless the estimated gain is above 0. The rules on the screen cover `advised`."""
     evaluator, choices = held_out.evaluator, held_out.evaluator.admitted(held_out.all_choices)
     gain, weight, share = mean_gain(evaluator, held_out.terms.gains, True), evaluator.weight, 1.0
     if gain.value <= 0:
@@ -55,7 +55,8 @@ def trial_of_rules(held_out: HeldOut, power: float, work: Work) -> TrialSize | N
     change = evaluator.mean(evaluator.judge(choices, work, squares).gains).value / share
     spread = math.sqrt((usual + max(usual + change - effect**2, usual / 10)) / 2)
     cautious = patients_needed(gain.lower / share, spread, power) if gain.lower > 0 else None
-    return TrialSize(patients_needed(effect, spread, power), power, effect, share, cautious)
+    enrolled = advised if evaluator.cohort.n_steps == 1 else 1.0
+    return TrialSize(patients_needed(effect, spread, power), power, effect, enrolled, cautious)
 
 
 def spread_within_arms(stages: Stages, rule: Rule | None, node: int | None) -> float:

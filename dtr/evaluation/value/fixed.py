@@ -46,6 +46,7 @@ class FixedRegime:
     advantage: Estimate  # of the regime under comparison over this one, paired by patient
     applied: float  # the share of all decisions that it makes
     reliable: bool  # if not, the records are too thin for its figures to be shown
+    same: bool  # the rules on the screen give just this advice, whatever the tested ones gave
     plan: Plan = field(repr=False)
 
 
@@ -110,15 +111,18 @@ def given_terms(
     return terms
 
 
-def fixed_regime(evaluator: Evaluator, plan: Plan, rival: Floats, work: Work) -> FixedRegime:
-    """`rival` holds the gains of the learned rules."""
-    gains = gains_of(evaluator, plan, work)
+def fixed_regime(
+    evaluator: Evaluator, plan: Plan, rival: Floats, shown: Floats, work: Work
+) -> FixedRegime:
+    """`rival` holds the gains of the learned rules, and `shown` their advice on the screen."""
+    gains, choices = gains_of(evaluator, plan, work), plan.choices(evaluator)
     return FixedRegime(
         mean_outcome(evaluator, gains),
         mean_gain(evaluator, gains),
         mean_gain(evaluator, rival - gains, learned=True),
-        share_of_decisions(evaluator, ~np.isnan(plan.choices(evaluator))),
+        share_of_decisions(evaluator, ~np.isnan(choices)),
         reliable(evaluator, evaluator.mean(evaluator.observed + gains)),
+        np.array_equal(choices, shown, equal_nan=True),
         plan,
     )
 
