@@ -146,7 +146,7 @@ def against_fixed(result: Comparison, schema: Schema) -> str | None:
     if result.net:  # a fixed regime's gain is for the first outcome alone
         return None
     name, best = _best(regimes, schema)
-    if best.advantage.lower == best.advantage.upper == 0:
+    if best.same or best.advantage.lower == best.advantage.upper == 0:
         return f"Personalising does no better than {name}: the rules amount to just that."
     margin = words.amount(best.advantage, schema.outcome)
     if best.advantage.lower > 0:
