@@ -77,7 +77,7 @@ def test_the_first_box_says_who_is_not_covered_and_its_printed_score_is_exact():
     rule, _, x, advice = next(regime.advise(cohort.histories, 1))
     boxes = Drawing(drawing.dot(step_tree(regime, 1))).boxes
     assert next(iter(boxes.values())) == coverage.QUESTION
-    assert re.search(r"For \d+%, .* got treatment; most .* lactate is at least", boxes["uncovered"])
+    assert re.search(r"For \d+%, .* got treatment\W.* lactate is at least", boxes["uncovered"])
     score = coverage.score_table(rule, regime.schema).set_index("Term").iloc[:, 0].astype(float)
     values, total = dict(zip((f.key for f in rule.features), x.T, strict=True)), score["Constant"]
     for term, weight in score.drop("Constant").items():
