@@ -39,7 +39,7 @@ def audit(n: int = 5000) -> pd.DataFrame:
             "Sex": random.choice(["F", "M"], n),
             "Diabetes": np.where(diabetes, "Yes", "No"),
             "SpO2 (%)": np.where(random.random(n) < 0.01, 999, spo2).astype(int),
-            "CRP (mg/L)": pd.array(np.where(random.random(n) < 0.02, None, crp), "Int64"),
+            "CRP (mg/L)": pd.array(np.where(random.random(n) < 0.02, np.nan, crp), "Int64"),
             "Steroids": np.where(steroids, "Yes", "No"),
             "Insulin started": np.where(insulin, "Yes", "No"),
             "Discharge ward": random.choice(["Respiratory", "General", "Elderly care"], n),
