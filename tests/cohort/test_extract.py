@@ -39,10 +39,13 @@ def test_the_command_line_reads_fits_and_advises_as_for_the_twin(tmp_path, capsy
     (stays, *others), twin = extract_and_twin(8, seed=5)
     saved([stays.drop(columns="score"), *others], tmp_path)
     assert main(["recommend", regime, *files, "--out", str(tmp_path / "advice.csv")]) == 0
-    fitted = dtr.fit(build_cohort(TWIN, TIDY), dtr.Settings(method="qlearning", confidence=0))
+    fitted = dtr.fit(build_cohort(TABLES, EXTRACT), dtr.Settings(method="qlearning", confidence=0))
     effects = pd.read_csv(tmp_path / "advice.csv")["effect"]
     assert effects.nunique() > 5
-    np.testing.assert_allclose(effects, fitted.recommend(twin)["effect"], rtol=1e-4)
+    histories = read_new_patients(
+        twin, TIDY, Expected(build_cohort(TWIN, TIDY).schema, [()] * 3), []
+    )
+    np.testing.assert_allclose(effects, fitted.advice_table(histories)["effect"], rtol=1e-4)
     np.testing.assert_allclose(
         effects, dtr.load(regime).recommend([stays, *others])["effect"], 1e-4
     )
