@@ -179,7 +179,8 @@ def trials(study: Study, cohorts: int) -> None:
 def reseeded(item: tuple[str, int]) -> Figures:
     from tests.samples import reference_cohort
 
-    cohort = reference_cohort(Path(os.environ["DTR_REFERENCE_DATA"]), item[0])[1]
+    folder = Path(os.environ["DTR_REFERENCE_DATA"])
+    cohort = reference_cohort(folder, item[0])[1]  # type: ignore[no-untyped-call]
     settings = Settings(hidden_confounding=0, seed=item[1], shared=item[0] == "haartdat")
     result = Analysis(cohort, settings, threads=1).compare()
     contrast = result.contrast or Estimate(0, 0, 0)
