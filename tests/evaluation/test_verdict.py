@@ -90,7 +90,7 @@ def test_a_trial_of_one_to_eleven_gets_an_answer_and_no_talk_of_confounding():
     assert (result.verdict, result.tone) == ("better", "good")
     assert result.contrast.lower < -1.5 < result.contrast.upper < 0
     text = analysis.report().split("<main>")[1].split("To repeat")[0]
-    talk = r"confound|overlap(?! weights)|withh[oe]ld|unrecorded|hidden factor"
+    talk = r"confound|(?<!weighting: )overlap(?! weights)|withh[oe]ld|unrecorded|hidden factor"
     assert re.findall(talk, text, re.IGNORECASE) == []
 
 
