@@ -57,6 +57,8 @@ def close(session: str) -> None:
         if found:  # the server's loop may still refer to the last session that it served
             found.session.session_state.clear()
             found.session._fragment_storage.clear()
+            # A widget's `format_func` keeps all the variables of the page that defined it.
+            found.session.session_state._new_widget_state.widget_metadata.clear()
 
     server._get_async_objs().eventloop.call_soon_threadsafe(end)
 
