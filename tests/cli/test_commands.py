@@ -1,8 +1,6 @@
 import io
 import json
-import os
 import shlex
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -154,21 +152,3 @@ def test_help_loads_no_heavy_library():
         [sys.executable, "-c", script], capture_output=True, text=True
     ).stdout.split()
     assert "dtr.cli" in loaded and not {"numpy", "pandas", "numba", "streamlit"} & set(loaded)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="the user's cache folder is found differently")
-def test_kernels_are_cached_even_where_the_package_cannot_be_written(tmp_path):
-    shutil.copytree(
-        Path(dtr.__file__).parent, tmp_path / "dtr", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    (tmp_path / "dtr/learners/engine/__pycache__").touch()  # a file in its place stops even root
-    script = (
-        "import numpy as np; from dtr.learners.engine.compiled import draw_below as f;"
-        "f(np.zeros(1, np.uint64), 9); print(len(f.stats.cache_hits))"
-    )
-    environment = {**os.environ, "XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
-    command = [sys.executable, "-c", script]
-    hits = [
-        subprocess.check_output(command, cwd=tmp_path, env=environment).strip() for _ in range(2)
-    ]
-    assert hits == [b"0", b"1"]

@@ -1,11 +1,16 @@
 """What every compiled kernel shares: the decorator, a vector add and a random generator."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 from dtr.arrays import Array
@@ -13,17 +18,45 @@ from dtr.arrays import Array
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+@cache
+def _sources_digest() -> str:
+    """Of every file that has a kernel, and of the constants that kernels have compiled in."""
+    files = sorted(Path(__file__).parent.parent.rglob("*.py"))
+    texts = (path.read_bytes() for path in files)
+    own = (t for p, t in zip(files, texts, strict=True) if b"@kernel" in t or p.stem == "tuning")
+    return hashlib.sha256(b"".join(own)).hexdigest()
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """numba's own notices a change only in a kernel's own file, and never mends a damaged one."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = _sources_digest()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # such as a full disk
+            super().save_overload(signature, compiled)
+
+
 def kernel(function: F) -> F:
     """Compile a serial function that releases the GIL; the caller brings the threads.
 
-    numba caches beside the source, or else in the user's cache folder. Where neither can be
-    written it raises, and the function is compiled anew in each process.
+    It is cached beside the source, or else in the user's cache folder. Where neither can be
+    written, or numba's cache has changed its shape, it is compiled anew in each process.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**options)(function))
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError, AttributeError):
+        compiled._cache = _Cache(function)
+    return cast(F, compiled)
 
 
 def _add_four(context: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
