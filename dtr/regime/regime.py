@@ -228,8 +228,10 @@ class Regime:
                     signal = advice.why == Why.SIGNAL
                     wording[rows[signal], t] = max(Why) + rule.groups.signal[advice.group[signal]]
                 option = np.take(rule.decision.options, advice.leaning[advised])
-                beyond = (rule.outside(x[advised]) | rule.far_outside(x[advised])).any(axis=1)
-                caution = 2 if t >= self.n_steps else beyond
+                beyond = rule.outside(x[advised])
+                if self.reader >= 3:  # an older regime keeps its wording, and still warns
+                    beyond |= rule.far_outside(x[advised])
+                caution = 2 if t >= self.n_steps else beyond.any(axis=1)
                 chosen[rows[advised], t] = option
                 wording[rows[advised], t] = first_action + caution * schema.n_options + option
         if histories.ineligible is not None:

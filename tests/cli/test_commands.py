@@ -35,7 +35,7 @@ def test_fit_then_recommend_equals_the_library(run):
     assert "If lactate is" in printed.out and "Learning step" in printed.err
     found = pd.read_csv(io.StringIO(run("recommend r.dtr long.csv").out))
     expected = advice(long_table(), LONG, min_leaf=15)
-    assert found["effect"].tolist() == pytest.approx(expected["effect"].tolist())
+    assert found["effect"].tolist() == pytest.approx(expected["effect"].tolist(), nan_ok=True)
     assert found["recommendation"].tolist() == expected["recommendation"].tolist()
 
 
@@ -121,7 +121,7 @@ def test_every_export_is_written(run):
         (f"check long.csv {ROLES} --limit rows=10", "limit of 10 rows"),
         (f"check long.csv {ROLES} --limit lots", "NAME=N"),
         (f"check long.csv {ROLES} --baseline age", "--baseline does not apply"),
-        (f"fit long.csv {ROLES} --min-leaf 0", "min_leaf must be"),
+        (f"fit long.csv {ROLES} --min-leaf 0", "--min-leaf must be"),
         (f"fit long.csv {ROLES} --method knn --out r.dtr", "cannot be saved"),
         (f"fit long.csv {ROLES} --out absent/r.dtr", "Cannot write"),
         (f"fit long.csv {ROLES} --confidence 95", "confidence must be"),

@@ -159,7 +159,7 @@ def note_wild(name: str, values: Floats, notes: list[str], row: Callable[[int], 
     """Point out wild values, other than those that look like codes for unknown."""
     if len(wild := np.setdiff1d(wild_values(values), suspect_codes(values))):
         rows = np.isin(values, wild)
-        low, high = (number_text(end(values[~rows])) for end in (np.nanmin, np.nanmax))
+        low, high = (number_text(float(end(values[~rows]))) for end in (np.nanmin, np.nanmax))
         notes.append(
             Note(
                 f"{quoted([name])} has {rows.sum():,} wild values, such as "

@@ -27,6 +27,8 @@ def with_circumstances(
     """`endless`: decisions were dated without knowing who was still followed."""
     records = parsed.records
     context = varying(parsed.context | ({CALENDAR: entry.at} if entry else {}), records.present)
+    if layout.randomised:  # chance decided, so neither dates nor visits can confound
+        context = {name: values for name, values in context.items() if name == DECISION_TIME}
     note_times(context, entry.column if entry else "", notes)
     late = layout.after_treatment if isinstance(layout, Long) else ()
     parsed = replace(parsed, context=context)

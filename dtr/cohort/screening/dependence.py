@@ -19,6 +19,7 @@ _Fit: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats]]  # weights, 
 
 
 def groups_of(values: Floats, categorical: bool = False) -> Ints:
+    """Each value's group: its category, or its bucket among numbers of about its size."""
     known = values[~np.isnan(values)]
     edges = np.unique(known)
     buckets = int(np.clip(len(known) // 10, 2, 20))
