@@ -200,6 +200,7 @@ def test_antiretroviral_therapy_is_not_found_harmful(reference):
     table, cohort = reference_cohort(reference, "haartdat")
     settings = dtr.Settings(shared=True)
     assert dtr.compare(cohort, settings).contrast.upper > 0
+    assert dtr.fit(cohort, settings).recommend(table)["treat"].dropna().all()
     ungated = dtr.fit(cohort, replace(settings, confidence=0)).recommend(table)["treat"].dropna()
     assert len(ungated) > 1000 and ungated.mean() > 0.5
 

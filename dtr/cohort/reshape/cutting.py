@@ -6,7 +6,7 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.columns.treatment import code_treatment, read_treatments
-from dtr.cohort.layout import Long
+from dtr.cohort.layout import Long, Survival
 from dtr.cohort.reshape.grid import Grid, TimedRows
 from dtr.cohort.reshape.parsed import never_changes
 from dtr.cohort.schema import Reading
@@ -66,7 +66,11 @@ def cut_by_rows(
     first = np.fmax(first, rows.opening)[every_row.patient]
     step_times = grid.earliest(followed.at[kept]) if followed else None
     context = visit_gaps(times / rows.unit) if timing.timing == "order" else {}
-    if step_times is not None and getattr(layout.outcome, "step_times", ()):
+    if (
+        step_times is not None
+        and isinstance(layout.outcome, Survival)
+        and layout.outcome.step_times
+    ):
         context = visit_gaps(step_times)
     reading = replace(
         reading,

@@ -1,5 +1,7 @@
 """New patients in a long table. They are advised at each step on what is known as it begins."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
@@ -46,6 +48,7 @@ def parse_new_long(table: Table, layout: Long, expected: Expected, notes: list[s
         used = np.isin(np.arange(len(table)), closing[step < n_steps])
         given = code_treatment(table, name, used, reading, notes)[closing]
     # A regime whose decisions were not dated knows a window by any treated row, or by its first.
+    how: Literal["last", "max", "first"]
     how = "last" if reading.window else "max" if schema.n_options == 2 else "first"
     found = pd.Series(given).groupby([rows.patient, step]).transform(how).to_numpy(float)
     return Records(rows.ids, blocks, grid.earliest(found), grid.first >= 0)

@@ -137,7 +137,8 @@ def groupings_of(
 ) -> dict[str, Ints]:
     """Patients by steps: the level of each category that has too many to keep, and of each site
     that is known by a number. Those that are `late` were recorded after the step's treatment."""
-    found, shape = {}, records.present.shape
+    found: dict[str, Ints] = {}
+    shape = records.present.shape
     for name in dict.fromkeys(name for block in records.blocks for name in block):
         parts = {k: block[name] for k, block in enumerate(records.blocks) if name in block}
         levels = [len(own.categories) for own in parts.values() if isinstance(own, pd.Categorical)]
