@@ -24,6 +24,9 @@ bench: $(READY)
 
 validate: $(READY)
 	$(BIN)/python -m benchmarks.validate
+	$(BIN)/python -m benchmarks.timing
+	$(BIN)/python -m benchmarks.rules
+	$(BIN)/python -m benchmarks.verdicts
 
 study: $(READY)
 	$(BIN)/dtr study --seed 10000 --out assets/study.json
