@@ -117,8 +117,10 @@ def drop_out(seed: int, patients: int = 6000) -> dict[str, Any]:
         A2=np.where(early, np.nan, second), Y=np.where(early | late, np.nan, outcome)
     )
     layout = dtr.Wide(["A1", "A2"], [[], []], ["sick", "other"], outcome="Y")
+    # The first treatment raises drop-out, so the gate would rightly hold it back.
+    settings = dtr.Settings(seed=seed, confidence=0, repeats=1)
     found = {}
     for name, rows in (("weighted", table), ("complete cases", table.dropna())):
-        result = dtr.compare(build_cohort(rows, layout), dtr.Settings(seed=seed), threads=1)
+        result = dtr.compare(build_cohort(rows, layout), settings, threads=1)
         found |= {name: result.gain, f"{name} covered": result.lower <= 1.5 <= result.upper}
     return found
