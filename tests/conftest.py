@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from benchmarks.browser import chromium, find_chromium
 from dtr.regime import stages
 
 DEFAULT_REPEATS = stages.MOST_REPEATS
@@ -39,3 +40,14 @@ def pytest_runtest_setup(item):
     """A quick test gets one split of the patients, unless it asks for more. A slow one gets the
     default budget, as a user does."""
     stages.MOST_REPEATS = DEFAULT_REPEATS if item.get_closest_marker("slow") else 1
+
+
+@pytest.fixture(scope="session")
+def browser():
+    """One for all tests, since a process can drive only one Playwright."""
+    if find_chromium() is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "Chromium was not found: install it, or name it in DTR_CHROMIUM"
+        )
+    with chromium() as running:
+        yield running

@@ -7,7 +7,6 @@ import pytest
 import dtr
 from tests.export import databases
 from tests.export.regimes import untested
-from tests.ui.conftest import browser  # noqa: F401
 
 
 @pytest.fixture(scope="package")

@@ -1,4 +1,3 @@
-import os
 import re
 import sys
 from functools import partial
@@ -7,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 from streamlit.runtime.media_file_manager import MediaFileManager
 
-from benchmarks.browser import User, chromium, find_chromium, serve
+from benchmarks.browser import User, serve
 from dtr.ui.session import state, tabs, warm_up
 from dtr.ui.session.priority import LINE
 from tests.ui.visitor import Visitor
@@ -39,16 +38,6 @@ def dashboard(monkeypatch):
     yield open_visitor
     for visitor in visitors:
         visitor.workspace.empty()
-
-
-@pytest.fixture(scope="package")
-def browser():
-    if find_chromium() is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "Chromium was not found: install it, or name it in DTR_CHROMIUM"
-        )
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture(scope="package")

@@ -67,7 +67,7 @@ def test_a_saved_regime_is_validated_on_a_second_file(dashboard):
 def test_the_curves_fill_in_unasked_and_a_slider_reads_them(dashboard):
     user = dashboard("sensitivity", cohort=build_cohort(long_table(), LONG))
     assert "settings tried. At most" in user.text() and "The data cannot tell" not in user.text()
-    assert "The data cannot tell" in user.enter("Leaf size", 200).text()
+    assert "The data cannot tell" in user.enter("Minimum leaf size", 200).text()
     assert "better than choosing as many at random" in user.tick("Limited supply").text()
     assert "lactate is at least" in user.text()
     assert "How stable each patient's advice is" in user.tick("Other patients").text()
