@@ -67,7 +67,8 @@ def test_a_saved_regime_is_validated_on_a_second_file(dashboard):
 def test_the_curves_fill_in_unasked_and_a_slider_reads_them(dashboard):
     user = dashboard("sensitivity", cohort=build_cohort(long_table(), LONG))
     assert "settings tried. At most" in user.text() and "The data cannot tell" not in user.text()
-    assert "The data cannot tell" in user.enter("Minimum leaf size", 200).text()
+    user.widget("Minimum leaf size", "select_slider").set_value(200)  # not the sidebar's slider
+    assert "The data cannot tell" in user.settle().text()
     assert "better than choosing as many at random" in user.tick("Limited supply").text()
     assert "lactate is at least" in user.text()
     assert "How stable each patient's advice is" in user.tick("Other patients").text()
