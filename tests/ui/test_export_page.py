@@ -4,6 +4,7 @@ import json
 import pandas as pd
 
 import dtr
+from dtr.cli import main
 from dtr.export.formats import FORMATS
 from tests.export import readers
 from tests.samples import LONG, long_table
@@ -44,3 +45,16 @@ def test_a_saved_regime_offers_its_rules_and_nothing_that_needs_patients(dashboa
     assert not labels & {"Saved study", "Recommendations", "Rule inputs"}
     assert b"without the training data" in user.download("Report")
     assert b"Better than observed care" in user.download("Card to print")
+
+
+def test_a_study_saved_here_gives_the_same_figures_on_the_command_line(dashboard, tmp_path, capsys):
+    long_table(600).to_csv(table := tmp_path / "visits.csv", index=False)
+    cohort = dtr.Cohort.from_table(dtr.read_table(table), LONG)
+    user = dashboard("export", cohort=cohort).enter("Minimum leaf size", 25)
+    (study := tmp_path / "study.json").write_bytes(user.download("Saved study"))
+    assert main(["compare", str(table), "--study", str(study), "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    shown = dtr.load(user.download("Saved regime"))
+    assert shown.settings.min_leaf == 25
+    figures = ("verdict", "gain", "lower", "upper")
+    assert [found[name] for name in figures] == [getattr(shown.assessment, n) for n in figures]
