@@ -127,6 +127,7 @@ def chunks(n: int) -> list[Ints]:
 
 def winsorise(values: Floats) -> Floats:
     """Pull in wild values. Used to choose splits and fit helper models, never in an estimate."""
-    low, high = np.quantile(values, [0.005, 0.995])
+    places = np.array([0.005, 0.995]) * (len(values) - 1)
+    low, high = np.interp(places, np.arange(len(values)), np.sort(values))  # quicker than quantile
     reach = (high - low) / 4
     return np.clip(values, low - reach, high + reach) if reach > 0 else values

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dtr.arrays import Array, Bools, Floats, Ints
+from dtr.learners.engine.compiled import kernel
 
 MAX_CODES = 64  # a split is a 64-bit set of the codes that go left
 
@@ -29,11 +30,23 @@ class Bins:
         return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
     def encode(self, x: Floats) -> Array:
-        codes = np.empty(x.shape, np.uint8)
-        for j, column in enumerate(x.T):
-            found = column if self.levels[j] else np.searchsorted(self.edges[j], column, "right")
-            codes[:, j] = np.where(np.isnan(column), 0, found + 1)
-        return codes
+        codes = np.empty(x.shape[::-1], np.uint8)
+        edges, levels = np.array(self.edges, float, order="C"), np.array(self.levels, np.int64)
+        _encode(codes, np.require(x.T, float, "CW"), edges, levels)
+        return np.ascontiguousarray(codes.T)
+
+
+@kernel
+def _encode(codes: Array, columns: Floats, edges: Floats, levels: Ints) -> None:
+    """Counting the edges that a value has passed is quicker than a search, having no branches."""
+    for j in range(len(columns)):
+        values, own = columns[j], codes[j]
+        for i in range(len(values)):
+            own[i] = 0 if np.isnan(values[i]) else 1 + (int(values[i]) if levels[j] else 0)
+        for edge in edges[j]:
+            if edge < np.inf:
+                for i in range(len(values)):
+                    own[i] += values[i] >= edge
 
 
 def find_bins(x: Floats, levels: Ints, buckets: int) -> Bins:

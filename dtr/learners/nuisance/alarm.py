@@ -102,7 +102,8 @@ def _bands(values: Floats) -> Floats:
 
 def _quantiles(signs: Floats, count: int) -> list[tuple[int, float]]:
     shares = np.linspace(0.03, 0.97, count)
-    cuts = np.nanquantile(signs, shares, axis=0, method="higher").T
+    known = (np.sort(own[~np.isnan(own)]) for own in signs.T)
+    cuts = (own[np.ceil(shares * (len(own) - 1)).astype(int)] if len(own) else own for own in known)
     return [(j, float(cut)) for j, own in enumerate(cuts) for cut in np.unique(own)]
 
 

@@ -78,7 +78,7 @@ def find_basis(
     pursuit.pairs(list(zip(design.column[strongest].tolist(), factors, strict=True)))
     pursuit.products(terms[:, multiplied], [_term(design, k) for k in multiplied])
     work.check()
-    offers = _bends(x, numbers, pursuit.residuals())
+    offers = _bends(numbers, pursuit)
     bent = {j: size for size, j, _ in offers}
     for factor in factors:
         work.check()
@@ -161,21 +161,18 @@ def _stands_out(squares: float, freedom: int) -> bool:
     return squares > freedom + 4 * np.sqrt(2 * freedom) + 3
 
 
-def _bends(x: Floats, numbers: Ints, left: Floats) -> list[tuple[float, int, Shape]]:
+def _bends(numbers: Ints, pursuit: Pursuit) -> list[tuple[float, int, Shape]]:
     """A spline for each number whose line bends, with more knots the clearer the bend.
 
-    Knots are given freely: one too many costs a little variance, one too few a bias.
+    Knots are given freely: one too many costs a little variance, one too few a bias. The `numbers`
+    are the first shapes that the pursuit was given to cut.
     """
-    found = []
-    for j in numbers.tolist():
-        known = np.flatnonzero(~np.isnan(x[:, j]))
-        values = np.sort(x[known, j])
+    found, left = [], pursuit.residuals()
+    for j, (values, order) in zip(numbers.tolist(), pursuit.sorted, strict=False):
         edges = np.unique(values[np.arange(1, SLICES) * len(values) // SLICES])
-        place = np.searchsorted(edges, x[known, j], "right")
-        squares = max(
-            (np.bincount(place, r[known]) ** 2 / (np.bincount(place, r[known] ** 2) + 1e-6)).sum()
-            for r in left
-        )
+        starts, own = np.union1d([0], np.searchsorted(values, edges)), left.take(order, axis=1)
+        sums, noise = (np.add.reduceat(part, starts, axis=1) for part in (own, own**2))
+        squares = (sums**2 / (noise + 1e-6)).sum(axis=1).max()
         if _stands_out(squares, len(edges)):
             count = int(np.clip(1.2 * squares ** (1 / 3), 3, 14))
             knots = np.unique(values[np.arange(count + 2) * (len(values) - 1) // (count + 1)])

@@ -63,13 +63,13 @@ class Nuisance:
         rows = np.column_stack([base, *parts, targets / scale])
         rows *= np.sqrt(self.weight / self.weight.mean())[:, None]
         folds = [np.flatnonzero(self.fold == k) for k in np.unique(self.fold)]
-        grams = [(own := rows[fold]).T @ own for fold in folds]
-        found, whole, width = self.expected.copy(), sum(grams), base.shape[1]
-        p = rows.shape[1] - targets.shape[1]
-        picks = [np.ix_(*[np.append(np.arange(p), k)] * 2) for k in range(p, rows.shape[1])]
-        for fold, gram in zip(folds, grams, strict=True) if len(folds) > 1 else ():
-            fits = [adaptive_ridge((whole - gram)[pick], len(rows) - len(fold)) for pick in picks]
-            beta = scale * np.sum(fits, axis=0)
+        grams = np.array([(own := rows[fold]).T @ own for fold in folds])
+        grams, sizes = grams.sum(axis=0) - grams, len(rows) - np.array([len(f) for f in folds])
+        found, width, p = self.expected.copy(), base.shape[1], rows.shape[1] - targets.shape[1]
+        picks = [np.append(np.arange(p), k) for k in range(p, rows.shape[1])]
+        fits = (adaptive_ridge(grams[:, pick[:, None], pick], sizes) for pick in picks)
+        for fold, *betas in zip(folds, *fits, strict=True) if len(folds) > 1 else ():
+            beta = scale * np.sum(betas, axis=0)
             slopes = beta[width:].reshape(len(blips), -1)
             effects = np.column_stack([b[fold] @ s for b, s in zip(blips, slopes, strict=True)])
             found[fold] += (base[fold] @ beta[:width] - effects @ shares)[:, None]

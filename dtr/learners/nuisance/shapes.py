@@ -33,7 +33,7 @@ class Pursuit:
         self._values: Floats = np.empty((len(x), 0), np.float32)
         self._strongest: list[Shape] = []
         self._cuttable: list[Shape] = []
-        self._sorted: list[tuple[Floats, Ints]] = []
+        self.sorted: list[tuple[Floats, Ints]] = []  # each cuttable shape's values, and their rows
 
     def _beyond(self, values: Floats) -> Floats:
         values = (values - values.mean(axis=0)).astype(np.float32)
@@ -52,7 +52,7 @@ class Pursuit:
             known = np.flatnonzero(np.isfinite(values))
             order = known[np.argsort(values[known])]
             self._cuttable.append(shape)
-            self._sorted.append((values[order], order))
+            self.sorted.append((values[order], order))
 
     def pairs(self, strongest: list[tuple[int, Shape]]) -> None:
         """Cuts along diagonals and ratios."""
@@ -91,7 +91,7 @@ class Pursuit:
         for _ in range(min(tuning.MOST_SHAPES, len(self._x) // ROWS_A_SHAPE)):
             work.check()
             left = self.residuals()
-            cuts = [_best_cut(values, order, left) for values, order in self._sorted]
+            cuts = [_best_cut(values, order, left) for values, order in self.sorted]
             promising = sorted(range(len(cuts)), key=lambda k: -cuts[k][0])[:3]
             offered = {_at_least(self._cuttable[k], cuts[k][1]): k for k in promising}
             shapes = [*self._smooth, *offered]
@@ -147,12 +147,15 @@ def _at_least(shape: Shape, cut: float) -> Shape:
 def _best_cut(values: Floats, order: Array, left: Floats) -> tuple[float, float]:
     """The greatest squared z of a step in any target, and the value at which it begins."""
     n, best, cut = len(order), 0.0, np.inf
+    sums = np.empty(n)
     for target in left:
-        mean, below = 0.0, 0.0
-        for row in order:
-            mean += target[row] / n
-        for k in range(1, n - 9):
-            below += target[order[k - 1]] - mean
-            if below**2 * n > best * k * (n - k) and k >= 10 and values[k] > values[k - 1]:
-                best, cut = below**2 * n / (k * (n - k)), values[k]
+        total = 0.0
+        for k in range(n):
+            sums[k] = total
+            total += target[np.uint64(order[k])]
+        mean = total / max(n, 1)
+        for k in range(10, n - 9):
+            squares = (sums[k] - k * mean) ** 2 * n
+            if squares > best * (k * (n - k)) and values[k] > values[k - 1]:
+                best, cut = squares / (k * (n - k)), values[k]
     return best, cut

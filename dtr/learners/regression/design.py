@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
+from dtr.learners.engine.compiled import kernel
 
 VALUE, MISSING, BELOW = -1, -2, -3  # kinds of term; 0 and up are categories
 TERM_LIMIT = 5.0  # standard deviations, beyond which a line is not extended
@@ -22,16 +23,19 @@ class Design:
     cut: Floats  # for a term of the kind BELOW, which is 1 where the value is below this
 
     def terms(self, x: Floats) -> Floats:
-        return _terms(x, self.column, self.kind, self.fill, self.cut)
+        return self._scaled(x, np.zeros(len(self.kind)), np.ones(len(self.kind)), np.inf)
 
     def standardised(self, x: Floats) -> Floats:
-        terms = self.terms(x)
-        terms -= self.centre
-        terms /= self.scale
-        return terms
+        return self._scaled(x, self.centre, self.scale, np.inf)
 
     def bounded(self, x: Floats) -> Floats:
-        return np.clip(self.standardised(x), -TERM_LIMIT, TERM_LIMIT)
+        return self._scaled(x, self.centre, self.scale, TERM_LIMIT)
+
+    def _scaled(self, x: Floats, centre: Floats, scale: Floats, limit: float) -> Floats:
+        table = np.column_stack([self.column, self.kind, self.fill, self.cut, centre, scale])
+        found = np.empty((len(table), len(x)))
+        _fill_terms(found, np.require(x.T, float, "CW"), table, limit)
+        return found.T
 
     def with_step(self, x: Floats, column: int, cut: float) -> "Design":
         """One more term: whether a number is below a cut. A gap counts with the majority."""
@@ -57,41 +61,44 @@ class Score:
         return self.intercept + np.einsum("ij,j->i", self.design.terms(x), self.weights)
 
 
-def _terms(x: Floats, column: Ints, kind: Ints, fill: Floats, cut: Floats) -> Floats:
-    terms = np.empty((len(x), len(column)), order="F")
-    for k, j in enumerate(column):
-        missing = np.isnan(x[:, j])
-        if kind[k] == MISSING:
-            terms[:, k] = missing
-        elif kind[k] == BELOW:
-            terms[:, k] = np.where(missing, fill[k], x[:, j] < cut[k])
-        else:
-            terms[:, k] = x[:, j] if kind[k] == VALUE else x[:, j] == kind[k]
-            terms[missing, k] = fill[k]
-    return terms
+@kernel
+def _fill_terms(terms: Floats, columns: Floats, table: Floats, limit: float) -> None:
+    for k in range(len(table)):
+        values, own = columns[int(table[k, 0])], terms[k]
+        kind, fill, cut, centre, scale = table[k, 1:6]
+        for i in range(len(values)):
+            value = values[i]
+            term = value if kind == VALUE else (value < cut if kind == BELOW else value == kind)
+            if value != value:
+                term = 1.0 if kind == MISSING else fill
+            elif kind == MISSING:
+                term = 0.0
+            own[i] = min(max((term - centre) / scale, -limit), limit)
 
 
 def find_design(x: Floats, levels: Ints) -> Design:
     """The terms of these columns. `levels` counts each one's categories, and is 0 for a number."""
-    found: list[tuple[int, int, float]] = []
+    found: list[tuple[int, int, float, float, float]] = []
     for j, column in enumerate(x.T):
-        known = column[~np.isnan(column)]
+        known = np.sort(column).astype(float, copy=False)
+        known = known[: np.searchsorted(known, np.nan)]
+        n, gaps = len(column), len(column) - len(known)
         if len(known) == 0:
             continue
+        # Indicators share one scale, so that a penalty shrinks a rare category more than a common.
         if levels[j]:
             counts = np.bincount(known.astype(int))
-            seen = np.flatnonzero(counts)
-            reference = seen[0] if levels[j] == 2 else counts.argmax()
-            found += [(j, int(k), float(k == counts.argmax())) for k in seen if k != reference]
-        elif known.min() < known.max():
-            found.append((j, VALUE, float(np.median(known))))
-        if len(known) < len(column):
-            found.append((j, MISSING, 0.0))
-    table = np.array(found, float).reshape(-1, 3)
-    column, kind, fill = table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2]
-    if not found:
-        return Design(column, kind, fill, fill, fill, fill)
-    terms = _terms(x, column, kind, fill, fill)
-    # Indicators share one scale, so that a penalty shrinks a rare category more than a common one.
-    scale = np.where(kind == VALUE, np.maximum(terms.std(axis=0), 1e-100), 0.5)
-    return Design(column, kind, fill, terms.mean(axis=0), scale, np.zeros(len(fill)))
+            seen, usual = np.flatnonzero(counts), counts.argmax()
+            counts[usual] += gaps
+            reference = seen[0] if levels[j] == 2 else usual
+            found += [(j, k, k == usual, counts[k] / n, 0.5) for k in seen if k != reference]
+        elif known[0] < known[-1]:
+            median = (known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2
+            mean = (known.sum() + gaps * median) / n
+            known -= mean
+            squares = np.square(known, out=known).sum() + gaps * (median - mean) ** 2
+            found.append((j, VALUE, median, mean, max(np.sqrt(squares / n), 1e-100)))
+        if gaps:
+            found.append((j, MISSING, 0.0, gaps / n, 0.5))
+    column, kind, fill, centre, scale = np.array(found, float).reshape(-1, 5).T.copy()
+    return Design(column.astype(np.int64), kind.astype(np.int64), fill, centre, scale, 0 * scale)

@@ -25,6 +25,8 @@ def log_odds(scores: Floats) -> Floats:
 
 
 def _normaliser(scores: Floats) -> Floats:
+    if len(scores) == 1:
+        return np.maximum(scores[0], 0) + np.log(1 + np.exp(-np.abs(scores[0])))
     top = np.maximum(scores.max(axis=0), 0)
     return top + np.log(np.exp(-top) + np.exp(scores - top).sum(axis=0))
 
@@ -34,7 +36,8 @@ def fit_multinomial(
 ) -> Floats:
     """`given` has a column for each option but the first, and so has the result: the intercept,
     which is not penalised, and then the coefficients."""
-    x = np.column_stack([np.ones(len(given)), terms])
+    x = np.ones((len(given), terms.shape[1] + 1), order="F")
+    x[:, 1:] = terms
     single = x.astype(np.float32)  # the curvature only steers; the gradient sets the answer
     target, p = np.ascontiguousarray(given.T), x.shape[1]
     penalty = np.tile(np.append(1e-6, np.full(p - 1, PENALTY)), (len(target), 1))

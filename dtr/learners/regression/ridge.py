@@ -2,28 +2,31 @@
 
 import numpy as np
 
-from dtr.arrays import Floats
+from dtr.arrays import Array, Floats
 
 ROUNDS = 5
 ROWS_A_TERM = 20
 MOST_SELECTED = 60
 
 
-def adaptive_ridge(gram: Floats, n: float) -> Floats:
-    """`gram` is of the columns and then the target, over `n` rows.
+def adaptive_ridge(gram: Floats, n: Array) -> Floats:
+    """Several regressions at once. Each `gram` is of the columns and then the target, on `n` rows.
 
     Each penalty is set by MacKay's evidence rule, which drops a column whose z is below about 1.
     """
-    scale = np.sqrt(np.maximum(np.diag(gram)[:-1] / n, 1e-12))
-    inner, cross = gram[:-1, :-1] / scale / scale[:, None], gram[:-1, -1] / scale
-    penalty = np.ones(len(scale))
+    place = np.arange(gram.shape[1] - 1)
+    scale = np.sqrt(np.maximum(gram[:, place, place] / n[:, None], 1e-12))
+    inner = gram[:, :-1, :-1] / scale[:, None] / scale[:, :, None]
+    cross, total, own = gram[:, :-1, -1] / scale, gram[:, -1, -1], inner[:, place, place]
+    penalty = np.ones(scale.shape)
     for _ in range(ROUNDS):
-        inverse = np.linalg.inv(inner + np.diag(penalty))
-        beta = inverse @ cross
-        used = np.maximum(1 - penalty * np.diag(inverse), 1e-9)
-        squares = gram[-1, -1] - beta @ cross - penalty @ beta**2
-        noise = max(squares, 1e-9 * gram[-1, -1]) / max(n - used.sum(), 1)
-        penalty = np.clip(used * noise / (beta**2 + 1e-200), 1e-3, 1e6 * n)
+        inner[:, place, place] = own + penalty
+        inverse = np.linalg.inv(inner)
+        beta = (inverse @ cross[:, :, None])[:, :, 0]
+        used = np.maximum(1 - penalty * inverse[:, place, place], 1e-9)
+        squares = total - (beta * (cross + penalty * beta)).sum(axis=1)
+        noise = np.maximum(squares, 1e-9 * total) / np.maximum(n - used.sum(axis=1), 1)
+        penalty = np.clip(used * noise[:, None] / (beta**2 + 1e-200), 1e-3, 1e6 * n[:, None])
     return np.where(scale > 2e-6, beta / scale, 0.0)
 
 

@@ -102,7 +102,7 @@ class Censoring:
         terms = self.terms[spells] - np.average(self.terms[spells], axis=0, weights=weight)
         rows = np.column_stack([terms, y - mean]) * np.sqrt(weight / weight[known].mean())[:, None]
         if terms.shape[1] and y[known].std() > 0:
-            found[who] = terms @ adaptive_ridge(rows.T @ rows, known.sum())
+            found[who] = terms @ adaptive_ridge((rows.T @ rows)[None], known.sum(keepdims=True))[0]
         found[who] = np.clip(mean + found[who], y[known].min(), y[known].max())
         return found
 
