@@ -281,9 +281,8 @@ def _adjusters(stages: Stages, decision: Decision) -> tuple[Sample, Basis]:
     if cohort.schema.randomised:
         given = given - _trial_propensity(cohort, stage)[:, 1:]
     targets = np.column_stack([given, winsorise(stages.outcomes.value[stage.cells])])
-    x, basis = Past(cohort, stage.patients, stage.steps).telling(
-        targets, given.shape[1], stages.work
-    )
+    past = Past(cohort, stage.patients, stage.steps, log_odds=stage.log_odds)
+    x, basis = past.telling(targets, given.shape[1], stages.work)
     return fine_sample(x, basis, stage.sample), basis
 
 

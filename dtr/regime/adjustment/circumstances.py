@@ -10,15 +10,30 @@ from dtr.cohort.cohort import Cohort
 WITHIN_SITES = 0.1
 
 
-def circumstances(cohort: Cohort, with_sites: bool) -> list[Floats]:
-    """Columns to adjust for, each as patients by steps."""
+def circumstances(cohort: Cohort, with_sites: bool, leaning: Floats | None = None) -> list[Floats]:
+    """Columns to adjust for, each as patients by steps. `leaning` has such a matrix for each
+    option: its log-odds by the patient's own record, or NaN."""
     found = [values for values in cohort.context.values() if not np.isnan(values).all()]
     if with_sites and not cohort.schema.randomised:
         given, sites = cohort.histories.treatments, list(cohort.groupings.values())
         if cohort.cluster is not None:
             sites.append(np.broadcast_to(cohort.cluster[:, None], given.shape))
         for site in sites:
-            found += _habits(site, given, cohort.schema.n_options)
+            found += (habits := _habits(site, given, cohort.schema.n_options))
+            if habits and leaning is not None:
+                found += [_case_mix(site, own) for own in leaning[int(len(leaning) == 2) :]]
+    return found
+
+
+def _case_mix(site: Ints, leaning: Floats) -> Floats:
+    """The mean leaning of the site's other patients at that step. The same share treated says more
+    of a small site's habits if its other patients had little need of treatment."""
+    found = np.full(leaning.shape, np.nan)
+    for t in range(leaning.shape[1]):
+        rows = np.flatnonzero(~np.isnan(leaning[:, t]) & (site[:, t] >= 0))
+        own, values = site[rows, t], leaning[rows, t] - leaning[rows, t].sum() / max(len(rows), 1)
+        others = np.maximum(np.bincount(own)[own] - 1, 1)
+        found[rows, t] = (np.bincount(own, values)[own] - values) / others
     return found
 
 

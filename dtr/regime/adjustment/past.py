@@ -7,6 +7,7 @@ import numpy as np
 
 from dtr.arrays import Floats, Ints
 from dtr.cohort.cohort import Cohort
+from dtr.learners.engine.compiled import kernel
 from dtr.learners.nuisance.basis import Basis, find_basis
 from dtr.learners.sample import chunks, thinned
 from dtr.learners.tuning import MAX_PATIENTS
@@ -25,10 +26,17 @@ class Past:
     patients: Ints
     steps: Ints  # at step 0, only the baseline is known
     with_treatment: bool = False  # the step's own, for a model of what comes after it
+    log_odds: Floats | None = None  # of each option, for each row, by the support check
 
     @cached_property
     def _circumstances(self) -> list[Floats]:
-        found = circumstances(self.cohort, with_sites=not self.with_treatment)
+        leaning = None
+        if self.log_odds is not None and (self.cohort.groupings or self.cohort.cluster is not None):
+            leaning = np.full(
+                (self.log_odds.shape[1], *self.cohort.histories.present.shape), np.nan
+            )
+            leaning[:, self.patients, self.steps - 1] = self.log_odds.T
+        found = circumstances(self.cohort, not self.with_treatment, leaning)
         return [
             np.where(self.steps > 0, own[self.patients, self.steps - 1], np.nan) for own in found
         ]
@@ -37,12 +45,13 @@ class Past:
         """The values, and each column's number of levels. The circumstances of care come last."""
         schema, histories = self.cohort.schema, self.cohort.histories
         people, who = np.unique(self.patients[rows], return_inverse=True)
-        now, last = self.steps[rows] - 1, max(int(self.steps.max()), 1)
+        now, last = self.steps[rows].astype(np.int64) - 1, max(int(self.steps.max()), 1)
         names = list(dict.fromkeys(name for block in schema.blocks[1 : last + 1] for name in block))
         lags = min(max(LEAST_LAGS, EARLIER_COLUMNS // (len(names) + 1)), last)
+        cells = who * last + now
 
         def at(series: Floats, lag: int) -> Floats:
-            return np.where(now >= lag, series[who, np.maximum(now - lag, 0)], np.nan)
+            return np.where(now >= lag, series.take(cells - lag, mode="clip"), np.nan)
 
         single: list[tuple[int, Floats, int]] = []  # with their lag, since ties go to the first
         summaries: list[tuple[Floats, int]] = []
@@ -56,12 +65,12 @@ class Past:
             levels = self._levels(name)
             single += [(lag, at(series, lag), levels) for lag in range(lags)]
             if last > 1:
-                summaries += [(at(values, 0), k) for values, k in _summaries(series, levels)]
-        given = histories.treatments[people, :last]
+                summaries += _summaries(series, who, now, levels)
+        given = np.ascontiguousarray(histories.treatments[people, :last], float)
         for lag in range(not self.with_treatment, lags):
             single.append((lag, at(given, lag), schema.n_options))
         if last > 2:
-            summaries.append((at(_latest(given), 1), schema.n_options))
+            summaries.append((_so_far(given, who, now - 1)[1], schema.n_options))
             for option in range(schema.n_options == 2, schema.n_options):
                 summaries.append((np.nan_to_num(at((given == option).cumsum(axis=1), 1)), 0))
         if self.steps.min() < last:
@@ -93,23 +102,33 @@ class Past:
         return found, basis
 
 
-def _latest(series: Floats) -> Floats:
-    """At each step, the latest value on record."""
-    places = np.where(np.isnan(series), 0, np.arange(series.shape[1]))
-    return np.take_along_axis(series, np.maximum.accumulate(places, axis=1), axis=1)
-
-
-def _summaries(series: Floats, levels: int) -> list[tuple[Floats, int]]:
-    """Of a variable's values up to each step."""
-    gaps = np.isnan(series)
-    seen = (~gaps).cumsum(axis=1)
-    first = series[np.arange(len(series)), (~gaps).argmax(axis=1), None]
-    found = [(np.where(seen > 0, first, np.nan), levels), (_latest(series), levels)]
-    found.append((gaps.cumsum(axis=1) * 1.0, 0))
+def _summaries(series: Floats, who: Ints, now: Ints, levels: int) -> list[tuple[Floats, int]]:
+    """Of a variable's values up to each row's step, with their numbers of levels."""
+    found = _so_far(series, who, now)
+    own = [(found[0], levels), (found[1], levels), (found[2], 0)]
     if levels > 2:  # whether each of the first levels was ever seen
-        ever = (np.maximum.accumulate(series == k, axis=1) for k in range(min(levels, 6)))
-        return found + [(values * 1.0, 2) for values in ever]
-    mean = np.where(seen > 0, np.nan_to_num(series).cumsum(axis=1) / np.maximum(seen, 1), np.nan)
-    extremes = (np.fmin.accumulate(series, axis=1), np.fmax.accumulate(series, axis=1))
-    change = np.diff(series, axis=1, prepend=np.nan)
-    return found + [(values, 0) for values in (*extremes, mean, change, series - first)]
+        ever = (_so_far((series == k) * 1.0, who, now)[4] for k in range(min(levels, 6)))
+        return own + [(values, 2) for values in ever]
+    return own + [(values, 0) for values in found[3:]]
+
+
+@kernel
+def _so_far(series: Floats, who: Ints, now: Ints) -> Floats:
+    """The first value, the latest, the number of gaps, the lowest, the highest, the mean, the last
+    change, and the change since the first."""
+    found = np.full((8, len(who)), np.nan)
+    for i in range(len(who)):
+        own, t, seen, total = series[who[i]], now[i], 0, 0.0
+        if t < 0:
+            continue
+        first = latest = low = high = np.nan
+        for value in own[: t + 1]:
+            if not np.isnan(value):
+                if not seen:
+                    first = low = high = value
+                latest, low, high = value, min(low, value), max(high, value)
+                seen, total = seen + 1, total + value
+        found[0, i], found[1, i], found[2, i] = first, latest, t + 1 - seen
+        found[3, i], found[4, i], found[5, i] = low, high, total / seen if seen else np.nan
+        found[6, i], found[7, i] = own[t] - own[t - 1] if t else np.nan, own[t] - first
+    return found
