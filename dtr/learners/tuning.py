@@ -23,6 +23,7 @@ GAP_TRIES = 20  # how many groups with a missing value a tree is taken to test; 
 # The pilot forest, which proposes a readable tree's splits.
 PILOT_TREES = (30, 100)  # fewest and most; simulated
 PILOT_EFFORT = 130_000  # trees times rows: a large study needs fewer trees; cost
+BOOSTED_PILOT_TREES = 200  # where there is no gate; simulated
 PILOT_LEAF = 12  # large enough to average the noise of a small study away; simulated
 TRUSTED = 3.5  # the z of a pilot's calibration at which it is half believed; simulated
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dtr.arrays import Array, Floats, Ints
 from dtr.learners import tuning
-from dtr.learners.effects.pilot import Pilot, forest_pilot
+from dtr.learners.effects.pilot import Pilot, boosted_pilot, forest_pilot
 from dtr.learners.effects.tree_search import Search, Shaper
 from dtr.learners.engine.binning import Bins
 from dtr.learners.engine.trees import Tree
@@ -160,8 +160,10 @@ def learned_tree(problem: Problem, model: TreeModel, half: int | None) -> Learne
 
 
 def fit_causal_tree(problem: Problem) -> Learned:
-    """The method `ct`."""
-    return learned_tree(problem, *honest_tree(problem, forest_pilot, CAUSAL_TREE))
+    """The method `ct`. Where every leaf is advised, fine detail counts, and so a finer pilot."""
+    pilot = boosted_pilot if problem.as_published else forest_pilot
+    own = replace(problem, trees=tuning.BOOSTED_PILOT_TREES)
+    return learned_tree(problem, *honest_tree(own, pilot, CAUSAL_TREE))
 
 
 def fit_greedy_tree(problem: Problem) -> Learned:
