@@ -18,6 +18,7 @@ function control(parent, entry, id) {
   add(parent, "label", entry.label, { htmlFor: id });
   const field = add(parent, entry.spellings ? "select" : "input", "", { id });
   field.dataset.key = entry.key;
+  if (entry.optional) field.dataset.optional = "yes";
   if (entry.spellings) {
     add(field, "option", entry.if_missing ? "None yet" : "Not recorded", { value: "" });
     entry.levels.forEach((level, k) => {
@@ -116,7 +117,7 @@ function answer() {
       add(list, "li", `${node.question} ${known ? (yes ? "Yes" : "No") : "Not recorded"}${derived ? ` (${+value.toPrecision(4)})` : ""}.`);
     }
   }
-  const blank = controls().filter((c) => !c.value && c.selectedOptions?.[0].text !== "None yet");
+  const blank = controls().filter((c) => !c.value && !c.dataset.optional && c.selectedOptions?.[0].text !== "None yet");
   const names = blank.slice(0, MOST_SHOWN).map((c) => c.labels[0].textContent).join("; ");
   const more = blank.length > MOST_SHOWN ? `; and ${blank.length - MOST_SHOWN} more` : "";
   if (names) add(result, "p", `Taken as not recorded: ${names}${more}. With those values the answer could differ.`, { className: "caution" });

@@ -25,6 +25,7 @@ from dtr.regime.regime import Regime
 
 EPOCH = datetime(1970, 1, 1)
 AT_ENTRY = "at_entry"
+APART = "its latest value, only if its parts' latest values come from different records"
 LARGEST = 1000  # nodes, once derived columns are written out within one another
 _TAKEN = {
     "previous": "in the previous record",
@@ -56,6 +57,7 @@ class Formulas:
         self.columns: dict[tuple[str, str], Document] = {}
         self.wide = self.schema.reading.columns
         self.windows = self.schema.reading.timing == "window"
+        self.carried = regime.layout.carry_forward and self.schema.n_steps > 1
         self.varying = {name for block in self.schema.blocks[1:] for name in block}
         for name, tree in reversed(self.schema.derived_trees.items()):
             if name in self.varying and not self.wide:
@@ -66,9 +68,6 @@ class Formulas:
         """None if the feature is not derived, or if the caller must work it out."""
         name, lag, derived = feature.variable.name, feature.lag, self.schema.derived_trees
         if feature.role != "value":
-            return None
-        carried = self.regime.layout.carry_forward and self.schema.n_steps > 1
-        if lag is not None and (self.windows or carried):
             return None
         steps = self.schema.steps if self.wide and lag is not None else [(lag or 0) + 1]
         blocks = {step: 0 if lag is None else step - lag for step in steps if step > (lag or 0)}
@@ -84,7 +83,14 @@ class Formulas:
             formula = (
                 formula if then == found[max(found)] else _call("when", is_step, then, formula)
             )
-        return formula
+        if lag is None or not (self.windows or self.carried):
+            return formula
+        # The rule read the latest value that one record gave, which no mix of two records can.
+        kind = derived[next(column for column in own.values() if column)].kind or "number"
+        label = f"{words.feature_name(feature, self.schema)}: {APART}"
+        entry = {"label": label, "variable": name, "lag": lag, "optional": True}
+        self._keep(feature.key, kind, entry)
+        return _call("coalesce", {"column": feature.key, "kind": kind}, formula)
 
     def criteria(self) -> list[Document]:
         """One that cannot be restated is asked for as a yes or no."""
@@ -118,7 +124,8 @@ class Formulas:
             plain = (
                 isinstance(part := node.args[0], Column) and part.name not in self.schema.derived
             )
-            if when.taken or when.lag is None or not (plain or node.op == "previous"):
+            plain = (plain or node.op == "previous") and not (self.windows or self.carried)
+            if when.taken or when.lag is None or not plain:
                 raise _NotFromOneRow
             return self._restated(node.args[0], replace(when, taken=node.op))
         return _operation(node, [self._restated(arg, when) for arg in node.args])
@@ -137,7 +144,9 @@ class Formulas:
         elif self.wide or (name in self.schema.blocks[0] and not taken):
             lag = None
         if lag is None and name in self.varying:
-            lag, taken = (0, None) if self.schema.n_steps == 1 else (None, AT_ENTRY)
+            lag, taken = (
+                (0, None) if self.schema.n_steps == 1 and not self.windows else (None, AT_ENTRY)
+            )
         if (lag or 0) < 0 or (taken == AT_ENTRY and (block or 0) > 1):
             raise _NotFromOneRow
         variable = self.schema.variables.get(name)

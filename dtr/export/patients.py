@@ -63,15 +63,18 @@ def input_table(
     """The `decisions` table that the SQL reads, so that a port can be checked against it."""
     parts, formulas = [], Formulas(regime)
     read = {rule: input_features(regime, rule.readable()) for rule in regime.rules}
-    derived = {f for own in read.values() for f in own if formulas.of(f)}
+    made = {f for own in read.values() for f in own if formulas.of(f)}
+    optional = {key for (key, _), entry in formulas.columns.items() if entry.get("optional")}
+    derived = {feature for feature in made if feature.key not in optional}
     formulas.criteria()
     for step in range(1, histories.present.shape[1] + 1):
         own = (f for rule in read if rule.decision.at(step) for f in read[rule] if f not in derived)
         features, rows = list(dict.fromkeys(own)), np.flatnonzero(histories.present[:, step - 1])
         x = histories.matrix(regime.schema, features, step, rows)
         columns = {f.key: _as_passed(regime, f, v) for f, v in zip(features, x.T, strict=True)}
-        raw = {e["key"]: _raw(regime, histories, e, step) for e in formulas.columns.values()}
-        if regime.layout.carry_forward:  # what the rules read directly has been carried already
+        asked = (entry for entry in formulas.columns.values() if entry["key"] not in optional)
+        raw = {entry["key"]: _raw(regime, histories, entry, step) for entry in asked}
+        if formulas.carried or formulas.windows:  # what the rules read directly is the latest
             raw = {key: values for key, values in raw.items() if key not in columns}
         columns |= {key: values[rows] for key, values in raw.items() if values is not None}
         parts.append(
@@ -91,7 +94,7 @@ def _raw(regime: Regime, histories: Histories, entry: Document, step: int) -> Ar
     name, lag, taken = entry["variable"], entry["lag"], entry.get("taken")
     if taken == "criterion":
         return histories.eligible.astype(int)  # whoever fails any criterion is ruled out alike
-    if lag is not None and lag >= step:
+    if lag is not None and (lag >= step or regime.schema.reading.timing == "window"):
         return None
     if wide:
         block = 1 if taken else 0 if lag is None else min(step - lag, len(wide) - 1)

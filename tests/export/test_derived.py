@@ -81,7 +81,9 @@ def visits(derive, **layout):
         ("x + first(x) / 9", {"eligible": ["x > 0"]}, True, {"x", "x_first", "x_at_entry"}),
         ("x * 2", {"eligible": ["highest(x + 1) > 1"]}, False, {"x", "x_lag1", "eligible_1"}),
         ("x + highest(x * 2) / 20", {}, True, {"made"}),  # more than one row can hold
-        ("x * 2", {"carry_forward": True}, True, {"made"}),
+        ("x * 2", {"carry_forward": True}, True, {"x", "made"}),
+        ("x * 2", {"window": 1}, True, {"x", "made"}),
+        ("x + first(x) / 9", {"carry_forward": True}, True, {"made"}),
     ],
 )
 def test_a_formula_over_the_past_asks_for_what_it_needs(embedded, derive, layout, shared, asked):
@@ -89,7 +91,18 @@ def test_a_formula_over_the_past_asks_for_what_it_needs(embedded, derive, layout
     regime = untested(cohort, shared=shared, history=2)
     found = assert_all_agree(embedded, regime, table) - {"drug_lag1"}
     assert asked - {"x_lag1"} <= found <= asked
-    assert ("work it out as" in regime.export("sql").replace("\n--", "")) == ("made" in asked)
+    assert ("work it out as" in regime.export("sql").replace("\n--", "")) == (asked == {"made"})
+
+
+@pytest.mark.parametrize("layout", [{"carry_forward": True}, {"window": 1}])
+def test_a_carried_or_windowed_value_is_worked_out_from_the_latest_raw_one(embedded, layout):
+    cohort, table = visits("x * 2", **layout)
+    regime = untested(cohort, shared=True)
+    inputs = inputs_of(regime, table)
+    raw = inputs.assign(x=inputs["made"] / 2, made=np.nan)
+    expected = assert_agree(embedded, regime, table, raw)
+    assert readers.by_python(regime.export("python"), raw.drop(columns="made")) == expected
+    assert {True, False} <= set(expected)
 
 
 def test_a_wide_table_has_a_formula_for_each_step(embedded):

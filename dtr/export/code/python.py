@@ -39,7 +39,10 @@ def to_python(document: Document) -> str:
     how = {key: _only(entry, *_READ_BY) for key, entry in inputs.items()}
     lines += ["", f"_RULES = [{rules}]", f"_STEPS_SEEN = {seen}", f"_INPUTS = {_data(how)}"]
     if derives:
-        raw = {(e["key"], e["kind"]): _only(e, "lag", *_READ_BY) for e in document["columns"]}
+        raw = {
+            (e["key"], e["kind"]): _only(e, "lag", "optional", *_READ_BY)
+            for e in document["columns"]
+        }
         tests = [(criterion["criterion"], criterion["formula"]) for criterion in criteria]
         lines += [f"_COLUMNS = {_data(raw)}", f"_ELIGIBLE = {_data(tests)}"]
     lines += [f"_MISSING = {_data(document['missing_texts'])}", ""]

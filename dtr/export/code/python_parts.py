@@ -130,6 +130,8 @@ def _formula(node, step, patient):
         return step
     if "column" in node:
         how = _COLUMNS[node["column"], node["kind"]]
+        if how.get("optional") and node["column"] not in patient:
+            return None
         return _value(patient[node["column"]], how) if how.get("lag", 0) < step else None
     op, x = node["op"], [_formula(part, step, patient) for part in node["of"]]
     if op == "missing":
