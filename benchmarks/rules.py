@@ -1,13 +1,11 @@
 """Print the tables of docs/validation/rules.md. It resumes where it was stopped.
 
-python -m benchmarks.rules [PART ...] [--cohorts N]
+python -m benchmarks.rules [PART ...]
 
 The parts `withholding` and `shams` read third-party files from the folder in DTR_REFERENCE_DATA.
 """
 
-import argparse
 import os
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -20,10 +18,9 @@ import pandas as pd
 import dtr
 from benchmarks.cohorts import Trial
 from benchmarks.scenarios import rules as worlds
-from benchmarks.validate import Cohorts, Study, head, of, row
+from benchmarks.tables import Cohorts, Study, count, head, main, of, row
 from dtr.arrays import Floats
 from dtr.cohort.cohort import build_cohort
-from dtr.evaluation.explore.runner import Workers
 from dtr.learners.inference.evidence import Why
 from dtr.learners.regression.logistic import expit, fit_logistic
 from dtr.regime.recursion import Fit, learn
@@ -84,11 +81,26 @@ def _advice(fit: Fit) -> dict[str, float]:
 
 def simulated(run: Run) -> dict[str, Any]:
     """A scenario: how much is advised, and the true gain."""
-    scenario = worlds.COURSE if run.world == "course" else Trial(run.world, ()).story
+    scenario = Trial(run.world, ()).story
     fits, found = run.fits(scenario.simulate(int(run.size) or None, run.seed).cohort()), {}
     for name, fit in fits.items():
         gain = run_forward(scenario, [fit.regime], 3000, run.seed).gain if scenario.best else 0.0
         found[name] = _advice(fit) | {"gain": gain}
+    return found
+
+
+def judged(run: Run) -> dict[str, Any]:
+    """A scenario: the true gain, the verdict's colour, and whether a rule a step is offered."""
+    scenario = worlds.COURSE if run.world == "course" else Trial(run.world, ()).story
+    analysis, found = dtr.Analysis(scenario.simulate(seed=run.seed).cohort(), threads=1), {}
+    for name in run.analyses:
+        own = analysis.using(run.settings(name))
+        rival = own.rival() if own.settings.shared else None
+        found[name] = {
+            "gain": run_forward(scenario, [own.regime], 3000, run.seed).gain,
+            "green": "guarded" in name and own.compare().tone == "good",
+            "offered": bool(rival and "shared" in rival.change),
+        }
     return found
 
 
@@ -130,13 +142,6 @@ def shaped(run: Run) -> dict[str, Any]:
         harmed = np.sum((choice == 1) & (effect < 0)) / max(np.sum(effect < 0), 1)
         found[name] = {"gain": float(gain), "harmed": float(harmed)}
     return found
-
-
-def confounded(run: Run) -> dict[str, Any]:
-    """A world in which the treatment's effect is the same for everyone."""
-    make: Callable[..., dtr.Cohort] = getattr(worlds, run.world)
-    size = run.size if run.world == "hidden_severity" else int(run.size)
-    return {name: _advice(fit) for name, fit in run.fits(make(run.seed, size, run.effect)).items()}
 
 
 @cache
@@ -186,88 +191,71 @@ def sham(run: Run) -> dict[str, Any]:
     return found
 
 
-@dataclass(frozen=True)
-class Tables:
-    study: Study
-    most: int  # cohorts in a row of a table
-
-    def rows(self, task: Callable[[Run], Any], run: Run, count: int) -> dict[str, Cohorts]:
-        runs = [replace(run, seed=seed) for seed in range(min(count, self.most))]
-        found = self.study.run(task, runs)
-        return {name: [cohort[name] for cohort in found] for name in run.analyses}
-
-    def show(
-        self, task: Callable[[Run], Any], runs: Sequence[Run], count: int, **figures: str
-    ) -> None:
-        """A row for each run and analysis, and a column for each figure in its format."""
-        head("World", "Size", "Effect", "Analysis", "Cohorts", *figures)
-        for run in runs:
-            for name, found in self.rows(task, run, count).items():
-                cells = (of(found, figure, form) for figure, form in figures.items())
-                row(run.world, f"{run.size:g}", f"{run.effect:g}", name, len(found), *cells)
+def _rows(study: Study, task: Callable[[Run], Any], run: Run, n: int) -> dict[str, Cohorts]:
+    found = study.run(task, [replace(run, seed=seed) for seed in range(n)])
+    return {name: [cohort[name] for cohort in found] for name in run.analyses}
 
 
-def seeds(tables: Tables) -> None:
+def _show(
+    study: Study, task: Callable[[Run], Any], runs: Sequence[Run], n: int, **figures: str
+) -> None:
+    """A row for each run and analysis, and a column for each figure in its format."""
+    head("World", "Size", "Effect", "Analysis", "Cohorts", *figures)
+    for run in runs:
+        for name, found in _rows(study, task, run, n).items():
+            cells = (of(found, figure, form) for figure, form in figures.items())
+            row(run.world, f"{run.size:g}", f"{run.effect:g}", name, len(found), *cells)
+
+
+def seeds(study: Study) -> None:
     run = Run("two-step-trial", ("ct once", "ct", "cf once", "cf"))
-    tables.show(two_seeds, [run], 100, agree=".0%", gain=".3f")
-    for name, found in tables.rows(two_seeds, run, 100).items():
+    _show(study, two_seeds, [run], 100, agree=".0%", gain=".3f")
+    for name, found in _rows(study, two_seeds, run, 100).items():
         covered, leaves = (sum(own[k] for own in found) for k in ("covered", "leaves"))
         print(f"{name}: {covered} of {leaves} leaves are covered")
 
 
-def noise(tables: Tables) -> None:
+def noise(study: Study) -> None:
     every = ("ct", "cf", "dwols", "ct shared", "guided once", "boosted once")
-    tables.show(simulated, [Run("no-effect-trial", every)], 100, advised=".1%", any=".0%")
-    runs = [Run("no-effect", ("ct", "cf", "dwols"), 2000)]
+    runs = [Run("no-effect-trial", every), Run("no-effect", ("ct", "cf", "ct shared"), 1000)]
     runs += [Run(name, ("ct shared once",), 4000) for name in ("site-habits", "worst-so-far")]
-    tables.show(simulated, runs, 100, advised=".1%", any=".0%")
+    _show(study, simulated, runs, 100, advised=".1%", any=".0%")
 
 
-def shapes(tables: Tables) -> None:
+def shapes(study: Study) -> None:
     runs = [Run(name, ("greedy once", "ct once", "ct", "cf")) for name in worlds.EFFECTS]
-    tables.show(shaped, runs, 50, gain=".0%", harmed=".0%")
-    tables.show(simulated, [Run("course", ("ct once", "ct shared once"))], 5, gain=".2f")
+    _show(study, shaped, runs[:2], 25, gain=".0%")
+    _show(study, shaped, runs[2:3], 100, gain=".0%", harmed=".0%")
 
 
-def price(tables: Tables) -> None:
-    runs = [Run(name, ("ct once", "ct once guarded")) for name in SCENARIOS]
-    tables.show(simulated, [r for r in runs if SCENARIOS[r.world].best], 3, gain=".3f")
+def course(study: Study) -> None:
+    runs = [Run("course", ("ct once", "ct shared once"))]
+    _show(study, judged, runs, 40, gain=".2f", offered=".0%")
+    pairs = zip(*_rows(study, judged, runs[0], 40).values(), strict=True)
+    short = [one for each, one in pairs if one["gain"] < 0.9 * each["gain"]]
+    print(f"\nOffered, where one rule gains under 90% as much: {count(short, 'offered')}")
 
 
-def deaths(tables: Tables) -> None:
-    runs = [Run("frail_die", ("ct once", "cf once"), *own) for own in ((1, 0), (0, 0.15))]
-    tables.show(confounded, runs, 100, advised=".0%", any=".0%")
+def price(study: Study) -> None:
+    both = ("ct once", "ct once guarded")
+    _show(study, judged, [Run("ventilation", both)], 30, gain=".3f", green=".0%")
+    others = [name for name, own in SCENARIOS.items() if own.best and name != "ventilation"]
+    _show(study, simulated, [Run(name, both) for name in others], 5, gain=".3f")
 
 
-def withholding(tables: Tables) -> None:
+def withholding(study: Study) -> None:
     every = tuple(f"{m} guarded{shared}" for m in ("ct", "cf") for shared in ("", " shared"))
     head("Records", "Analysis", "Seeds", "Most withheld")
     for name in ("eicu_hourly", "framingham"):
-        for analysis, found in tables.rows(real, Run(name, every), 10).items():
+        for analysis, found in _rows(study, real, Run(name, every), 10).items():
             row(name, analysis, len(found), f"{max(own['withheld'] for own in found):.1%}")
 
 
-def shams(tables: Tables) -> None:
-    both = ("ct once", "ct once guarded")
-    runs = [Run(name, both, hidden) for hidden in (0.25, 0.5) for name in SEVERITY]
-    tables.show(sham, runs, 100, any=".0%", either=".0%")
-
-
-PARTS = {p.__name__: p for p in (seeds, noise, shapes, price, deaths, withholding, shams)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", choices=[[], *PARTS])
-    parser.add_argument("--cohorts", type=int, default=100, help="the most for any row")
-    parser.add_argument("--journals", type=Path, default=Path("runs"))
-    parser.add_argument("--jobs", type=int)
-    args = parser.parse_args()
-    warnings.simplefilter("ignore", dtr.DataWarning)
-    for name in args.parts or PARTS:
-        print(f"\n## {name}")
-        PARTS[name](Tables(Study(args.journals, Workers(args.jobs)), args.cohorts))
+def shams(study: Study) -> None:
+    for hidden, draws in ((0.25, 100), (0.5, 40)):
+        runs = [Run(name, ("ct once", "ct once guarded"), hidden) for name in SEVERITY]
+        _show(study, sham, runs, draws, any=".0%", either=".0%")
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, seeds, noise, shapes, course, price, withholding, shams)

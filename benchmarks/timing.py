@@ -1,9 +1,8 @@
 """Print the tables of docs/validation/time.md. It resumes where it was stopped.
 
-python -m benchmarks.timing [PART ...] [--cohorts N]
+python -m benchmarks.timing [PART ...]
 """
 
-import argparse
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 import dtr
+from benchmarks.scenarios import designs
+from benchmarks.scenarios.designs import DESIGNS
 from benchmarks.scenarios.waiting import HORIZON, Story, Waiting
-from benchmarks.validate import Cohorts, Study, count, head, of, row
+from benchmarks.tables import Cohorts, Study, count, head, main, of, row
 from dtr.cohort.cohort import build_cohort
-from dtr.evaluation.explore.runner import Workers
 
 SETTINGS = dtr.Settings(hidden_confounding=0, repeats=1)
 STORIES: tuple[Story, ...] = ("random", "worsening", "recovery")
@@ -30,11 +30,12 @@ class Case:
     ratio: float = 1.0
     n: int = 1500
     censored: bool = False
+    shared: bool = False
     seed: int = 0
 
 
-def _figures(cohort: dtr.Cohort) -> dict[str, Any]:
-    result = dtr.compare(cohort, SETTINGS, threads=1)
+def _figures(cohort: dtr.Cohort, shared: bool = False) -> dict[str, Any]:
+    result = dtr.compare(cohort, replace(SETTINGS, shared=shared), threads=1)
     found = {"better": result.verdict == "better", "advised": result.advised > 0}
     if (contrast := result.contrast) is None:
         return found
@@ -43,21 +44,18 @@ def _figures(cohort: dtr.Cohort) -> dict[str, Any]:
 
 def ward(case: Case) -> dict[str, Any]:
     world = Waiting(case.story, case.ratio, case.n, case.seed, case.censored)
-    return _figures(build_cohort(*world.extract(case.window)))
+    return _figures(build_cohort(*world.extract(case.window)), case.shared)
 
 
 def _table(study: Study, cases: list[Case]) -> None:
-    """The cases take turns, so that a run that is cut short has as many cohorts of each."""
-    seeds = range(study.most or 100)
-    found = replace(study, most=None).run(ward, [replace(c, seed=s) for s in seeds for c in cases])
     titles = ('"Better"', "Any advice", "True contrast", "Estimate", "Covered", "Clearly above 0")
     head("Story", "Window", "Hazard ratio", "Patients", *titles)
-    for k, case in enumerate(cases):
-        own, truth = found[k :: len(cases)], 0.0
+    for case in cases:
+        own, truth = study.run(ward, [replace(case, seed=seed) for seed in range(100)]), 0.0
         if case.ratio != 1:
             steps = int(np.ceil(HORIZON / case.window))
             truth = Waiting(case.story, case.ratio, 200_000).true_contrast(case.window, steps)
-        story = case.story + ", with censoring" * case.censored
+        story = case.story + ", with censoring" * case.censored + ", one rule" * case.shared
         verdicts = (count(own), count(own, "advised"))
         row(story, f"{case.window} h", case.ratio, f"{case.n:,}", *verdicts, *_accuracy(own, truth))
 
@@ -71,20 +69,31 @@ def _accuracy(cohorts: Cohorts, truth: float) -> tuple[str, ...]:
     return f"{truth:.2f}", of(own, "contrast", ".2f"), count(own, "covered"), count(own, "above")
 
 
-def long_windows(study: Study) -> None:
-    _table(study, [Case(story, LONG, censored=story == "random") for story in STORIES])
-
-
-def short_windows(study: Study) -> None:
-    _table(study, [Case(story, SHORT) for story in STORIES])
+def no_effect(study: Study) -> None:
+    cases = [Case(story, LONG, censored=story == "random") for story in STORIES]
+    cases += [Case(story, SHORT) for story in STORIES]
+    _table(study, [*cases, Case("worsening", SHORT, shared=True)])
 
 
 def real_effect(study: Study) -> None:
-    _table(study, [Case("worsening", LONG, 0.5, 6000)])
+    _table(study, [Case("worsening", LONG, 0.5, 6000), Case("random", SHORT, 0.5, 6000)])
 
 
-def real_effect_short(study: Study) -> None:
-    _table(study, [Case("random", SHORT, 0.5, 6000)])
+def designed(case: Case) -> dict[str, Any]:
+    world = Waiting(case.story, case.ratio, case.n, case.seed)
+    return {name: designs.tested(world, *own(world, case.window)) for name, own in DESIGNS.items()}
+
+
+def design(study: Study) -> None:
+    idle, works = (
+        study.run(designed, [Case("worsening", 24, ratio, 3000, seed=s) for s in range(100)])
+        for ratio in (1, 0.7)
+    )
+    head("Design", "Rows a patient", "No effect: z", "Hazard ratio 0.7: z", "Found")
+    for name in DESIGNS:
+        none, some = ([own[name] for own in found] for found in (idle, works))
+        figures = (of(own, "z", ".2f") for own in (none, some))
+        row(name, of(some, "rows", ".2f"), *figures, count(some, "found"))
 
 
 def sham_drug(stroke: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, dtr.Wide]:
@@ -134,25 +143,5 @@ def marks(study: Study) -> None:
         row(name, *(count(study.run(marked, cases), "marked") for cases in cells))
 
 
-PARTS = {
-    part.__name__: part
-    for part in (long_windows, real_effect, short_windows, stroke, marks, real_effect_short)
-}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--journals", type=Path, default=Path("runs"))
-    parser.add_argument("--cohorts", type=int)
-    parser.add_argument("--jobs", type=int)
-    args = parser.parse_args()
-    if unknown := set(args.parts) - set(PARTS):
-        parser.error(f"there is no part {min(unknown)}: choose from {', '.join(PARTS)}")
-    for name in args.parts or PARTS:
-        print(f"\n## {name}")
-        PARTS[name](Study(args.journals, Workers(args.jobs), args.cohorts))
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, no_effect, real_effect, stroke, marks, design)

@@ -1,15 +1,13 @@
 """Print the tables of docs/validation/verdicts.md. It resumes where it was stopped.
 
-python -m benchmarks.verdicts [PART ...] [--cohorts 100]
+python -m benchmarks.verdicts [PART ...]
 
 The part `seeds` reads the studies in the folder that DTR_REFERENCE_DATA names.
 """
 
-import argparse
 import os
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,15 +16,13 @@ import numpy as np
 from scipy.stats import ttest_ind
 
 from benchmarks.scenarios import verdicts as worlds
-from benchmarks.validate import Study, count, head, of, row
+from benchmarks.tables import Figures, Study, count, head, main, of, row
 from dtr import Analysis, Settings
-from dtr.evaluation.explore.runner import Workers
-from dtr.evaluation.explore.study import machine
 from dtr.evaluation.value.contrast import arm_scores
 from dtr.evaluation.value.intervals import Estimate
 from dtr.simulation.catalogue import SCENARIOS
 
-Figures = dict[str, Any]
+COHORTS = 100
 PLAIN = Settings(hidden_confounding=0, repeats=1)
 PLACES = (
     ("calendar", 1),
@@ -72,11 +68,11 @@ def placed(item: tuple[str, int, float, int]) -> Figures:
     }
 
 
-def when_and_where(study: Study, cohorts: int) -> None:
+def when_and_where(study: Study) -> None:
     titles = ('No effect: "better"', 'Effect: "better"', "Gain covered", "Contrast covered")
     head("Case", "Steps", *titles, "Contrast's bias")
     for case in PLACES:
-        idle, works = (study.run(placed, [(*case, e, k) for k in range(cohorts)]) for e in (0, 0.3))
+        idle, works = (study.run(placed, [(*case, e, k) for k in range(COHORTS)]) for e in (0, 0.3))
         covered = (of(works, name) for name in ("gain", "contrast"))
         row(*case, count(idle), count(works), *covered, of(works, "bias", ".3f"))
 
@@ -87,10 +83,10 @@ def controlled(item: tuple[bool, int]) -> Figures:
     return {"caught": caught, "better": result.verdict == "better", "clear": result.lower > 0}
 
 
-def controls(study: Study, cohorts: int) -> None:
+def controls(study: Study) -> None:
     head("Negative control", "Clear gain", '"Cannot tell", for the control', '"Better"')
     for name, hidden in (("Shares an unrecorded cause", True), ("Innocent", False)):
-        found = study.run(controlled, [(hidden, seed) for seed in range(cohorts)])
+        found = study.run(controlled, [(hidden, seed) for seed in range(COHORTS)])
         row(name, count(found, "clear"), count(found, "caught"), count(found))
 
 
@@ -102,11 +98,11 @@ def deadly(item: tuple[str, bool, int]) -> Figures:
     return better | {"advised": result.advised > 0}
 
 
-def deaths(study: Study, cohorts: int) -> None:
+def deaths(study: Study) -> None:
     head("Death is", "The drug", '"Better" without the guard', '"Better"', "Any advice")
     for route in ("competing", "missing"):
         for name, kills in (("Only kills", True), ("Only helps", False)):
-            found = study.run(deadly, [(route, kills, seed) for seed in range(cohorts)])
+            found = study.run(deadly, [(route, kills, seed) for seed in range(COHORTS)])
             row(route, name, count(found, "before"), count(found), count(found, "advised"))
 
 
@@ -137,11 +133,11 @@ def measured(item: tuple[int, int, int]) -> Figures:
     }
 
 
-def measures(study: Study, cohorts: int) -> None:
+def measures(study: Study) -> None:
     titles = ("Further gains", "Further contrasts", "Ratios", "Subgroups", "Quarters of risk")
     head("Steps", "Clusters", *titles, "False interaction")
     for design in ((1, 0), (3, 0), (2, 40)):
-        found = study.run(measured, [(*design, seed) for seed in range(cohorts)])
+        found = study.run(measured, [(*design, seed) for seed in range(COHORTS)])
         covered = (of(found, k, ".1%") for k in ("gain", "contrast", "ratio", "subgroups", "risk"))
         row(*design, *covered, count(found, "interaction"))
 
@@ -168,10 +164,10 @@ def confirmed(item: tuple[str, int]) -> Figures:
     return {"patients": size.patients, "stated": power(size.effect), "true": power(true)}
 
 
-def trials(study: Study, cohorts: int) -> None:
+def trials(study: Study) -> None:
     head("Example", "Cohorts", "Patients proposed", "Power at the stated gain", "At the true gain")
     for name in ("three-drugs", "mortality", "linear"):
-        found = study.run(confirmed, [(name, seed) for seed in range(max(cohorts // 10, 2))])
+        found = study.run(confirmed, [(name, seed) for seed in range(5)])
         found = [own for own in found if own]
         row(name, len(found), of(found, "patients", ".0f"), of(found, "stated"), of(found, "true"))
 
@@ -193,13 +189,12 @@ def reseeded(item: tuple[str, int]) -> Figures:
     }
 
 
-def seeds(study: Study, cohorts: int, names: Sequence[str] = ()) -> None:
+def seeds(study: Study) -> None:
     from tests.samples import REFERENCE_LAYOUTS, STUDY_LAYOUTS
 
-    names = names or list(STUDY_LAYOUTS | REFERENCE_LAYOUTS)
     head("Study", "Splits", "Gain moves", "Contrast moves", "Lower bound", "Verdicts")
-    for name in names:
-        found = study.run(reseeded, [(name, seed) for seed in range(max(cohorts // 5, 2))])
+    for name in [*STUDY_LAYOUTS, *REFERENCE_LAYOUTS]:
+        found = study.run(reseeded, [(name, seed) for seed in range(20)])
         pairs = [np.array([own[k] for own in found]).T for k in ("gain", "contrast")]
         moves = [f"{x.std(ddof=1) / e.mean():.2f}" if e.any() else "" for x, e in pairs]
         lower = np.mean([own["lower"] for own in found]) / (pairs[0][1].mean() or 1.0)
@@ -213,7 +208,7 @@ def seeds(study: Study, cohorts: int, names: Sequence[str] = ()) -> None:
         )
 
 
-def cost(study: Study, cohorts: int) -> None:
+def cost(study: Study) -> None:
     """Processor time, the least of three runs."""
 
     def seconds(cohort: Any, settings: Settings) -> float:
@@ -231,26 +226,5 @@ def cost(study: Study, cohorts: int) -> None:
         row(steps, *(f"{own:.2f} s" for own in found), f"{found[1] / found[0] - 1:.0%}")
 
 
-PARTS: dict[str, Callable[[Study, int], None]] = {
-    part.__name__: part
-    for part in (when_and_where, controls, deaths, measures, trials, seeds, cost)
-}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--cohorts", type=int, default=100)
-    parser.add_argument("--journals", type=Path, default=Path("runs"))
-    parser.add_argument("--jobs", type=int)
-    args = parser.parse_args()
-    if unknown := set(args.parts) - set(PARTS):
-        parser.error(f"there is no part {min(unknown)}: choose from {', '.join(PARTS)}")
-    print(machine())
-    for name in args.parts or PARTS:
-        print(f"\n## {name}")
-        PARTS[name](Study(args.journals, Workers(args.jobs)), args.cohorts)
-
-
 if __name__ == "__main__":
-    main()
+    main(__doc__, when_and_where, controls, deaths, measures, trials, seeds, cost)

@@ -70,13 +70,12 @@ def frail_die(seed: int, kills: bool, effect: float, patients: int = 3000) -> dt
 
 
 def _course(ward: Ward, random: np.random.Generator) -> Result:
-    """Each of four doses costs a little, and only all four cure."""
+    """Each of four doses costs a little, and only all four cure. Usually 1 in 16 get them all."""
     ward.admit({})
-    doses, last = np.zeros(ward.n), np.full(ward.n, 0.5)
+    doses = np.zeros(ward.n)
     for _ in range(ward.steps):
-        usual = random.random(ward.n) < 0.3 + 0.4 * last
-        last = ward.decide({"x": random.normal(size=ward.n)}, usual * 1.0)
-        doses += last
+        usual = random.random(ward.n) < 0.5
+        doses += ward.decide({"x": random.normal(size=ward.n)}, usual * 1.0)
     expected = 2.0 * (doses == ward.steps) - 0.2 * doses
     return Result(expected + random.normal(size=ward.n), expected)
 
