@@ -211,15 +211,24 @@ class Analysis:
 
     @remembered("settings")
     def rival(self) -> Rival | None:
-        """A forest, a linear rule or a rule for each step, if one clearly beats these rules on
-        held-out patients. `analysis.with_settings(**rival.change)` takes it up."""
-        changes, found = candidates(self.cohort, self.settings), []
-        for done, change in enumerate(changes if self.part(0, 0.2).compare().comparable else ()):
+        """Other rules that clearly beat these on held-out patients: a rule for each step, a tree
+        that may ask about a risk score, a linear rule or a forest.
+
+        `analysis.with_settings(**rival.change)` takes it up. For a risk score, read the table
+        again with `dataclasses.replace(layout, **rival.remedy.changes)`.
+        """
+        if not self.part(0, 0.2).compare().comparable:
+            return None
+        tried, found = list(candidates(self.held_out().evaluator)), list[Rival]()
+        for done, (cohort, change, remedy) in enumerate(tried):
             other = self.using(replace(self.settings, repeats=1, **change))
-            other = other.part(0.2, 1).part(done / len(changes), (done + 1) / len(changes))
+            other = other.part(0.2, 1).part(done / len(tried), (done + 1) / len(tried))
+            other.cohort = cohort
             lead = advantage_of(other.held_out(), self.held_out(), self.work.part(1, 1))
             if lead.lower > 0 and other.part(1, 1).compare().verdict == "better":
-                found.append(Rival(change, lead))
+                found.append(Rival(change, lead, remedy))
+                if "method" not in change:  # it is still a tree, so it needs to beat no other
+                    break
         return max(found, key=lambda rival: rival.advantage.value, default=None)
 
     def with_settings(self, **changes: Any) -> "Analysis":

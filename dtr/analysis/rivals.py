@@ -1,12 +1,15 @@
 """Whether rules of another kind would do better, on the same held-out patients."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from dtr.analysis.risk_score import risk_score
 from dtr.cohort.cohort import Cohort
+from dtr.errors import Remedy
 from dtr.evaluation.comparison import Comparison
+from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.intervals import Estimate
-from dtr.regime.settings import Settings
 
 TREES = ("ct", "guided")
 
@@ -22,18 +25,21 @@ class Sharing:
 
 @dataclass(frozen=True)
 class Rival:
-    """Other settings, whose rules clearly do better."""
+    """Other rules, which clearly do better."""
 
     change: dict[str, Any]  # for `Analysis.with_settings`
     advantage: Estimate  # paired by patient
+    remedy: Remedy | None = None  # where it is the layout that changes, to add a risk score
 
 
-def candidates(cohort: Cohort, settings: Settings) -> list[dict[str, Any]]:
-    """No small tree can follow a sum of variables, and one rule for all steps can stop short of a
-    course whose benefit comes only at its end."""
-    found: list[dict[str, Any]] = []
-    if settings.method in TREES:
-        found += [{"method": "cf"}, {"method": "dwols"}]
+def candidates(evaluator: Evaluator) -> Iterator[tuple[Cohort, dict[str, Any], Remedy | None]]:
+    """One rule for all steps can stop short of a course whose benefit comes only at its end, and
+    no small tree can follow a sum of variables. Those that are easiest to read come first."""
+    cohort, settings = evaluator.cohort, evaluator.settings
     if settings.shared and cohort.n_steps > 1:
-        found.append({"shared": False})
-    return found
+        yield cohort, {"shared": False}, None
+    if settings.method in TREES:
+        if score := risk_score(evaluator):
+            yield score.added_to(cohort), {}, score.remedy(cohort.layout)
+        yield cohort, {"method": "dwols"}, None
+        yield cohort, {"method": "cf"}, None

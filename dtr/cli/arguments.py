@@ -98,6 +98,7 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "--sharing", action="store_true", help="set one rule for all steps against a rule a step"
     )
+    compare.add_argument("--rivals", action="store_true", help="look for rules that do better")
     compare.add_argument("--checks", action="store_true", help="add the checks")
     compare.add_argument("--drivers", action="store_true", help="add what the benefit depends on")
     compare.add_argument("--subgroups", **NAMES, help="add the effect within these variables")

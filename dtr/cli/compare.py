@@ -7,12 +7,13 @@ from typing import Any
 import pandas as pd
 
 from dtr.analysis.analysis import Analysis
-from dtr.analysis.rivals import Sharing
+from dtr.analysis.rivals import Rival, Sharing
 from dtr.cli import inputs
 from dtr.cli.output import deliver, print_json, progress, say, show, tell
+from dtr.cli.wording import worded
 from dtr.cohort.layout import Long, Survival, Wide
 from dtr.cohort.schema import Schema
-from dtr.errors import DataError
+from dtr.errors import DataError, Note, Remedy
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.explore.trial_size import TrialSize
 from dtr.evaluation.value.curves import Curves
@@ -46,6 +47,7 @@ class Found:
     sharing: Sharing | None
     subgroups: pd.DataFrame | None
     trial: TrialSize | None
+    rival: Rival | None
 
 
 def compare(args: argparse.Namespace) -> None:
@@ -61,19 +63,18 @@ def compare(args: argparse.Namespace) -> None:
         result = analysis.compare(fixed=args.fixed or not args.json)
         findings = list(checks.findings(result, schema, analysis.settings).values())
         driving = _drivers(analysis) if args.drivers else None
-        trial = analysis.trial_size()
+        trial, rival = analysis.trial_size(), analysis.rival() if args.rivals else None
         if args.report:
             form = "docx" if args.report.casefold().endswith(".docx") else "report"
             deliver(report_of(analysis, subgroups=names or ()).to_bytes(form), args.report)
     if args.save_study:
         analysis.save(args.save_study, analysis.protocols)
-    found = Found(
-        result, findings if args.checks else None, driving, curves, sharing, groups, trial
-    )
+    checked = findings if args.checks else None
+    found = Found(result, checked, driving, curves, sharing, groups, trial, rival)
     if args.json:
         print_json(_document(found, schema))
     else:
-        _print(found, schema)
+        _print(found, schema, args.rivals)
 
 
 def _saved_study(args: argparse.Namespace) -> Analysis:
@@ -146,11 +147,13 @@ def _document(found: Found, schema: Schema) -> dict[str, Any]:
         }
     if found.subgroups is not None:
         document["subgroups"] = found.subgroups.to_dict("records")
+    if found.rival:
+        document["rival"] = asdict(found.rival)
     document["trial_size"] = found.trial and asdict(found.trial)
     return document | {"notice": words.notice(schema)}
 
 
-def _print(found: Found, schema: Schema) -> None:
+def _print(found: Found, schema: Schema, rivals: bool) -> None:
     _print_comparison(found.result, schema)
     if found.curves:
         chart = comparison.survival_chart(found.curves, found.result, schema)
@@ -163,6 +166,12 @@ def _print(found: Found, schema: Schema) -> None:
     if found.subgroups is not None:
         plot = subgroups.forest_plot(found.subgroups, found.result.contrast, schema)
         show(plot.table, subgroups.lead(found.subgroups, schema))
+    if rival := found.rival:
+        label, why = next_steps.rival_offer(rival, schema)
+        why += " Leave out --shared." * ("shared" in rival.change)
+        say("", worded(Note(why, remedies=[rival.remedy or Remedy(label, rival.change)])))
+    elif rivals:
+        say("", "No other kind of rule clearly beats these on held-out patients.")
     if found.trial:
         say("", next_steps.trial_sentence(found.trial, schema))
     for finding in found.findings or ():

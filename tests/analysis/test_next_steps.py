@@ -3,14 +3,21 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import ttest_ind
 
 import dtr
+from benchmarks.scenarios.rules import COURSE
 from dtr.analysis import sensitivity
+from dtr.analysis.risk_score import risk_score
+from dtr.cohort.cohort import build_cohort
 from dtr.evaluation.explore.trial_size import patients_needed
+from dtr.learners.regression.logistic import expit
+from dtr.present.results import next_steps
 from dtr.work import Work
 from tests.evaluation.cohorts import ONCE, one_step
+from tests.export import readers
 
 
 def trial(effect, n=3000, **layout):
@@ -26,6 +33,49 @@ def test_a_rule_that_follows_a_sum_is_offered_in_place_of_the_tree_and_only_then
     rival = trial(lambda x: x.sum(axis=1) / 2).rival()
     assert rival.change == {"method": "dwols"} and rival.advantage.lower > 0
     assert trial(lambda x: np.sign(x[:, 0])).rival() is None
+
+
+def strokes_and_bleeds(prevented, n=12_000):
+    """A trial in which the drug prevents a share of the strokes, and causes 25 bleeds in 100."""
+    random = np.random.default_rng(0)
+    table = pd.DataFrame(
+        random.normal(size=(n, 4)).round(2), columns=["age", "sbp", "a b", "noise"]
+    )
+    table["awake"], table["drug"] = random.choice(["Y", "N"], n), random.integers(0, 2, n)
+    table["kind"] = random.choice(["TACS", "LACS", "it's other"], n)
+    signs = table["age"] - table["sbp"] + table["a b"] + 2 * (table["kind"] == "TACS")
+    risk = expit(0.7 * (signs + 2 * (table["awake"] == "N")) - 2)
+    table["stroke"] = 1 * (random.random(n) < risk * (1 - prevented * table["drug"]))
+    table["bleed"] = 1 * (random.random(n) < 0.01 + 0.25 * table["drug"])
+    table.loc[::20, ["sbp", "kind"]] = np.nan
+    known = ["age", "sbp", "a b", "noise", "awake", "kind"]
+    more = {"higher_is_better": False, "randomised": True, "other_outcomes": {"bleed": "lower"}}
+    return table, dtr.Wide(["drug"], [[]], known, outcome="stroke", **more)
+
+
+def test_a_risk_score_is_offered_where_it_wins_and_then_runs_in_the_exports():
+    settings = replace(ONCE, trees=50, trade_off={"bleed": 1})
+    table, layout = strokes_and_bleeds(0.7)
+    analysis = dtr.Analysis(build_cohort(table, layout), settings)
+    rival, score = analysis.rival(), risk_score(analysis.held_out().evaluator)
+    assert rival.change == {} and "noise" not in rival.remedy.changes["derive"]["risk_score"]
+    assert score.formula in next_steps.rival_offer(rival, analysis.cohort.schema)[1]
+    scored = dtr.Analysis(build_cohort(table, replace(layout, **rival.remedy.changes)), settings)
+    derived = scored.cohort.histories.at_first_decision(scored.cohort.schema, "risk_score")
+    np.testing.assert_allclose(np.sort(derived), np.sort(score.values), atol=1e-9)
+    rule = scored.regime.rules[0]
+    assert rule.features[rule.tree.tree.column[0]].key == "risk_score"
+    assert risk_score(scored.held_out().evaluator) is None
+    new = table[:200].assign(step=1)
+    advice = readers.by_python(scored.regime.export("python"), new)
+    assert advice == readers.advised(scored.regime, new) and {True, False} <= set(advice)
+    assert dtr.Analysis(build_cohort(*strokes_and_bleeds(0, 4000)), settings).rival() is None
+
+
+def test_a_rule_for_each_step_is_offered_where_one_rule_stops_short_of_a_course():
+    settings = replace(ONCE, trees=50, shared=True, seed=504)
+    analysis = dtr.Analysis(COURSE.simulate(seed=504).cohort(), settings)
+    assert analysis.rival().change == {"shared": False}
 
 
 def test_the_size_of_a_trial_is_the_textbooks():

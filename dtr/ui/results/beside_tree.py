@@ -1,12 +1,13 @@
 """What the Rules page says under the tree, once the background has worked it out."""
 
 from dtr.analysis.analysis import Analysis
+from dtr.errors import Note
 from dtr.present.results import next_steps
 from dtr.present.rules import signals
 from dtr.present.rules.conditions import rule_tree
 from dtr.regime.leaf_sizes import steady_sizes
 from dtr.regime.regime import Regime
-from dtr.ui.frame import ahead, sidebar, widgets
+from dtr.ui.frame import ahead, notes, sidebar, widgets
 from dtr.ui.frame.results import View
 
 SIZES = (5, 10, 20, 50, 100, 200)  # the ends are the slider's
@@ -27,7 +28,11 @@ def rival(view: View) -> None:
     """Another way of learning the rules that clearly does better, with a button."""
     if found := ahead.later(view, Analysis.rival):
         label, why = next_steps.rival_offer(found, view.analysis.cohort.schema)
-        sidebar.offer(label, found.change, why)
+        if found.remedy:
+            widgets.text(why)
+            notes.offer(Note(why, remedies=[found.remedy]))
+        else:
+            sidebar.offer(label, found.change, why)
 
 
 def _spreads(analysis: Analysis, index: int, rows: tuple[int, ...]) -> dict[int, float]:
