@@ -76,8 +76,8 @@ class Cohort:
 
         Raises `DataError` for bad input, and a `DataWarning` for each note and each flag.
         """
-        cohort = build_cohort(table, layout, limits)
-        told = reading_notes(table)
+        tables = listed(table) if isinstance(layout, Long | Wide) else table
+        cohort, told = build_cohort(tables, layout, limits), reading_notes(tables)
         for message in (*cohort.notes, *(flag.message for flag in cohort.flags)):
             if message not in told:
                 warnings.warn(message, DataWarning, stacklevel=2)

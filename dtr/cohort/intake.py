@@ -183,8 +183,8 @@ def one_table(
         roles, day_first = layout, formulas.day_first
     for formula in () if trained else formulas.waiting.values():
         formulas.refuse(formula, [table])
-    strangers = set().union(*(_ids_in(own, layout) for own in whole[1:]))
-    if strangers and not trained:
+    strangers = set().union(*(_ids_in(own, layout) for own in whole[1:] if not trained))
+    if strangers:
         strangers -= _ids_in(whole[0], layout) or strangers
         flow.remark("ids in the other tables are not in the first", len(strangers))
     layout = replace(layout, day_first=day_first)
@@ -197,8 +197,13 @@ def table_digest(table: Table, work: Work) -> str:
     def compute() -> str:
         digest = hashlib.sha256(repr(table.columns).encode())
         for _, column in table.frame.items():
+            if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+                digest.update(np.ascontiguousarray(column).data)
+                continue
             hashable = column.map(cell_text) if column.dtype == object else column
-            digest.update(pd.util.hash_pandas_object(hashable, index=False).to_numpy().tobytes())
+            codes, found = pd.factorize(hashable)
+            digest.update(pd.util.hash_pandas_object(found, index=False).to_numpy().data)
+            digest.update(codes.astype(np.int32).data)
         return digest.hexdigest()
 
     return compute() if table.key is None else work.reuse(("table digest", table.key), compute)

@@ -101,9 +101,9 @@ def read_bytes(source: Source, limits: Limits) -> bytes:
     """The contents of a file, unless it is over the limit."""
     if isinstance(source, str | os.PathLike):
         try:
-            limits.check("file_mb", Path(source).stat().st_size / MEGABYTE)
+            limits.check("file_mb", (size := Path(source).stat().st_size) / MEGABYTE)
             with Path(source).open("rb") as file:
-                return read_bytes(file, limits)
+                return file.read(size) if size else read_bytes(file, limits)  # a pipe has no size
         except (OSError, ValueError) as error:
             if isinstance(error, DataError):
                 raise

@@ -133,6 +133,16 @@ def test_a_time_that_only_the_treated_have_is_their_start(start):
     )
 
 
+def test_a_result_that_stands_after_the_treatment_is_asked_about():
+    table = Table(made_up("bleeding:yes arm:yes weight:number major_bleed:yes cured:yes y:number"))
+    assert list(recorded_later(table, ["arm"], ["y"])) == ["major_bleed", "cured"]
+
+
+def test_the_column_that_says_which_endpoint_a_row_has_is_no_outcome():
+    table = made_up("id:id day:visit drug:yes died:yes", 2)
+    assert roles(table.assign(endpoint=["death", "relapse"] * 60))[3] == "died"
+
+
 def test_one_treatment_makes_a_second_diagnosis_no_second_step():
     table = Table(made_up("cat1:three cat2:three hema1:number catheter1:yes y:number"))
     assert set(guess_steps(["cat1", "cat2", "hema1"], ["catheter1"]).values()) == {0}

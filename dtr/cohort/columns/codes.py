@@ -160,9 +160,10 @@ def note_wild(name: str, values: Floats, notes: list[str], row: Callable[[int], 
     if len(wild := np.setdiff1d(wild_values(values), suspect_codes(values))):
         rows = np.isin(values, wild)
         low, high = (number_text(float(end(values[~rows]))) for end in (np.nanmin, np.nanmax))
+        some = f"{rows.sum():,} wild values, such as" if rows.sum() > 1 else "one wild value,"
         notes.append(
             Note(
-                f"{quoted([name])} has {rows.sum():,} wild values, such as "
+                f"{quoted([name])} has {some} "
                 f"{number_text(values[rows][0])} in row {row(int(rows.argmax())):,}, while the "
                 f"others lie from {low} to {high}. They are used as they stand. If they are "
                 "errors, correct them or ",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dtr.arrays import Bools, Ints
 from dtr.cohort.columns.values import is_number
-from dtr.cohort.time.moments import Moments
+from dtr.cohort.time.moments import Moments, opens_run
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +25,8 @@ class Recorded:
         patient, at = self.moments.patient, self.moments.at
         # Complex keys sort slowly, unless they are nearly in order already.
         rough = np.argsort(patient * (np.ptp(at) + 1) + at) if len(at) else patient
-        whole = self.take(rough[np.argsort(self.moments.keys[rough], kind="stable")])
-        new = np.diff(whole.moments.keys, prepend=-2) != 0
+        whole = self.take(rough[np.argsort(self.moments.take(rough).keys, kind="stable")])
+        new = opens_run(whole.moments.keys)
         group, again, single = np.cumsum(new) - 1, np.flatnonzero(~new), whole.take(new)
         later, earlier = (whole.values.iloc[rows].to_numpy() for rows in (again, again - 1))
         differ = np.bincount(group[again], later != earlier, len(single.values)) > 0

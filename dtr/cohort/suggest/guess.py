@@ -214,6 +214,8 @@ def _outcome(
         or name in sample.table.value_codes
         or (named.outcome_rank(name) and looks_ordered(sample.table, name))
     ]
+    if id_:  # text that tells a patient's rows apart says which outcome a row has, not its value
+        usable = [n for n in usable if sample.numeric(n) or sample.codes.duplicated([id_, n]).any()]
     found = _best(usable, named.outcome_rank)
     stated = [name for name in found if named.outcome_rank(name) == 3]
     if survival := _survival(sample, columns, stated or columns, id_):

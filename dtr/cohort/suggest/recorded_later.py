@@ -47,6 +47,9 @@ def _own_reason(
             return f"is filled in for only one value of {quoted([outcome])}"
     if named_as_late(name) or (len(treatments) == 1 and named.names_follow_up(name)):
         return "is named like something known only later"
+    after = table.columns.index(name) > table.columns.index(treatments[-1])
+    if after and named.names_result(name):
+        return f"is named like a result, and comes after {quoted(treatments[-1:])}"
     return None
 
 

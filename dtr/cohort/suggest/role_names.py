@@ -84,6 +84,12 @@ def names_follow_up(name: str) -> bool:
     return _has(name, after) or bool(re.search(at, name.casefold()))
 
 
+def names_result(name: str) -> bool:
+    """What a treatment may lead to, though it could also be part of a patient's past."""
+    harms = r"bleed\w*|ha?emorrhage|complications?|adverse|toxicity|resistance"
+    return outcome_rank(name) > 1 or _has(name, harms)
+
+
 def names_allocation(name: str) -> bool:
     """A treatment's name that only a trial would use."""
     return _has(name, r"arm(cd)?|randomi[sz]\w+|allocat(ed|ion)")

@@ -22,8 +22,8 @@ class Moments:
     @cached_property
     def keys(self) -> Array:
         """Complex numbers, which sort by patient and then by time."""
-        keys = self.patient.astype(complex)
-        keys.imag = self.at
+        keys = np.empty(len(self.at), complex)
+        keys.real, keys.imag = self.patient, self.at
         return keys
 
     def take(self, rows: Bools | Ints) -> "Moments":
@@ -46,7 +46,8 @@ class Moments:
         It is -1 where they have none.
         """
         place = np.searchsorted(self.keys, when.keys, side) - 1
-        return np.where(np.append(self.patient, -2)[place] == when.patient, place, -1)
+        own = self.patient[place] == when.patient if len(self.at) else False
+        return np.where(own, place, -1)
 
     def next_after(self, when: "Moments") -> Floats:
         """The time of the patient's first moment after each; infinite where they have none."""
@@ -57,6 +58,11 @@ class Moments:
     def time_since(self, when: "Moments", side: Literal["left", "right"] = "right") -> Floats:
         """How long each comes after the patient's latest moment; NaN where they have none."""
         return (when.at - np.append(self.at, np.nan)[self.latest(when, side)]).round(DECIMALS)
+
+
+def opens_run(keys: Array) -> Bools:
+    """Where sorted keys differ from the one before."""
+    return np.concatenate([np.ones(min(len(keys), 1), bool), keys[1:] != keys[:-1]])
 
 
 def together(parts: list[Moments]) -> Moments:
