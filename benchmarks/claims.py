@@ -1,5 +1,7 @@
 """Small simulations, each made to test one statistical claim against a known answer."""
 
+from itertools import product
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,8 @@ from dtr.work import Work
 
 
 def one_step(x: Any, treatment: Any, outcome: Any) -> dtr.Cohort:
-    names = [f"v{letter}" for letter in "abcdefghijklmnop"[: x.shape[1]]]
+    pairs = product(" " + ascii_lowercase, ascii_lowercase)
+    names = ["v" + "".join(pair).strip() for pair in pairs][: x.shape[1]]
     table = pd.DataFrame(x, columns=names).assign(id=range(len(x)), A=treatment * 1, Y=outcome)
     return build_cohort(table, dtr.Wide(["A"], [names], outcome="Y", id="id"))
 

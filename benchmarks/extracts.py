@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -26,10 +27,7 @@ import json, resource, sys, time, warnings
 import dtr
 
 warnings.simplefilter("ignore")
-layout = dtr.Long(
-    "id", "time", "drug", "y", window=json.loads(sys.argv[1]), treatment_log=["start", "stop"],
-    time_zero="admitted", time_end="discharged",
-)
+layout = dtr.Long(**json.loads(sys.argv[1]))
 read, build = dtr.read_table, dtr.Cohort.from_table
 start = time.process_time()
 cohort = build([read(path) for path in sys.argv[2:]], layout)
@@ -37,6 +35,16 @@ peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 peak *= 1 if sys.platform == "darwin" else 1024
 print(json.dumps([time.process_time() - start, peak / 2**30, cohort.digest]))
 """
+
+
+def roles(times: str) -> dict[str, Any]:
+    """The arguments of the extract's layout."""
+    return {"id": "id", "time": "time", "treatment": "drug", "outcome": "y"} | {
+        "window": WINDOWS[times],
+        "treatment_log": ["start", "stop"],
+        "time_zero": "admitted",
+        "time_end": "discharged",
+    }
 
 
 def write_files(folder: Path, stays: int, times: str) -> list[str]:
@@ -74,7 +82,7 @@ def write_files(folder: Path, stays: int, times: str) -> list[str]:
 
 def measure(code: Path, times: str, files: list[str]) -> tuple[float, float, str]:
     """Processor seconds, peak memory in GiB, and the cohort's digest."""
-    command = [sys.executable, "-c", MEASURE, json.dumps(WINDOWS[times]), *files]
+    command = [sys.executable, "-c", MEASURE, json.dumps(roles(times)), *files]
     environment = os.environ | {"PYTHONPATH": str(code.resolve())}
     done = subprocess.run(command, cwd=code, env=environment, stdout=subprocess.PIPE, check=True)
     seconds, gib, digest = json.loads(done.stdout)

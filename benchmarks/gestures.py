@@ -25,9 +25,14 @@ def slider(user: User, label: str) -> Locator:
 
 def hold(user: User, label: str, share: float) -> None:
     """Drag a slider on the page to this share of its length, and keep hold of it."""
-    slider(user, label).scroll_into_view_if_needed()
-    track = slider(user, label).bounding_box()
-    thumb = slider(user, label).get_by_test_id("stSliderThumbValue").locator("..").bounding_box()
+    drag(user, slider(user, label), share)
+
+
+def drag(user: User, control: Locator, share: float) -> None:
+    """As `hold`, for any slider."""
+    control.scroll_into_view_if_needed()
+    track = control.bounding_box()
+    thumb = control.get_by_test_id("stSliderThumbValue").locator("..").bounding_box()
     assert track and thumb
     level = thumb["y"] + thumb["height"] / 2
     user.page.mouse.move(thumb["x"] + thumb["width"] / 2, level)

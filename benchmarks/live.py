@@ -12,6 +12,7 @@ import psutil
 
 import dtr
 from benchmarks.browser import MENU_PAGES, User, chromium, serve
+from benchmarks.gestures import drag
 from dtr.present.rules.conditions import step_tree
 from dtr.present.rules.sentences import sentences
 from dtr.simulation.catalogue import SCENARIOS
@@ -159,6 +160,19 @@ def sliders() -> Iterator[Row]:
         )
         user.tick("One rule for all steps")
         yield Row.of_times("The same, with one rule for all steps", _slide(user, values), REDRAW)
+
+
+def trade_off() -> Iterator[Row]:
+    """Both sliders on one example, until the page first shows the new setting."""
+    with serve() as server, chromium() as browser:
+        user, times = User(browser, server), []
+        user.example("A benefit with a harm")
+        user.page.evaluate(_STOPWATCH)
+        yield Row.of_times("With a harm: leaf size", _slide(user, (20, 12, 30, 16, 40)), REDRAW)
+        for share, weight in ((0.2, 0.25), (0.8, 2), (0.4, 0.5), (1, 4), (0.6, 1)):
+            drag(user, user.page.get_by_test_id("stSlider").filter(has_text="Weight of"), share)
+            times.append(_redrawn(user, f"as bad as {weight} "))
+        yield Row.of_times("With a harm: the trade-off", times, REDRAW)
 
 
 def crowd() -> Iterator[Row]:

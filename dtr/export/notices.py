@@ -46,8 +46,9 @@ def settings(regime: Regime) -> list[tuple[str, str]]:
 def small_print(regime: Regime) -> list[str]:
     """The settings, and what holds for any rules from records."""
     listed = "; ".join(f"{name}: {value.rstrip('.')}" for name, value in settings(regime))
-    adjusted = (coverage.adjust_only_note(rule, regime.schema) for rule in regime.rules)
-    texts = (f"Settings. {listed}.", *adjusted, words.notice(regime.schema))
+    notes = (coverage.derived_note, coverage.adjust_only_note)
+    own = (note(rule, regime.schema) for note in notes for rule in regime.rules)
+    texts = (f"Settings. {listed}.", *own, words.notice(regime.schema))
     return [text for text in dict.fromkeys(texts) if text]
 
 

@@ -42,7 +42,8 @@ def test_the_ineligible_get_no_advice_and_the_criterion_is_the_reason(real, harm
         _, rows = database.run(query, table.assign(step=1))
         assert ["age >= 30" in row and row[-1] is None for row in rows] == out
     for form in ("card", "sentences", "csv", "svg", "dot", "calculator"):
-        assert "age >= 30" in harmful.regime.export(form).replace("&gt;", ">").replace("<BR/>", " ")
+        text = harmful.regime.export(form).replace("&gt;", ">").replace("<BR/>", " ")
+        assert "age >= 30" in text and (form in ("svg", "dot") or "shock = hr / sbp" in text)
 
 
 def test_a_typed_protocol_reads_a_derived_column(embedded, harmful):

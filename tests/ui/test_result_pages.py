@@ -194,3 +194,14 @@ def test_a_leaf_size_that_changes_nothing_says_so_and_the_pruned_splits_can_be_s
     assert "Pruned:" not in text(app.main)
     control(app.toggle, "Show the pruned").set_value(True)
     assert re.search(r"Pruned: .*?\? yes: [−+].*? no: [−+]", text(settle(app).main))
+
+
+def test_a_weight_outlasts_a_change_of_layout_unless_the_outcome_changes(dashboard):
+    cohort = strokes_and_bleeds()
+    user = dashboard("checks", cohort=cohort)
+    user.widget("Weight of bleed", "select_slider").set_value(1.0)
+    user.settle().workspace.use("ward.csv", cohort=cohort)
+    assert user.settle().widget("Weight of bleed", "select_slider").value == 1
+    schema = replace(cohort.schema, outcome=replace(cohort.schema.outcome, label="death"))
+    user.workspace.use("ward.csv", cohort=replace(cohort, schema=schema))
+    assert user.settle().widget("Weight of bleed", "select_slider").value == 0

@@ -127,6 +127,14 @@ def adjust_only_note(rule: Rule, schema: Schema) -> str | None:
     return None
 
 
+def derived_note(rule: Rule, schema: Schema) -> str | None:
+    """The formula of each derived column that the rule asks about."""
+    names = {rule.features[j].variable.name for j in rule.readable().used}
+    columns = names | {own[n] for own in schema.reading.columns for n in own if n in names}
+    found = [f"{name} = {text}" for name, text in schema.derived.items() if name in columns]
+    return f"Worked out as: {'; '.join(found)}." if found else None
+
+
 def term_names(score: Score, rule: Rule, schema: Schema) -> list[str]:
     """The name of a score's constant, and of each of its terms."""
     design, names = score.design, ["Constant"]

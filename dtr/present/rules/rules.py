@@ -206,7 +206,8 @@ def caveats(regime: Regime, rule: Rule) -> list[str]:
         found.append(
             f"Never advised: {words.listed([schema.treatment.levels[k] for k in barred])}."
         )
-    return found + [note for note in [coverage.adjust_only_note(rule, schema)] if note]
+    notes = (coverage.derived_note(rule, schema), coverage.adjust_only_note(rule, schema))
+    return [*found, *filter(None, notes)]
 
 
 def _tree_caveats(tree: RuleTree) -> list[str]:

@@ -45,6 +45,7 @@ def draw(source: Source) -> Settings:
             size = f"{patients}, {words.count(cohort.n_steps, 'step')}."
             widgets.quiet(size, "Simulated." if cohort.simulated else "")
             _start_afresh(source.title)
+            _keep_weights(source.title, cohort.schema)
             settings = _settings(cohort)
         uploads.clear_button()
     return settings
@@ -58,6 +59,18 @@ def _start_afresh(title: str) -> None:
             held.choices.pop(key, None)
             st.session_state.pop(key, None)
     held.choices["settings for"] = title
+
+
+def _keep_weights(title: str, schema: Schema) -> None:
+    """Choices in the outcome's units, or about the arms, outlast a change of layout that leaves
+    the outcome and the treatment as they were."""
+    held, about = workspace(), (title, schema.outcome, schema.treatment)
+    turn, before = held.choices.get("weights for", (held.turn, None))
+    if turn != held.turn and before == about:
+        for name in ("min_benefit", "never_advise", *(TRADE_OFF + own for own in schema.others)):
+            if f"{name} {turn}" in held.choices:
+                held.choices.setdefault(f"{name} {held.turn}", held.choices[f"{name} {turn}"])
+    held.choices["weights for"] = (held.turn, about)
 
 
 def adopt(settings: Settings, schema: Schema) -> None:
