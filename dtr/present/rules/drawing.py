@@ -14,7 +14,7 @@ from dtr.present.rules.conditions import Branch, Leaf, RuleTree
 from dtr.present.rules.leaves import USUAL_CARE, Findings
 from dtr.present.style import colours, words
 
-QUESTION_WIDTH, LEAF_WIDTH = 20, 68  # characters
+QUESTION_WIDTH, LEAF_WIDTH = 20, 76  # characters
 NARROW_QUESTION, LARGE = 15, 8  # a tree with more leaves is set tighter, to fit a screen
 UNFOLDED = 4  # a tree of no more leaves is always drawn whole, and with roomy boxes
 CHECK, UNCOVERED = "check", "uncovered"  # the names of the first two boxes
@@ -134,12 +134,18 @@ def _leaf_box(findings: Findings, leaf: Leaf) -> Box:
         findings.balance(leaf),
         found.net or found.effect,
     )
+    after = ""
     if not found.compared:
         lines = [f"{words.capital(leaves.UNKNOWN)}: {counts}"]
     elif schema.n_options > 2:
         options = findings.options(leaf)
         lines = [*(["; ".join(options)] if tight else options), findings.rivals(leaf)]
         lines += [f"With {schema.treatment.levels[found.best]}:", *balance[1:]] * bool(balance)
+    elif balance and tight:  # the figure that decides keeps its interval; the sentences have all
+        first = balance.pop(-1 if found.net else 0)
+        rest = [line.rpartition(" (")[0] or line for line in balance] if balance[1:] else balance
+        lines = ["; ".join(rest), first][:: 1 if found.net else -1]
+        lines[0], after = f"If treated: {lines[0]}", f"; {counts}"
     elif balance:
         lines = [f"If treated ({counts}):", *balance]
     else:
@@ -151,7 +157,7 @@ def _leaf_box(findings: Findings, leaf: Leaf) -> Box:
     if schema.n_options == 2 and leaf.option is not None and unclear:
         heading += " (no clear difference)"
     name = f"{'gap' if leaf.gap else 'n'}{leaf.node}"
-    return _end_box(name, findings, leaf.option, [heading, *lines, findings.signal(leaf)])
+    return _end_box(name, findings, leaf.option, [heading + after, *lines, findings.signal(leaf)])
 
 
 def _pruned_box(tree: RuleTree, cut: Pruned) -> Box:
