@@ -7,7 +7,7 @@ import streamlit as st
 from dtr.analysis.analysis import Analysis
 from dtr.evaluation.value.holdout import choices_of
 from dtr.present.data.paths import paths_chart
-from dtr.present.results import comparison, fixed, next_steps, outcomes
+from dtr.present.results import comparison, fixed, gains, next_steps, outcomes
 from dtr.present.rules import rules
 from dtr.simulation.scenario import Scenario
 from dtr.simulation.truth import Score, Truth
@@ -48,21 +48,21 @@ def levels() -> None:
 def by_regime() -> None:
     if finding := fixed.against_fixed(result, schema):
         widgets.text(finding)
-    drawn = comparison.outcome_chart(result, schema)
+    drawn = gains.outcome_chart(result, schema)
     widgets.chart(drawn, "outcomes", "open")
     if scope := fixed.scope(result, schema):
         widgets.quiet(scope)
     if schema.outcome.binary and estimated:
-        widgets.chart(comparison.icon_array(result, schema), "icons")
+        widgets.chart(gains.icon_array(result, schema), "icons")
     widgets.link("checks", "Can I trust this? See the checks")
     if estimated:
         widgets.heading("Other ways to estimate the gain")
-        widgets.table(comparison.cross_checks(result, schema))
+        widgets.table(gains.cross_checks(result, schema))
 
 
 def survival() -> None:
     if not stale and (curves := shown.answer_if_ready("Drawing the curves", Analysis.curves)):
-        widgets.chart(comparison.survival_chart(curves, result, schema), "curves")
+        widgets.chart(gains.survival_chart(curves, result, schema), "curves")
         widgets.quiet("Bands are 95% intervals at each time.", fixed.scope(result, schema) or "")
 
 
@@ -74,11 +74,11 @@ def what_next() -> None:
 
 
 def by_step() -> None:
-    widgets.chart(comparison.gain_by_step(result, schema), "by step")
+    widgets.chart(gains.gain_by_step(result, schema), "by step")
 
 
 def differences() -> None:
-    widgets.chart(comparison.differences(result, schema), "differences")
+    widgets.chart(gains.differences(result, schema), "differences")
 
 
 def paths() -> None:
@@ -131,7 +131,7 @@ if (scenario := view.source.scenario) and settled:
     with st.container():
         truth = view.maybe("truth", "Simulating", partial(simulated, scenario))
         if truth:
-            widgets.table(comparison.truth_table(truth, schema))
+            widgets.table(gains.truth_table(truth, schema))
 
 widgets.quiet(
     rules.provenance(held_out.regimes[0]),

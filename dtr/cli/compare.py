@@ -25,6 +25,7 @@ from dtr.present.results import (
     confounding,
     drivers,
     fixed,
+    gains,
     next_steps,
     outcomes,
     subgroups,
@@ -116,13 +117,13 @@ def _print_comparison(result: Comparison, schema: Schema) -> None:
     if levels := outcomes.levels_chart(result, schema):
         show(levels.table, levels.description)
     if result.comparable:
-        show(comparison.outcome_chart(result, schema).table)
+        show(gains.outcome_chart(result, schema).table)
         say(fixed.scope(result, schema))
     if result.reason is None and result.advised:
-        show(comparison.cross_checks(result, schema))
+        show(gains.cross_checks(result, schema))
         if schema.n_steps > 1:
-            show(comparison.gain_by_step(result, schema).table)
-    show(comparison.differences(result, schema).table)
+            show(gains.gain_by_step(result, schema).table)
+    show(gains.differences(result, schema).table)
 
 
 def _key(key: Key) -> str:
@@ -156,7 +157,7 @@ def _document(found: Found, schema: Schema) -> dict[str, Any]:
 def _print(found: Found, schema: Schema, rivals: bool) -> None:
     _print_comparison(found.result, schema)
     if found.curves:
-        chart = comparison.survival_chart(found.curves, found.result, schema)
+        chart = gains.survival_chart(found.curves, found.result, schema)
         show(chart.table, chart.description)
     if found.sharing:
         show(

@@ -10,7 +10,7 @@ from dtr.cohort.cohort import Cohort
 from dtr.cohort.schema import Schema
 from dtr.errors import DataError
 from dtr.evaluation import given
-from dtr.present.results import comparison, protocols
+from dtr.present.results import comparison, gains, protocols
 from dtr.present.style import words
 from dtr.protocol.protocol import Protocol
 from dtr.regime.regime import Regime
@@ -83,8 +83,8 @@ def _describe(
     if result.reason is None:
         if result.advantage:
             say(protocols.advantage_sentence(result.advantage, str(against), schema))
-        show(comparison.outcome_chart(result, schema).table)
-        show(comparison.gain_by_step(result, schema).table)
+        show(gains.outcome_chart(result, schema).table)
+        show(gains.gain_by_step(result, schema).table)
     if isinstance(policy, Regime) and result.shifts:
         table = protocols.shift_chart(result.shifts, policy.schema).table
         show(table, protocols.shift_sentence(result.shifts))

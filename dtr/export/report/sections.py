@@ -14,6 +14,7 @@ from dtr.present.results import (
     confounding,
     drivers,
     fixed,
+    gains,
     next_steps,
     outcomes,
 )
@@ -61,14 +62,14 @@ def results(analysis: Analysis, result: Comparison) -> Iterator[Block]:
     if not result.comparable:
         return
     if analysis.cohort.follow_up is not None:
-        yield Figure(comparison.survival_chart(analysis.curves(), result, schema))
-    chart = comparison.outcome_chart(result, schema)
+        yield Figure(gains.survival_chart(analysis.curves(), result, schema))
+    chart = gains.outcome_chart(result, schema)
     if len(chart.table) > 1:
         yield from (Figure(chart), Table(chart.table, "The outcome under each way of choosing"))
         yield Text(fixed.scope(result, schema), "quiet")
     if estimated and schema.n_steps > 1:
-        yield Figure(comparison.gain_by_step(result, schema), "The gain at each step")
-        yield Figure(comparison.differences(result, schema))
+        yield Figure(gains.gain_by_step(result, schema), "The gain at each step")
+        yield Figure(gains.differences(result, schema))
 
 
 def harms(result: Comparison) -> Iterator[Block]:
@@ -149,4 +150,4 @@ def checked(analysis: Analysis, result: Comparison) -> Iterator[Block]:
                 yield Text(confounding.adjustment_sentence(result, schema))
             yield Figure(chart, chart.description + which)
     if result.advised and not result.reason:
-        yield Table(comparison.cross_checks(result, schema), "Other ways to estimate the gain")
+        yield Table(gains.cross_checks(result, schema), "Other ways to estimate the gain")
