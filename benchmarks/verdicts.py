@@ -17,10 +17,12 @@ from scipy.stats import ttest_ind
 
 from benchmarks.scenarios import verdicts as worlds
 from benchmarks.tables import Figures, Study, count, head, main, of, row
-from dtr import Analysis, Settings
+from dtr import Analysis, Long, Settings, Survival, Wide, read_table
+from dtr.cohort.cohort import build_cohort
 from dtr.evaluation.value.contrast import arm_scores
 from dtr.evaluation.value.intervals import Estimate
 from dtr.simulation.catalogue import SCENARIOS
+from tests.samples import REFERENCE_LAYOUTS, STUDY_LAYOUTS
 
 COHORTS = 100
 PLAIN = Settings(hidden_confounding=0, repeats=1)
@@ -35,6 +37,17 @@ PLACES = (
     ("200 sites", 1),
     ("600 sites", 2),
 )
+_STROKE = ["AGE", "SEX", "RDELAY", "RCONSC", "RSBP", "RATRIAL", "STYPE"]
+_LUNGS = ["gender", "baseline_condition", "baseline_temp", "baseline_cavitation"]
+_DEATH = Survival("futime", "fustat", 365)
+STUDIES = STUDY_LAYOUTS | REFERENCE_LAYOUTS | {
+    "ist": Wide(["RXASP"], [[]], _STROKE, outcome="poor", higher_is_better=False, randomised=True,
+                derive={"poor": "when(OCCODE in [1, 2, 3, 4], OCCODE in [1, 2])"}),
+    "strep_tb": Wide(["arm"], [[]], _LUNGS, outcome="radiologic_6m", randomised=True),
+    "transplant": Wide(["transplant"], [[]], ["age", "surgery"], outcome=_DEATH,
+                       started_at="wait.time"),
+    "transplant_intervals": Long("id", "start", "transplant", Survival("stop", "event", 365)),
+}  # fmt: skip
 
 
 def covers(found: Estimate | None, truth: float) -> bool:
@@ -173,10 +186,8 @@ def trials(study: Study) -> None:
 
 
 def reseeded(item: tuple[str, int]) -> Figures:
-    from tests.samples import reference_cohort
-
-    folder = Path(os.environ["DTR_REFERENCE_DATA"])
-    cohort = reference_cohort(folder, item[0])[1]  # type: ignore[no-untyped-call]
+    table = read_table(Path(os.environ["DTR_REFERENCE_DATA"]) / f"{item[0]}.csv")
+    cohort = build_cohort(table, STUDIES[item[0]])
     settings = Settings(hidden_confounding=0, seed=item[1], shared=item[0] == "haartdat")
     result = Analysis(cohort, settings, threads=1).compare()
     contrast = result.contrast or Estimate(0, 0, 0)
@@ -190,10 +201,8 @@ def reseeded(item: tuple[str, int]) -> Figures:
 
 
 def seeds(study: Study) -> None:
-    from tests.samples import REFERENCE_LAYOUTS, STUDY_LAYOUTS
-
     head("Study", "Splits", "Gain moves", "Contrast moves", "Lower bound", "Verdicts")
-    for name in [*STUDY_LAYOUTS, *REFERENCE_LAYOUTS]:
+    for name in STUDIES:
         found = study.run(reseeded, [(name, seed) for seed in range(20)])
         pairs = [np.array([own[k] for own in found]).T for k in ("gain", "contrast")]
         moves = [f"{x.std(ddof=1) / e.mean():.2f}" if e.any() else "" for x, e in pairs]

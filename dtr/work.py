@@ -21,6 +21,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 P = ParamSpec("P")
 Progress: TypeAlias = Callable[[float, str], None]
+# Whether this thread's pool has all the threads on offer, so that one within it would only wait.
+_pool = threading.local()
 
 
 def array_bytes(value: object, seen: set[int] | None = None) -> int:
@@ -149,11 +151,12 @@ class Work:
             self.check()
             return task(item)
 
-        items = list(items)
-        threads = min(self.threads or available_threads(), len(items))
+        items, offered = list(items), self.threads or available_threads()
+        threads = 1 if getattr(_pool, "full", False) else min(offered, len(items))
         if threads <= 1:
             return [checked(item) for item in items]
-        with ThreadPoolExecutor(threads) as pool:
+        marks = (_pool, "full", threads == offered)
+        with ThreadPoolExecutor(threads, initializer=setattr, initargs=marks) as pool:
             return list(pool.map(checked, items))
 
     def with_memo(self) -> "Work":

@@ -139,3 +139,8 @@ def test_the_heart_transplant_tables_agree_that_nothing_is_clear(reference):
     for result in (dtr.compare(cohort, SETTINGS, threads=1) for cohort in cohorts):
         assert result.verdict in ("cannot tell", "no clear difference") and result.advised == 0
         assert result.contrast.lower < 0 < result.contrast.upper
+    # Times are drawn from the ids. With the same ids, the two tables differ only by a day.
+    named = table.assign(id=range(1, len(table) + 1))
+    cohorts[0] = build_cohort(named, replace(ever, started_at="wait.time", id="id"))
+    one, other = (dtr.compare(own, replace(SETTINGS, repeats=3)).contrast for own in cohorts)
+    assert abs(one.value - other.value) < one.error / 2

@@ -32,7 +32,7 @@ class Bins:
     def encode(self, x: Floats) -> Array:
         codes = np.empty(x.shape[::-1], np.uint8)
         edges, levels = np.array(self.edges, float, order="C"), np.array(self.levels, np.int64)
-        _encode(codes, np.require(x.T, float, "CW"), edges, levels)
+        _encode(codes, np.require(x.T, float, ["C", "W"]), edges, levels)
         return np.ascontiguousarray(codes.T)
 
 

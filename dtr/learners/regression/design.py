@@ -34,7 +34,7 @@ class Design:
     def _scaled(self, x: Floats, centre: Floats, scale: Floats, limit: float) -> Floats:
         table = np.column_stack([self.column, self.kind, self.fill, self.cut, centre, scale])
         found = np.empty((len(table), len(x)))
-        _fill_terms(found, np.require(x.T, float, "CW"), table, limit)
+        _fill_terms(found, np.require(x.T, float, ["C", "W"]), table, limit)
         return found.T
 
     def with_step(self, x: Floats, column: int, cut: float) -> "Design":
@@ -88,7 +88,7 @@ def find_design(x: Floats, levels: Ints) -> Design:
         # Indicators share one scale, so that a penalty shrinks a rare category more than a common.
         if levels[j]:
             counts = np.bincount(known.astype(int))
-            seen, usual = np.flatnonzero(counts), counts.argmax()
+            seen, usual = np.flatnonzero(counts).tolist(), int(counts.argmax())
             counts[usual] += gaps
             reference = seen[0] if levels[j] == 2 else usual
             found += [(j, k, k == usual, counts[k] / n, 0.5) for k in seen if k != reference]
