@@ -27,9 +27,10 @@ validate: $(READY)
 	$(BIN)/python -m benchmarks.timing
 	$(BIN)/python -m benchmarks.rules
 	$(BIN)/python -m benchmarks.verdicts
+	$(BIN)/python -m benchmarks.protocols
 
 study: $(READY)
-	$(BIN)/dtr study --seed 10000 --out assets/study.json
+	$(BIN)/dtr study --seed 10000 --econml-runs 4 --sensitivity-runs 10 --out assets/study.json
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "Python 3.11 or later is needed. Name one with: make PYTHON=python3.12")'

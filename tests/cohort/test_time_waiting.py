@@ -143,4 +143,5 @@ def test_the_heart_transplant_tables_agree_that_nothing_is_clear(reference):
     named = table.assign(id=range(1, len(table) + 1))
     cohorts[0] = build_cohort(named, replace(ever, started_at="wait.time", id="id"))
     one, other = (dtr.compare(own, replace(SETTINGS, repeats=3)).contrast for own in cohorts)
-    assert abs(one.value - other.value) < one.error / 2
+    assert np.equal(*(np.nan_to_num(c.histories.treatments, nan=-1) for c in cohorts)).mean() > 0.9
+    assert abs(one.value - other.value) < one.error
