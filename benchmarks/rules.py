@@ -98,6 +98,7 @@ def judged(run: Run) -> dict[str, Any]:
         rival = own.rival() if own.settings.shared else None
         found[name] = {
             "gain": run_forward(scenario, [own.regime], 3000, run.seed).gain,
+            "better": "guarded" in name and own.compare().verdict == "better",
             "green": "guarded" in name and own.compare().tone == "good",
             "offered": bool(rival and "shared" in rival.change),
         }
@@ -215,6 +216,11 @@ def seeds(study: Study) -> None:
         print(f"{name}: {covered} of {leaves} leaves are covered")
 
 
+def small_trial(study: Study) -> None:
+    runs = [Run("two-step-trial", ("ct guarded", "cf guarded"))]
+    _show(study, judged, runs, 60, gain=".3f", better=".0%")
+
+
 def noise(study: Study) -> None:
     every = ("ct", "cf", "dwols", "ct shared", "guided once", "boosted once")
     runs = [Run("no-effect-trial", every), Run("no-effect", ("ct", "cf", "ct shared"), 1000)]
@@ -258,4 +264,4 @@ def shams(study: Study) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, seeds, noise, shapes, course, price, withholding, shams)
+    main(__doc__, seeds, small_trial, noise, shapes, course, price, withholding, shams)
