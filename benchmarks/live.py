@@ -169,9 +169,11 @@ def trade_off() -> Iterator[Row]:
         user.example("A benefit with a harm")
         user.page.evaluate(_STOPWATCH)
         yield Row.of_times("With a harm: leaf size", _slide(user, (20, 12, 30, 16, 40)), REDRAW)
-        for share, weight in ((0.2, 0.25), (0.8, 2), (0.4, 0.5), (1, 4), (0.6, 1)):
-            drag(user, user.page.get_by_test_id("stSlider").filter(has_text="Weight of"), share)
-            times.append(_redrawn(user, f"as bad as {weight} "))
+        slider = user.page.get_by_test_id("stSlider").filter(has_text="Weight of").first
+        for share in (0.2, 0.8, 0.4, 1, 0.6):
+            drag(user, slider, share)
+            weight = slider.get_by_test_id("stSliderThumbValue").inner_text()
+            times.append(_redrawn(user, f"as bad as {'one' if weight == '1' else weight} "))
         yield Row.of_times("With a harm: the trade-off", times, REDRAW)
 
 

@@ -105,7 +105,7 @@ class Target:
             settings.max_depth,
             settings.trees,
             stages.seed,
-            stages.work if self.among.all() else replace(stages.work, memo=None),
+            replace(stages.work, memo=None) if stages.split else stages.work,  # see `forest_pilot`
             settings.as_published,
             stages.strata(decision)[rows],
             tuple(half[who] for half in self.halves[1:]),

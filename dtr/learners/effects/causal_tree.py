@@ -162,7 +162,7 @@ def learned_tree(problem: Problem, model: TreeModel, half: int | None) -> Learne
 def fit_causal_tree(problem: Problem) -> Learned:
     """The method `ct`. Where every leaf is advised, fine detail counts, and so a finer pilot."""
     pilot = boosted_pilot if problem.as_published else forest_pilot
-    own = replace(problem, trees=tuning.BOOSTED_PILOT_TREES)
+    own = replace(problem, trees=min(problem.trees, tuning.BOOSTED_PILOT_TREES))
     return learned_tree(problem, *honest_tree(own, pilot, CAUSAL_TREE))
 
 
