@@ -77,7 +77,7 @@ def test_another_plan_does_not_reuse_the_journals_runs(in_one_go, tmp_path):
 
 @pytest.mark.parametrize(
     ("method", "linear", "nonlinear"),
-    [("ct", 3.1, 9.5), ("cf", 2.2, 7.0), ("guided", 2.2, 7.0), ("boosted", 1.7, 4.6)],
+    [("ct", 2.2, 8.0), ("cf", 2.2, 7.0), ("guided", 2.2, 7.0), ("boosted", 1.7, 4.6)],
 )
 def test_the_stored_study_meets_the_regret_targets_and_is_what_the_code_gives(
     afresh, method, linear, nonlinear
