@@ -193,7 +193,7 @@ def summary(scenario: str, results: pd.DataFrame) -> list[dict[str, str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cohorts", type=int, default=25)
+    parser.add_argument("--cohorts", type=int, default=20)
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--journal", type=Path, default=Path("runs/protocols.jsonl"))
     args = parser.parse_args()

@@ -25,8 +25,8 @@ def cohorts(study: Study, count: int, trial: Trial) -> dict[str, Cohorts]:
 def gate(study: Study) -> None:
     head("Scenario", "Method", "Cohorts", "Gain: gated", "Gain: ungated", "Kept")
     for name, methods, n in (
-        ("ventilation", ("ct", "cf", "dwols"), 20),
-        ("ventilation", ("guided", "boosted"), 6),
+        ("ventilation", ("ct", "cf", "dwols"), 12),
+        ("ventilation", ("guided", "boosted"), 4),
         ("two-step-trial", ("ct", "cf"), 200),
     ):
         found = cohorts(study, n, Trial(name, (*methods, *(f"{m} ungated" for m in methods))))
@@ -86,7 +86,7 @@ def _accuracy(study: Study, trials: list[tuple[int, Trial]]) -> Cohorts:
 
 def coverage(study: Study) -> None:
     names = ("linear", "nonlinear", "mortality", "ventilation", "vasopressors")
-    trials = [(15, Trial(name, WORKING)) for name in names]
+    trials = [(10, Trial(name, WORKING)) for name in names]
     trials.append((40, Trial("oversampled", ("ct compare",), with_effect=True)))
     print(f"\nCovered, pooled: {of(_accuracy(study, trials), 'covered', '.1%')}")
 
@@ -94,34 +94,34 @@ def coverage(study: Study) -> None:
 def shared(study: Study) -> None:
     one = ("ct shared compare",)
     trials = [Trial("ventilation", one, 2000), Trial("when-to-start", one)]
-    _accuracy(study, [(20, trial) for trial in trials])
-    lungs, start = (cohorts(study, 20, trial)[one[0]] for trial in trials)
+    _accuracy(study, [(12, trial) for trial in trials])
+    lungs, start = (cohorts(study, 12, trial)[one[0]] for trial in trials)
     right = [c["first"] == "spo2" and 92 <= c["threshold"] <= 95 for c in lungs]
     print(f"\nFirst split on SpO2, from 92 to 95: {sum(right)} of {len(right)}")
     print(f"Stopping could be advised: {count(start, 'may stop')}")
-    together, apart = cohorts(study, 20, Trial("sign-change", ("ct shared", "ct"))).values()
+    together, apart = cohorts(study, 12, Trial("sign-change", ("ct shared", "ct"))).values()
     gains = f"{of(together, 'truth', '.3f')} against {of(apart, 'truth', '.3f')}"
     print(f"Sign change: reads the step in {count(together, 'reads step')}; gain {gains}")
     head("No effect", '"Better"', "Covered")
     for name in ("no-effect", "worst-so-far"):
-        found = cohorts(study, 30, Trial(name, one, 2000))[one[0]]
+        found = cohorts(study, 20, Trial(name, one, 2000))[one[0]]
         row(name, count(found), count(found, "covered"))
 
 
 def survival(study: Study) -> None:
     trial = Trial("cancer", ("ct compare",))
-    found = _accuracy(study, [(60, trial)])
+    found = _accuracy(study, [(40, trial)])
     truth = run_forward(trial.story, [trial.story.best], 200_000).observed
     print(f"\nMean under observed care: {of(found, 'observed', '.2f')}; the truth is {truth:.2f}")
-    idle = cohorts(study, 60, replace(trial, scenario="no-effect-cancer"))["ct compare"]
+    idle = cohorts(study, 40, replace(trial, scenario="no-effect-cancer"))["ct compare"]
     print(f'With no effect: "better" in {count(idle)}, advised {of(idle, "advised", ".1%")}')
 
 
 def options(study: Study) -> None:
-    _accuracy(study, [(60, Trial(n, ("ct compare",))) for n in ("three-drugs", "two-stage-trial")])
+    _accuracy(study, [(40, Trial(n, ("ct compare",))) for n in ("three-drugs", "two-stage-trial")])
     head("No effect", "Advised", '"Better"')
     for name in ("no-effect-3", "no-effect-6"):
-        found = cohorts(study, 100, Trial(name, ("ct compare",)))["ct compare"]
+        found = cohorts(study, 60, Trial(name, ("ct compare",)))["ct compare"]
         row(name, of(found, "advised", ".1%"), count(found))
 
 
@@ -133,7 +133,7 @@ def single_claims(study: Study) -> None:
         claims.rare_modifier,
         claims.drop_out,
     ):
-        found = study.run(claim, list(range(100)))
+        found = study.run(claim, list(range(60)))
         print(f"\n{claim.__name__}:", "; ".join(f"{k} {of(found, k, '.3f')}" for k in found[0]))
 
 

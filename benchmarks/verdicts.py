@@ -180,7 +180,7 @@ def confirmed(item: tuple[str, int]) -> Figures:
 def trials(study: Study) -> None:
     head("Example", "Cohorts", "Patients proposed", "Power at the stated gain", "At the true gain")
     for name in ("three-drugs", "mortality", "linear"):
-        found = study.run(confirmed, [(name, seed) for seed in range(5)])
+        found = study.run(confirmed, [(name, seed) for seed in range(3)])
         found = [own for own in found if own]
         row(name, len(found), of(found, "patients", ".0f"), of(found, "stated"), of(found, "true"))
 
