@@ -365,7 +365,7 @@ class Analysis:
     @remembered("settings")
     def held_out(self) -> HeldOut:
         """What rules that never saw a patient choose for them."""
-        return hold_out(self.cohort, self.settings, self.work)
+        return hold_out(self.cohort, self.settings, self.work, lambda: self.part(1, 1).regime)
 
     @remembered("settings")
     def _comparison(self) -> Comparison:

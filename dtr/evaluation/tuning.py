@@ -11,6 +11,8 @@ SHARED_TRAINING = math.sqrt(2)
 # Within the same budget, a comparison may pool about this many times the splits that the rules do:
 # up to 25. With 9, the seed moved the gain of four small studies by a quarter of its error.
 MORE_SPLITS = 3
+# Where nothing works, about this share of rules advise by chance: see `regime/guards.py`.
+STRAY_FOLDS = 0.1
 # No weight at one step exceeds 40, unless the support check allows it. The usual bound.
 PROPENSITY_BOUND = 0.025
 # Effective patients for a verdict and for the sequential estimate. By judgement: a trial of 100

@@ -28,6 +28,7 @@ SMALL_SETS = 3  # of folds, which the first split of so small a cohort averages
 # The work of one split is counted in rows, and a step costs as much as STEP_WORK more. The budget
 # was set by timing, so that 3,000 patients settle within ten times the wait for the first answer.
 BUDGET, STEP_WORK, MOST_REPEATS = 64_000, 1500, 9
+FEWEST_SMALL = 5  # splits in the comparison of few patients, who may be dear through many steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,7 +215,10 @@ def repeats_for(cohort: Cohort, settings: Settings, reach: int = 1) -> int:
     if settings.repeats or settings.as_published:
         return settings.repeats or 1
     work = int(cohort.histories.present.sum()) + STEP_WORK * cohort.n_steps
-    return 1 + max(min(BUDGET // work - 1, reach * (MOST_REPEATS - 1)), 0) // 2 * 2
+    allowed = BUDGET // work
+    if reach > 1 and cohort.n_patients < SMALL and FEWEST_SMALL * work <= reach * BUDGET:
+        allowed = max(allowed, FEWEST_SMALL)
+    return 1 + max(min(allowed - 1, reach * (MOST_REPEATS - 1)), 0) // 2 * 2
 
 
 def rule_features(

@@ -149,3 +149,11 @@ def test_the_advice_that_is_described_is_that_of_the_rules_on_the_screen():
         replace(result, agreement=0.5).about_method
         and not replace(result, agreement=0.9).about_method
     )
+
+
+def test_the_stray_advice_of_a_fold_gives_silent_rules_no_gain():
+    cohort = trial(400, lambda x, a, random: 0.12 * a + random.normal(size=len(a)), randomised=True)
+    analysis = Analysis(cohort, once(repeats=5, seed=1))
+    assert any(regime.rules[0].advised_counts.any() for regime in analysis.held_out().regimes)
+    assert analysis.compare().advised == 0 and analysis.compare().estimate == Estimate(0, 0, 0)
+    assert analysis.with_settings(confidence=0.5).compare().gain != 0

@@ -102,6 +102,8 @@ def test_small_cohorts_get_most_repeats_and_large_or_published_analyses_one(monk
     assert [stages.repeats_for(c, dtr.Settings()) for c in (small, middling, large)] == [9, 3, 1]
     assert stages.repeats_for(small, dtr.Settings(min_propensity=0)) == 1
     assert stages.repeats_for(large, dtr.Settings(repeats=4)) == 4
+    few = SCENARIOS["ventilation"].simulate(1500).cohort()  # its comparison gets more
+    assert [stages.repeats_for(few, dtr.Settings(), reach) for reach in (1, 3)] == [1, 5]
 
 
 def test_the_provisional_answer_is_the_first_split_and_its_models_serve_again(monkeypatch):

@@ -11,6 +11,7 @@ import numpy as np
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.histories import Histories
+from dtr.evaluation.tuning import STRAY_FOLDS
 from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import Evaluator
 from dtr.learners.inference.evidence import Why
@@ -59,17 +60,31 @@ class HeldOut:
         return self.evaluator.admitted(self.splits[0].choices)
 
 
-def hold_out(cohort: Cohort, settings: Settings, work: Work) -> HeldOut:
-    """For as many splits as the settings ask. Those already done are not done again."""
+def hold_out(
+    cohort: Cohort, settings: Settings, work: Work, shown: Callable[[], Regime]
+) -> HeldOut:
+    """For as many splits as the settings ask. Those already done are not done again.
+
+    If the `shown` rules give no advice, and hardly any fold's do, nothing is tested: the chance
+    advice of a fold or two says nothing about rules that change nothing.
+    """
     work = work.with_memo()
     evaluator, splits = Evaluator.of(cohort, settings, work.part(0, 0.5)), []
     alone, learning = replace(settings, repeats=1), work.part(0.5, 0.95)
     for split in range(evaluator.repeats):
         own = learning.part(split / evaluator.repeats, (split + 1) / evaluator.repeats)
         splits.append(_fold_rules(Stages(cohort, alone, own, split)))
+    advising = np.mean([_advises(regime) for split in splits for regime in split.regimes])
+    if 0 < advising < STRAY_FOLDS and not _advises(shown()):
+        splits = [replace(own, choices=np.full(own.choices.shape, np.nan)) for own in splits]
     terms = evaluator.judge(np.array([split.choices for split in splits]), work)
     work.report(1.0, "Done")
     return HeldOut(evaluator, tuple(splits), terms)
+
+
+def _advises(regime: Regime) -> bool:
+    counts = (rule.advised_counts for rule in regime.rules)
+    return any(own is not None and own.any() for own in counts)
 
 
 @remembered("settings", "split")

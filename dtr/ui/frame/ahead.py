@@ -14,6 +14,7 @@ import streamlit as st
 from dtr.analysis.analysis import Analysis
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.explore.importance import Importance
+from dtr.evaluation.tuning import MORE_SPLITS
 from dtr.evaluation.value.holdout import HeldOut
 from dtr.regime.recursion import Fit
 from dtr.regime.stages import repeats_for
@@ -38,7 +39,7 @@ def tested(analysis: Analysis, index: int) -> tuple[Importance | None, Fit]:
 
 def so_far(view: View) -> View:
     """The view itself once its answer is settled. Until then, that of the first split alone."""
-    if view.source.saved or repeats_for(view.analysis.cohort, view.settings) == 1:
+    if view.source.saved or repeats_for(view.analysis.cohort, view.settings, MORE_SPLITS) == 1:
         return view
     if view.analysis.if_known(compared):
         return view
