@@ -73,7 +73,7 @@ def test_a_risk_score_is_offered_where_it_wins_and_then_runs_in_the_exports():
 
 
 def test_a_rule_for_each_step_is_offered_where_one_rule_stops_short_of_a_course():
-    settings = replace(ONCE, trees=50, shared=True, seed=504)
+    settings = replace(ONCE, trees=50, shared=True)
     analysis = dtr.Analysis(COURSE.simulate(seed=504).cohort(), settings)
     assert analysis.rival().change == {"shared": False}
 

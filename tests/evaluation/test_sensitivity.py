@@ -20,7 +20,7 @@ from tests.samples import LONG, long_table
 def test_curves_come_coarse_first_share_their_models_and_equal_a_plain_comparison(monkeypatch):
     cohort, current, fitted = build_cohort(long_table(500), LONG), ONCE, []
     past = stages.Past  # read once for each decision whose nuisance models are fitted
-    monkeypatch.setattr(stages, "Past", lambda *args: fitted.append(1) or past(*args))
+    monkeypatch.setattr(stages, "Past", lambda *a, **k: fitted.append(1) or past(*a, **k))
     variants = sensitivity.variations(cohort, current, ["min_leaf", "confidence"])
     assert variants[:3] == [current, replace(current, min_leaf=200), replace(current, confidence=0)]
     points = list(sensitivity.sweep(cohort, current, variants, None, Work()))

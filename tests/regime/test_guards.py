@@ -136,10 +136,11 @@ def test_better_hospitals_do_not_make_a_useless_drug_look_good(sites):
     crude = fitted(replace(cohort, cluster=None), hidden_confounding=0, min_leaf=400)
     assert crude.regime.rules[0].groups.difference(0)[0] > 0.3
     for effect in (0, 0.3):
-        fit = fitted(better_sites(0, sites, effect), hidden_confounding=0, min_leaf=400)
-        value, error = fit.regime.rules[0].groups.difference(0)
-        assert abs(value - effect) < 2 * error < 0.15
-        assert [feature.key for feature in fit.regime.rules[0].features] == ["x"]
+        cohorts = (better_sites(seed, sites, effect) for seed in range(4))
+        rules = [fitted(own, hidden_confounding=0, min_leaf=400).regime.rules[0] for own in cohorts]
+        value, error = np.mean([rule.groups.difference(0) for rule in rules], axis=0)
+        assert abs(value - effect) < error < 0.075  # two standard errors of the mean of four
+        assert [feature.key for feature in rules[0].features] == ["x"]
 
 
 def test_the_date_is_adjusted_for_and_read_by_no_rule():
