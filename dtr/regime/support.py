@@ -114,8 +114,9 @@ def least_for_switches(sample: Sample, last: Ints, min_propensity: float, fewest
 
 def _after(sample: Sample, last: Ints, min_propensity: float) -> tuple[Floats, Floats, Floats]:
     """After each last treatment: each option's count, its share, and its least chance."""
-    counts = np.zeros((sample.n_options + 1, sample.n_options))
-    np.add.at(counts, (last, sample.treatment), 1)
+    k = sample.n_options
+    cell = last % (k + 1) * k + sample.treatment
+    counts = np.bincount(cell, minlength=(k + 1) * k).reshape(-1, k).astype(float)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     return counts, shares, 2 * min_propensity * np.minimum(shares, 1 / sample.n_options)
 

@@ -67,7 +67,7 @@ def test_awkward_orders_never_leave_a_stale_result(quick_visit, tmp_path):
     user = quick_visit()
     user.example("Ventilation in")
     user.page.evaluate(WATCH_FOR_STALE)
-    user.page.get_by_text("Causal forest").click()
+    user.page.get_by_text("Pocket card").click()  # the slowest, so that Cancel comes in time
     user.press("Cancel")
     user.sees("Stopped.")
     expect(user.main.get_by_test_id("stGraphVizChart")).to_have_count(0)

@@ -7,6 +7,7 @@ smooths a small harmed group away, so the outcomes themselves are searched for o
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from hashlib import sha256
 from typing import TypeAlias
 
 import numpy as np
@@ -60,6 +61,7 @@ class Shaper:
         sample, n = problem.sample, len(problem.sample)
         self._problem, self._shaping, self._search = problem, shaping, search
         self._rows = np.flatnonzero(shaping | filling).astype(np.uint32)
+        self._histograms: dict[tuple[int, bytes], tuple[Floats, Floats]] = {}  # with their stats
         self._every = np.arange(sample.codes.shape[1])
         self._narrow = np.flatnonzero(sample.bins.levels <= tuning.FEW_LEVELS)
         self._telling = np.argsort(-pilot.importance, kind="stable")[: tuning.LOOKED_AHEAD]
@@ -163,8 +165,11 @@ class Shaper:
 
     def _question(self, node: _Node, stats: Floats, columns: Ints) -> tuple[int, int]:
         sample, bins = self._problem.sample, self._problem.sample.bins
-        hist = np.empty((bins.offsets[-1], stats.shape[1]))
-        fill_histogram(hist, sample.codes, bins.offsets, stats, node.rows)
+        key = (id(stats), sha256(node.rows.tobytes()).digest())  # variants often share a node
+        if key not in self._histograms:
+            self._histograms[key] = stats, np.empty((bins.offsets[-1], stats.shape[1]))
+            fill_histogram(self._histograms[key][1], sample.codes, bins.offsets, stats, node.rows)
+        hist = self._histograms[key][1]
         column, mask, _ = best_question(
             hist, bins.offsets, bins.categorical, columns, sample.n_options, self._problem.min_leaf
         )
