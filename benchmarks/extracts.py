@@ -21,6 +21,7 @@ MOST_GIB = 2
 EACH = 90  # measurements a stay
 NAMES = ["lactate", "sbp", "spo2", "ph", "hr", "rr", "temp", "gcs", "map", "k"]
 WINDOWS = {"minutes": 360, "timestamps": "6h"}
+TRIES = {"minutes": 3, "timestamps": 1}  # of which the quickest counts
 # In a process of its own, so that its peak memory is its own, and with public names only.
 MEASURE = """
 import json, resource, sys, time, warnings
@@ -93,15 +94,17 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stays", type=int, default=50_000)
     parser.add_argument("--against", type=Path)
+    parser.add_argument("--times", choices=WINDOWS, help="only one way of writing the times")
     args, failed = parser.parse_args(), False
-    for times in WINDOWS:
+    for times in [args.times] if args.times else WINDOWS:
         with tempfile.TemporaryDirectory() as folder:
             files = write_files(Path(folder), args.stays, times)
-            seconds, gib, digest = measure(Path(__file__).parents[1], times, files)
+            codes = [Path(__file__).parents[1], *filter(None, [args.against])]
+            runs = [[measure(code, times, files) for code in codes] for _ in range(TRIES[times])]
+            (seconds, gib, digest), *others = map(min, zip(*runs, strict=True))
             line = f"{args.stays * EACH:,} measurements, {times}: {seconds:.1f} s, {gib:.2f} GiB"
             failed |= gib > MOST_GIB
-            if args.against:
-                other, other_gib, other_digest = measure(args.against, times, files)
+            for other, other_gib, other_digest in others:
                 same = "the same" if digest == other_digest else "another"
                 line += f"; against {other:.1f} s, {other_gib:.2f} GiB and {same} cohort"
                 failed |= seconds > other / 2

@@ -248,7 +248,7 @@ def build_cohort(
         groupings=parsed.groupings,
         immortal_time=parsed.immortal_time,
         stages=intake.stages(histories, outcome, parsed.follow_up is not None),
-        table_digests=tuple(table_digest(own, work) for own in listed(given)),
+        table_digests=tuple(table_digest(own, work) for own in intake.given),
     )
 
 

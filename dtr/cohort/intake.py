@@ -60,6 +60,7 @@ class Intake:
     flow: Flow
     joined: Joined | None  # where the tables are an extract
     first_rows: Ints  # the rows of the first table that the filters left
+    given: list[Table]  # before any filter or join
     entry: Entry | None = None  # where the layout has formulas
     eligible: Bools | None = None  # of the entry's patients
     criteria: tuple[str, ...] = ()  # for new patients
@@ -188,7 +189,7 @@ def one_table(
         strangers -= _ids_in(whole[0], layout) or strangers
         flow.remark("ids in the other tables are not in the first", len(strangers))
     layout = replace(layout, day_first=day_first)
-    return Intake(table, roles, layout, formulas, flow, joined, filters.kept)
+    return Intake(table, roles, layout, formulas, flow, joined, filters.kept, whole)
 
 
 def table_digest(table: Table, work: Work) -> str:
@@ -196,14 +197,12 @@ def table_digest(table: Table, work: Work) -> str:
 
     def compute() -> str:
         digest = hashlib.sha256(repr(table.columns).encode())
-        for _, column in table.frame.items():
-            if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-                digest.update(np.ascontiguousarray(column).data)
-                continue
-            hashable = column.map(cell_text) if column.dtype == object else column
-            codes, found = pd.factorize(hashable)
-            digest.update(pd.util.hash_pandas_object(found, index=False).to_numpy().data)
-            digest.update(codes.astype(np.int32).data)
+        for name in table.columns:
+            if isinstance(kind := table[name].dtype, np.dtype) and kind.kind in "biuf":
+                digest.update(np.ascontiguousarray(table[name]).data)
+            else:
+                digest.update(repr(table.cells(name).texts).encode())
+                digest.update(table.cells(name).codes.astype(np.int32).data)
         return digest.hexdigest()
 
     return compute() if table.key is None else work.reuse(("table digest", table.key), compute)

@@ -42,6 +42,7 @@ _SPECIMEN = re.compile(
 _CODE = re.compile(
     rf"({_ABOUT}|component|concept|loinc|param|analyte)(concept)?(id|code|cd|num)|loinc|code"
 )
+_PATIENTS = 5000  # enough to tell whether most have several kinds of measurement
 _SAMPLE = 20_000  # rows, by which a table is judged
 _DISTINCT = 0.8  # of the rows have a time of their own, where only some results were repeated
 
@@ -56,8 +57,10 @@ def recognise(table: Table, id_: str, free: Sequence[str]) -> tuple[str, ...]:
     values = sorted(_called(_VALUE, free), key=lambda name: name not in numbers)
     names = sorted(_called(_NAME, free), key=lambda name: (name in numbers, _is_code(name)))
     for name in names if values else ():
-        cells, patient = _names(table, name, []), pd.factorize(table[id_])[0] + 1
-        pairs = pd.unique((patient * len(cells.texts) + cells.codes)[cells.codes >= 0])
+        cells, ids = _names(table, name, []), table.cells(id_)
+        some = np.flatnonzero(ids.codes < _PATIENTS)
+        patient, codes = ids.codes[some] + 1, cells.codes[some]
+        pairs = pd.unique((patient * len(cells.texts) + codes)[codes >= 0])
         kinds = np.bincount(pairs // max(len(cells.texts), 1), minlength=patient.max() + 1)[1:]
         if name != values[0] and len(cells.texts) <= len(table) / 2 and (kinds > 1).mean() > 0.5:
             return name, values[0]

@@ -99,7 +99,7 @@ def _read_regular(body: str, delimiter: str, width: int) -> list[pd.Series] | No
             arrow_csv.ParseOptions(
                 delimiter=delimiter, newlines_in_values=quotes, ignore_empty_lines=False
             ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )
     except pa.ArrowInvalid:
         return None
