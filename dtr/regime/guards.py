@@ -161,8 +161,16 @@ def _p_values(rule: Rule) -> tuple[Floats, Floats]:
     if tree := rule.own_tree:  # groups with a missing value already share one test between them
         found[tree.tree.splits] = np.minimum(found[tree.tree.splits] * GAP_TRIES, 1.0)
         tested[tree.tree.splits] &= groups.clear[tree.tree.splits]
-    # A forest's groups that passed together made one test.
-    return found, np.unique(found[tested]) if rule.ranking else found[tested]
+    if not rule.ranking:
+        return found, found[tested]
+    # A forest's group is backed by those predicted to gain more, as a tree's larger leaf would be.
+    for row in np.flatnonzero(tested & (value > 0)).tolist():
+        above = tested & (groups.choice == groups.choice[row]) & (np.arange(len(found)) >= row)
+        weight = 1 / (error[above] ** 2 + 1e-200)
+        if len(np.unique(value[above])) == above.sum():  # or some were measured together already
+            z = weight @ value[above] / np.sqrt(weight.sum() + 1e-200)
+            found[row] = min(found[row], len(rule.gate.cost) * ndtr(-z))
+    return found, np.unique(found[tested])  # groups that passed together made one test
 
 
 def surviving_level(tests: Sequence[Floats], fewest: int, confidence: float) -> float:

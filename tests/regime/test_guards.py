@@ -112,6 +112,14 @@ def test_the_surviving_level_is_benjamini_and_hochbergs():
     assert guards.surviving_level(tests, 10, 0.95) == pytest.approx(0.01)
 
 
+def test_a_forests_group_is_backed_by_those_that_are_predicted_to_gain_more():
+    rule = fitted(hidden_severity(0, 0, 1.0), method="cf").regime.rules[0]
+    effect, covariance = np.zeros((6, 2)), np.tile(np.diag([0.0, 1.0]), (6, 1, 1))
+    effect[3:, 1] = 2.2, 2.1, 2.0  # the lowest has 6.3 / 3 ** 0.5 with the others, the next 2.9
+    rule = rule.with_groups(replace(rule.groups, effect=effect, covariance=covariance))
+    assert list(guards.beyond_chance(rule, 0.01).groups.why[3:]) == [0, 0, Why.SIGNAL]
+
+
 def test_one_lucky_step_in_ten_is_a_signal_and_ten_real_ones_are_advice():
     random, n = np.random.default_rng(0), 400
     given, noise = random.integers(2, size=(n, 10)), random.normal(size=n)
