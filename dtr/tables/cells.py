@@ -87,7 +87,7 @@ class Cells:
         """Every spelling of a missing value becomes a blank."""
         if column.dtype == object:
             column = column.map(cell_text).astype("str")
-        codes, found = pd.factorize(column)
+        codes, found = _factorised(column)
         texts = _texts(found)
         blank = compute.is_in(texts, pa.array(MISSING, texts.type))
         distinct = compute.if_else(blank, None, texts).dictionary_encode()
@@ -138,6 +138,15 @@ class Cells:
     def spread(self, values: Floats | list[float]) -> Floats:
         """From a value for each text, a value for each row."""
         return np.append(values, np.nan)[self.codes]
+
+
+def _factorised(column: pd.Series) -> tuple[Ints, Any]:
+    """As `pd.factorize`, which on a long column of text makes several copies of the codes."""
+    if column.dtype != "str" or column.empty:
+        return pd.factorize(column)
+    chunks = pa.table({"cells": column})["cells"].dictionary_encode().chunks
+    codes = np.concatenate([own.indices.fill_null(-1).to_numpy() for own in chunks], dtype=np.int64)
+    return codes, pd.Index(pd.array(chunks[-1].dictionary, dtype="str"))
 
 
 def _texts(found: pd.Index) -> Any:

@@ -12,7 +12,7 @@ from dtr.cohort.extract.timeline import Recorded, picked
 from dtr.cohort.extract.treatment_log import Log, in_force, places_in
 from dtr.cohort.layout import Survival
 from dtr.cohort.time.dating import Course, Dated, date_decisions, in_time
-from dtr.cohort.time.moments import DAY, DECIMALS, Moments, opens_run, together
+from dtr.cohort.time.moments import DAY, DECIMALS, Moments, opens_run
 from dtr.cohort.time.opportunities import HAIR, Clock
 from dtr.cohort.time.steps import FURTHEST_STEP, check_steps, window_length
 from dtr.errors import Argument, DataError, Note
@@ -134,10 +134,8 @@ def _ends(sources: Sources, stays: Stays) -> Floats:
 
 def _records(variables: dict[str, Recorded], zero: Floats) -> Moments:
     """When anything was measured, since time zero. Each variable is already in order."""
-    nothing = Moments(np.empty(0, np.int64), np.empty(0))
-    keys = np.sort(
-        together([nothing, *(v.moments for v in variables.values())]).keys, kind="stable"
-    )
+    keys = np.concatenate([np.empty(0, complex), *(v.moments.keys for v in variables.values())])
+    keys.sort(kind="stable")
     patient: Ints = keys.real.astype(np.int64)
     return Moments(patient, keys.imag).take(opens_run(keys) & ~np.isnan(zero)[patient]).since(zero)
 

@@ -18,14 +18,17 @@ class Recorded:
     values: pd.Series
 
     def take(self, rows: Bools | Ints) -> "Recorded":
-        return Recorded(self.moments.take(rows), self.values.iloc[rows].reset_index(drop=True))
+        values = pd.Series(self.values.array[rows], dtype=self.values.dtype, name=self.values.name)
+        return Recorded(self.moments.take(rows), values)
 
     def one_at_a_time(self) -> tuple["Recorded", Moments]:
         """In order, and where values disagree: numbers have their mean there, words a blank."""
         patient, at = self.moments.patient, self.moments.at
-        # Complex keys sort slowly, unless they are nearly in order already.
+        # Complex keys sort slowly. One number does nearly as well, but may round two times alike.
         rough = np.argsort(patient * (np.ptp(at) + 1) + at) if len(at) else patient
-        whole = self.take(rough[np.argsort(self.moments.take(rough).keys, kind="stable")])
+        whole = self.take(rough)
+        if (whole.moments.keys[1:] < whole.moments.keys[:-1]).any():
+            whole = whole.take(np.argsort(whole.moments.keys, kind="stable"))
         new = opens_run(whole.moments.keys)
         group, again, single = np.cumsum(new) - 1, np.flatnonzero(~new), whole.take(new)
         later, earlier = (whole.values.iloc[rows].to_numpy() for rows in (again, again - 1))
@@ -45,4 +48,6 @@ class Recorded:
 
 def picked(values: pd.Series, rows: Ints) -> pd.Series:
     """The values at some places, and a blank for -1."""
+    if values.dtype == np.float64:  # the commonest case, for which pandas is slow
+        return pd.Series(np.append(values, np.nan)[rows], name=values.name, copy=False)
     return values.reset_index(drop=True).reindex(rows).reset_index(drop=True)
