@@ -9,7 +9,13 @@ import pandas as pd
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.columns.codes import without_codes
-from dtr.cohort.extract.combine import Joined, is_extract, join_extract, with_measurements
+from dtr.cohort.extract.combine import (
+    Joined,
+    is_extract,
+    join_extract,
+    only_carried,
+    with_measurements,
+)
 from dtr.cohort.extract.join import join_patients
 from dtr.cohort.extract.match import with_one_id
 from dtr.cohort.flow import Flow, Stage
@@ -226,15 +232,19 @@ def _usable(table: Table, limits: Limits, notes: list[str]) -> Table:
 def _joined_extract(
     tables: list[Table], layout: Long, formulas: Formulas, limits: Limits, work: Work
 ) -> Joined:
-    """With every column that a formula is still to read, even one that is ignored."""
+    """With every column that a formula is still to read, even one that is ignored. So too with
+    those that have no bearing on the join, which then serves whatever is chosen for them."""
     needed, trained = formulas.still_to_read, formulas.trained
-    spared = [name for name in layout.ignore if find_column(needed, name)]
+    aside = [] if trained else only_carried(tables, layout)
+    spared = [name for name in layout.ignore if find_column([*needed, *aside], name)]
     seen = replace(layout, **_AFTER_JOINING, ignore=[n for n in layout.ignore if n not in spared])
     if isinstance(seen.outcome, Survival):
         plain = Survival(seen.outcome.time, seen.outcome.status, 1, start=seen.outcome.start)
         seen = replace(seen, outcome=plain)
     elif isinstance(seen.outcome, FreeDays):
         seen = replace(seen, outcome=replace(seen.outcome, horizon=1))
+    elif isinstance(seen.outcome, str) and find_column(aside, seen.outcome):
+        seen = replace(seen, outcome=aside[0])
     if trained:
         parts = {
             name: Variable(name, name, ("",) * (trained.kinds[name] != "number"))

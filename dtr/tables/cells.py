@@ -117,7 +117,8 @@ class Cells:
 
     def counts(self) -> Ints:
         """How many cells have each text."""
-        return np.bincount(self.codes[self.codes >= 0], minlength=len(self.texts))
+        known = self.codes if self.codes.min(initial=0) >= 0 else self.codes[self.codes >= 0]
+        return np.bincount(known, minlength=len(self.texts))
 
     def example(self, marked: Bools | list[bool]) -> str:
         """The first cell whose text is marked, and its row."""

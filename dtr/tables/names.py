@@ -52,11 +52,16 @@ def stem_and_step(name: str) -> tuple[str, int] | None:
     return None
 
 
+def loosely(name: str) -> str:
+    """Without its case, and the spaces, dots and underscores that programs swap."""
+    return re.sub("[ ._]", "", folded(name))
+
+
 def find_column(columns: Sequence[str], name: str) -> str | None:
-    """Case, and the spaces, dots and underscores that programs swap, count only if they must."""
+    """Exactly if it can be, and otherwise `loosely`, as long as only one column fits."""
     if name in columns:
         return name
-    for form in (folded, lambda text: re.sub("[ ._]", "", folded(text))):
+    for form in (folded, loosely):
         alike = [column for column in columns if form(column) == form(name)]
         if len(alike) == 1:
             return alike[0]

@@ -1,5 +1,6 @@
 """The shapes of a hospital's extract give the cohort of their tidy twin, and no later value."""
 
+import operator
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,15 @@ import pytest
 
 import dtr
 from dtr.cli import main
+from dtr.cohort import intake
 from dtr.cohort.cohort import build_cohort, read_new_patients
 from dtr.cohort.extract.join import join_patients
 from dtr.cohort.reshape.parsed import Expected
+from dtr.cohort.time.moments import Moments
 from dtr.files import ASSETS
 from dtr.storage.layouts import layout_from_json
 from dtr.tables.table import Table
+from dtr.work import Work
 from tests.extracts import EXTRACT, FLAGS, HOUR, TIDY, extract_and_twin, saved
 
 TABLES, TWIN = extract_and_twin()
@@ -194,3 +198,37 @@ def test_a_join_keeps_what_the_reader_recorded_about_the_second_table():
     joined = join_patients(Table(pd.DataFrame({"id": [3, 3, 2, 1]})), Table.of(extra), "id")
     assert joined.value_codes == {"icd9": {"Sepsis": 1}}
     assert joined["icd9"].tolist() == ["250.1", "250.1", "38.9", "250.10"]
+
+
+def test_a_column_of_patients_is_left_out_or_made_the_outcome_without_joining_again(monkeypatch):
+    joins, join = [], intake.join_extract
+    monkeypatch.setattr(intake, "join_extract", lambda *a, **k: joins.append(1) or join(*a, **k))
+    frames, twin = extract_and_twin()
+    tables = [replace(Table.of(frame), key=k) for k, frame in enumerate(frames)]
+    work, twin = Work().with_memo(), twin.assign(score=twin.groupby("stay_id")["score"].bfill())
+    for change in ({}, {"ignore": ["age"]}, {"outcome": "age", "ignore": ["score"]}):
+        found = build_cohort(tables, replace(EXTRACT, **change), work=work)
+        assert found.digest == build_cohort(twin, replace(TIDY, **change)).digest
+    assert len(joins) == 1
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-9, 1e15])
+def test_moments_are_sorted_and_searched_as_pairs_are(scale):
+    """Times that one number for patient and time would round alike."""
+    rng = np.random.default_rng(0)
+
+    def drawn(n):
+        at = scale * rng.integers(-3, 4, n) + 1e-6 * rng.integers(3, size=n)
+        return Moments(rng.choice([0, 1, 7, 10**9], n), at)
+
+    (own, order, new), when = drawn(60).sorted(), drawn(200)
+    when.at[:4] = np.inf, -np.inf, np.inf, -np.inf
+    pairs = list(zip(own.patient, own.at, strict=True))
+    assert pairs == sorted(pairs) and sorted(order) == list(range(60))
+    assert new.sum() == len(set(pairs))
+    for side, before in (("left", operator.lt), ("right", operator.le)):
+        naive = [
+            max((k for k, (p, at) in enumerate(pairs) if p == who and before(at, t)), default=-1)
+            for who, t in zip(when.patient, when.at, strict=True)
+        ]
+        assert own.latest(when, side).tolist() == naive

@@ -13,7 +13,9 @@ import pytest
 import xlwt
 
 import dtr
+from dtr.tables.formats import delimited
 from dtr.tables.limits import Limits
+from dtr.tables.reader import read_quietly
 from tests.samples import LONG, WIDE, long_table, wide_table
 from tests.tables import r_files
 from tests.tables.workbooks import by_opendocument
@@ -285,3 +287,14 @@ def test_a_file_past_a_limit_is_refused_before_memory_is_spent(make, limits, mes
         assert tracemalloc.get_traced_memory()[1] < 48 * 2**20
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("note", ["Müller", '"two\nlines"'])
+def test_a_long_file_read_in_pieces_is_the_same_table(note, monkeypatch):
+    rows = "".join(f"{k},{k / 4},{note}\n" + "\n" * (k == 20) for k in range(50))
+    content = f"An export\nid,dose,note\n{rows}".encode()
+    whole = read_quietly(content)
+    monkeypatch.setattr(delimited, "_PIECE", 400 if '"' in note else 30)
+    pieces = read_quietly(content)
+    assert pieces["id"].tolist() == list(range(50)) and pieces.frame.equals(whole.frame)
+    assert pieces.rows.tolist() == whole.rows.tolist()

@@ -95,6 +95,7 @@ def test_one_table_of_an_extract_is_replaced_and_the_form_does_not_join_it_again
     )
     count = len(joins)
     user.tick("Lower").enter("Outcome's unit", "days").tick("It was allocated at random")
+    user.choose("Outcome", "age").choose("Outcome", "score")
     assert len(joins) == count
     layout = saved_layout(user)
     user.upload(tables[1].iloc[:-1], ANOTHER, "corrected.csv")

@@ -29,7 +29,8 @@ def read_ids(table: Table, name: str, notes: list[str]) -> tuple[Array, Ints]:
     """The distinct ids in their natural order, and each row's place among them."""
     column = table[name]
     if types.is_integer_dtype(column) and not column.isna().any():
-        return np.unique(column.to_numpy(), return_inverse=True)
+        places, ids = pd.factorize(column.to_numpy(), sort=True)
+        return ids, places
     cells = table.cells(name)
     if (cells.codes < 0).any():
         raise DataError(

@@ -4,6 +4,7 @@ Its rows are the moments of decision. Every other record is laid on the first ro
 after it, so that nothing reaches a decision from later on.
 """
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -25,7 +26,7 @@ from dtr.cohort.time.moments import Moments, distinct, together
 from dtr.cohort.time.opportunities import made_by_changes
 from dtr.errors import Argument, DataError, Note
 from dtr.tables.limits import MEGABYTE, Limits
-from dtr.tables.names import find_column, need_column, quoted
+from dtr.tables.names import find_column, loosely, need_column, quoted
 from dtr.tables.table import Table, made_from
 from dtr.work import Work
 
@@ -69,6 +70,20 @@ def is_extract(tables: Sequence[Table], layout: Long) -> bool:
     declared = (layout.measurements, layout.treatment_log, layout.other_times)
     timed = any(columns_in(table, [layout.time]) for table in tables[1:])
     return bool(timed or any(declared) or layout.time_zero or layout.time_end)
+
+
+def only_carried(tables: Sequence[Table], layout: Long) -> list[str]:
+    """The columns with one value a patient that joining only copies: no other table has them, as
+    a column or as a measurement's name, and they have no role in it."""
+    timing = (layout.time, *layout.other_times, *layout.treatment_log)
+    names = [layout.id, layout.treatment, layout.time_zero or "", layout.time_end or ""]
+    for table in tables:
+        names += table.columns
+        for column in columns_in(table, layout.measurements[::2]):
+            names += table.cells(column).texts
+    uses = Counter(map(loosely, names))
+    untimed = (table for table in tables if not columns_in(table, timing))
+    return [name for table in untimed for name in table.columns if uses[loosely(name)] == 1]
 
 
 def join_extract(

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dtr.arrays import Bools, Floats, Ints
+from dtr.arrays import Bools, Floats
 from dtr.cohort.columns.treatment import code_treatment, read_treatments
 from dtr.cohort.extract.sources import Sources
 from dtr.cohort.extract.timeline import Recorded, picked
 from dtr.cohort.extract.treatment_log import Log, in_force, places_in
 from dtr.cohort.layout import Survival
 from dtr.cohort.time.dating import Course, Dated, date_decisions, in_time
-from dtr.cohort.time.moments import DAY, DECIMALS, Moments, opens_run
+from dtr.cohort.time.moments import DAY, DECIMALS, Moments, together
 from dtr.cohort.time.opportunities import HAIR, Clock
 from dtr.cohort.time.steps import FURTHEST_STEP, check_steps, window_length
 from dtr.errors import Argument, DataError, Note
@@ -134,10 +134,9 @@ def _ends(sources: Sources, stays: Stays) -> Floats:
 
 def _records(variables: dict[str, Recorded], zero: Floats) -> Moments:
     """When anything was measured, since time zero. Each variable is already in order."""
-    keys = np.concatenate([np.empty(0, complex), *(v.moments.keys for v in variables.values())])
-    keys.sort(kind="stable")
-    patient: Ints = keys.real.astype(np.int64)
-    return Moments(patient, keys.imag).take(opens_run(keys) & ~np.isnan(zero)[patient]).since(zero)
+    none = Moments(np.empty(0, np.int64), np.empty(0))
+    every, _, new = together([none, *(v.moments for v in variables.values())]).sorted(nearly=True)
+    return every.take(new & ~np.isnan(zero)[every.patient]).since(zero)
 
 
 def _outside(log: Log, zero: Floats, ends: Floats) -> int:

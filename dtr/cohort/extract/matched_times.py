@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dtr.cohort.layout import Long
+from dtr.cohort.time.moments import DECIMALS
 from dtr.cohort.time.parsing import Times, read_times
 from dtr.errors import DataError, Note
 from dtr.tables.cells import Cells, read_numbers
@@ -66,7 +67,7 @@ class OneClock:
         self.day_first = self.day_first if times.day_first is None else times.day_first
         self.notes += times.notes
         times = times.on_the_clock() if self.without_zones else times
-        return replace(times, keys=times.keys.round(6))
+        return replace(times, keys=times.keys.round(DECIMALS))
 
 
 def columns_in(table: Table, names: Sequence[str]) -> list[str]:

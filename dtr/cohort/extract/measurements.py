@@ -10,7 +10,7 @@ import pandas as pd
 
 from dtr.arrays import Ints
 from dtr.cohort.columns.values import is_number
-from dtr.cohort.time.moments import Moments
+from dtr.cohort.time.moments import Moments, opens_run
 from dtr.errors import Argument, DataError, Note, Remedy
 from dtr.tables.cells import Cells, read_numbers
 from dtr.tables.names import quoted, words_of
@@ -119,7 +119,7 @@ def by_name(
     if nameless := int(((names.codes < 0) & column.notna().to_numpy()).sum()):
         notes.append(f"{nameless:,} values have no {quoted(pair[:1])}, and are left out.")
     units = _called(_UNIT, table.columns)
-    for text, named in _groups(names, np.arange(len(table))):
+    for text, named in _groups(names):
         whole = f"{pair[0]} {text}" if text.isdigit() else text
         for name, rows in _told_apart(table, pair[0], whole, named, trained, notes):
             for unit in units:
@@ -151,17 +151,20 @@ def _names(table: Table, name: str, notes: list[str]) -> Cells:
     return cells
 
 
-def _groups(cells: Cells, rows: Ints) -> list[tuple[str, Ints]]:
-    """Some rows by their text, whatever its case, under its commonest spelling. Blanks are out."""
-    own = cells.codes[rows]
-    counts, spelling = np.bincount(own + 1)[1:], dict[str, str]()
+def _groups(cells: Cells, rows: Ints | None = None) -> list[tuple[str, Ints]]:
+    """All or some rows by their text, whatever its case, under its commonest spelling. Blanks are
+    left out."""
+    cells = cells if rows is None else replace(cells, codes=cells.codes[rows])
+    counts, spelling = cells.counts(), dict[str, str]()
     for _, text in sorted((-counts[k], cells.texts[k]) for k in np.flatnonzero(counts)):
         spelling.setdefault(text.casefold(), text)
-    place = {key: k for k, key in enumerate(spelling)}
+    if not (place := {key: k for k, key in enumerate(spelling)}):
+        return []
     lookup = [*(place.get(text.casefold(), -1) for text in cells.texts), -1]
-    codes = np.array(lookup, np.min_scalar_type(-len(place) - 1))[own]  # small, to sort quickly
+    codes = np.array(lookup, np.min_scalar_type(-len(place) - 1))[cells.codes]  # to sort quickly
     order = np.argsort(codes, kind="stable")
-    groups = np.split(rows[order], np.searchsorted(codes[order], np.arange(len(place))))[1:]
+    starts = np.flatnonzero(opens_run(codes[order]))[-len(place) :]
+    groups = np.split(order if rows is None else rows[order], starts)[1:]
     return sorted(zip(spelling.values(), groups, strict=True), key=lambda group: group[0])
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from dtr.arrays import Bools, Ints
 from dtr.cohort.columns.values import is_number
-from dtr.cohort.time.moments import Moments, opens_run
+from dtr.cohort.time.moments import Moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,26 +18,22 @@ class Recorded:
     values: pd.Series
 
     def take(self, rows: Bools | Ints) -> "Recorded":
-        values = pd.Series(self.values.array[rows], dtype=self.values.dtype, name=self.values.name)
-        return Recorded(self.moments.take(rows), values)
+        return Recorded(self.moments.take(rows), _at(self.values, rows))
 
     def one_at_a_time(self) -> tuple["Recorded", Moments]:
         """In order, and where values disagree: numbers have their mean there, words a blank."""
-        patient, at = self.moments.patient, self.moments.at
-        # Complex keys sort slowly. One number does nearly as well, but may round two times alike.
-        rough = np.argsort(patient * (np.ptp(at) + 1) + at) if len(at) else patient
-        whole = self.take(rough)
-        if (whole.moments.keys[1:] < whole.moments.keys[:-1]).any():
-            whole = whole.take(np.argsort(whole.moments.keys, kind="stable"))
-        new = opens_run(whole.moments.keys)
-        group, again, single = np.cumsum(new) - 1, np.flatnonzero(~new), whole.take(new)
-        later, earlier = (whole.values.iloc[rows].to_numpy() for rows in (again, again - 1))
-        differ = np.bincount(group[again], later != earlier, len(single.values)) > 0
+        moments, order, new = self.moments.sorted()
+        single = Recorded(moments.take(new), _at(self.values, order[new]))
+        again = np.flatnonzero(~new)
+        later, earlier = (self.values.iloc[order[rows]].to_numpy() for rows in (again, again - 1))
+        group, differ = np.cumsum(new) - 1, np.zeros(len(single.values), bool)
+        differ[group[again[later != earlier]]] = True
         if differ.any():
             tied, numeric = differ[group], is_number(self.values)
-            mean = whole.values[tied].groupby(group[tied]).mean() if numeric else None
-            values = single.values.astype(float if numeric else object).mask(differ, mean)
-            single = Recorded(single.moments, values)
+            values = single.values.to_numpy(float if numeric else object, copy=True)
+            own = _at(self.values, order[tied])
+            values[differ] = own.groupby(group[tied]).mean() if numeric else np.nan
+            single = Recorded(single.moments, pd.Series(values, dtype=values.dtype, name=own.name))
         return single, single.moments.take(differ)
 
     def as_of(self, rows: Moments) -> pd.Series:
@@ -46,8 +42,12 @@ class Recorded:
         return picked(self.values, np.where(np.diff(latest, prepend=-1) != 0, latest, -1))
 
 
+def _at(values: pd.Series, rows: Bools | Ints) -> pd.Series:
+    return pd.Series(values.array[rows], dtype=values.dtype, name=values.name, copy=False)
+
+
 def picked(values: pd.Series, rows: Ints) -> pd.Series:
     """The values at some places, and a blank for -1."""
-    if values.dtype == np.float64:  # the commonest case, for which pandas is slow
-        return pd.Series(np.append(values, np.nan)[rows], name=values.name, copy=False)
-    return values.reset_index(drop=True).reindex(rows).reset_index(drop=True)
+    own = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
+    found = pd.api.extensions.take(own, rows, allow_fill=True)
+    return pd.Series(found, dtype=found.dtype, name=values.name, copy=False)

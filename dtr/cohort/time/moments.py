@@ -26,13 +26,49 @@ class Moments:
         keys.real, keys.imag = self.patient, self.at
         return keys
 
+    def _rough(self, low: float, high: float) -> Floats:
+        """One number for each, which sorts and searches several times as fast as `keys`. It is
+        never out of order, but may be the same for two times that differ."""
+        found = np.clip(self.at, low - 1, high + 1)
+        found += self.patient * (2 * (high - low) + 4)
+        return found
+
+    @cached_property
+    def _span(self) -> tuple[float, float]:
+        finite = np.isfinite(self.at)
+        return self.at.min(initial=0, where=finite), self.at.max(initial=0, where=finite)
+
+    def sorted(self, nearly: bool = False) -> tuple["Moments", Ints, Bools]:
+        """In order of patient and time; the place that each had; and which differ from the one
+        before. Equal ones keep their order if they are `nearly` in order, which is then quicker."""
+        order = np.argsort(self._rough(*self._span), kind="stable" if nearly else None)
+        own = self.take(order)
+        if ((own.at[1:] < own.at[:-1]) & (own.patient[1:] == own.patient[:-1])).any():
+            order = order[np.argsort(own.keys, kind="stable")]
+            own = self.take(order)
+        return own, order, opens_run(own.at) | opens_run(own.patient)
+
+    def _count(self, when: "Moments", side: Literal["left", "right"]) -> Ints:
+        """How many come before each; on the "right", with those at that very moment."""
+        rough, sought = self._rough(*self._span), when._rough(*self._span)
+        place = np.searchsorted(rough, sought)
+        if len(rough):
+            tied = np.flatnonzero(rough.take(place, mode="clip") == sought)
+            while len(tied := tied[place[tied] < len(rough)]):
+                at, limit = self.at[place[tied]], when.at[tied]
+                passed = at <= limit if side == "right" else at < limit
+                tied = tied[passed & (self.patient[place[tied]] == when.patient[tied])]
+                place[tied] += 1
+        return place
+
     def take(self, rows: Bools | Ints) -> "Moments":
         """Some of them."""
         return Moments(self.patient[rows], self.at[rows])
 
     def since(self, zero: Floats) -> "Moments":
         """The same moments, counted from a time of each patient's own."""
-        return Moments(self.patient, (self.at - zero[self.patient]).round(DECIMALS))
+        at = zero[self.patient].astype(float, copy=False)
+        return Moments(self.patient, np.subtract(self.at, at, out=at).round(DECIMALS, out=at))
 
     def each(self, how: str, n_patients: int) -> Floats:
         """Each patient's "min" or "max" time; NaN for one with none."""
@@ -45,19 +81,21 @@ class Moments:
 
         It is -1 where they have none.
         """
-        place = np.searchsorted(self.keys, when.keys, side) - 1
+        place = self._count(when, side) - 1
         own = self.patient[place] == when.patient if len(self.at) else False
         return np.where(own, place, -1)
 
     def next_after(self, when: "Moments") -> Floats:
         """The time of the patient's first moment after each; infinite where they have none."""
-        place = np.searchsorted(self.keys, when.keys, "right")
+        place = self._count(when, "right")
         own = np.append(self.patient, -2)[place] == when.patient
         return np.where(own, np.append(self.at, np.inf)[place], np.inf)
 
     def time_since(self, when: "Moments", side: Literal["left", "right"] = "right") -> Floats:
         """How long each comes after the patient's latest moment; NaN where they have none."""
-        return (when.at - np.append(self.at, np.nan)[self.latest(when, side)]).round(DECIMALS)
+        latest = self.latest(when, side)
+        before = self.at[latest] if len(self.at) else np.nan
+        return np.where(latest < 0, np.nan, when.at - before).round(DECIMALS)
 
 
 def opens_run(keys: Array) -> Bools:
@@ -74,5 +112,5 @@ def together(parts: list[Moments]) -> Moments:
 
 def distinct(moments: Moments) -> tuple[Moments, Ints]:
     """In order of patient and time, with the place that each had."""
-    first = np.unique(moments.keys, return_index=True)[1]
-    return moments.take(first), first
+    found, order, new = moments.sorted(nearly=True)
+    return found.take(new), order[new]

@@ -15,12 +15,14 @@ from dtr.errors import DataError
 from dtr.tables.header import LOOK_AHEAD, find_header
 from dtr.tables.limits import MARGIN, Limits
 from dtr.tables.rows import Sheet
+from dtr.work import Work
 
 DELIMITERS = "\t;,|"
 _FIRST_BYTES = 2**21  # enough for LOOK_AHEAD rows of the widest table
+_PIECE = 2**22  # characters that are read at once, so that a large file is not copied whole
 
 
-def read_delimited(text: str, limits: Limits, notes: list[str]) -> tuple[Sheet, str]:
+def read_delimited(text: str, limits: Limits, notes: list[str], work: Work) -> tuple[Sheet, str]:
     """The columns of text, and the delimiter."""
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -35,10 +37,12 @@ def read_delimited(text: str, limits: Limits, notes: list[str]) -> tuple[Sheet, 
     header = find_header([row for row, _ in first], notes)
     above, width = first[header.row][1], len(header.names)
     limits.check_shape(text.count("\n") - above, width)
-    body = [*text.split("\n", above), ""][above]
-    columns = _read_regular(body, delimiter, width)
+    body = 0
+    for _ in range(above):
+        body = text.find("\n", body) + 1 or len(text)
+    columns = _read_regular(text, body, delimiter, width, work)
     if columns is None:
-        columns = _read_ragged(body, delimiter, width, above + skipped, notes)
+        columns = _read_ragged(text[body:], delimiter, width, above + skipped, notes)
     return Sheet(header, columns, np.arange(len(columns[0])) + header.row + 2), delimiter
 
 
@@ -86,24 +90,33 @@ def _find_delimiter(start: str) -> str:
     return best
 
 
-def _read_regular(body: str, delimiter: str, width: int) -> list[pd.Series] | None:
-    """The fast way. None if the text needs the care of `_read_ragged`."""
-    quotes = '"' in body
-    if (quotes and (body.count('"') % 2 or f'{delimiter} "' in body)) or not delimiter.isascii():
+def _read_regular(
+    text: str, start: int, delimiter: str, width: int, work: Work
+) -> list[pd.Series] | None:
+    """The fast way, from `start` on. None if the text needs the care of `_read_ragged`."""
+    quotes = text.find('"', start) >= 0
+    if quotes and (text.count('"', start) % 2 or text.find(f'{delimiter} "', start) >= 0):
         return None
-    names = [str(k) for k in range(width)]
-    try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(body.encode("utf-8", "replace")),
-            arrow_csv.ReadOptions(column_names=names, block_size=2**23),
-            arrow_csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=quotes, ignore_empty_lines=False
-            ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
-        )
-    except pa.ArrowInvalid:
+    if start == len(text) or not delimiter.isascii():
         return None
-    return [column.to_pandas() for column in table.columns]
+    names, pieces = [str(k) for k in range(width)], []
+    options = (
+        arrow_csv.ReadOptions(column_names=names, block_size=2 * _PIECE, use_threads=quotes),
+        arrow_csv.ParseOptions(
+            delimiter=delimiter, newlines_in_values=quotes, ignore_empty_lines=False
+        ),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+    )
+    while start < len(text):
+        work.report(start / len(text), "Finding the columns")
+        # Within quotes, the end of a line need not be the end of a row.
+        end = len(text) if quotes else text.find("\n", start + _PIECE) + 1 or len(text)
+        piece, start = text[start:end].encode("utf-8", "replace"), end
+        try:
+            pieces.append(arrow_csv.read_csv(pa.BufferReader(piece), *options))
+        except pa.ArrowInvalid:
+            return None
+    return [column.to_pandas() for column in pa.concat_tables(pieces).columns]
 
 
 def _read_ragged(
