@@ -5,9 +5,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from benchmarks.browser import chromium, find_chromium
-from dtr.regime import stages
+from dtr.regime import repeats
 
-DEFAULT_REPEATS = stages.MOST_REPEATS
+DEFAULT_REPEATS = repeats.MOST_REPEATS
 
 settings.register_profile(
     "seeded",
@@ -39,7 +39,7 @@ def pytest_collection_modifyitems(items):
 def pytest_runtest_setup(item):
     """A quick test gets one split of the patients, unless it asks for more. A slow one gets the
     default budget, as a user does."""
-    stages.MOST_REPEATS = DEFAULT_REPEATS if item.get_closest_marker("slow") else 1
+    repeats.MOST_REPEATS = DEFAULT_REPEATS if item.get_closest_marker("slow") else 1
 
 
 @pytest.fixture(scope="session")

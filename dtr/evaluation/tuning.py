@@ -8,9 +8,12 @@ import math
 # Folds train on one another, which doubles the variance of a gain that is fitted to pure noise.
 # From theory: such a gain is a degenerate U-statistic.
 SHARED_TRAINING = math.sqrt(2)
-# Within the same budget, a comparison may pool about this many times the splits that the rules do:
-# up to 25. With 9, the seed moved the gain of four small studies by a quarter of its error.
-MORE_SPLITS = 3
+# Splits are added until the seed would move the gain and the contrast by this share of a standard
+# error. The aim is a fifth, and the spread of a few splits is itself uncertain.
+STEADY = 0.15
+# After one split, its spread is unknown. More are made if one fold's rules advise this share of
+# the decisions more than another's do, as when an effect lies at the edge of the gate. Judged.
+FOLDS_DIFFER = 0.5
 # Where nothing works, about this share of rules advise by chance: see `regime/guards.py`.
 STRAY_FOLDS = 0.1
 # No weight at one step exceeds 40, unless the support check allows it. The usual bound.

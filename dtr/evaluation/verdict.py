@@ -106,7 +106,7 @@ def _judge_others(first: Judged, names: Collection[str], work: Work) -> dict[str
     cohort, settings, found = first.evaluator.cohort, first.evaluator.settings, {}
     for done, name in enumerate(names):
         own = work.part(done / len(names), (done + 1) / len(names), "Judging the other outcomes")
-        evaluator = Evaluator.of(cohort, settings, own, name)
+        evaluator = Evaluator.of(cohort, settings, own, name, first.evaluator.repeats)
         judge = Evaluator.judge if first.learned else given_terms
         found[name] = replace(
             first, evaluator=evaluator, terms=judge(evaluator, first.choices, own)

@@ -9,9 +9,10 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.learners import tuning
+from dtr.learners.engine.compiled import kernel
 from dtr.learners.inference.evidence import Z95, Gate, Groups, Why, widening
-from dtr.learners.inference.residuals import Residuals, student
-from dtr.learners.sample import Sample, cluster_starts
+from dtr.learners.inference.residuals import Residuals, solve_in_place, student
+from dtr.learners.sample import Sample
 from dtr.work import Work
 
 
@@ -36,6 +37,7 @@ class Problem:
     as_published: bool = False  # no support check and no gate, as in the paper
     strata: Ints | None = None  # within which a crude effect is taken; None where none is wanted
     halves: tuple[Bools, ...] = ()  # `held` in each of the further splits of the patients
+    shown: bool = True  # if not, as in a fold, nobody will look at the model
 
     def take(self, rows: Ints | Bools) -> "Problem":
         return replace(
@@ -73,7 +75,10 @@ class Problem:
 
         `out_of_bag` says that the group was formed by predictions from its own members.
         """
-        found, counts, mix = self.residuals.effects(rows), self.sample.counts(rows), self.mix(rows)
+        sample, rows, found = self.sample, rows.astype(np.int64), self.residuals.effects(rows)
+        strata = np.zeros(len(sample), np.int64) if self.strata is None else self.strata
+        own = (self.outcome, sample.weight, sample.treatment, self.residuals.units, strata)
+        counts, mix, mean, noise, crude = _described(*own, sample.n_options, rows)
         enough = counts >= self.min_leaf
         if option is None:
             option = int(self.gate.preferred(found.value, enough if enough.sum() > 1 else True))
@@ -85,34 +90,45 @@ class Problem:
         if enough.sum() < 2 or not enough[option]:
             why = Why.NO_EVIDENCE
         covariance = found.covariance * (widen * student(found.freedom, 0.025) / Z95) ** 2
-        parts = (found.value, covariance, counts, mix, *self._mean_outcome(rows), option, int(why))
+        parts = (found.value, covariance, counts, mix, mean, noise, option, int(why))
         fields: list[Any] = [np.array([part]) for part in parts]
-        crude = None if self.strata is None else self._crude(rows, self.strata[rows])[None]
-        return replace(Groups(*fields), crude=crude)
+        fields += [None, None if self.strata is None else crude[None]]
+        return Groups(*fields)
 
-    def _crude(self, rows: Ints, strata: Ints) -> Floats:
-        """Each option's effect by least squares, with a mean for each stratum and no more."""
-        k, weight = self.sample.n_options, self.sample.weight[rows]
-        cell, size = strata * k + self.sample.treatment[rows], (strata.max(initial=0) + 1) * k
-        count, total = (
-            np.bincount(cell, w, size).reshape(-1, k) for w in (weight, weight * self.outcome[rows])
-        )
-        share = count / np.maximum(count.sum(axis=1, keepdims=True), 1e-100)
-        information = np.diag(count.sum(axis=0)) - share.T @ count
-        moment = total.sum(axis=0) - total.sum(axis=1) @ share
-        ridge = np.eye(k - 1) * (1e-9 * weight.sum() + 1e-100)
-        return np.append(0.0, np.linalg.solve(information[1:, 1:] + ridge, moment[1:]))
 
-    def _mean_outcome(self, rows: Ints) -> tuple[float, float]:
-        if len(rows) == 0:
-            return np.nan, np.nan
-        share, cluster = self.sample.weight[rows], self.sample.cluster
-        share = share / share.sum()
-        mean = float(share @ self.outcome[rows])
-        scores = share * (self.outcome[rows] - mean)
-        if cluster is not None:
-            scores = np.add.reduceat(scores, cluster_starts(cluster[rows], len(rows))[:-1])
-        return mean, float(np.sqrt(scores @ scores))
+@kernel
+def _described(
+    outcome: Floats, weight: Floats, given: Ints, unit: Ints, strata: Ints, k: int, rows: Ints
+) -> tuple[Ints, Floats, float, float, Floats]:
+    """Some rows' count and share of each option; their mean outcome, with its standard error; and
+    each option's crude effect: by least squares, with a mean for each stratum and no more."""
+    most = 0
+    for i in rows:
+        most = max(most, strata[i])
+    counts, (size, total) = np.zeros(k, np.int64), np.zeros((2, most + 1, k))
+    for i in rows:
+        counts[given[i]] += 1
+        size[strata[i], given[i]] += weight[i]
+        total[strata[i], given[i]] += weight[i] * outcome[i]
+    whole, mix = size.sum(), np.full(k, 1e-9)
+    mean, squares, score = total.sum() / whole, 0.0, 0.0
+    for at, i in enumerate(rows):
+        score += weight[i] * (outcome[i] - mean) / whole
+        if at + 1 == len(rows) or unit[rows[at + 1]] != unit[i]:
+            squares, score = squares + score**2, 0.0
+    information, moment = np.eye(k - 1) * (1e-9 * whole + 1e-100), np.zeros((k - 1, 1))
+    for s in range(most + 1):
+        within, summed = max(size[s].sum(), 1e-100), total[s].sum()
+        mix += size[s]
+        for j in range(1, k):
+            moment[j - 1, 0] += total[s, j] - summed * size[s, j] / within
+            for m in range(1, k):
+                information[j - 1, m - 1] += size[s, j] * ((j == m) - size[s, m] / within)
+    solve_in_place(information, moment)
+    crude = np.zeros(k)
+    for j in range(1, k):
+        crude[j] = moment[j - 1, 0]
+    return counts, mix / mix.sum(), mean, np.sqrt(squares) if len(rows) else np.nan, crude
 
 
 class Model(ABC):

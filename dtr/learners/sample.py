@@ -51,23 +51,24 @@ class Sample:
     @property
     def given(self) -> Floats:
         """A column for each option: 1 where it was given."""
-        return np.eye(self.n_options)[self.treatment]
+        return np.eye(self.n_options).take(self.treatment, axis=0)
 
     def counts(self, rows: Ints | Bools | slice = slice(None)) -> Ints:
         return np.bincount(self.treatment[rows], minlength=self.n_options)
 
     def take(self, rows: Ints | Bools) -> "Sample":
         """Some of the rows, in order. The buckets and scales stay: no outcome went into them."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         taken = replace(
             self,
-            x=self.x[rows],
-            codes=self.codes[rows],
+            x=self.x.T.take(rows, axis=1).T,
+            codes=self.codes.take(rows, axis=0),
             treatment=self.treatment[rows],
             weight=self.weight[rows],
             cluster=None if self.cluster is None else self.cluster[rows],
         )
         if "terms" in vars(self):
-            vars(taken)["terms"] = self.terms[rows]
+            vars(taken)["terms"] = self.terms.take(rows, axis=0)
         return taken
 
     def leading(self, count: int) -> "Sample":
@@ -128,6 +129,7 @@ def chunks(n: int) -> list[Ints]:
 def winsorise(values: Floats) -> Floats:
     """Pull in wild values. Used to choose splits and fit helper models, never in an estimate."""
     places = np.array([0.005, 0.995]) * (len(values) - 1)
-    low, high = np.interp(places, np.arange(len(values)), np.sort(values))  # quicker than quantile
+    near = np.unique(np.append(np.floor(places), np.ceil(places))).astype(int)
+    low, high = np.interp(places, near, np.sort(values)[near])  # quicker than quantile
     reach = (high - low) / 4
     return np.clip(values, low - reach, high + reach) if reach > 0 else values

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from dtr.arrays import Bools, Floats, Ints
 from dtr.cohort.columns.arms import by_meaning
 from dtr.cohort.columns.options import band_of, option_of
+from dtr.cohort.decisions import Decision
 from dtr.cohort.schema import Schema
 from dtr.learners.inference.evidence import Gate, Groups, Signal, Why
 from dtr.learners.sample import winsorise
@@ -34,15 +35,17 @@ def marker(stages: Stages) -> Marker | None:
     """The second guard: whether being treated goes with a worse outcome, and predicts it better
     than all the records together. Never where no unrecorded severity is assumed."""
     stages = replace(stages.first, split=0)
-    return _marker(stages) if stages.settings.severity(stages.cohort.schema) else None
+    if not stages.settings.severity(stages.cohort.schema):
+        return None
+    return _marker(stages, tuple(d for d in stages.decisions if stages.comparable(d).any()))
 
 
-@remembered("seed", *(f"settings.{s}" for s in ("shared", "history", "min_leaf", "min_propensity")))
-def _marker(stages: Stages) -> Marker | None:
+@remembered("seed", "settings.history")
+def _marker(stages: Stages, decisions: tuple[Decision, ...]) -> Marker | None:
     untreated = _no_treatment(stages.cohort.schema)
     sums, seen = np.zeros(4), np.zeros(stages.cohort.n_patients, bool)
-    for decision in stages.decisions:
-        if untreated in decision.options and stages.comparable(decision).any():
+    for decision in decisions:
+        if untreated in decision.options:
             stage, nuisance = stages.stage(decision), stages.nuisance(decision)
             weight, outcome = stage.sample.weight, winsorise(stages.outcomes.value[stage.cells])
             treated = (stage.sample.treatment != decision.options.index(untreated)) * 1.0

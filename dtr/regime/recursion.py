@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dtr.arrays import Bools, Floats, Ints
+from dtr.arrays import Bools, Floats, Ints, any_in_row
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
 from dtr.cohort.schema import Feature
@@ -13,13 +13,13 @@ from dtr.learners.effects.summary import summarise
 from dtr.learners.inference.evidence import Why
 from dtr.learners.inference.residuals import Residuals
 from dtr.learners.problem import Learned, Problem
-from dtr.regime import guards
+from dtr.regime import guards, repeats
 from dtr.regime.further import Follower
 from dtr.regime.methods import METHODS
 from dtr.regime.regime import Regime
 from dtr.regime.rule import Advice, Rule
 from dtr.regime.settings import Settings
-from dtr.regime.stages import Stages, repeats_for
+from dtr.regime.stages import Stages
 from dtr.regime.support import portraits
 from dtr.regime.targets import Target, gate_for, trade_off
 from dtr.work import Work, serial_blas
@@ -77,7 +77,7 @@ def learn(
     the patients, whatever `settings.repeats` is.
     """
     work = work.with_memo()
-    numbers = range(repeats_for(cohort, settings)) if split is None else [split]
+    numbers = range(repeats.for_rules(cohort, settings)) if split is None else [split]
     splits = [Stages(cohort, settings, work, number) for number in numbers]
     with serial_blas():
         start = Target.of(splits, patients)
@@ -128,7 +128,7 @@ def _backwards(
         step = known.get(decision)
         if step is None:
             hints = [j for j, f in enumerate(rule.features[: rule.n_read]) if f in split_on]
-            problem = target.problem(decision, rule.gate, hints)
+            problem = replace(target.problem(decision, rule.gate, hints), shown=shown)
             learned = METHODS[stages.settings.method].learner(problem)
             step = _gated(_Step(rule, problem, learned, followers, x, is_open), stages, shown)
         if shown or len(rows) < KEPT_ROWS:
@@ -152,14 +152,14 @@ def _bare_rule(target: Target, decision: Decision) -> tuple[Rule, Floats, Bools]
     """The rule with no model, its rows' histories, and the options that are open to them."""
     (stage, rows), stages = target.rows(decision), target.splits[0]
     support, is_open = stages.support(decision)
-    x = stage.sample.x if len(rows) == len(stage.sample) else stage.sample.x[rows]
+    x = stage.sample.x if len(rows) == len(stage.sample) else stage.sample.x.T.take(rows, 1).T
     rule = Rule(
         decision,
         stage.features,
         stage.n_read,
         stage.sample.counts(rows),
-        stage.sample.counts(rows[is_open[rows].any(axis=1)]),
-        np.isnan(x).sum(axis=0) == 0,
+        stage.sample.counts(rows[any_in_row(is_open)[rows]]),
+        np.asarray(~np.isnan(x).any(axis=0)),
         np.fmin.reduce(x, initial=np.inf),
         np.fmax.reduce(x, initial=-np.inf),
         gate_for(stages, decision),

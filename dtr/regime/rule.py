@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dtr.arrays import Bools, Floats, Ints
+from dtr.arrays import Bools, Floats, Ints, any_in_row
 from dtr.cohort.decisions import Decision
 from dtr.cohort.histories import UNSEEN
 from dtr.cohort.schema import Feature
@@ -172,7 +172,7 @@ class Rule:
             groups, group = self.ranking.groups, self.ranking.group_of(effects, self.gate)
             leaning, why = groups.choice[group], groups.why[group]
             mix = self.supported_counts / self.supported_counts.sum()
-        advantage = effects[np.arange(len(x)), leaning] - (effects * mix).sum(axis=1)
+        advantage = effects[np.arange(len(x)), leaning] - np.einsum("...j,...j->...", effects, mix)
         return Advice(effects, advantage, leaning, why, group)
 
     def checked(self, advice: Advice, x: Floats, is_open: Bools) -> Advice:
@@ -181,6 +181,6 @@ class Rule:
         closed = ((why == Why.ADVISED) | (why == Why.SIGNAL)) & ~is_open[
             np.arange(len(x)), advice.leaning
         ]
-        why[closed | ~is_open.any(axis=1)] = Why.UNSUPPORTED
+        why[closed | ~any_in_row(is_open)] = Why.UNSUPPORTED
         why[np.isnan(x[:, self.required]).any(axis=1)] = Why.MISSING
         return replace(advice, why=why)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dtr.arrays import Bools, Floats, Ints
+from dtr.arrays import Bools, Floats, Ints, any_in_row
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision, decisions_by_step, shared_decision
 from dtr.cohort.histories import Histories
@@ -18,17 +18,14 @@ from dtr.learners.sample import Sample, assign_folds, winsorise
 from dtr.regime.adjustment.outcomes import Outcomes, outcomes_of
 from dtr.regime.adjustment.past import Past
 from dtr.regime.adjustment.wild_values import tamed
+from dtr.regime.repeats import BUDGET, SMALL
 from dtr.regime.settings import Settings
 from dtr.regime.support import Support, fit_scores, least_for_switches, least_log_odds
 from dtr.work import Work, remembered
 
 FOLDS = 5  # as in Chernozhukov and others (2018)
-SMALL = 2000  # patients times steps: below this, the luck of one set of folds would show
 SMALL_SETS = 3  # of folds, which the first split of so small a cohort averages
-# The work of one split is counted in rows, and a step costs as much as STEP_WORK more. The budget
-# was set by timing, so that 3,000 patients settle within ten times the wait for the first answer.
-BUDGET, STEP_WORK, MOST_REPEATS = 64_000, 1500, 9
-FEWEST_SMALL = 5  # splits in the comparison of few patients, who may be dear through many steps
+_OF_SUPPORT = ("lead_key", "settings.history", "settings.min_propensity", "settings.min_leaf")
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +173,7 @@ class Stages:
 
         self.work.map(one, decisions[::-1])
 
+    @remembered(*_OF_SUPPORT)
     def support(self, decision: Decision) -> tuple[Support | None, Bools]:
         """The check, and for each row the options that it leaves open."""
         stage, support = self.stage(decision), self.first._support(decision)
@@ -201,24 +199,12 @@ class Stages:
             support.least[:, sample.counts(supported) < fewest] = np.inf
         return support
 
+    @remembered(*_OF_SUPPORT)
     def comparable(self, decision: Decision) -> Bools:
         """The open options, or none at all unless two of them have enough supported patients."""
         is_open = self.support(decision)[1]
-        counts = self.stage(decision).sample.counts(is_open.sum(axis=1) > 0)
+        counts = self.stage(decision).sample.counts(any_in_row(is_open))
         return is_open & ((counts >= 2 * self.settings.min_leaf).sum() > 1)
-
-
-def repeats_for(cohort: Cohort, settings: Settings, reach: int = 1) -> int:
-    """How many splits of the patients the answer is pooled over. Unless the settings say, it is
-    the largest odd number that the budget allows, and 1 for the methods as published.
-    `reach` multiplies the cap on that, for a comparison, which is slower to settle than a rule."""
-    if settings.repeats or settings.as_published:
-        return settings.repeats or 1
-    work = int(cohort.histories.present.sum()) + STEP_WORK * cohort.n_steps
-    allowed = BUDGET // work
-    if reach > 1 and cohort.n_patients < SMALL and FEWEST_SMALL * work <= reach * BUDGET:
-        allowed = max(allowed, FEWEST_SMALL)
-    return 1 + max(min(allowed - 1, reach * (MOST_REPEATS - 1)), 0) // 2 * 2
 
 
 def rule_features(

@@ -49,7 +49,7 @@ class Support:
         """None is open to a patient whose decision is not supported."""
         if odds is None:
             odds = self.log_odds(x) if self.scored else np.zeros((len(x), 1))
-        found = odds >= self.bounds(x)
+        found = np.asfortranarray(odds >= self.bounds(x))
         return found & (found.sum(axis=1, keepdims=True) > 1)
 
 

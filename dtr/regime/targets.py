@@ -5,13 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dtr.arrays import Bools, Floats, Ints
+from dtr.arrays import Bools, Floats, Ints, any_in_row
 from dtr.cohort.columns.options import option_of
 from dtr.cohort.decisions import Decision
 from dtr.errors import Argument, DataError, Note
 from dtr.learners.inference.evidence import Gate, Why
 from dtr.learners.inference.residuals import Residuals
 from dtr.learners.nuisance.cross_fitting import Nuisance
+from dtr.learners.nuisance.refit import refitted
 from dtr.learners.problem import Problem
 from dtr.learners.regression.design import find_design
 from dtr.learners.regression.logistic import expit
@@ -77,12 +78,13 @@ class Target:
             whole, nuisance = whole.take(rows), nuisance.take(rows)
         later = self.later[who] / stages.outcomes.ipcw[stage.cells][rows]
         outcome = seen[rows] + later
-        expected = nuisance.refitted(seen[rows], later) if later.any() else nuisance.expected
+        expected = refitted(nuisance, seen[rows], later) if later.any() else nuisance.expected
         propensity, weight = nuisance.propensity, whole.weight
         if settings.weighting == "inverse":
             bounded = np.clip(propensity, INVERSE_BOUND, 1 - INVERSE_BOUND)
             weight = weight * (1 / bounded).sum(axis=1)
-        u, v = outcome - (expected * propensity).sum(axis=1), (nuisance.given - propensity)[:, 1:]
+        u = outcome - np.einsum("ij,ij->i", expected, propensity)
+        v = (nuisance.given - propensity)[:, 1:]
         unread = whole.x[:, stage.n_read :]
         adjustment = find_design(unread, whole.bins.levels[stage.n_read :]).standardised(unread)
         if settings.as_published and METHODS[settings.method].linear:
@@ -97,7 +99,7 @@ class Target:
             propensity,
             Residuals(u, np.ascontiguousarray(v), weight, whole.cluster),
             adjustment,
-            stages.support(decision)[1][rows].sum(axis=1) > 0,
+            any_in_row(stages.support(decision)[1])[rows],
             self.halves[0][who],
             np.array(hints, np.int64),
             gate,

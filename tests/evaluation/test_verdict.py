@@ -12,9 +12,12 @@ from dtr.evaluation.diagnostics import checks
 from dtr.evaluation.value.intervals import Estimate
 from dtr.evaluation.verdict import summarise_learned
 from dtr.present.results.comparison import reservations, verdict
+from dtr.regime import repeats
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Memo, Work
 from tests.evaluation.cohorts import ONCE, once, one_step
+
+EDGE = 0.2  # an effect that some folds of a trial of 1,000 find clear, and some do not
 
 
 def trial(n, outcome, share=0.5, **layout):
@@ -135,6 +138,20 @@ def test_pooled_splits_give_nearly_one_answer_whatever_the_seed():
     assert moves(25) < 0.2 < moves(1)
 
 
+def test_splits_are_added_only_while_the_answer_is_unsteady(monkeypatch):
+    """The budget is cut, so that these trials begin with one split, as a large one does."""
+    monkeypatch.setattr(repeats, "MOST_REPEATS", 9)
+    monkeypatch.setattr(repeats, "BUDGET", 4000)
+
+    def splits(effect, **settings):
+        cohort = trial(1000, helps(effect), randomised=True)
+        return dtr.compare(cohort, dtr.Settings(**settings)).repeats
+
+    monkeypatch.setattr(repeats, "FEWEST_SMALL", 1)
+    assert splits(1.0) == 1
+    assert 7 <= splits(EDGE) <= 15 and splits(EDGE, repeats=2) == 2
+
+
 def test_the_advice_that_is_described_is_that_of_the_rules_on_the_screen():
     analysis = Analysis(
         trial(400, lambda x, a, random: 0.6 * a * np.sign(x) + random.normal(size=400)), ONCE
@@ -157,3 +174,4 @@ def test_the_stray_advice_of_a_fold_gives_silent_rules_no_gain():
     assert any(regime.rules[0].advised_counts.any() for regime in analysis.held_out().regimes)
     assert analysis.compare().advised == 0 and analysis.compare().estimate == Estimate(0, 0, 0)
     assert analysis.with_settings(confidence=0.5).compare().gain != 0
+    assert "split 5 times over" in analysis.report()

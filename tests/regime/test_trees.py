@@ -12,7 +12,7 @@ from benchmarks.rules import Run, shaped, simulated, two_seeds
 from benchmarks.scenarios.rules import shaped_effect
 from dtr.learners.effects import causal_tree
 from dtr.learners.inference.evidence import Signal, Why
-from dtr.regime import stages
+from dtr.regime import repeats, stages
 from dtr.regime.leaf_sizes import steady_sizes
 from dtr.regime.recursion import learn
 from dtr.simulation.catalogue import SCENARIOS
@@ -65,7 +65,7 @@ def test_a_clean_step_is_one_question():
 
 @pytest.mark.slow
 def test_repeats_make_two_seeds_agree_and_lose_no_gain(monkeypatch):
-    monkeypatch.setattr(stages, "MOST_REPEATS", 9)
+    monkeypatch.setattr(repeats, "MOST_REPEATS", 9)
     found = [two_seeds(Run("two-step-trial", ("ct once", "ct"), seed=seed)) for seed in range(20)]
     once, repeated = (
         {k: np.mean([own[name][k] for own in found]) for k in found[0][name]} for name in found[0]
@@ -97,13 +97,14 @@ def test_advice_that_most_splits_do_not_give_is_a_signal(monkeypatch):
 
 
 def test_small_cohorts_get_most_repeats_and_large_or_published_analyses_one(monkeypatch):
-    monkeypatch.setattr(stages, "MOST_REPEATS", 9)
+    monkeypatch.setattr(repeats, "MOST_REPEATS", 9)
     small, middling, large = (SCENARIOS["linear"].simulate(n).cohort() for n in (200, 3000, 8000))
-    assert [stages.repeats_for(c, dtr.Settings()) for c in (small, middling, large)] == [9, 3, 1]
-    assert stages.repeats_for(small, dtr.Settings(min_propensity=0)) == 1
-    assert stages.repeats_for(large, dtr.Settings(repeats=4)) == 4
+    assert [repeats.for_rules(c, dtr.Settings()) for c in (small, middling, large)] == [9, 3, 1]
+    assert repeats.at_most(small, dtr.Settings(min_propensity=0)) == 1
+    assert repeats.at_most(large, dtr.Settings(repeats=4)) == 4
     few = SCENARIOS["ventilation"].simulate(1500).cohort()  # its comparison gets more
-    assert [stages.repeats_for(few, dtr.Settings(), reach) for reach in (1, 3)] == [1, 5]
+    counts = (repeats.for_rules, repeats.for_comparison, repeats.at_most)
+    assert [count(few, dtr.Settings()) for count in counts] == [1, 5, 21]
 
 
 def test_the_provisional_answer_is_the_first_split_and_its_models_serve_again(monkeypatch):

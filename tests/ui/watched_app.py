@@ -15,7 +15,7 @@ from collections import Counter
 from pathlib import Path
 
 from dtr.cli import main
-from dtr.regime import stages
+from dtr.regime import repeats
 from dtr.tables import reader
 
 HOLDERS = ("Upload", "UploadedFileRec", "Cohort", "Regime", "Job", "MemoryFile", "DataFrame")
@@ -42,7 +42,7 @@ def endlessly(content, *args, work=None, read=reader.read_quietly, **options):
 
 
 if __name__ == "__main__":
-    os.environ["DTR_KEEP_SECONDS"], stages.MOST_REPEATS = str(KEPT_SECONDS), 1
+    os.environ["DTR_KEEP_SECONDS"], repeats.MOST_REPEATS = str(KEPT_SECONDS), 1
     reader.read_quietly = endlessly
     if hasattr(signal, "SIGUSR1"):
         signal.signal(signal.SIGUSR1, count)

@@ -83,6 +83,15 @@ def arm_scores(
     Here each split's stacked propensity must agree with the support check. A few patients whom it
     finds far likelier to get one arm would otherwise settle the average.
     """
+    if values is None:
+        found = _kept_scores(evaluator, work, option)
+        return found and replace(found, evaluator=evaluator.loosened or evaluator)
+    return _scores(evaluator, work, option, values)
+
+
+def _scores(
+    evaluator: Evaluator, work: Work, option: int, values: Floats | None = None
+) -> ArmScores | None:
     evaluator = evaluator.loosened or evaluator
     cells = np.zeros((evaluator.repeats, *evaluator.treatment.shape), bool)
     for own, slices in zip(cells, evaluator.splits, strict=True):
@@ -98,6 +107,9 @@ def arm_scores(
         for k in (option, 0)
     )
     return ArmScores(evaluator, cells, _where(cells, treated), _where(cells, untreated))
+
+
+_kept_scores = remembered(*SUPPORT)(_scores)
 
 
 def _where(cells: Bools, terms: Floats) -> Floats:

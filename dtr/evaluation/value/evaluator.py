@@ -1,27 +1,30 @@
 """The one evaluator, which judges learned regimes, typed protocols and fixed choices alike."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from dtr.arrays import Bools, Floats, Ints
+from dtr.arrays import Bools, Floats, Ints, any_in_row
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
-from dtr.evaluation.tuning import MORE_SPLITS, PROPENSITY_BOUND
+from dtr.evaluation.tuning import PROPENSITY_BOUND
 from dtr.evaluation.value.estimators import Decisions, Influence, estimate
 from dtr.evaluation.value.intervals import Estimate, mean_of
 from dtr.learners.nuisance.cross_fitting import Nuisance
+from dtr.learners.nuisance.refit import refitted
 from dtr.learners.regression.logistic import expit
+from dtr.regime import repeats
 from dtr.regime.adjustment.outcomes import Outcomes
 from dtr.regime.settings import Settings
-from dtr.regime.stages import Stages, repeats_for
+from dtr.regime.stages import Stages
 from dtr.work import Work, serial_blas
 
-# All that an evaluator's answers depend on. The rest of the settings only shape the rules.
-_OF_SUPPORT = ("seed", "history", "shared", "min_propensity", "min_leaf")
-SUPPORT = ("repeats", *(f"settings.{name}" for name in _OF_SUPPORT))
+# All that an evaluator's answers depend on. The rest of the settings only shape the rules, and
+# the leaf size counts only where it changes which options are open.
+_OF_SUPPORT = ("seed", "history", "shared", "min_propensity")
+SUPPORT = ("repeats", "bounds", *(f"settings.{name}" for name in _OF_SUPPORT))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +38,15 @@ class Slice:
     nuisance: Nuisance
     is_open: Bools
     propensity: Floats  # the nuisance's, kept from 0
+    least: bytes  # the support check's bounds
     undisputed: Bools  # for each row: the nuisance model, too, finds its open options likely enough
 
     def local(self, choices: Floats) -> Floats:
         """From patients by steps, as places among the decision's options; NaN unless open."""
-        match = choices[self.patients, self.step - 1, None] == np.array(self.decision.options)
-        match &= self.is_open
-        return np.where(match.any(axis=1), match.argmax(axis=1), np.nan)
+        chosen, found = choices[self.patients, self.step - 1], np.full(len(self.rows), np.nan)
+        for k, option in enumerate(self.decision.options):
+            found[(chosen == option) & self.is_open[:, k]] = k
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +67,17 @@ class Evaluator:
 
     @classmethod
     def of(
-        cls, cohort: Cohort, settings: Settings, work: Work, other: str | None = None
+        cls,
+        cohort: Cohort,
+        settings: Settings,
+        work: Work,
+        other: str | None = None,
+        count: int = 0,
     ) -> "Evaluator":
-        """For the first outcome, or for the `other` of that name."""
-        work, count, splits = work.with_memo(), repeats_for(cohort, settings, MORE_SPLITS), []
+        """For the first outcome, or for the `other` of that name. `count` is the number of
+        splits, where that is not the usual one."""
+        work, count = work.with_memo(), count or repeats.for_comparison(cohort, settings)
+        splits = []
         with serial_blas():
             for split in reversed(range(count)):
                 done = 1 - (split + 1) / count
@@ -75,7 +87,7 @@ class Evaluator:
                 splits.append(tuple(part for d in stages.decisions for part in _slices(stages, d)))
         loosened = None
         if cohort.schema.randomised and not splits[0] and settings.min_leaf > 1:
-            loosened = cls.of(cohort, replace(settings, min_leaf=1), work.part(1, 1), other)
+            loosened = cls.of(cohort, replace(settings, min_leaf=1), work.part(1, 1), other, count)
         own = (stages.cohort, settings, stages.outcomes, stages.fold)
         return cls(*own, tuple(splits[::-1]), loosened)
 
@@ -88,6 +100,12 @@ class Evaluator:
     def slices(self) -> tuple[Slice, ...]:
         """Of the first split. The others have the same rows and open options."""
         return self.splits[0]
+
+    @property
+    def bounds(self) -> Hashable:
+        """Stands for which options are open where."""
+        slices = (self.loosened or self).slices
+        return bool(self.loosened), *((part.decision, part.step, part.least) for part in slices)
 
     @property
     def first(self) -> "Evaluator":
@@ -114,7 +132,7 @@ class Evaluator:
         """The decisions that could have gone another way."""
         found = np.zeros(self.treatment.shape, bool)
         for part in self.slices:
-            found[part.patients, part.step - 1] = part.is_open.any(axis=1)
+            found[part.patients, part.step - 1] = any_in_row(part.is_open)
         return found
 
     @cached_property
@@ -160,15 +178,13 @@ class Evaluator:
             part, nuisance = slices[index], slices[index].nuisance
             if values is not None:
                 nuisance = _rescaled(nuisance, steps[index].outcome)
-            options = np.arange(nuisance.expected.shape[1])
-            marks = [steps[index].advice[:, None] == options]
+            marks = [steps[index].advice == k for k in range(nuisance.expected.shape[1])]
             if part.step > 1:
-                before = self.treatment[part.patients, part.step - 2, None]
-                marks.append(before == np.arange(1, self.cohort.schema.n_options))
-            varied = np.hstack(marks)
-            varied = varied[:, varied.any(axis=0) & ~varied.all(axis=0)]
+                before = self.treatment[part.patients, part.step - 2]
+                marks += [before == k for k in range(1, self.cohort.schema.n_options)]
+            varied = [mark - mark.mean() for mark in marks if mark.any() and not mark.all()]
             own = steps[index].outcome
-            return nuisance.refitted(own, pseudo - own, varied - varied.mean(axis=0))
+            return refitted(nuisance, own, pseudo - own, varied)
 
         randomised = self.cohort.schema.randomised
         return estimate(self.weight, choices.shape[1], steps, regress, randomised)
@@ -202,10 +218,10 @@ def _slices(stages: Stages, decision: Decision) -> list[Slice]:
     bound = np.where(np.isfinite(least), expit(least) / 2, 1.0).clip(0, PROPENSITY_BOUND)
     if stages.cohort.schema.randomised:
         bound = bound * 0
-    agreed = np.asarray(((nuisance.propensity >= expit(least)) | ~is_open).all(axis=1))
-    agreed &= is_open.any(axis=1)
+    agreed = ~any_in_row((nuisance.propensity < expit(least)) & is_open)
+    agreed &= (supported := any_in_row(is_open))
     found = []
-    for step in np.unique(stage.steps[is_open.any(axis=1)]).tolist():
+    for step in np.unique(stage.steps[supported]).tolist():
         rows = np.flatnonzero(stage.steps == step)
         own = nuisance if len(rows) == len(stage.steps) else nuisance.take(rows)
         propensity = np.maximum(own.propensity, bound[rows])
@@ -218,6 +234,7 @@ def _slices(stages: Stages, decision: Decision) -> list[Slice]:
                 own,
                 is_open[rows],
                 propensity,
+                support.least.tobytes(),
                 agreed[rows],
             )
         )

@@ -1,5 +1,6 @@
 """Learn on four fifths of the patients, and record what that makes of the other fifth."""
 
+import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,10 +12,13 @@ import numpy as np
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.histories import Histories
-from dtr.evaluation.tuning import STRAY_FOLDS
+from dtr.evaluation.tuning import FOLDS_DIFFER, STEADY, STRAY_FOLDS
+from dtr.evaluation.value.contrast import arm_scores
 from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import Evaluator
+from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.inference.evidence import Why
+from dtr.regime import repeats
 from dtr.regime.policy import Policy
 from dtr.regime.recursion import Fit, learn
 from dtr.regime.regime import Regime
@@ -63,13 +67,23 @@ class HeldOut:
 def hold_out(
     cohort: Cohort, settings: Settings, work: Work, shown: Callable[[], Regime]
 ) -> HeldOut:
-    """For as many splits as the settings ask. Those already done are not done again.
+    """For as many splits as the settings ask; by default, until the answer is steady or the budget
+    is spent. Splits that are already done are not done again."""
+    work, most = work.with_memo(), repeats.at_most(cohort, settings)
+    found = _pooled(cohort, settings, work.part(0, 0.9), shown, 0)
+    while len(found.splits) < most and len(found.splits) < (wanted := _needed(found, work)):
+        more = work.part(0.9, 1, "The answer depends on the split, so more are being made")
+        found = _pooled(cohort, settings, more, shown, min(wanted, most))
+    work.report(1.0, "Done")
+    return found
 
-    If the `shown` rules give no advice, and hardly any fold's do, nothing is tested: the chance
-    advice of a fold or two says nothing about rules that change nothing.
-    """
-    work = work.with_memo()
-    evaluator, splits = Evaluator.of(cohort, settings, work.part(0, 0.5)), []
+
+def _pooled(
+    cohort: Cohort, settings: Settings, work: Work, shown: Callable[[], Regime], count: int
+) -> HeldOut:
+    """If the `shown` rules give no advice, and hardly any fold's do, nothing is tested: the chance
+    advice of a fold or two says nothing about rules that change nothing."""
+    evaluator, splits = Evaluator.of(cohort, settings, work.part(0, 0.5), count=count), []
     alone, learning = replace(settings, repeats=1), work.part(0.5, 0.95)
     for split in range(evaluator.repeats):
         own = learning.part(split / evaluator.repeats, (split + 1) / evaluator.repeats)
@@ -78,8 +92,28 @@ def hold_out(
     if 0 < advising < STRAY_FOLDS and not _advises(shown()):
         splits = [replace(own, choices=np.full(own.choices.shape, np.nan)) for own in splits]
     terms = evaluator.judge(np.array([split.choices for split in splits]), work)
-    work.report(1.0, "Done")
     return HeldOut(evaluator, tuple(splits), terms)
+
+
+def _needed(found: HeldOut, work: Work) -> int:
+    """An odd number of splits, with which the seed would hardly move the gain or the contrast."""
+    evaluator, gains = found.evaluator, found.terms.gains
+    if len(gains) == 1:
+        decided, advised = ~np.isnan(evaluator.treatment), ~np.isnan(found.choices)
+        counts = (np.bincount(evaluator.fold, own.sum(axis=1)) for own in (advised, decided))
+        return 3 if np.ptp(next(counts) / np.maximum(next(counts), 1)) > FOLDS_DIFFER else 1
+    needed = _to_steady(gains, evaluator.weight, evaluator.mean(gains, learned=True))
+    if evaluator.cohort.schema.n_options == 2 and (arms := arm_scores(evaluator, work)):
+        effect = arms.treated - arms.untreated
+        needed = max(needed, _to_steady(effect, arms.weight, arms.mean(effect)))
+    return needed | 1
+
+
+def _to_steady(terms: Floats, weight: Floats, pooled: Estimate) -> int:
+    """A few splits can agree by luck. Each patient's own term then still shows how they vary."""
+    share = weight / weight.sum()
+    variance = max(np.var(terms @ share, ddof=1), np.var(terms, axis=0, ddof=1) @ share**2)
+    return math.ceil(variance / ((STEADY * pooled.error) ** 2 or 1.0))
 
 
 def _advises(regime: Regime) -> bool:

@@ -6,19 +6,18 @@ from dtr.present.style import words
 from dtr.protocol.tree import typed_trees
 from dtr.regime.methods import METHODS
 from dtr.regime.regime import Regime
-from dtr.regime.settings import Settings
-from dtr.regime.stages import repeats_for
 from dtr.version import VERSION
 
 
-def methods_paragraphs(regime: Regime, cohort: Cohort | None) -> list[str]:
-    """On learning, on advising and on judging. Without the cohort, judging is not described."""
+def methods_paragraphs(regime: Regime, cohort: Cohort | None, repeats: int = 1) -> list[str]:
+    """On learning, on advising and on judging, which pooled `repeats` splits. Without the cohort,
+    judging is not described."""
     learning, advising = _learning(regime, cohort), _advice(regime)
     if regime.reader > 1:  # the first release adjusted in another way
         learning += _adjustment(regime, cohort)
     if regime.reader > 2:  # and the second had no guards
         advising[-1:-1] = _guards(regime)
-    judging = _judging(cohort, regime.settings) if cohort else []
+    judging = _judging(cohort, repeats) if cohort else []
     if not regime.schema.randomised:
         judging.append("The estimates assume no unmeasured confounding.")
     return [" ".join(part).strip() for part in (learning, advising, judging)]
@@ -113,7 +112,7 @@ def _advice(regime: Regime) -> list[str]:
     return [*text, "Other decisions were left to usual care." * bool(text)]
 
 
-def _judging(cohort: Cohort, settings: Settings) -> list[str]:
+def _judging(cohort: Cohort, repeats: int) -> list[str]:
     text = []
     if cohort.follow_up is not None:
         mean = cohort.schema.outcome.kind == "mean"
@@ -137,7 +136,7 @@ def _judging(cohort: Cohort, settings: Settings) -> list[str]:
         "Because the folds share training data, its standard error was "
         "widened by up to √2, the more so the weaker the signal."
     )
-    if (repeats := repeats_for(cohort, settings)) > 1:
+    if repeats > 1:
         text.append(
             f"The patients were split {repeats} times over; scores were averaged, and the variance "
             "between splits was added (Chernozhukov et al., 2018)."

@@ -75,7 +75,7 @@ def report_of(
     result, regime = analysis.part(0, 0.6).compare(fixed=True), analysis.regime
     # A saved regime may come from a release that learned other rules from the same data.
     differs = saved is not None and _gist(saved) != _gist(regime)
-    later = analysis.part(0.95, 1)
+    later, tried = analysis.part(0.95, 1), None if saved else variants or analysis.variants
     blocks = [
         *_summary(regime),
         Text(RELEARNED * differs, "caution"),
@@ -87,7 +87,7 @@ def report_of(
         *sections.subgroups(analysis.part(0.75, 0.95), result, subgroups),
         *sections.checked(later, result),
         *sections.what_next(later),
-        *_ending(regime, analysis.cohort, None if saved else variants or analysis.variants),
+        *_ending(regime, analysis.cohort, tried, result.repeats),
     ]
     return Report(regime, blocks)
 
@@ -161,7 +161,9 @@ def _rules(regime: Regime) -> Iterator[Block]:
     yield Text(" ".join(small), "quiet")
 
 
-def _ending(regime: Regime, cohort: Cohort | None, variants: int | None) -> Iterator[Block]:
+def _ending(
+    regime: Regime, cohort: Cohort | None, variants: int | None, repeats: int = 1
+) -> Iterator[Block]:
     yield Heading("Limits")
     yield Text(_variants(variants))
     yield Text(
@@ -171,7 +173,7 @@ def _ending(regime: Regime, cohort: Cohort | None, variants: int | None) -> Iter
     )
     yield Table(checks.assumptions(regime.schema))
     yield Heading("Methods")
-    yield from map(Text, methods_paragraphs(regime, cohort))
+    yield from map(Text, methods_paragraphs(regime, cohort, repeats))
     yield Text(_SOURCE, "quiet")
     yield from (Heading("For the authors to add"), Text(target_trial.TARGET))
     yield Table(target_trial.for_the_authors(regime.schema))

@@ -10,6 +10,7 @@ from dtr.learners import tuning
 from dtr.learners.effects.pilot import Pilot, boosted_pilot, forest_pilot
 from dtr.learners.effects.tree_search import Search, Shaper
 from dtr.learners.engine.binning import Bins
+from dtr.learners.engine.compiled import kernel
 from dtr.learners.engine.trees import Tree
 from dtr.learners.inference.evidence import Gate, Groups, Signal, Why
 from dtr.learners.problem import Learned, Model, Problem
@@ -61,22 +62,28 @@ class TreeModel(Model):
 
 
 def _ends(tree: Tree, codes: Array) -> Ints:
-    node = np.zeros(len(codes), np.int64)
-    for split in tree.splits.tolist():
-        rows = np.flatnonzero(node == split)
-        code, mask = codes[rows, tree.column[split]].astype(np.uint64), tree.mask[split]
-        side = tree.child[split] + 1 - ((mask >> code) & np.uint64(1)).astype(np.int64)
-        node[rows] = np.where((code == 0) & (mask != 1), split, side)
-    return node
+    own = (tree.column.astype(np.int64), tree.child.astype(np.int64), tree.mask.astype(np.uint64))
+    return _walk(np.require(codes, np.uint8, ["C", "W"]), *own)
+
+
+@kernel
+def _walk(codes: Array, column: Ints, child: Ints, mask: Array) -> Ints:
+    found = np.empty(len(codes), np.int64)
+    for i in range(len(codes)):
+        node = 0
+        while column[node] >= 0 and (codes[i, column[node]] or mask[node] == 1):
+            left = (mask[node] >> np.uint64(codes[i, column[node]])) & np.uint64(1)
+            node = child[node] + 1 - np.int64(left)
+        found[i] = node
+    return found
 
 
 def fill_leaves(problem: Problem, tree: Tree, counted: Ints, honest: bool) -> TreeModel:
     """Give each node the evidence of the `counted` rows that end there."""
     end, nodes = _ends(tree, problem.sample.codes), range(len(tree.column))
     judges = (problem if tree.column[node] < 0 else problem.for_gaps() for node in nodes)
-    groups = Groups.joined(
-        [own.measure(counted[end[counted] == k]) for k, own in enumerate(judges)]
-    )
+    place = end[counted]
+    groups = Groups.joined([own.measure(counted[place == k]) for k, own in enumerate(judges)])
     groups.why[(tree.column >= 0) & (groups.why == Why.NO_EVIDENCE)] = Why.GAP
     left_out, everyone = (
         np.bincount(e, minlength=len(nodes)) for e in (end[~problem.supported], end)
@@ -105,7 +112,7 @@ def honest_tree(
     if problem.gate.confidence:
         votes = np.bincount(ends[best], backing[best] - 0.5, size)
         groups = groups.demoted(votes < 0, Signal.UNSTEADY)
-    pruned = () if shaper is None else _pruned(own, shaper)
+    pruned = _pruned(own, shaper) if shaper and problem.shown else ()
     return replace(model, groups=groups, pruned=pruned), best if size > 1 else None
 
 

@@ -6,8 +6,7 @@ smooths a small harmed group away, so the outcomes themselves are searched for o
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from hashlib import sha256
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -16,7 +15,13 @@ from scipy.special import ndtr
 from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.learners import tuning
 from dtr.learners.effects.pilot import Pilot
-from dtr.learners.engine.questions import best_looking_ahead, best_question
+from dtr.learners.engine.questions import (
+    best_looking_ahead,
+    best_question,
+    sides,
+    statistics,
+    summed,
+)
 from dtr.learners.engine.splitting import fill_histogram
 from dtr.learners.engine.trees import Tree
 from dtr.learners.inference.residuals import Effects
@@ -36,13 +41,27 @@ class Search:
 
 
 @dataclass(eq=False)
-class _Node:
+class _Patients:
+    """Those at a node, with what is known of them. Variants of a tree often share these."""
+
     rows: Array  # of both halves
     depth: int = 0
+    measured: Effects | None = None  # in the shaping half
+    worth: float | None = None
+    histograms: dict[str, Floats] = field(default_factory=dict)  # by the name of their statistics
+    sides: dict[tuple[int, int], list["_Patients"]] = field(default_factory=dict)  # by question
+
+
+@dataclass(eq=False)
+class _Node:
+    of: _Patients
     column: int = -1
     mask: int = 0
     children: tuple["_Node", ...] = ()
-    measured: Effects | None = None  # in the shaping half
+
+    @property
+    def rows(self) -> Array:
+        return self.of.rows
 
     def nodes(self) -> "list[_Node]":
         """Level by level, as a `Tree` numbers them."""
@@ -59,25 +78,24 @@ class Shaper:
         self, problem: Problem, pilot: Pilot, shaping: Bools, filling: Bools, search: Search
     ) -> None:
         sample, n = problem.sample, len(problem.sample)
-        self._problem, self._shaping, self._search = problem, shaping, search
-        self._rows = np.flatnonzero(shaping | filling).astype(np.uint32)
-        self._histograms: dict[tuple[int, bytes], tuple[Floats, Floats]] = {}  # with their stats
+        self._problem, self._shaping, self._filling = problem, shaping, filling
+        self._search = search
+        self._all = _Patients(np.flatnonzero(shaping | filling).astype(np.uint32))
+        self._stats: dict[str, Floats] = {}  # what a question is to separate, by name
         self._every = np.arange(sample.codes.shape[1])
         self._narrow = np.flatnonzero(sample.bins.levels <= tuning.FEW_LEVELS)
         self._telling = np.argsort(-pilot.importance, kind="stable")[: tuning.LOOKED_AHEAD]
-        spare = np.zeros((n, -(1 + 3 * sample.n_options) % 4))
-        self._counts = np.hstack([*(sample.given * h[:, None] for h in (shaping, filling)), spare])
         u, net, weight = np.zeros(n), np.zeros(pilot.effect.shape), sample.weight * shaping
         u[shaping] = winsorise(problem.residuals.u[shaping])
         self._raw, self._critical = replace(problem.residuals, u=u), problem.gate.critical()
         net[shaping] = np.column_stack([winsorise(own) for own in pilot.effect[shaping].T])
         if not search.greedy and search.chance is not None:
             self._add_crossing(net)
-        net = (net - problem.gate.cost) * shaping[:, None]
+        net = np.asfortranarray((net - problem.gate.cost) * shaping[:, None])
         net -= net.mean(axis=1, keepdims=True)
-        stake, best = net.max(axis=1), np.eye(sample.n_options)[net.argmax(axis=1)]
-        self._by_effect = self._stats(weight, weight[:, None] * net)
-        self._by_decision = self._stats(weight * stake, (weight * stake)[:, None] * best)
+        stake, best = net.max(axis=1), np.eye(sample.n_options).take(net.argmax(axis=1), axis=0)
+        self._follow("effect", weight, weight[:, None] * net)
+        self._follow("decision", weight * stake, (weight * stake)[:, None] * best)
         self._price = tuning.WORTH_A_LEAF * float(weight @ stake) * (search.max_leaves is not None)
         self._detail = 0.0 if search.max_leaves else tuning.DETAIL / (net[shaping].std() or 1.0)
         self._root = self._best_variant()
@@ -96,12 +114,13 @@ class Shaper:
         """For each leaf that could be split: its place, the column, the mask, each side's rows."""
         for place, leaf in enumerate(self._root.nodes()):
             if not leaf.children and self._may_split(leaf):
-                node = self._split(leaf, *self._question(leaf, self._by_effect, self._every))
+                node = self._split(leaf, *self._question(leaf, "effect", self._every))
                 if node.children:
                     yield place, node.column, node.mask, [side.rows for side in node.children]
 
-    def _stats(self, weight: Floats, weighted_target: Floats) -> Floats:
-        return np.ascontiguousarray(np.column_stack([weight, weighted_target, self._counts]))
+    def _follow(self, name: str, weight: Floats, weighted_target: Floats) -> None:
+        own = (np.ascontiguousarray(weighted_target), self._problem.sample.treatment)
+        self._stats[name] = statistics(weight, *own, self._shaping, self._filling)
 
     def _add_crossing(self, effect: Floats) -> None:
         """A forest is slow to see two variables that matter only together. Where the outcomes
@@ -114,30 +133,31 @@ class Shaper:
         some = rows[thinned(len(rows), tuning.MAX_PATIENTS)]
         evidence, pair = _crossed_pair(sample.codes[some], scores[some, sample.n_options == 2 :])
         if evidence > 2 * np.log(len(self._every) ** 2 / 2 + 1) + tuning.CROSSED:
-            stats = self._stats(weight * (levers**2).mean(axis=1), scores)
+            self._follow("crossing", weight * (levers**2).mean(axis=1), scores)
             self._telling, depth = np.union1d(self._telling[:2], pair), self._problem.max_depth - 2
-            root = self._grown(_Node(self._rows, depth), stats, pair, None, True)
+            start = _Node(_Patients(self._all.rows, depth))
+            root = self._grown(start, "crossing", pair, None, True)
             for leaf in (node for node in root.nodes() if not node.children):
                 effect[leaf.rows] += missed.effects(leaf.rows[self._shaping[leaf.rows]]).value
 
     def _best_variant(self) -> _Node:
         problem, every = self._problem, self._every
-        found = [self._variant(stats, every) for stats in (self._by_effect, self._by_decision)]
+        found = [self._variant(stats, every) for stats in ("effect", "decision")]
         for k in range(2, self._search.variants):
             random = np.random.default_rng([problem.seed, 8, k])
-            found.append(self._variant(self._by_decision, every, random))
+            found.append(self._variant("decision", every, random))
         if 0 < len(self._narrow) < len(every):  # many levels fit noise so well that they crowd out
-            found.append(self._variant(self._by_effect, self._narrow))
+            found.append(self._variant("effect", self._narrow))
         if len(problem.hints):  # few columns to search, so less to prove
-            found.append(self._variant(self._by_effect, problem.hints))
+            found.append(self._variant("effect", problem.hints))
         if not self._search.greedy and len(every) > 1:
-            found.append(self._variant(self._by_effect, every, ahead=True))
+            found.append(self._variant("effect", every, ahead=True))
         return max(found, key=lambda option: option[0])[1]
 
     def _variant(
-        self, stats: Floats, columns: Ints, random: Random = None, ahead: bool = False
+        self, stats: str, columns: Ints, random: Random = None, ahead: bool = False
     ) -> tuple[float, _Node]:
-        search, root = self._search, self._grown(_Node(self._rows), stats, columns, random, ahead)
+        search, root = self._search, self._grown(_Node(self._all), stats, columns, random, ahead)
         if search.chance is not None:
             searching = 2 * np.log(len(columns)) + 2 * (self._problem.sample.n_options - 2)
             proof = (search.chance + searching, tuning.POOLED, tuning.DEEPER)
@@ -145,11 +165,10 @@ class Shaper:
         return max(self._subtrees(root).values(), key=lambda option: option[0])
 
     def _may_split(self, node: _Node) -> bool:
-        return node.depth < self._problem.max_depth and len(node.rows) >= 4 * self._problem.min_leaf
+        problem = self._problem
+        return node.of.depth < problem.max_depth and len(node.rows) >= 4 * problem.min_leaf
 
-    def _grown(
-        self, node: _Node, stats: Floats, offered: Ints, random: Random, ahead: bool
-    ) -> _Node:
+    def _grown(self, node: _Node, stats: str, offered: Ints, random: Random, ahead: bool) -> _Node:
         """With `random`, each node tries half the columns. With `ahead`, this one looks ahead."""
         if not self._may_split(node):
             return node
@@ -157,46 +176,46 @@ class Shaper:
         if random is not None:
             columns = np.sort(random.permutation(columns)[: (len(columns) + 1) // 2])
         column, mask = self._question(node, stats, columns)
-        if ahead and column >= 0 and node.depth + 1 < self._problem.max_depth:
+        if ahead and column >= 0 and node.of.depth + 1 < self._problem.max_depth:
             column, mask = self._looking_ahead(node, stats, column) or (column, mask)
         node = self._split(node, column, mask)
         node.children = tuple(self._grown(c, stats, offered, random, False) for c in node.children)
         return node
 
-    def _question(self, node: _Node, stats: Floats, columns: Ints) -> tuple[int, int]:
+    def _question(self, node: _Node, stats: str, columns: Ints) -> tuple[int, int]:
         sample, bins = self._problem.sample, self._problem.sample.bins
-        key = (id(stats), sha256(node.rows.tobytes()).digest())  # variants often share a node
-        if key not in self._histograms:
-            self._histograms[key] = stats, np.empty((bins.offsets[-1], stats.shape[1]))
-            fill_histogram(self._histograms[key][1], sample.codes, bins.offsets, stats, node.rows)
-        hist = self._histograms[key][1]
+        if (hist := node.of.histograms.get(stats)) is None:
+            own = self._stats[stats]
+            hist = node.of.histograms[stats] = np.empty((bins.offsets[-1], own.shape[1]))
+            fill_histogram(hist, sample.codes, bins.offsets, own, node.rows)
         column, mask, _ = best_question(
             hist, bins.offsets, bins.categorical, columns, sample.n_options, self._problem.min_leaf
         )
         return column, int(mask)
 
-    def _looking_ahead(self, node: _Node, stats: Floats, greedy: int) -> tuple[int, int] | None:
+    def _looking_ahead(self, node: _Node, stats: str, greedy: int) -> tuple[int, int] | None:
         """Among the pilot's most telling columns, and the greedy choice."""
         sample, columns = self._problem.sample, np.union1d(self._telling, [greedy])
         rows = node.rows[thinned(len(node.rows), tuning.MAX_SHAPING)]
         offsets = np.append(0, np.diff(sample.bins.offsets)[columns].cumsum())
         column, mask = best_looking_ahead(
-            np.ascontiguousarray(sample.codes[rows][:, columns]), offsets,
-            sample.bins.categorical[columns], stats[rows], sample.n_options, self._problem.min_leaf,
+            sample.codes.take(rows, 0).take(columns, 1), offsets, sample.bins.categorical[columns],
+            self._stats[stats].take(rows, 0), sample.n_options, self._problem.min_leaf,
         )  # fmt: skip
         return (int(columns[column]), int(mask)) if column >= 0 else None
 
     def _split(self, node: _Node, column: int, mask: int) -> _Node:
         if column < 0:
             return node
-        code = self._problem.sample.codes[node.rows, column].astype(np.uint64)
-        left = (np.uint64(mask) >> code) & np.uint64(1) == 1
-        sides = (_Node(node.rows[side], node.depth + 1) for side in (left, ~left & (code > 0)))
-        return replace(node, column=column, mask=mask, children=tuple(sides))
+        if (column, mask) not in (known := node.of.sides):
+            both = sides(self._problem.sample.codes, node.rows, column, np.uint64(mask))
+            known[column, mask] = [_Patients(rows, node.of.depth + 1) for rows in both]
+        return _Node(node.of, column, mask, tuple(map(_Node, known[column, mask])))
 
     def _effects(self, node: _Node) -> Effects:
-        node.measured = node.measured or self._raw.effects(node.rows[self._shaping[node.rows]])
-        return node.measured
+        own = node.of
+        own.measured = own.measured or self._raw.effects(own.rows[self._shaping.take(own.rows)])
+        return own.measured
 
     def _drop_chance_splits(
         self, node: _Node, chance: float, pooled: float, deeper: float
@@ -229,26 +248,30 @@ class Shaper:
 
     def _worth(self, node: _Node) -> float:
         """What the pilot expects of a leaf's advice, given that the other half must settle it."""
+        if node.of.worth is not None:
+            return node.of.worth
         n_options = self._problem.sample.n_options
-        total, *sums = self._by_effect[node.rows, : 1 + n_options].sum(axis=0).tolist()
+        total, *sums = summed(self._stats["effect"], node.rows)[: 1 + n_options].tolist()
         gain, power = max(sums), 1.0
         if self._search.chance is not None and gain > 0:
             weights = np.eye(n_options)[sums.index(gain)] - 1 / n_options
             z = gain / total / (self._effects(node).contrast(weights)[1] + 1e-100)
             power = ndtr(z - self._critical) - ndtr(-z - self._critical)
-        return float(gain * power + self._detail * np.square(sums).sum() / (total or 1.0))
+        detail = self._detail * sum(own**2 for own in sums) / (total or 1.0)
+        node.of.worth = worth = float(gain * power + detail)
+        return worth
 
     def _subtrees(self, node: _Node) -> dict[int, tuple[float, _Node]]:
         """For each number of leaves, the greatest worth less their price, and its subtree."""
         worth, most = self._worth(node) - self._price, self._search.max_leaves
-        best = {1: (worth, replace(node, column=-1, mask=0, children=()))}
+        best = {1: (worth, _Node(node.of))}
         if not node.children:
             return best
         first, second = map(self._subtrees, node.children)
         own = 0.0
         if len(node.rows) > sum(len(child.rows) for child in node.children):
             gaps = self._problem.sample.codes[node.rows, node.column] == 0
-            own = self._worth(_Node(node.rows[gaps]))
+            own = self._worth(_Node(_Patients(node.rows[gaps])))
         for i, (left, left_tree) in first.items():
             for j, (right, right_tree) in second.items():
                 size, total = (i + j if most else 2), left + right + own
@@ -277,12 +300,12 @@ class Shaper:
 
     def _harmed(self, leaf: _Node, option: int) -> _Node | None:
         raw, sample = self._raw, self._problem.sample
-        lever = raw.against_rest(option)
-        weight, target = raw.w * self._shaping * lever, np.zeros((len(lever), sample.n_options))
-        target[:, option] = weight * raw.u
-        node = self._split(
-            leaf, *self._question(leaf, self._stats(weight * lever, target), self._narrow)
-        )
+        if (name := f"harm from {option}") not in self._stats:
+            lever = raw.against_rest(option)
+            weight, target = raw.w * self._shaping * lever, np.zeros((len(lever), sample.n_options))
+            target[:, option] = weight * raw.u
+            self._follow(name, weight * lever, target)
+        node = self._split(leaf, *self._question(leaf, name, self._narrow))
         if not node.children:
             return None
         leads = [self._lead(side, option) for side in node.children]
@@ -297,8 +320,8 @@ class Shaper:
         mask = node.mask << 1 | 2 if first else node.mask >> 1 & ~1
         wider = self._split(leaf, node.column, mask)
         rest = wider.children[first].rows
-        edge = _Node(np.setdiff1d(node.children[first].rows, rest, True))
-        halves = self._counts[rest, : 2 * sample.n_options].sum(axis=0).reshape(2, -1).min(axis=0)
+        edge = _Node(_Patients(np.setdiff1d(node.children[first].rows, rest, True)))
+        halves = np.minimum(*(sample.counts(rest[h[rest]]) for h in (self._shaping, self._filling)))
         enough = (halves >= self._problem.min_leaf).sum() > 1
         return wider if enough and self._lead(edge, option)[0] < benefit * tuning.EDGE else node
 

@@ -6,10 +6,50 @@ count in the shaping half, then its count in the filling half.
 
 import numpy as np
 
-from dtr.arrays import Array, Floats, Ints
+from dtr.arrays import Array, Bools, Floats, Ints
 from dtr.learners.engine.compiled import add_four, kernel
 
 DISCOUNT = 0.8  # on the second question's gain, so that one cut is not made in two; judged
+
+
+@kernel
+def statistics(
+    weight: Floats, targets: Floats, given: Ints, shaping: Bools, filling: Bools
+) -> Floats:
+    """A row for each patient, padded to a multiple of four. `targets` are already weighted."""
+    k = targets.shape[1]
+    found = np.zeros((len(weight), (3 * k + 4) // 4 * 4))
+    for i in range(len(weight)):
+        found[i, 0] = weight[i]
+        for j in range(k):
+            found[i, 1 + j] = targets[i, j]
+        found[i, 1 + k + given[i]], found[i, 1 + 2 * k + given[i]] = shaping[i], filling[i]
+    return found
+
+
+@kernel
+def summed(stats: Floats, rows: Array) -> Floats:
+    """The sum of some rows' statistics."""
+    width = stats.shape[1]
+    total = np.zeros(width)
+    for row in rows:
+        for part in range(0, width, 4):
+            add_four(total, part, stats, row * width + part)
+    return total
+
+
+@kernel
+def sides(codes: Array, rows: Array, column: int, mask: np.uint64) -> tuple[Array, Array]:
+    """The rows that go left, and those that go right. A gap never goes right."""
+    left, right, one = np.empty_like(rows), np.empty_like(rows), np.uint64(1)
+    n_left = n_right = np.uint64(0)
+    for row in rows:
+        code = np.uint64(codes[row, column])
+        goes_left = (mask >> code) & one
+        left[n_left], right[n_right] = row, row
+        n_left += goes_left
+        n_right += (one - goes_left) * np.uint64(code > 0)
+    return left[:n_left].copy(), right[:n_right].copy()
 
 
 @kernel

@@ -40,7 +40,8 @@ class Residuals:
     cluster: Ints | None = None  # never decreasing
 
     @cached_property
-    def _units(self) -> Ints:
+    def units(self) -> Ints:
+        """For each row, its cluster, or else a number of its own."""
         return np.arange(len(self.u)) if self.cluster is None else self.cluster
 
     def take(self, rows: Ints | Bools) -> "Residuals":
@@ -49,9 +50,9 @@ class Residuals:
 
     def effects(self, rows: Ints | Bools) -> Effects:
         """With a jackknife covariance, which keeps small groups' intervals wide enough."""
-        rows = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.int64)
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows.astype(np.int64, copy=False)
         v = np.ascontiguousarray(self.v)
-        return Effects(*_estimate(self.u, v, self.w, self._units, rows))
+        return Effects(*_estimate(self.u, v, self.w, self.units, rows))
 
     def against_rest(self, option: int) -> Floats:
         """v for any one option, the first included."""

@@ -8,14 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from dtr.arrays import Array, Bools, Floats, Ints
+from dtr.arrays import Array, Floats, Ints
 from dtr.learners import tuning
 from dtr.learners.engine.binning import find_bins
 from dtr.learners.nuisance import boosting
 from dtr.learners.nuisance.basis import Basis, ramps
 from dtr.learners.regression.design import find_design
 from dtr.learners.regression.logistic import expit, fit_logistic, fit_multinomial, log_odds
-from dtr.learners.regression.ridge import adaptive_ridge
 from dtr.learners.sample import Sample, chunks, thinned, winsorise
 from dtr.work import Work
 
@@ -35,57 +34,20 @@ class Nuisance:
     @staticmethod
     def averaged(fits: "list[Nuisance]") -> "Nuisance":
         """Of the same rows, over several sets of folds."""
+        if not fits[1:]:
+            return fits[0]
         propensity = np.mean([own.propensity for own in fits], axis=0)
         expected = np.mean([own.expected for own in fits], axis=0)
-        return replace(fits[0], propensity=propensity, expected=expected) if fits[1:] else fits[0]
+        return replace(fits[0], propensity=propensity, expected=expected)
 
-    def take(self, rows: Ints | Bools) -> "Nuisance":
-        return Nuisance(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
+    def take(self, rows: Ints) -> "Nuisance":
+        return Nuisance(
+            *(getattr(self, name).take(rows, axis=0) for name in self.__dataclass_fields__)
+        )
 
     @cached_property
     def given(self) -> Floats:
-        return np.eye(self.propensity.shape[1])[self.treatment]
-
-    def refitted(self, outcome: Floats, later: Floats, marks: Floats | None = None) -> Floats:
-        """What to expect of the outcome once new rules at later steps have added `later` to it.
-
-        A quick regression on top of `expected`, so that the costly models serve every rule. The
-        effects may differ along `marks`, such as who is advised what.
-        """
-        base, blips = self._regressors(marks)
-        shares, total = self.given.mean(axis=0)[1:], outcome + later
-        left = winsorise(total) - (self.expected * self.given).sum(axis=1)
-        # Beside the outcome's noise, a quiet `later` would be shrunk away. It is then fitted alone.
-        quiet = 0 < later.var() < left.var() / 2
-        targets = np.column_stack([left - later, later] if quiet else [left])
-        scale, levers = left.std() or 1.0, (self.given[:, 1:] - shares).T
-        parts = (blip * lever[:, None] for blip, lever in zip(blips, levers, strict=True))
-        rows = np.column_stack([base, *parts, targets / scale])
-        rows *= np.sqrt(self.weight / self.weight.mean())[:, None]
-        folds = [np.flatnonzero(self.fold == k) for k in np.unique(self.fold)]
-        grams = np.array([(own := rows[fold]).T @ own for fold in folds])
-        grams, sizes = grams.sum(axis=0) - grams, len(rows) - np.array([len(f) for f in folds])
-        found, width, p = self.expected.copy(), base.shape[1], rows.shape[1] - targets.shape[1]
-        picks = [np.append(np.arange(p), k) for k in range(p, rows.shape[1])]
-        fits = (adaptive_ridge(grams[:, pick[:, None], pick], sizes) for pick in picks)
-        for fold, *betas in zip(folds, *fits, strict=True) if len(folds) > 1 else ():
-            beta = scale * np.sum(betas, axis=0)
-            slopes = beta[width:].reshape(len(blips), -1)
-            effects = np.column_stack([b[fold] @ s for b, s in zip(blips, slopes, strict=True)])
-            found[fold] += (base[fold] @ beta[:width] - effects @ shares)[:, None]
-            found[fold, 1:] += effects
-        seen = np.append(total, self.expected)
-        return np.clip(found, seen.min(), seen.max())
-
-    def _regressors(self, marks: Floats | None) -> tuple[Floats, list[Floats]]:
-        """For the outcome under the usual mix, and for each later option's effect."""
-        n, n_options = self.expected.shape
-        centred = (self.expected - self.expected.mean()) / (self.expected.std() or 1.0)
-        common = np.ones((n, 1)) if marks is None else np.column_stack([np.ones(n), marks])
-        base = np.column_stack([common, self.terms, self.propensity[:, 1:], centred[:, 0]])
-        modifiers = np.column_stack([common, self.terms[:, : 2 * tuning.MODIFIERS // n_options]])
-        effects = (centred[:, 1:] - centred[:, :1]).T
-        return base, [np.column_stack([modifiers, effect]) for effect in effects]
+        return np.eye(self.propensity.shape[1]).take(self.treatment, axis=0)
 
 
 def fine_sample(x: Floats, basis: Basis, like: Sample) -> Sample:

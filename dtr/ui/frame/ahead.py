@@ -14,10 +14,9 @@ import streamlit as st
 from dtr.analysis.analysis import Analysis
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.explore.importance import Importance
-from dtr.evaluation.tuning import MORE_SPLITS
 from dtr.evaluation.value.holdout import HeldOut
+from dtr.regime import repeats
 from dtr.regime.recursion import Fit
-from dtr.regime.stages import repeats_for
 from dtr.ui.frame import verdict, widgets
 from dtr.ui.frame.results import View
 from dtr.ui.session.jobs import Job
@@ -39,7 +38,7 @@ def tested(analysis: Analysis, index: int) -> tuple[Importance | None, Fit]:
 
 def so_far(view: View) -> View:
     """The view itself once its answer is settled. Until then, that of the first split alone."""
-    if view.source.saved or repeats_for(view.analysis.cohort, view.settings, MORE_SPLITS) == 1:
+    if view.source.saved or repeats.for_comparison(view.analysis.cohort, view.settings) == 1:
         return view
     if view.analysis.if_known(compared):
         return view

@@ -7,9 +7,8 @@ from functools import partial
 import streamlit as st
 
 from dtr.analysis.sensitivity import Point, sweep
-from dtr.evaluation.tuning import MORE_SPLITS
+from dtr.regime import repeats
 from dtr.regime.settings import Settings
-from dtr.regime.stages import repeats_for
 from dtr.ui.frame import widgets
 from dtr.ui.frame.results import View
 
@@ -22,7 +21,7 @@ def arriving(
     Pooling every point over repeated splits is slow, so that is done only at the press of a button.
     """
     cohort, settings = view.analysis.cohort, view.settings
-    if repeats_for(cohort, settings, MORE_SPLITS) > 1:
+    if repeats.at_most(cohort, settings) > 1:
         with st.container(horizontal=True, vertical_alignment="center"):
             if view.asked((name, "pooled"), "Pool all the splits", "secondary"):
                 name = (name, "pooled")
