@@ -3,6 +3,7 @@
 import streamlit as st
 
 from dtr.ui.frame import examples, shell, uploads
+from dtr.ui.session import warm_up
 from dtr.ui.session.state import workspace
 
 shell.enter("Whom should we treat, at each step of care?")
@@ -35,3 +36,4 @@ with own:
     if in_use := source.title if source else records and records.name:
         st.text(f"In use: {in_use}")
     uploads.clear_button()
+warm_up.fetch_scripts()

@@ -11,6 +11,8 @@ SHARED_TRAINING = math.sqrt(2)
 # Splits are added until the seed would move the gain and the contrast by this share of a standard
 # error. The aim is a fifth, and the spread of a few splits is itself uncertain.
 STEADY = 0.15
+# Or by this share of itself, which in a very clear result is the larger. Judged.
+STEADY_SHARE = 0.02
 # After one split, its spread is unknown. More are made if one fold's rules advise this share of
 # the decisions more than another's do, as when an effect lies at the edge of the gate. Judged.
 FOLDS_DIFFER = 0.5

@@ -12,12 +12,12 @@ from dtr.regime.settings import Settings
 BUDGET, STEP_WORK, MOST_REPEATS = 64_000, 1500, 9
 SMALL = 2000  # patients, or their rows: below this, the luck of one set of folds would show
 FEWEST_SMALL = 5  # splits in the comparison of few patients, who may be dear through many steps
-# A comparison may pool this many times the splits that the rules do, within the same budget. With
-# 9 splits, the seed moved the gain of four small studies by a quarter of its error.
+# A comparison may pool this many times the splits that the rules do. With 9 splits,
+# the seed moved the gain of four small studies by a quarter of its error.
 MORE_SPLITS = 3
-# An unsteady answer may take this many times the splits, and the budget. Judged: that is some
-# twenty seconds, and allows the 15 splits that 19,000 patients need at the edge of the gate.
-UNSTEADY_SPLITS, UNSTEADY_BUDGETS = 5, 10
+# An unsteady answer may take this many budgets. Judged: that is some twenty seconds, and allows the
+# 15 splits that a trial of 19,000 needs when its effect lies at the edge of the gate.
+UNSTEADY = 10
 
 
 def for_rules(cohort: Cohort, settings: Settings) -> int:
@@ -34,7 +34,7 @@ def for_comparison(cohort: Cohort, settings: Settings) -> int:
 
 def at_most(cohort: Cohort, settings: Settings) -> int:
     """The splits to which a comparison goes on, while its gain or contrast is unsteady."""
-    return _allowed(cohort, settings, UNSTEADY_BUDGETS, UNSTEADY_SPLITS)
+    return _allowed(cohort, settings, UNSTEADY, MORE_SPLITS)
 
 
 def _allowed(cohort: Cohort, settings: Settings, budgets: int, reach: int) -> int:

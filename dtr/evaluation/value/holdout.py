@@ -12,7 +12,7 @@ import numpy as np
 from dtr.arrays import Floats
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.histories import Histories
-from dtr.evaluation.tuning import FOLDS_DIFFER, STEADY, STRAY_FOLDS
+from dtr.evaluation.tuning import FOLDS_DIFFER, STEADY, STEADY_SHARE, STRAY_FOLDS
 from dtr.evaluation.value.contrast import arm_scores
 from dtr.evaluation.value.estimators import Influence
 from dtr.evaluation.value.evaluator import Evaluator
@@ -113,7 +113,8 @@ def _to_steady(terms: Floats, weight: Floats, pooled: Estimate) -> int:
     """A few splits can agree by luck. Each patient's own term then still shows how they vary."""
     share = weight / weight.sum()
     variance = max(np.var(terms @ share, ddof=1), np.var(terms, axis=0, ddof=1) @ share**2)
-    return math.ceil(variance / ((STEADY * pooled.error) ** 2 or 1.0))
+    tolerated = max(STEADY * pooled.error, STEADY_SHARE * abs(pooled.value))
+    return math.ceil(variance / (tolerated**2 or 1.0))
 
 
 def _advises(regime: Regime) -> bool:

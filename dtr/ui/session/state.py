@@ -88,6 +88,7 @@ class Workspace:
         """Work on something else, or with no title on nothing. All earlier results are dropped."""
         if self.source:
             self.source.jobs.drop_results()
+        replaced = self.source is not None
         self.suggest({})
         self.source, self.turn = None, self.turn + 1
         for purpose in [name for name in self.files if name.startswith("new patients")]:
@@ -96,7 +97,8 @@ class Workspace:
             from dtr.ui.session.jobs import Jobs
 
             self.source = Source(title, Jobs(), **what)
-        gc.collect()
+        if replaced:
+            gc.collect()
 
     def choose(self, key: str, value: Any) -> None:
         """Set a `sticky` widget, before it is drawn."""

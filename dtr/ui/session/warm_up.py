@@ -54,12 +54,22 @@ def _watch_compiler() -> None:
 
 def _compile() -> None:
     import_library()
-    from dtr import Settings, fit
+    from dtr import Analysis, Settings
     from dtr.simulation.catalogue import SCENARIOS
 
-    cohort = SCENARIOS["linear"].simulate(400).cohort()
-    for method in ("ct", "cf"):
-        fit(cohort, Settings(method=method, trees=10, min_propensity=0), threads=1)
+    cohort = SCENARIOS["linear"].simulate(600).cohort()
+    analysis = Analysis(cohort, Settings(trees=10, repeats=1), threads=1)
+    analysis.compare()
+    analysis.forest()
+
+
+def fetch_scripts() -> None:
+    """Draw a hidden tree and chart, so that the browser has the large scripts for them at hand."""
+    import streamlit as st
+
+    with st.container(key="unseen"):
+        st.graphviz_chart("digraph { a -> b }", alt="Nothing")
+        st.plotly_chart({"data": [{"type": "scatter"}]}, alt="Nothing")
 
 
 @cache
