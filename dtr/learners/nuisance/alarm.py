@@ -35,7 +35,8 @@ def find_alarm(
 
     `bent`: several signs bend their lines.
     """
-    lines = np.column_stack([np.ones(len(terms)), terms])
+    lines = np.vstack([np.ones(len(terms)), terms.T]).T  # kept by columns, which stack quickly
+    shapes, targets = np.asfortranarray(shapes), np.asfortranarray(targets)
     additive = np.hstack([lines, _bands(signs)]) if bent else lines
     fitted = targets - _beyond(additive, targets)
     rivals, link = np.hstack([additive, shapes]), _bands(fitted)
@@ -86,7 +87,7 @@ def _fitted(signs: Floats, terms: Floats, target: Floats, bent: bool) -> tuple[S
 
 def _beyond(columns: Floats, values: Floats) -> Floats:
     gram = columns.T @ columns + 1e-6 * np.eye(columns.shape[1])
-    return values - columns @ np.linalg.solve(gram, columns.T @ values)
+    return (values.T - np.linalg.solve(gram, columns.T @ values).T @ columns.T).T
 
 
 def _explained(known: Floats, more: Floats, targets: Floats) -> Floats:
@@ -209,5 +210,5 @@ class _Alarm:
 
 
 def _passed(signs: Floats, cuts: list[tuple[int, float]]) -> Floats:
-    columns, values = [j for j, _ in cuts], [cut for _, cut in cuts]
-    return (signs[:, columns] >= np.array(values)) * 1.0
+    columns, values = np.array([j for j, _ in cuts], int), [cut for _, cut in cuts]
+    return (np.array(values) <= signs.T.take(columns, axis=0).T) * 1.0

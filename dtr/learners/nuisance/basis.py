@@ -10,6 +10,7 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats, Ints
 from dtr.learners import tuning
+from dtr.learners.engine.compiled import kernel
 from dtr.learners.nuisance.alarm import find_alarm
 from dtr.learners.nuisance.shapes import Pursuit, Shape, column, within
 from dtr.learners.regression.design import VALUE, Design, find_design
@@ -51,7 +52,7 @@ def find_basis(
     """`targets` has a column each. The last is searched after allowing for the first `known`.
     The last `essential` columns of `x` are kept whatever they show."""
     design = find_design(x, levels)
-    terms = design.bounded(x).astype(np.float32)
+    terms = design.bounded(x, np.float32)
     terms -= terms.mean(axis=0)
     scaled = targets - targets.mean(axis=0)
     scaled = (scaled / np.maximum(scaled.std(axis=0), 1e-100)).astype(np.float32)
@@ -167,17 +168,40 @@ def _bends(numbers: Ints, pursuit: Pursuit) -> list[tuple[float, int, Shape]]:
     Knots are given freely: one too many costs a little variance, one too few a bias. The `numbers`
     are the first shapes that the pursuit was given to cut.
     """
-    found, left = [], pursuit.residuals()
-    for j, (values, order) in zip(numbers.tolist(), pursuit.sorted, strict=False):
-        edges = np.unique(values[np.arange(1, SLICES) * len(values) // SLICES])
-        starts, own = np.union1d([0], np.searchsorted(values, edges)), left.take(order, axis=1)
-        sums, noise = (np.add.reduceat(part, starts, axis=1) for part in (own, own**2))
-        squares = (sums**2 / (noise + 1e-6)).sum(axis=1).max()
-        if _stands_out(squares, len(edges)):
+    found, ordered = [], pursuit.sorted[0]
+    tests = _slices_differ(*ordered, pursuit.residuals()).tolist()
+    for k, (j, (squares, freedom)) in enumerate(zip(numbers.tolist(), tests, strict=True)):
+        if _stands_out(squares, freedom):
+            values = ordered.values[k, : ordered.known[k]]
             count = int(np.clip(1.2 * squares ** (1 / 3), 3, 14))
             knots = np.unique(values[np.arange(count + 2) * (len(values) - 1) // (count + 1)])
             if len(knots) > 2:
                 found.append((float(squares), j, _spline(j, knots)))
+    return found
+
+
+@kernel
+def _slices_differ(values: Floats, rows: Ints, known: Ints, left: Floats) -> Floats:
+    """For each of some `Ordered` numbers: the greatest sum, over its slices, of the squared z of
+    a target's mean; and the number of edges between them. Tied values share a slice."""
+    found = np.zeros((len(values), 2))
+    for j, n in enumerate(known):
+        start, edge, squares = 0, np.nan, np.zeros(len(left))
+        for part in range(1, SLICES + 1):
+            end = n
+            if part < SLICES:
+                end = part * n // SLICES
+                found[j, 1] += values[j, end] != edge
+                edge = values[j, end]
+                while end > start and values[j, end - 1] == edge:
+                    end -= 1
+            for t, target in enumerate(left):
+                total = noise = 0.0
+                for row in rows[j, start:end]:
+                    total, noise = total + target[row], noise + target[row] ** 2
+                squares[t] += total**2 / (noise + 1e-6)
+            start = end
+        found[j, 0] = squares.max()
     return found
 
 
@@ -195,15 +219,12 @@ def _slopes_by_level(
 ) -> list[tuple[float, int, Shape, Bools]]:
     """Where a factor counts for more at some levels of a category, as at sites with own habits:
     the evidence, the category, a slope for each level, and the levels with the steeper slopes."""
-    found, values = [], [factor(x) for factor in factors]
+    found, values = [], [np.ascontiguousarray(factor(x), float) for factor in factors]
     for j in np.flatnonzero(levels > 2).tolist():
         level, count = np.nan_to_num(x[:, j], nan=levels[j]).astype(int), int(levels[j])
         sizes = np.maximum(np.bincount(level, minlength=count), 1)
         for factor, own in zip(factors, values, strict=True):
-            scores = left * (own - (np.bincount(level, own, count) / sizes)[level])
-            sums, noise = (
-                np.array([np.bincount(level, s, count) for s in scores**k]) for k in (1, 2)
-            )
+            sums, noise = _by_levels(level, sizes, own, left)
             squares = float((sums**2 / (noise + 1e-6)).sum(axis=1).max())
             if _stands_out(squares, count):
                 # The targets' slopes are pooled, since they tell of the same groups of levels.
@@ -211,6 +232,21 @@ def _slopes_by_level(
                 slopes = slopes / np.sqrt(sizes)
                 steep = slopes > np.quantile(slopes, [0.1, 0.9]).mean()
                 found.append((squares, j, _by_level(j, count, factor), steep))
+    return found
+
+
+@kernel
+def _by_levels(level: Ints, sizes: Ints, factor: Floats, left: Floats) -> Floats:
+    """For each target and level, the sum of the scores of a slope; and that of their squares."""
+    means, found = np.zeros(len(sizes)), np.zeros((2, len(left), len(sizes)))
+    for i, k in enumerate(level):
+        means[k] += factor[i]
+    means /= sizes
+    for t, target in enumerate(left):
+        for i, k in enumerate(level):
+            score = target[i] * (factor[i] - means[k])
+            found[0, t, k] += score
+            found[1, t, k] += score**2
     return found
 
 

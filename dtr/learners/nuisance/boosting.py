@@ -14,7 +14,6 @@ from dtr.learners.engine.compiled import kernel
 from dtr.learners.engine.grower import Growth, grow
 from dtr.learners.engine.splitting import DEN, NUM, TREATED, UNTREATED
 from dtr.learners.engine.trees import Ensemble
-from dtr.learners.regression.logistic import expit
 from dtr.learners.regression.polynomial import Polynomial, Regression
 from dtr.learners.sample import Sample, chunks, thinned, winsorise
 from dtr.work import Work
@@ -175,15 +174,23 @@ def training_rows(fold: Ints, k: int) -> Ints:
 def refine_propensity(sample: Sample, given: Floats, score: Floats) -> Ensemble:
     """Trees whose value, added to one option's log-odds, catches what those miss."""
     trees, random = [], np.zeros(1, np.uint64)
+    given, score = np.ascontiguousarray(given), np.array(score, float)
+    lever, start, residual = np.ones((3, len(given)))
     for _ in range(_PROPENSITY.blocks * ROUNDS):
-        # Newton's step for the log-odds is a regression on the lever sqrt(p (1 - p)).
-        p = expit(score)
-        lever = np.sqrt(p * (1 - p)) + 1e-3
-        start = (given - p) / lever
-        residual = start.copy()
+        _newton(given, score, lever, start, residual)
         tree = _next_tree(sample, residual, lever, np.ones(1), _PROPENSITY, random)
         if tree is None:
             break
-        score = score + (start - residual) / lever
         trees.append(tree)
     return Ensemble.of(trees, 1)
+
+
+@kernel
+def _newton(given: Floats, score: Floats, lever: Floats, start: Floats, residual: Floats) -> None:
+    """Add to the log-odds what the last tree took off the residual, and pose the next regression,
+    all in place. Newton's step for the log-odds is a regression on the lever sqrt(p (1 - p))."""
+    for i in range(len(given)):
+        score[i] += (start[i] - residual[i]) / lever[i]
+        p = 1 / (1 + np.exp(-min(max(score[i], -30.0), 30.0)))
+        lever[i] = np.sqrt(p * (1 - p)) + 1e-3
+        start[i] = residual[i] = (given[i] - p) / lever[i]

@@ -61,7 +61,7 @@ def fine_sample(x: Floats, basis: Basis, like: Sample) -> Sample:
     )
     vars(sample)["terms"] = terms = np.empty((len(x), len(design.column)), np.float32)
     for rows in chunks(len(x)):
-        terms[rows] = design.bounded(x[rows])
+        terms[rows[0] : rows[-1] + 1] = design.bounded(x[rows[0] : rows[-1] + 1], np.float32)
     return sample
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from itertools import combinations
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from dtr.arrays import Array, Floats, Ints
+from dtr.arrays import Floats, Ints
 from dtr.learners import tuning
 from dtr.learners.engine.compiled import kernel
 from dtr.work import Work
@@ -18,6 +18,14 @@ ROWS_A_SHAPE = 60
 
 def column(j: int) -> Shape:
     return lambda x: x[:, j]
+
+
+class Ordered(NamedTuple):
+    """Some shapes' values in rising order, with a row for each shape. Gaps come last."""
+
+    values: Floats
+    rows: Ints  # where each value came from
+    known: Ints  # how many of each shape's values are no gap
 
 
 class Pursuit:
@@ -33,7 +41,7 @@ class Pursuit:
         self._values: Floats = np.empty((len(x), 0), np.float32)
         self._strongest: list[Shape] = []
         self._cuttable: list[Shape] = []
-        self.sorted: list[tuple[Floats, Ints]] = []  # each cuttable shape's values, and their rows
+        self.sorted: list[Ordered] = []  # the cuttable shapes, as they were offered
 
     def _beyond(self, values: Floats) -> Floats:
         values = (values - values.mean(axis=0)).astype(np.float32)
@@ -47,21 +55,24 @@ class Pursuit:
             self._values = np.hstack([self._values, values])
 
     def cuts(self, shapes: list[Shape]) -> None:
-        for shape in shapes:
-            values = shape(self._x)
-            known = np.flatnonzero(np.isfinite(values))
-            order = known[np.argsort(values[known])]
-            self._cuttable.append(shape)
-            self.sorted.append((values[order], order))
+        values = np.array([shape(self._x) for shape in shapes], float).reshape(-1, len(self._x))
+        known = np.isfinite(values)
+        values[~known] = np.inf
+        rows = values.argsort(axis=1)
+        values.sort(axis=1)
+        self._cuttable += shapes
+        self.sorted.append(Ordered(values, rows, known.sum(axis=1)))
 
     def pairs(self, strongest: list[tuple[int, Shape]]) -> None:
         """Cuts along diagonals and ratios."""
         self._strongest = [column(j) for j, _ in strongest]
         positive = {j for j, _ in strongest if np.nanmin(self._x[:, j]) > 0}
+        found = []
         for (i, a), (j, b) in combinations(strongest, 2):
-            self.cuts([_combined(np.add, a, b), _combined(np.subtract, a, b)])
+            found += [_combined(np.add, a, b), _combined(np.subtract, a, b)]
             if {i, j} <= positive:
-                self.cuts([_combined(np.divide, column(i), column(j))])
+                found.append(_combined(np.divide, column(i), column(j)))
+        self.cuts(found)
 
     def products(self, terms: Floats, shapes: list[Shape]) -> None:
         """Squares and products. These are many, so only the promising ones are kept."""
@@ -91,7 +102,7 @@ class Pursuit:
         for _ in range(min(tuning.MOST_SHAPES, len(self._x) // ROWS_A_SHAPE)):
             work.check()
             left = self.residuals()
-            cuts = [_best_cut(values, order, left) for values, order in self.sorted]
+            cuts = [own for some in self.sorted for own in _best_cuts(*some, left).tolist()]
             promising = sorted(range(len(cuts)), key=lambda k: -cuts[k][0])[:3]
             offered = {_at_least(self._cuttable[k], cuts[k][1]): k for k in promising}
             shapes = [*self._smooth, *offered]
@@ -144,18 +155,21 @@ def _at_least(shape: Shape, cut: float) -> Shape:
 
 
 @kernel
-def _best_cut(values: Floats, order: Array, left: Floats) -> tuple[float, float]:
-    """The greatest squared z of a step in any target, and the value at which it begins."""
-    n, best, cut = len(order), 0.0, np.inf
-    sums = np.empty(n)
-    for target in left:
-        total = 0.0
-        for k in range(n):
-            sums[k] = total
-            total += target[np.uint64(order[k])]
-        mean = total / max(n, 1)
-        for k in range(10, n - 9):
-            squares = (sums[k] - k * mean) ** 2 * n
-            if squares > best * (k * (n - k)) and values[k] > values[k - 1]:
-                best, cut = squares / (k * (n - k)), values[k]
-    return best, cut
+def _best_cuts(values: Floats, rows: Ints, known: Ints, left: Floats) -> Floats:
+    """For each of some `Ordered` shapes: the greatest squared z of a step in any target, and the
+    value at which it begins."""
+    found, totals = np.empty((len(values), 2)), left.sum(axis=1)
+    for j, n in enumerate(known):
+        own, order, best, cut = values[j], rows[j], 0.0, np.inf
+        for t, target in enumerate(left):
+            total, below = totals[t], 0.0
+            for row in order[n:]:
+                total -= target[row]
+            mean = total / max(n, 1)
+            for k in range(n - 9):
+                squares = (below - k * mean) ** 2 * n
+                if squares > best * (k * (n - k)) and k >= 10 and own[k] > own[k - 1]:
+                    best, cut = squares / (k * (n - k)), own[k]
+                below += target[np.uint64(order[k])]
+        found[j, 0], found[j, 1] = best, cut
+    return found

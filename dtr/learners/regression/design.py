@@ -1,6 +1,8 @@
 """The columns of a linear model: medians for gaps, with indicators, and one for each category."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from dtr.learners.engine.compiled import kernel
 
 VALUE, MISSING, BELOW = -1, -2, -3  # kinds of term; 0 and up are categories
 TERM_LIMIT = 5.0  # standard deviations, beyond which a line is not extended
+SORTED = 200_000  # values in one call to sort: with many small calls, threads wait for each other
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +31,14 @@ class Design:
     def standardised(self, x: Floats) -> Floats:
         return self._scaled(x, self.centre, self.scale, np.inf)
 
-    def bounded(self, x: Floats) -> Floats:
-        return self._scaled(x, self.centre, self.scale, TERM_LIMIT)
+    def bounded(self, x: Floats, precision: type = float) -> Floats:
+        return self._scaled(x, self.centre, self.scale, TERM_LIMIT, precision)
 
-    def _scaled(self, x: Floats, centre: Floats, scale: Floats, limit: float) -> Floats:
+    def _scaled(
+        self, x: Floats, centre: Floats, scale: Floats, limit: float, precision: type = float
+    ) -> Floats:
         table = np.column_stack([self.column, self.kind, self.fill, self.cut, centre, scale])
-        found = np.empty((len(table), len(x)))
+        found: Floats = np.empty((len(table), len(x)), precision)
         _fill_terms(found, np.require(x.T, float, ["C", "W"]), table, limit)
         return found.T
 
@@ -79,26 +84,47 @@ def _fill_terms(terms: Floats, columns: Floats, table: Floats, limit: float) -> 
 def find_design(x: Floats, levels: Ints) -> Design:
     """The terms of these columns. `levels` counts each one's categories, and is 0 for a number."""
     found: list[tuple[int, int, float, float, float]] = []
-    for j, column in enumerate(x.T):
-        known = np.sort(column).astype(float, copy=False)
-        known = known[: np.searchsorted(known, np.nan)]
-        n, gaps = len(column), len(column) - len(known)
+    n, at_once = len(x), max(SORTED // max(len(x), 1), 1)
+    some = (np.array(x.T[k : k + at_once], float, order="C") for k in range(0, x.shape[1], at_once))
+    for j, (known, median, mean, spread) in enumerate(chain.from_iterable(map(_described, some))):
         if len(known) == 0:
             continue
+        gaps = n - len(known)
         # Indicators share one scale, so that a penalty shrinks a rare category more than a common.
         if levels[j]:
-            counts = np.bincount(known.astype(int))
+            counts = np.diff(np.searchsorted(known, np.arange(known[-1] + 2)))
             seen, usual = np.flatnonzero(counts).tolist(), int(counts.argmax())
             counts[usual] += gaps
             reference = seen[0] if levels[j] == 2 else usual
             found += [(j, k, k == usual, counts[k] / n, 0.5) for k in seen if k != reference]
         elif known[0] < known[-1]:
-            median = (known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2
-            mean = (known.sum() + gaps * median) / n
-            known -= mean
-            squares = np.square(known, out=known).sum() + gaps * (median - mean) ** 2
-            found.append((j, VALUE, median, mean, max(np.sqrt(squares / n), 1e-100)))
+            found.append((j, VALUE, median, mean, max(spread, 1e-100)))
         if gaps:
             found.append((j, MISSING, 0.0, gaps / n, 0.5))
     column, kind, fill, centre, scale = np.array(found, float).reshape(-1, 5).T.copy()
     return Design(column.astype(np.int64), kind.astype(np.int64), fill, centre, scale, 0 * scale)
+
+
+def _described(columns: Floats) -> Iterator[tuple[Floats, float, float, float]]:
+    """Of each row here: its known values in order, their median, and its mean and standard
+    deviation once gaps have that median."""
+    columns.sort(axis=1)
+    for own, (known, median, mean, spread) in zip(columns, _moments(columns).tolist(), strict=True):
+        yield own[: int(known)], median, mean, spread
+
+
+@kernel
+def _moments(columns: Floats) -> Floats:
+    found, n = np.zeros((len(columns), 4)), columns.shape[1]
+    for j, own in enumerate(columns):
+        known = n
+        while known and np.isnan(own[known - 1]):
+            known -= 1
+        if known:
+            median, squares = (own[(known - 1) // 2] + own[known // 2]) / 2, 0.0
+            mean = (own[:known].sum() + (n - known) * median) / n
+            for value in own[:known]:
+                squares += (value - mean) ** 2
+            spread = np.sqrt((squares + (n - known) * (median - mean) ** 2) / n)
+            found[j, 0], found[j, 1], found[j, 2], found[j, 3] = known, median, mean, spread
+    return found

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtr.arrays import Floats, Ints
+from dtr.learners.engine.compiled import kernel
 from dtr.learners.regression.design import TERM_LIMIT
 
 FACTORS = 3  # in one product, besides the treatment
@@ -37,10 +38,21 @@ def _factors(terms: Floats, precision: type) -> Floats:
 
 
 def _products(factors: Floats, chosen: Ints) -> Floats:
-    products = factors[chosen[:, -1]]
-    for row, place in zip(*np.nonzero(chosen[:, :-1]), strict=True):
-        products[row] *= factors[chosen[row, place]]
+    products = np.empty((len(chosen), factors.shape[1]), factors.dtype)
+    _multiply(products, factors, np.ascontiguousarray(chosen))
     return products
+
+
+@kernel
+def _multiply(products: Floats, factors: Floats, chosen: Ints) -> None:
+    for k, own in enumerate(products):
+        last = factors[chosen[k, -1]]
+        for i in range(len(own)):
+            own[i] = last[i]
+        for j in chosen[k, :-1]:
+            factor = factors[j]
+            for i in range(len(own) if j else 0):
+                own[i] *= factor[i]
 
 
 class Regression:
