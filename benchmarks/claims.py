@@ -10,7 +10,9 @@ import pandas as pd
 import dtr
 from dtr.cohort.cohort import build_cohort
 from dtr.evaluation.explore.importance import held_out_importance, split_importances
+from dtr.evaluation.value.contrast import arm_scores
 from dtr.evaluation.value.estimators import Decisions, estimate
+from dtr.evaluation.value.evaluator import Evaluator
 from dtr.evaluation.value.intervals import Estimate
 from dtr.learners.regression.logistic import expit
 from dtr.regime.recursion import learn
@@ -127,3 +129,22 @@ def drop_out(seed: int, patients: int = 6000) -> dict[str, Any]:
         result = dtr.compare(build_cohort(rows, layout), settings, threads=1)
         found |= {name: result.gain, f"{name} covered": result.lower <= 1.5 <= result.upper}
     return found
+
+
+def long_course(seed: int, patients: int = 1500, steps: int = 30) -> dict[str, Any]:
+    """A treatment that 4% start and 10% stop at each of many steps. Each step of it adds 0.05."""
+    random, rows = np.random.default_rng(seed), []
+    (sign, frailty, outcome), on = random.normal(size=(3, patients)), np.zeros(patients, bool)
+    for step in range(steps):
+        sign = 0.8 * sign + 0.6 * random.normal(size=patients)
+        on = random.random(patients) < np.where(on, 0.9, 0.04 * np.exp(0.3 * sign))
+        outcome = outcome + 0.05 * on - 0.1 * sign
+        columns = {"step": step, "sign": sign, "frailty": frailty, "A": on * 1}
+        rows.append(pd.DataFrame(columns).rename_axis("id").reset_index())
+    table = pd.concat(rows).assign(Y=np.tile(outcome + frailty, steps))
+    cohort, work = build_cohort(table, dtr.Long("id", "step", "A", "Y")), Work(threads=1)
+    settings = dtr.Settings(shared=True, repeats=1, seed=seed)
+    arms = arm_scores(Evaluator.of(cohort, settings, work), work)
+    found, truth = arms.mean(arms.treated - arms.untreated), 0.05 * arms.cells.sum() / patients
+    covered = found.lower <= truth <= found.upper
+    return {"truth": truth, "error": found.value - truth, "se": found.error, "covered": covered}

@@ -132,6 +132,7 @@ def single_claims(study: Study) -> None:
         claims.double_robustness,
         claims.rare_modifier,
         claims.drop_out,
+        claims.long_course,
     ):
         found = study.run(claim, list(range(60)))
         print(f"\n{claim.__name__}:", "; ".join(f"{k} {of(found, k, '.3f')}" for k in found[0]))

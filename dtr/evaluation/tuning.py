@@ -16,6 +16,10 @@ STEADY_SHARE = 0.02
 # After one split, its spread is unknown. More are made if one fold's rules advise this share of
 # the decisions more than another's do, as when an effect lies at the edge of the gate. Judged.
 FOLDS_DIFFER = 0.5
+# With more steps, what later advice adds is fitted to all the folds at once. Each step's fit is
+# taken off what the next one is fitted to, so where a treatment seldom changes, the differences
+# between five folds would grow by a quarter at every step. From theory, and by simulation.
+CROSSED_STEPS = 3
 # Where nothing works, about this share of rules advise by chance: see `regime/guards.py`.
 STRAY_FOLDS = 0.1
 # No weight at one step exceeds 40, unless the support check allows it. The usual bound.

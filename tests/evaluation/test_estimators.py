@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import dtr
-from benchmarks.claims import double_robustness, drop_out, one_step
+from benchmarks.claims import double_robustness, drop_out, long_course, one_step
 from benchmarks.cohorts import Trial, averages, perform
 from benchmarks.scenarios.battery import HARD_CASES
 from benchmarks.scenarios.sampling import SAMPLING_CASES, undeclared
@@ -151,6 +151,11 @@ def test_the_gain_from_starting_a_drug_once_is_not_understated():
     found = runs(2, "when-to-start", "ct shared compare")
     assert found["gain"] == pytest.approx(found["tested"], abs=0.4)
     assert found["truth"] > 0.75 * 2.56 and not found["may stop"]
+
+
+def test_errors_do_not_grow_along_a_long_course_that_seldom_changes():
+    found = long_course(0, patients=800)
+    assert found["covered"] and found["se"] < 2
 
 
 def test_what_both_models_miss_is_found_left_over():

@@ -9,7 +9,7 @@ import numpy as np
 from dtr.arrays import Bools, Floats, Ints, any_in_row
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.decisions import Decision
-from dtr.evaluation.tuning import PROPENSITY_BOUND
+from dtr.evaluation.tuning import CROSSED_STEPS, PROPENSITY_BOUND
 from dtr.evaluation.value.estimators import Decisions, Influence, estimate
 from dtr.evaluation.value.intervals import Estimate, mean_of
 from dtr.learners.nuisance.cross_fitting import Nuisance
@@ -184,7 +184,7 @@ class Evaluator:
                 marks += [before == k for k in range(1, self.cohort.schema.n_options)]
             varied = [mark - mark.mean() for mark in marks if mark.any() and not mark.all()]
             own = steps[index].outcome
-            return refitted(nuisance, own, pseudo - own, varied)
+            return refitted(nuisance, own, pseudo - own, varied, choices.shape[1] <= CROSSED_STEPS)
 
         randomised = self.cohort.schema.randomised
         return estimate(self.weight, choices.shape[1], steps, regress, randomised)

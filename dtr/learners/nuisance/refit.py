@@ -16,19 +16,24 @@ from dtr.learners.sample import winsorise
 
 
 def refitted(
-    nuisance: Nuisance, outcome: Floats, later: Floats, marks: Sequence[Floats] = ()
+    nuisance: Nuisance,
+    outcome: Floats,
+    later: Floats,
+    marks: Sequence[Floats] = (),
+    crossed: bool = True,
 ) -> Floats:
     """A column for each option: the expectation of `outcome` plus `later`. The effects may differ
-    along `marks`, such as who is advised what."""
+    along `marks`, such as who is advised what. The outcome is always predicted by the other folds,
+    and `later` too if it is `crossed`."""
     expected, given, total = nuisance.expected, nuisance.treatment, outcome + later
     own, every = expected[np.arange(len(given)), given], np.ones(expected.shape[1], bool)
     common = np.column_stack([np.ones(len(own)), *marks])
     changed, had = (np.bincount(given, w, len(every)) > 0 for w in (later != 0, None))
-    if changed.any() and (had & ~changed).any():
-        # After some option, such as a drug that is started for good, later rules add nothing. One
-        # fit for all would spill the others' noise into it, and rare starts would magnify that.
+    # After some option, such as a drug that is started for good, later rules may add nothing. One
+    # fit for all would spill the others' noise into it, and rare starts would magnify that.
+    if changed.any() and ((had & ~changed).any() or not crossed):
         change = _fitted(nuisance, common, [winsorise(outcome) - own], every)
-        change += _fitted(nuisance, common, [later], changed)
+        change += _fitted(nuisance, common, [later], changed | ~had, crossed)
     else:
         left = winsorise(total) - own
         # Beside the outcome's noise, a quiet `later` would be shrunk away. It is then fitted alone.
@@ -38,14 +43,17 @@ def refitted(
     return np.clip(expected + change, low, high)
 
 
-def _fitted(nuisance: Nuisance, common: Floats, targets: list[Floats], among: Bools) -> Floats:
-    """The sum of the targets, as the other folds predict it under each option. Options that are
-    not `among` those fitted get 0."""
+def _fitted(
+    nuisance: Nuisance, common: Floats, targets: list[Floats], among: Bools, crossed: bool = True
+) -> Floats:
+    """The sum of the targets under each option, as the other folds predict it if it is `crossed`.
+    Options that are not `among` those fitted get 0."""
     expected, counts = nuisance.expected, among[nuisance.treatment]
     order = np.argsort(nuisance.fold.astype(np.uint8), kind="stable")
     ends = np.unique(np.append(0, np.bincount(nuisance.fold).cumsum()))
     if len(ends) < 3:
         return np.zeros(expected.shape)
+    ends = ends if crossed else ends[[0, -1]]
     shares = np.bincount(nuisance.treatment[counts], minlength=len(among))[1:] / counts.sum()
     root = np.sqrt(nuisance.weight / nuisance.weight[counts].mean()) * counts
     centred = (expected - expected.mean()) / (expected.std() or 1.0)
@@ -56,8 +64,10 @@ def _fitted(nuisance: Nuisance, common: Floats, targets: list[Floats], among: Bo
     scale = np.sum(targets, axis=0).std() or 1.0
     rows = _rows(columns, order, nuisance.treatment, shares, root, np.array(targets) / scale)
     grams = np.array([own.T @ own for own in np.split(rows, ends[1:-1])])
-    grams, sizes = grams.sum(axis=0) - grams, np.add.reduceat(counts[order] * 1, ends[:-1])
-    beta = scale * adaptive_ridge(grams, np.maximum(sizes.sum() - sizes, 1), len(targets))
+    sizes = np.add.reduceat(counts[order] * 1, ends[:-1])
+    if crossed:
+        grams, sizes = grams.sum(axis=0) - grams, np.maximum(sizes.sum() - sizes, 1)
+    beta = scale * adaptive_ridge(grams, sizes, len(targets))
     return _predicted(columns, order, ends, shares, beta) * among
 
 
