@@ -83,8 +83,16 @@ def _slide(user: User, values: tuple[int, ...]) -> list[float]:
 
 
 def _settled(user: User) -> None:
-    user.sees("observed care.")
+    user.sees("than observed care")
     user.page.wait_for_function("!document.body.innerText.includes('Provisional')", polling=100)
+
+
+def first_curve(user: User, when: str) -> Row:
+    start = time.perf_counter()
+    user.link("sensitivity").click()
+    user.sees("The verdict holds")
+    taken = time.perf_counter() - start
+    return Row(f"Sensitivity: the first whole curve, {when}", taken, "s", most=1.5)
 
 
 def launch() -> Iterator[Row]:
@@ -119,6 +127,9 @@ def first_visit() -> Iterator[Row]:
             for name in ("drivers", "compare") * (steps == 3):
                 taken = _timed(user, user.link(name).click, "Simulated data")
                 yield Row(f"{name.capitalize()}, after ten seconds on Rules", taken, "s", most=1)
+            if steps == 3:
+                yield first_curve(user, "after those")
+                user.sees("settings tried. At most")  # or that work would slow the next visitor
             user.context.close()
 
 
@@ -163,18 +174,21 @@ def sliders() -> Iterator[Row]:
 
 
 def trade_off() -> Iterator[Row]:
-    """Both sliders on one example, until the page first shows the new setting."""
+    """Both sliders in turn, each from a settled verdict until the page first shows its setting."""
     with serve() as server, chromium() as browser:
-        user, times = User(browser, server), []
+        user, sizes, weights = User(browser, server), [], []
         user.example("A benefit with a harm")
         user.page.evaluate(_STOPWATCH)
-        yield Row.of_times("With a harm: leaf size", _slide(user, (20, 12, 30, 16, 40)), REDRAW)
         slider = user.page.get_by_test_id("stSlider").filter(has_text="Weight of").first
-        for share in (0.2, 0.8, 0.4, 1, 0.6):
+        for size, share in zip(range(12, 57, 3), (0.2, 0.8, 0.4, 1, 0.6) * 3, strict=True):
+            sizes += _slide(user, (size,))
+            _settled(user)
             drag(user, slider, share)
             weight = slider.get_by_test_id("stSliderThumbValue").inner_text()
-            times.append(_redrawn(user, f"as bad as {'one' if weight == '1' else weight} "))
-        yield Row.of_times("With a harm: the trade-off", times, REDRAW)
+            weights.append(_redrawn(user, f"as bad as {'one' if weight == '1' else weight} "))
+            _settled(user)
+        yield Row.of_times("With a harm: leaf size", sizes, REDRAW)
+        yield Row.of_times("With a harm: the trade-off", weights, REDRAW)
 
 
 def crowd() -> Iterator[Row]:

@@ -6,7 +6,7 @@ from functools import partial
 
 from benchmarks.browser import User, chromium, serve
 from benchmarks.gestures import add_rule, hold
-from benchmarks.live import Row
+from benchmarks.live import Row, first_curve
 
 _STOPWATCH = """() => {
     addEventListener('pointerup', () => { window.released = performance.now(); }, true);
@@ -48,9 +48,7 @@ def _moves(user: User, label: str, selector: str, shares: tuple[float, ...]) -> 
 
 def _sensitivity(user: User) -> Iterator[Row]:
     start = time.perf_counter()
-    user.link("sensitivity").click()
-    user.sees("The verdict holds")
-    yield Row("Sensitivity: the first whole curve", time.perf_counter() - start, "s", most=1.5)
+    yield first_curve(user, "straight after the first tree")
     user.sees("settings tried. At most")
     yield Row("Sensitivity: all the curves", time.perf_counter() - start, "s", most=30)
     user.settle()

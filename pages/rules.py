@@ -76,6 +76,7 @@ if settled:  # last, so that these jobs wait behind the others
         beside_tree.leaf_sizes(view, regime, index)
         ahead.prepare_drivers(view, index)
         beside_tree.rival(view)
+        ahead.prepare_sensitivity(view)
 
 widgets.heading("Every step at a glance" if len(rows) > 1 else "At a glance")
 st.html(overview.overview_html(rows, schema, index))

@@ -140,7 +140,7 @@ def resampled() -> None:
 
 
 main, more = sensitivity.settings_to_vary(cohort, settings)
-weights = tuple(name for name in main if name.startswith(sensitivity.TRADE_OFF))
+weights = sensitivity.weights_to_vary(cohort)
 sections: dict[str, Callable[[], None]] = {
     **({"Benefit against harm": partial(curves, weights)} if weights else {}),
     "Settings": partial(curves, tuple(name for name in main if name not in weights)),

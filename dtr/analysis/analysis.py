@@ -220,13 +220,15 @@ class Analysis:
         if not self.part(0, 0.2).compare().comparable:
             return None
         tried, found = list(candidates(self.held_out().evaluator)), list[Rival]()
-        for done, (cohort, change, remedy) in enumerate(tried):
-            other = self.using(replace(self.settings, repeats=1, **change))
-            other = other.part(0.2, 1).part(done / len(tried), (done + 1) / len(tried))
-            other.cohort = cohort
+        for done, (change, score) in enumerate(tried):
+            cohort = score.added_to(self.cohort) if score else self.cohort
+            work = self.work.part(0.2, 1).part(done / len(tried), (done + 1) / len(tried))
+            other = Analysis(cohort, replace(self.settings, repeats=1, **change)).under(work)
             lead = advantage_of(other.held_out(), self.held_out(), self.work.part(1, 1))
             if lead.lower > 0 and other.part(1, 1).compare().verdict == "better":
-                found.append(Rival(change, lead, remedy))
+                found.append(
+                    Rival(change, lead, score and score.remedy(cohort.layout), str(score or ""))
+                )
                 if "method" not in change:  # it is still a tree, so it needs to beat no other
                     break
         return max(found, key=lambda rival: rival.advantage.value, default=None)

@@ -34,6 +34,9 @@ class RiskScore:
     values: Floats
     block: int  # 0 if it reads only baseline variables, and else 1
 
+    def __str__(self) -> str:
+        return f"{self.name} = {self.formula}"
+
     def added_to(self, cohort: Cohort) -> Cohort:
         """For judging its rules. Rules that are to advise new patients need the `remedy`."""
         schema, histories = cohort.schema, cohort.histories

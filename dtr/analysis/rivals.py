@@ -4,8 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from dtr.analysis.risk_score import risk_score
-from dtr.cohort.cohort import Cohort
+from dtr.analysis.risk_score import RiskScore, risk_score
 from dtr.errors import Remedy
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.value.evaluator import Evaluator
@@ -30,16 +29,17 @@ class Rival:
     change: dict[str, Any]  # for `Analysis.with_settings`
     advantage: Estimate  # paired by patient
     remedy: Remedy | None = None  # where it is the layout that changes, to add a risk score
+    score: str = ""  # that score, as its name and its formula
 
 
-def candidates(evaluator: Evaluator) -> Iterator[tuple[Cohort, dict[str, Any], Remedy | None]]:
+def candidates(evaluator: Evaluator) -> Iterator[tuple[dict[str, Any], RiskScore | None]]:
     """One rule for all steps can stop short of a course whose benefit comes only at its end, and
     no small tree can follow a sum of variables. Those that are easiest to read come first."""
     cohort, settings = evaluator.cohort, evaluator.settings
     if settings.shared and cohort.n_steps > 1:
-        yield cohort, {"shared": False}, None
+        yield {"shared": False}, None
     if settings.method in TREES:
         if score := risk_score(evaluator):
-            yield score.added_to(cohort), {}, score.remedy(cohort.layout)
-        yield cohort, {"method": "dwols"}, None
-        yield cohort, {"method": "cf"}, None
+            yield {}, score
+        yield {"method": "dwols"}, None
+        yield {"method": "cf"}, None

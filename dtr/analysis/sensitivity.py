@@ -72,10 +72,16 @@ def _spread(task: Callable[[T, Work], R], items: Sequence[T], work: Work, noun: 
             yield result
 
 
+def weights_to_vary(cohort: Cohort) -> tuple[str, ...]:
+    """The settings that weigh a further outcome against the first."""
+    others = cohort.schema.others.items()
+    return tuple(TRADE_OFF + name for name, other in others if other.role == "further")
+
+
 def settings_to_vary(cohort: Cohort, current: Settings) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The main ones and the others, of those that bear on this analysis."""
     schema, varies = cohort.schema, ["min_leaf", "confidence", "min_benefit"]
-    varies += [TRADE_OFF + name for name, other in schema.others.items() if other.role == "further"]
+    varies += weights_to_vary(cohort)
     if not schema.randomised:
         varies += ["hidden_confounding"] * bool(current.evidence) + ["min_propensity"]
     history = () if current.shared or cohort.n_steps == 1 else ("history",)

@@ -11,6 +11,7 @@ import dtr
 from benchmarks.scenarios.rules import COURSE
 from dtr.analysis import sensitivity
 from dtr.analysis.risk_score import risk_score
+from dtr.cli import main
 from dtr.cohort.cohort import build_cohort
 from dtr.evaluation.explore.trial_size import patients_needed
 from dtr.learners.regression.logistic import expit
@@ -33,6 +34,17 @@ def test_a_rule_that_follows_a_sum_is_offered_in_place_of_the_tree_and_only_then
     rival = trial(lambda x: x.sum(axis=1) / 2).rival()
     assert rival.change == {"method": "dwols"} and rival.advantage.lower > 0
     assert trial(lambda x: np.sign(x[:, 0])).rival() is None
+
+
+def test_the_command_line_names_the_flag_that_takes_up_a_better_rule(tmp_path, capsys):
+    cohort = trial(lambda x: x.sum(axis=1) / 2).cohort
+    table = pd.DataFrame(cohort.histories.blocks[1], columns=list("pqrs"))
+    table = table.assign(drug=cohort.histories.treatments[:, 0], score=cohort.outcome, visit=1)
+    table.to_csv(path := tmp_path / "trial.csv", index_label="id")
+    roles = "--id id --time visit --treatment drug --outcome score --randomised"
+    assert main(["compare", str(path), *roles.split(), "--trees", "50", "--rivals"]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "beats this tree" in printed and "--method dwols" in printed
 
 
 def strokes_and_bleeds(prevented, n=12_000):

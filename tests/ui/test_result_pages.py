@@ -30,7 +30,8 @@ from tests.ui.apps import figures, open_page, press, section, sections, settle, 
 @pytest.fixture(autouse=True)
 def only_what_is_looked_at(request, monkeypatch):
     """Rules would also grow forests in the background, which most of these tests never see."""
-    monkeypatch.setattr(ahead, "prepare_drivers", lambda *_: None)
+    for page in ("drivers", "sensitivity"):
+        monkeypatch.setattr(ahead, f"prepare_{page}", lambda *_: None)
     if "beats_the_tree" not in request.node.name:
         monkeypatch.setattr(beside_tree, "rival", lambda *_: None)
 

@@ -33,11 +33,10 @@ def steady_sentence(tree: RuleTree, low: int, high: int) -> str:
 def rival_offer(rival: Rival, schema: Schema) -> tuple[str, str]:
     """A button's label, and the sentence that says why to press it."""
     margin = words.amount(rival.advantage, schema.outcome)
-    if rival.remedy and isinstance(derived := rival.remedy.changes["derive"], dict):
-        name, formula = [*derived.items()][-1]
+    if rival.remedy:
         return rival.remedy.label, (
             f"On held-out patients, a tree that may ask about the patient's risk does better, by "
-            f"{margin}. The score is {name} = {formula}, and more points mean a higher risk."
+            f"{margin}. The score is {rival.score}, and more points mean a higher risk."
         )
     if method := rival.change.get("method"):
         name = words.method_name(str(method))

@@ -12,6 +12,7 @@ from typing import TypeVar
 import streamlit as st
 
 from dtr.analysis.analysis import Analysis
+from dtr.analysis.sensitivity import variations, weights_to_vary
 from dtr.evaluation.comparison import Comparison
 from dtr.evaluation.explore.importance import Importance
 from dtr.evaluation.value.holdout import HeldOut
@@ -44,6 +45,7 @@ def so_far(view: View) -> View:
         return view
     first = replace(view, settings=replace(view.settings, repeats=1))
     first.prepare(compared)
+    first.prepare(_at_each_weight)
     return view if view.prepare(compared).succeeded else first
 
 
@@ -96,3 +98,22 @@ def prepare_drivers(view: View, index: int) -> None:
     """Grow the forest for Drivers, so that the page opens at once."""
     view.prepare(Analysis.forest)
     view.prepare(tested, index)
+
+
+def prepare_sensitivity(view: View) -> None:
+    """Work out that page's first curve, unless the cohort is large."""
+    if repeats.for_comparison(view.analysis.cohort, view.settings) > 1:
+        view.prepare(_first_curve)
+
+
+def _first_curve(analysis: Analysis) -> None:
+    cohort, once = analysis.cohort, replace(analysis.settings, repeats=1)
+    for settings in variations(cohort, once, weights_to_vary(cohort)[:1] or ["min_leaf"]):
+        analysis.using(settings).compare()
+
+
+def _at_each_weight(analysis: Analysis) -> None:
+    """The trade-off's slider has only a few stops, so the rules for each can be at hand."""
+    cohort = analysis.cohort
+    for settings in variations(cohort, analysis.settings, weights_to_vary(cohort)):
+        analysis.using(settings).fit()
