@@ -60,7 +60,7 @@ class Settings:
     # Advice must withstand unrecorded severity this many times as strong as what was recorded.
     # It does not apply in a trial, or where `confidence` is 0
     hidden_confounding: float = 0.5
-    # How many random splits of the patients are pooled. By default up to 9, and 1 in large cohorts
+    # How many random splits of the patients are pooled. By default, as many as a budget allows
     repeats: int | None = None
     # Weights of further outcomes. With {"bleed": 0.5}, a bleed counts as half a unit of the first
     trade_off: Mapping[str, float] = Weights()
