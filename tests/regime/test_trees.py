@@ -10,10 +10,10 @@ import dtr
 from benchmarks.claims import one_step
 from benchmarks.rules import Run, shaped, simulated, two_seeds
 from benchmarks.scenarios.rules import shaped_effect
+from dtr.analysis.leaf_sizes import steady_sizes
 from dtr.learners.effects import causal_tree
 from dtr.learners.inference.evidence import Signal, Why
 from dtr.regime import repeats, stages
-from dtr.regime.leaf_sizes import steady_sizes
 from dtr.regime.recursion import learn
 from dtr.simulation.catalogue import SCENARIOS
 from dtr.work import Work

@@ -1,11 +1,11 @@
 """What the Rules page says under the tree, once the background has worked it out."""
 
 from dtr.analysis.analysis import Analysis
+from dtr.analysis.leaf_sizes import steady_sizes
 from dtr.errors import Note
 from dtr.present.results import next_steps
 from dtr.present.rules import signals
 from dtr.present.rules.conditions import rule_tree
-from dtr.regime.leaf_sizes import steady_sizes
 from dtr.regime.regime import Regime
 from dtr.ui.frame import ahead, notes, sidebar, widgets
 from dtr.ui.frame.results import View
