@@ -226,9 +226,8 @@ class Analysis:
             other = Analysis(cohort, replace(self.settings, repeats=1, **change)).under(work)
             lead = advantage_of(other.held_out(), self.held_out(), self.work.part(1, 1))
             if lead.lower > 0 and other.part(1, 1).compare().verdict == "better":
-                found.append(
-                    Rival(change, lead, score and score.remedy(cohort.layout), str(score or ""))
-                )
+                remedy = score.remedy(cohort.layout) if score else None
+                found.append(Rival(change, lead, remedy, str(score or "")))
                 if "method" not in change:  # it is still a tree, so it needs to beat no other
                     break
         return max(found, key=lambda rival: rival.advantage.value, default=None)
