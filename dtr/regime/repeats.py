@@ -16,7 +16,7 @@ FEWEST_SMALL = 5  # splits in the comparison of few patients, who may be dear th
 # the seed moved the gain of four small studies by a quarter of its error.
 MORE_SPLITS = 3
 # An unsteady answer may take this many budgets. Judged: that is some twenty seconds, and allows the
-# 15 splits that a trial of 19,000 needs when its effect lies at the edge of the gate.
+# splits that a trial of 19,000 needs when its effect lies at the edge of the gate.
 UNSTEADY = 10
 
 
