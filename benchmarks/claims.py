@@ -146,5 +146,5 @@ def long_course(seed: int, patients: int = 1500, steps: int = 30) -> dict[str, A
     settings = dtr.Settings(shared=True, repeats=1, seed=seed)
     arms = arm_scores(Evaluator.of(cohort, settings, work), work)
     found, truth = arms.mean(arms.treated - arms.untreated), 0.05 * arms.cells.sum() / patients
-    covered = found.lower <= truth <= found.upper
+    covered = bool(found.lower <= truth <= found.upper)
     return {"truth": truth, "error": found.value - truth, "se": found.error, "covered": covered}
