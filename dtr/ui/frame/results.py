@@ -1,7 +1,8 @@
 """How a result page gets its results: from background jobs, for the settings now showing."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import streamlit as st
@@ -145,7 +146,7 @@ class View:
                 st.button("Start again", key=f"again {name}", on_click=jobs.forget, args=(key,))
         elif not job.finished.is_set():
             with place.container():
-                _progress(job, label, f"cancel {name}", len(job.parts))
+                _progress(job, label, f"cancel {name}", len(job.parts), count())
         return job
 
     def footer(self) -> None:
@@ -155,13 +156,15 @@ class View:
 
 
 @st.fragment(run_every=POLL)
-def _progress(job: Job, label: str, key: str, parts_shown: int) -> None:
+def _progress(job: Job, label: str, key: str, parts_shown: int, calls: Iterator[int]) -> None:
     doing = warm_up.COMPILING if warm_up.compiling() else job.message
     with st.container(horizontal=True, vertical_alignment="bottom"):
         st.progress(job.share, markdown(f"{label}. {doing}"))
         if st.button("Cancel", key=key):
             job.cancel.set()
-    if job.cancel.is_set() or job.finished.wait(POLL * 0.8) or len(job.parts) > parts_shown:
+    if parts_shown and not next(calls):
+        return  # the page must first draw those, or quick arrivals would keep it from ever doing so
+    if job.cancel.is_set() or len(job.parts) > parts_shown or job.finished.wait(POLL * 0.8):
         st.rerun()
 
 
