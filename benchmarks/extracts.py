@@ -21,7 +21,7 @@ MOST_GIB = 2
 EACH = 90  # measurements a stay
 NAMES = ["lactate", "sbp", "spo2", "ph", "hr", "rr", "temp", "gcs", "map", "k"]
 WINDOWS = {"minutes": 360, "timestamps": "6h"}
-TRIES = {"minutes": 3, "timestamps": 1}  # of which the quickest counts
+TRIES = {"minutes": 7, "timestamps": 1}  # of which the quickest counts
 # In a process of its own, so that its peak memory is its own, and with public names only.
 MEASURE = """
 import json, resource, sys, time, warnings

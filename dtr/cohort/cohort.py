@@ -214,6 +214,7 @@ def build_cohort(
     else:
         parsed = parse_wide(table, roles, limits, notes)
     table, rows = parsed.table, parsed.rows
+    work.check()
     treatments, reading, names = commonest_first(
         parsed.records.treatments, parsed.reading, parsed.treatment.levels
     )

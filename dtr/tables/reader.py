@@ -75,6 +75,7 @@ def read_quietly(
     if kind == "text":
         text, guessed = decode(content, encoding, notes)
         del content
+        work.check()
         columns, delimiter = read_delimited(text, limits, notes, work.part(0.1, 0.4))
         del text
         table = typed_table(columns, decimal, "." if delimiter == "," else None, notes, typing)

@@ -54,7 +54,9 @@ class Table:
         frame.attrs = {k: dict(v) if isinstance(v, Mapping) else list(v) for k, v in facts.items()}
         if self.code_page:
             frame.attrs["code_page"] = self.code_page
-        ahead = self.rows - np.arange(len(self))
+        rows = self.rows  # they rise, so the ends tell whether any was skipped
+        rows = rows[:1] if len(rows) and rows[-1] - rows[0] == len(rows) - 1 else rows
+        ahead = rows - np.arange(len(rows))
         jumps = np.flatnonzero(np.diff(ahead, prepend=0))
         if 0 < len(jumps) < _MOST_JUMPS:
             # As text, which pandas does not copy at each step as it would a list.
@@ -136,6 +138,8 @@ def _numbered(frame: pd.DataFrame) -> Ints | None:
     renumbered = len(index) != length and index.equals(pd.RangeIndex(len(index)))
     if renumbered or index.min() < 0 or index.max() >= length:
         return None
+    if len(jumps) == 1:
+        return np.asarray(index + ahead[0])
     return np.asarray(index + np.array(ahead)[np.searchsorted(jumps, index, "right") - 1])
 
 

@@ -34,8 +34,9 @@ def typed_table(
 ) -> Table:
     """`otherwise` is the decimal mark if nothing shows it. The sheet's columns are used up."""
     keep, labels = data_rows(sheet, notes)
-    names, columns, numbered = sheet.header.names, sheet.columns, sheet.numbered[keep]
-    columns[:] = columns if keep.all() else [column[keep] for column in columns]
+    names, columns, numbered = sheet.header.names, sheet.columns, sheet.numbered
+    if not keep.all():
+        columns[:], numbered = [column[keep] for column in columns], numbered[keep]
     marks: set[Decimal] = set()
     for column in columns:
         marks |= decimal_marks(Cells.of("", column[:_EVIDENCE_ROWS]).texts)
@@ -76,7 +77,7 @@ class _Typing:
         """A column's values, and what the first release made of it if that differs."""
         cells, column = Cells.of(name, column, self.numbered), column.reset_index(drop=True)
         typed, old = self._numbers(cells, notes)
-        blanks = column.iloc[np.flatnonzero(cells.codes < 0)].str.strip()
+        blanks = column[cells.codes < 0].str.strip()
         if typed is None:
             typed, self.texts[name] = _as_text(cells), cells
             if (sodium := blanks[blanks.isin(["NA", "na"])]).size and names_tests(

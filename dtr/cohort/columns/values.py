@@ -29,7 +29,7 @@ def read_ids(table: Table, name: str, notes: list[str]) -> tuple[Array, Ints]:
     """The distinct ids in their natural order, and each row's place among them."""
     column = table[name]
     if types.is_integer_dtype(column) and not column.isna().any():
-        places, ids = pd.factorize(column.to_numpy(), sort=True)
+        places, ids = pd.factorize(column.to_numpy(), sort=not column.is_monotonic_increasing)
         return ids, places
     cells = table.cells(name)
     if (cells.codes < 0).any():

@@ -19,8 +19,10 @@ from dtr.errors import Argument, DataError, Note
 from dtr.tables.limits import Limits
 from dtr.tables.names import quoted
 from dtr.tables.table import Table
+from dtr.work import Work
 
 LAST_DAY = "day of discharge"
+MERGED = 1000  # patients whose records are merged at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +83,10 @@ def dated_log(
     )
     check_steps(n_steps, limits)
     limits.check("rows", len(zero) * n_steps / 4, "Keep only the first steps, use longer windows")
-    clock = Clock(
-        np.nan_to_num(zero), length, DAY if sources.clock else 1, _records(variables, zero)
-    )
+    records = _records(variables, zero, sources.work)
+    clock = Clock(np.nan_to_num(zero), length, DAY if sources.clock else 1, records)
     dated = date_decisions(sources.ids, course, clock, ends, int(n_steps))
+    sources.work.check()
     timed = np.where(stays.whole_day | np.isnan(stays.end), np.inf, stays.end)
     dated = dated.only(in_time(dated.at, timed.clip(HAIR), length))
     if (last_day := (dated.at == stays.end[:, None]) & stays.whole_day[:, None]).any():
@@ -132,11 +134,21 @@ def _ends(sources: Sources, stays: Stays) -> Floats:
     return np.nan_to_num(ends, nan=-np.inf, posinf=np.inf, neginf=-np.inf).clip(0)
 
 
-def _records(variables: dict[str, Recorded], zero: Floats) -> Moments:
-    """When anything was measured, since time zero. Each variable is already in order."""
-    none = Moments(np.empty(0, np.int64), np.empty(0))
-    every, _, new = together([none, *(v.moments for v in variables.values())]).sorted(nearly=True)
-    return every.take(new & ~np.isnan(zero)[every.patient]).since(zero)
+def _records(variables: dict[str, Recorded], zero: Floats, work: Work) -> Moments:
+    """When anything was measured, since time zero. Each variable is already in order, so they are
+    merged for a few patients at a time, which spares many copies of the whole."""
+    every = [own.moments for own in variables.values()]
+    bounds = [np.searchsorted(own.patient, range(0, len(zero) + MERGED, MERGED)) for own in every]
+    most, size = sum(len(own.at) for own in every), 0
+    found = Moments(np.empty(most, np.int64), np.empty(most))
+    for k in range(-(-len(zero) // MERGED) if every else 0):
+        work.check()
+        parts = [own.take(slice(*ends[k : k + 2])) for own, ends in zip(every, bounds, strict=True)]
+        some, _, new = together(parts).sorted(nearly=True)
+        some = some.take(new & ~np.isnan(zero[some.patient])).since(zero)
+        place, size = slice(size, size + len(some.at)), size + len(some.at)
+        found.patient[place], found.at[place] = some.patient, some.at
+    return found.take(slice(size))
 
 
 def _outside(log: Log, zero: Floats, ends: Floats) -> int:

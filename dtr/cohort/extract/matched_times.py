@@ -67,7 +67,8 @@ class OneClock:
         self.day_first = self.day_first if times.day_first is None else times.day_first
         self.notes += times.notes
         times = times.on_the_clock() if self.without_zones else times
-        return replace(times, keys=times.keys.round(DECIMALS))
+        whole = table[name].dtype.kind in "iu"
+        return times if whole else replace(times, keys=times.keys.round(DECIMALS))
 
 
 def columns_in(table: Table, names: Sequence[str]) -> list[str]:

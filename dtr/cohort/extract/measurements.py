@@ -140,8 +140,8 @@ def _names(table: Table, name: str, notes: list[str]) -> Cells:
         cells = replace(
             cells, codes=np.where(cells.codes == cells.texts.index("0"), -1, cells.codes)
         )
-    blank = np.flatnonzero(cells.codes < 0)
-    if len(sodium := blank[table[name].iloc[blank].isin(["NA", "na"]).to_numpy()]):
+    blank = cells.codes < 0
+    if len(sodium := np.flatnonzero(blank)[table[name][blank].isin(["NA", "na"]).to_numpy()]):
         codes = cells.codes.copy()
         codes[sodium] = len(cells.texts)
         notes.append(

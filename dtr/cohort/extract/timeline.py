@@ -7,7 +7,7 @@ import pandas as pd
 
 from dtr.arrays import Bools, Ints
 from dtr.cohort.columns.values import is_number
-from dtr.cohort.time.moments import Moments
+from dtr.cohort.time.moments import Moments, opens_run
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Recorded:
     def as_of(self, rows: Moments) -> pd.Series:
         """For each row, the latest value since the patient's row before, and never a later one."""
         latest = self.moments.latest(rows)
-        return picked(self.values, np.where(np.diff(latest, prepend=-1) != 0, latest, -1))
+        return picked(self.values, np.where(opens_run(latest), latest, -1))
 
 
 def _at(values: pd.Series, rows: Bools | Ints) -> pd.Series:

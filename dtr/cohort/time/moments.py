@@ -26,22 +26,31 @@ class Moments:
         keys.real, keys.imag = self.patient, self.at
         return keys
 
-    def _rough(self, low: float, high: float) -> Floats:
-        """One number for each, which sorts and searches several times as fast as `keys`. It is
-        never out of order, but may be the same for two times that differ."""
-        found = np.clip(self.at, low - 1, high + 1)
-        found += self.patient * (2 * (high - low) + 4)
+    @cached_property
+    def _span(self) -> tuple[float, float, bool]:
+        """The lowest and highest finite time, with 0; and whether there is no other kind."""
+        at, ends = self.at, (self.at.min(initial=0), self.at.max(initial=0))
+        if not (finite := bool(np.isfinite(ends).all())):
+            at = at[np.isfinite(at)]
+            ends = at.min(initial=0), at.max(initial=0)
+        return float(ends[0]), float(ends[1]), finite
+
+    def _rough(self, some: "Moments") -> Floats:
+        """One number for each, which sorts and searches several times as fast as `keys`. Among
+        these moments it is never out of order, but may be the same for two times that differ."""
+        low, high, finite = self._span
+        found = some.patient * (2 * (high - low) + 4)
+        found += some.at if some is self and finite else np.clip(some.at, low - 1, high + 1)
         return found
 
     @cached_property
-    def _span(self) -> tuple[float, float]:
-        finite = np.isfinite(self.at)
-        return self.at.min(initial=0, where=finite), self.at.max(initial=0, where=finite)
+    def _searched(self) -> Floats:
+        return self._rough(self)
 
     def sorted(self, nearly: bool = False) -> tuple["Moments", Ints, Bools]:
         """In order of patient and time; the place that each had; and which differ from the one
         before. Equal ones keep their order if they are `nearly` in order, which is then quicker."""
-        order = np.argsort(self._rough(*self._span), kind="stable" if nearly else None)
+        order = np.argsort(self._rough(self), kind="stable" if nearly else None)
         own = self.take(order)
         if ((own.at[1:] < own.at[:-1]) & (own.patient[1:] == own.patient[:-1])).any():
             order = order[np.argsort(own.keys, kind="stable")]
@@ -50,7 +59,7 @@ class Moments:
 
     def _count(self, when: "Moments", side: Literal["left", "right"]) -> Ints:
         """How many come before each; on the "right", with those at that very moment."""
-        rough, sought = self._rough(*self._span), when._rough(*self._span)
+        rough, sought = self._searched, self._rough(when)
         place = np.searchsorted(rough, sought)
         if len(rough):
             tied = np.flatnonzero(rough.take(place, mode="clip") == sought)
@@ -61,7 +70,7 @@ class Moments:
                 place[tied] += 1
         return place
 
-    def take(self, rows: Bools | Ints) -> "Moments":
+    def take(self, rows: Bools | Ints | slice) -> "Moments":
         """Some of them."""
         return Moments(self.patient[rows], self.at[rows])
 

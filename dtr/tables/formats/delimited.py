@@ -43,7 +43,8 @@ def read_delimited(text: str, limits: Limits, notes: list[str], work: Work) -> t
     columns = _read_regular(text, body, delimiter, width, work)
     if columns is None:
         columns = _read_ragged(text[body:], delimiter, width, above + skipped, notes)
-    return Sheet(header, columns, np.arange(len(columns[0])) + header.row + 2), delimiter
+    first_row = header.row + 2
+    return Sheet(header, columns, np.arange(first_row, first_row + len(columns[0]))), delimiter
 
 
 def _with_tabs(text: str, limits: Limits) -> str:
