@@ -11,8 +11,10 @@ import dtr
 from dtr.cli import main
 from dtr.cohort import intake
 from dtr.cohort.cohort import build_cohort, read_new_patients
+from dtr.cohort.extract import decision_times
 from dtr.cohort.extract.join import join_patients
 from dtr.cohort.reshape.parsed import Expected
+from dtr.cohort.time.dating import SINCE_RECORD
 from dtr.cohort.time.moments import Moments
 from dtr.files import ASSETS
 from dtr.storage.layouts import layout_from_json
@@ -232,3 +234,12 @@ def test_moments_are_sorted_and_searched_as_pairs_are(scale):
             for who, t in zip(when.patient, when.at, strict=True)
         ]
         assert own.latest(when, side).tolist() == naive
+
+
+def test_records_merged_for_a_few_patients_at_a_time_give_the_same_cohort(monkeypatch):
+    tables, _ = extract_and_twin()
+    tables[2]["starttime"] += HOUR * np.linspace(0, 3, len(tables[2])).round(1)
+    whole = build_cohort(tables, EXTRACT)
+    monkeypatch.setattr(decision_times, "MERGED", 7)
+    found = build_cohort(tables, EXTRACT).context[SINCE_RECORD]
+    assert np.array_equal(found, whole.context[SINCE_RECORD], equal_nan=True)
