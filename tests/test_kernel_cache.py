@@ -35,3 +35,17 @@ def test_the_cache_works_in_a_read_only_package_and_recovers_when_damaged_or_sta
     with (package / "learners/engine/splitting.py").open("a") as other_kernels:
         other_kernels.write("# changed\n")
     assert not cached()
+
+
+def test_a_kernel_outside_the_learners_is_compiled_again_when_its_own_file_changes(tmp_path):
+    def answer(value):
+        (tmp_path / "own.py").write_text(
+            "from dtr.learners.engine.compiled import kernel\n"
+            f"@kernel\ndef constant():\n    return 1 + {value}\n"
+        )
+        script = "from own import constant as f; print(f(), len(f.stats.cache_hits))"
+        command = [sys.executable, "-B", "-c", script]
+        environment = {**os.environ, "NUMBA_CACHE_DIR": ""}
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    assert [answer(0.5), answer(0.5), answer(2.5)] == [["1.5", "0"], ["1.5", "1"], ["3.5", "0"]]

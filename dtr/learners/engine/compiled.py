@@ -19,8 +19,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 @cache
-def _sources_digest() -> str:
-    """Of every file that has a kernel, and of the constants that kernels have compiled in."""
+def _learners_digest() -> str:
+    """Of the kernels that any other may call, and of the constants that they have compiled in."""
     files = sorted(Path(__file__).parent.parent.rglob("*.py"))
     texts = (path.read_bytes() for path in files)
     own = (t for p, t in zip(files, texts, strict=True) if b"@kernel" in t or p.stem == "tuning")
@@ -32,7 +32,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = _sources_digest()
+        own = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
+        self._cache_file._source_stamp = own, _learners_digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -54,7 +55,7 @@ def kernel(function: F) -> F:
     written, or numba's cache has changed its shape, it is compiled anew in each process.
     """
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError, AttributeError):
+    with suppress(RuntimeError, AttributeError, OSError):
         compiled._cache = _Cache(function)
     return cast(F, compiled)
 
