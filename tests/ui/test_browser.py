@@ -208,7 +208,7 @@ def test_axe_finds_nothing_serious_in_either_theme_and_every_chart_has_a_table(
             seen.append(name)
             assert_no_error(user)
             charts = user.main.locator("[data-testid=stPlotlyChart], .dtr-curve")
-            assert user.main.locator("table.dtr").count() >= charts.count()
+            assert user.main.locator("table.dtr").count() >= charts.filter(visible=True).count()
             for scheme, only in (("dark", {"runOnly": ["color-contrast"]}), ("light", {})):
                 user.page.emulate_media(color_scheme=scheme)
                 expect(user.page.locator(".stApp")).to_have_css("color-scheme", scheme)

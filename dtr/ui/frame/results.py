@@ -145,8 +145,12 @@ class View:
                 widgets.refuse(job.error) if job.error else st.info("Stopped.")
                 st.button("Start again", key=f"again {name}", on_click=jobs.forget, args=(key,))
         elif not job.finished.is_set():
-            with place.container():
-                _progress(job, label, f"cancel {name}", len(job.parts), count())
+            with place.container(horizontal=True, vertical_alignment="bottom"):
+                bar = st.container()
+                # Not in the fragment: a click there waits for the page, and `st.stop` discards it.
+                st.button("Cancel", key=f"cancel {name}", on_click=job.cancel.set)
+                with bar:
+                    _progress(job, label, len(job.parts), count())
         return job
 
     def footer(self) -> None:
@@ -156,12 +160,9 @@ class View:
 
 
 @st.fragment(run_every=POLL)
-def _progress(job: Job, label: str, key: str, parts_shown: int, calls: Iterator[int]) -> None:
+def _progress(job: Job, label: str, parts_shown: int, calls: Iterator[int]) -> None:
     doing = warm_up.COMPILING if warm_up.compiling() else job.message
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.progress(job.share, markdown(f"{label}. {doing}"))
-        if st.button("Cancel", key=key):
-            job.cancel.set()
+    st.progress(job.share, markdown(f"{label}. {doing}"))
     if parts_shown and not next(calls):
         return  # the page must first draw those, or quick arrivals would keep it from ever doing so
     if job.cancel.is_set() or len(job.parts) > parts_shown or job.finished.wait(POLL * 0.8):
