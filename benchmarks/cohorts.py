@@ -1,14 +1,18 @@
 """Measure advice, verdicts and intervals against the truth, one simulated cohort at a time."""
 
+import os
 from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.scenarios.battery import HARD_CASES
 from benchmarks.scenarios.catalogue import TEST_SCENARIOS
 from benchmarks.scenarios.sampling import SAMPLING_CASES
-from dtr import Analysis, Settings
+from dtr import Analysis, Settings, read_table
 from dtr.learners.inference.evidence import Why
 from dtr.regime.recursion import Fit
 from dtr.simulation.catalogue import SCENARIOS
@@ -19,6 +23,11 @@ from dtr.work import Work
 TREES = 100
 FORWARD = 3000  # patients in a run forward, or half as many over many steps
 CASES = HARD_CASES | SAMPLING_CASES
+
+
+@cache  # here, since a worker process cannot find a cached function of the module that is run
+def real_table(name: str) -> pd.DataFrame:
+    return read_table(Path(os.environ["DTR_REFERENCE_DATA"]) / f"{name}.csv")
 
 
 @dataclass(frozen=True)

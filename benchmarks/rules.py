@@ -5,18 +5,15 @@ python -m benchmarks.rules [PART ...]
 The parts `withholding` and `shams` read third-party files from the folder in DTR_REFERENCE_DATA.
 """
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import dtr
-from benchmarks.cohorts import Trial
+from benchmarks.cohorts import Trial, real_table
 from benchmarks.scenarios import rules as worlds
 from benchmarks.tables import Cohorts, Study, count, head, main, of, row
 from dtr.arrays import Floats
@@ -145,19 +142,14 @@ def shaped(run: Run) -> dict[str, Any]:
     return found
 
 
-@cache
-def _table(name: str) -> pd.DataFrame:
-    return dtr.read_table(Path(os.environ["DTR_REFERENCE_DATA"]) / f"{name}.csv")
-
-
 def real_records(name: str) -> dtr.Cohort:
     """Ventilation in the eICU demo, or blood pressure drugs in Framingham."""
     if name == "eicu_hourly":
         layout = dtr.Long("stay_id", "hour", "vent", "los_icu", ignore=["unitdischargestatus"])
-        return build_cohort(_table(name), replace(layout, higher_is_better=False))
+        return build_cohort(real_table(name), replace(layout, higher_is_better=False))
     layout = dtr.Long("RANDID", "PERIOD", "BPMEDS", "DEATH", higher_is_better=False)
     columns = ["RANDID", "PERIOD", "BPMEDS", "DEATH", *FRAMINGHAM.split()]
-    return build_cohort(_table(name)[columns], layout)
+    return build_cohort(real_table(name)[columns], layout)
 
 
 def real(run: Run) -> dict[str, Any]:
@@ -168,7 +160,7 @@ def sham_cohort(name: str, hidden: float, seed: int) -> dtr.Cohort:
     """Real patients and outcomes. A drug that does nothing goes to those at higher risk, with
     log-odds of 1 for each standard deviation; then some of the signs are dropped at random."""
     outcome, signs = SEVERITY[name][0], SEVERITY[name][1].split()
-    table, random = _table(name), np.random.default_rng([seed, 24])
+    table, random = real_table(name), np.random.default_rng([seed, 24])
     table = table[table["PERIOD"] == 1] if "PERIOD" in table else table
     table = table[[outcome, *signs]].head(5000).reset_index(drop=True)
     coded = pd.get_dummies(table[signs], drop_first=True).astype(float)
