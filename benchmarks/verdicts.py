@@ -5,19 +5,18 @@ python -m benchmarks.verdicts [PART ...]
 The part `seeds` reads the studies in the folder that DTR_REFERENCE_DATA names.
 """
 
-import os
 import time
 from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.stats import ttest_ind
 
+from benchmarks.cohorts import real_table
 from benchmarks.scenarios import verdicts as worlds
 from benchmarks.tables import Figures, Study, count, head, main, of, row
-from dtr import Analysis, Long, Settings, Survival, Wide, read_table
+from dtr import Analysis, Long, Settings, Survival, Wide
 from dtr.cohort.cohort import build_cohort
 from dtr.evaluation.value.contrast import arm_scores
 from dtr.evaluation.value.intervals import Estimate
@@ -186,8 +185,7 @@ def trials(study: Study) -> None:
 
 
 def reseeded(item: tuple[str, int]) -> Figures:
-    table = read_table(Path(os.environ["DTR_REFERENCE_DATA"]) / f"{item[0]}.csv")
-    cohort = build_cohort(table, STUDIES[item[0]])
+    cohort = build_cohort(real_table(item[0]), STUDIES[item[0]])
     settings = Settings(hidden_confounding=0, seed=item[1], shared=item[0] == "haartdat")
     result = Analysis(cohort, settings, threads=1).compare()
     contrast = result.contrast or Estimate(0, 0, 0)
