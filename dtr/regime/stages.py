@@ -238,7 +238,8 @@ def _stage(stages: Stages, decision: Decision, history: int) -> Stage:
     features, n_read = rule_features(schema, decision, history)
     counted = np.isin(histories.treatments, decision.options) & (outcomes.weight > 0)[:, None]
     counted &= np.column_stack([decision.covers(schema, histories, step) for step in schema.steps])
-    patients, index = np.nonzero(counted)
+    # Not `np.nonzero`: for its strided results, kernels would be compiled a second time.
+    patients, index = np.divmod(np.flatnonzero(counted), schema.n_steps)
     cluster: Ints | None = patients if decision.step is None and schema.n_steps > 1 else None
     if cohort.cluster is not None:
         order = np.argsort(cohort.cluster[patients], kind="stable")

@@ -145,7 +145,7 @@ def test_a_patients_own_outcome_does_not_reach_their_expected_outcome():
     sample, residuals = trial(600)
     changed = np.where(np.arange(600) == 7, 3.0, residuals.u)
     before, after = (
-        cross_fit(sample, y, np.arange(600) % 4, LINE_FIRST, Work())[1][:, 0]
+        cross_fit(sample, y, np.arange(600) % 4, Work(), LINE_FIRST)[1][0, :, 0]
         for y in (residuals.u, changed)
     )
     assert before[7] == after[7]
@@ -158,11 +158,21 @@ def test_the_outcome_model_finds_pure_interactions_and_keeps_a_small_effect():
     a = (random.random(6000) < expit(x[:, 0])) * 1.0
     base = 3 * x[:, 1] * x[:, 2] + 2 * np.abs(x[:, 0]) + x[:, 0]
     sample = Sample.of(x, np.zeros(6, int), a, np.ones(6000))
-    found = fit_outcome(sample, base + 0.3 * a + random.normal(size=6000), LINE_FIRST).predict(
-        sample.terms, sample.codes
-    )
+    [model] = fit_outcome(sample, base + 0.3 * a + random.normal(size=6000), LINE_FIRST)
+    found = model.predict(sample.terms, sample.codes)
     assert np.median(np.abs(found[:, 0] - base)) < 0.2
     assert np.diff(found).mean() == pytest.approx(0.3, abs=0.08)
+
+
+def test_outcome_models_that_are_fitted_together_equal_those_fitted_alone():
+    random = np.random.default_rng(0)
+    x, a = random.normal(size=(1500, 4)), random.integers(2, size=1500)
+    y = 2 * x[:, 0] * x[:, 1] + (x[:, 2] > 1) + a + random.normal(size=1500)
+    sample = Sample.of(x, np.zeros(4, int), a, np.ones(1500))
+    first, second = fit_outcome(sample, y, LINE_FIRST, TREES_FIRST)
+    [alone] = fit_outcome(sample, y, TREES_FIRST)
+    assert len(first.polynomial.factors) > len(second.polynomial.factors)  # it grew a product
+    assert np.array_equal(*(own.predict(sample.terms, sample.codes) for own in (second, alone)))
 
 
 @pytest.mark.parametrize("effort", [LINE_FIRST, TREES_FIRST])
@@ -171,7 +181,7 @@ def test_the_outcome_model_tells_three_options_apart(effort):
     x, a = random.normal(size=(6000, 3)), random.choice(3, 6000, p=[0.2, 0.5, 0.3])
     truth = np.column_stack([2.0 * (x[:, 0] > 0), x[:, 1], np.full(6000, 0.5)]) + (x[:, 2:] > 1)
     sample = Sample.of(x, np.zeros(3, int), a, np.ones(6000), 3)
-    model = fit_outcome(sample, truth[np.arange(6000), a] + random.normal(size=6000), effort)
+    [model] = fit_outcome(sample, truth[np.arange(6000), a] + random.normal(size=6000), effort)
     assert np.abs(model.predict(sample.terms, sample.codes) - truth).mean(axis=0).max() < 0.25
 
 

@@ -62,7 +62,7 @@ def grow_boosted(problem: Problem) -> tuple[BoostedModel, Floats]:
     """The model, and each row's effects from the parts that did not see it."""
     p, residuals = problem, problem.residuals
     fold = p.sample.folds(tuning.INNER_FOLDS, np.random.default_rng([p.seed, 1]))
-    models, expected = cross_fit(p.sample, p.outcome, fold, THOROUGH, p.work)
+    [models], [expected] = cross_fit(p.sample, p.outcome, fold, p.work, THOROUGH)
     first = expected - expected[:, :1]
     # This model's own expectation joins the stack, as far as it takes noise out of u.
     change = residuals.u - (p.outcome - (expected * p.propensity).sum(axis=1))

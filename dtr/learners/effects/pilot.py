@@ -46,7 +46,7 @@ def _forest_pilot(problem: Problem) -> Pilot:
     )
     doubt = _doubt(problem.residuals, effect)
     if doubt < 0.5 and not problem.gate.confidence:  # under a gate, fine detail gets no advice
-        model = fit_outcome(sample, problem.outcome, LINE_FIRST)
+        [model] = fit_outcome(sample, problem.outcome, LINE_FIRST)
         expected = model.predict(sample.terms, sample.codes)
         effect = (effect + expected - expected[:, :1]) / 2
     return Pilot(effect, doubt, forest.importances())

@@ -9,6 +9,7 @@ import numpy as np
 
 from dtr.arrays import Bools, Floats
 from dtr.learners.nuisance.shapes import Shape
+from dtr.learners.regression.design import with_constant
 from dtr.learners.regression.logistic import expit
 from dtr.learners.regression.ridge import forward_selection
 
@@ -35,7 +36,7 @@ def find_alarm(
 
     `bent`: several signs bend their lines.
     """
-    lines = np.vstack([np.ones(len(terms)), terms.T]).T  # kept by columns, which stack quickly
+    lines = with_constant(terms)  # kept by columns, which stack quickly
     shapes, targets = np.asfortranarray(shapes), np.asfortranarray(targets)
     additive = np.hstack([lines, _bands(signs)]) if bent else lines
     fitted = targets - _beyond(additive, targets)

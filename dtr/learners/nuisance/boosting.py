@@ -110,16 +110,23 @@ def _next_tree(
     return (column, child, mask, value[:, None] * parts) if len(column) > 1 else None
 
 
-def fit_outcome(sample: Sample, outcome: Floats, effort: Effort) -> OutcomeModel:
+def fit_outcome(sample: Sample, outcome: Floats, *efforts: Effort) -> list[OutcomeModel]:
+    """A model for each effort. They share the costly start of their regressions."""
     if len(sample) > tuning.MAX_PATIENTS:
         rows = thinned(len(sample), tuning.MAX_PATIENTS)
         sample, outcome = sample.take(rows), outcome[rows]
-    given, outcome = sample.given, winsorise(outcome)
-    low, high = float(outcome.min()), float(outcome.max())
+    regression, outcome = Regression(sample.terms, sample.given, sample.weight), winsorise(outcome)
+    return [_boosted(sample, outcome, effort, regression) for effort in efforts]
+
+
+def _boosted(
+    sample: Sample, outcome: Floats, effort: Effort, regression: Regression
+) -> OutcomeModel:
+    given, low, high = sample.given, float(outcome.min()), float(outcome.max())
     residual = (outcome - low) / (high - low or 1.0)
     start = 0.0 if effort.line_first else float(np.average(residual, weights=sample.weight))
     residual -= start
-    regression = Regression(sample.terms, given, sample.weight)
+    regression.restart()
     if effort.line_first:
         regression.refit(residual)
         regression.add_interactions(residual)
@@ -150,19 +157,21 @@ def fit_outcome(sample: Sample, outcome: Floats, effort: Effort) -> OutcomeModel
 
 
 def cross_fit(
-    sample: Sample, outcome: Floats, fold: Ints, effort: Effort, work: Work
-) -> tuple[tuple[OutcomeModel, ...], Floats]:
-    """Outcome models, and each row's predictions by the one that did not see its fold."""
-    predicted, terms = np.empty((len(sample), sample.n_options)), sample.terms
+    sample: Sample, outcome: Floats, fold: Ints, work: Work, *efforts: Effort
+) -> tuple[list[tuple[OutcomeModel, ...]], Floats]:
+    """For each effort: its models, and each row's predictions by the one that did not see its
+    fold."""
+    predicted, terms = np.empty((len(efforts), len(sample), sample.n_options)), sample.terms
 
-    def fit_without(k: int) -> OutcomeModel:
+    def fit_without(k: int) -> list[OutcomeModel]:
         out, train = np.flatnonzero(fold == k), training_rows(fold, k)
-        model = fit_outcome(sample.take(train), outcome[train], effort)
+        models = fit_outcome(sample.take(train), outcome[train], *efforts)
         for rows in (out[some] for some in chunks(len(out))):
-            predicted[rows] = model.predict(terms[rows], sample.codes[rows])
-        return model
+            held = terms[rows], sample.codes[rows]
+            predicted[:, rows] = [model.predict(*held) for model in models]
+        return models
 
-    return tuple(work.map(fit_without, np.unique(fold).tolist())), predicted
+    return list(zip(*work.map(fit_without, np.unique(fold).tolist()), strict=True)), predicted
 
 
 def training_rows(fold: Ints, k: int) -> Ints:

@@ -4,7 +4,7 @@ For each, one model starts from a line and one from trees, and the two are stack
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -70,13 +70,8 @@ def fit_nuisance(
 ) -> Nuisance:
     """The propensity is `known` in a trial, and for a further outcome."""
     straight, first = basis.straight, len(basis.shapes)
-    models, expected = boosting.cross_fit(sample, outcome, fold, boosting.LINE_FIRST, work)
+    expected = _expected(sample, outcome, fold, straight, work)
     own = np.arange(len(sample)), sample.treatment
-    if not straight or np.median([len(model.trees.start) - 1 for model in models]) > 2:
-        change = boosting.cross_fit(sample, outcome, fold, boosting.TREES_FIRST, work)[1] - expected
-        lever = sample.weight * change[own]
-        share = lever @ (winsorise(outcome) - expected[own]) / (lever @ change[own] + 1e-100)
-        expected += np.clip(share, 0, 1) * change
     # Both may turn on one score, more sharply than a sum of shapes can. So each model's
     # predictions, through a spline, are offered to both.
     links = _link(expected.mean(axis=1))
@@ -95,6 +90,22 @@ def fit_nuisance(
     plain = (sample.design.column >= first) & (sample.design.column < first + len(basis.columns))
     place = sample.terms[:, np.flatnonzero(plain & (sample.design.kind < 0))[: tuning.PLACES]]
     return Nuisance(sample.treatment, sample.weight, fold, propensity, expected, terms, place)
+
+
+def _expected(sample: Sample, outcome: Floats, fold: Ints, straight: bool, work: Work) -> Floats:
+    """Where only lines were found, and they leave trees little to add, one model is enough."""
+    fit = partial(boosting.cross_fit, sample, outcome, fold, work)
+    if straight:
+        [models], [expected] = fit(boosting.LINE_FIRST)
+        if np.median([len(model.trees.start) - 1 for model in models]) <= 2:
+            return np.asarray(expected)
+        [other] = fit(boosting.TREES_FIRST)[1]
+    else:
+        expected, other = fit(boosting.LINE_FIRST, boosting.TREES_FIRST)[1]
+    own, change = (np.arange(len(sample)), sample.treatment), other - expected
+    lever = sample.weight * change[own]
+    share = lever @ (winsorise(outcome) - expected[own]) / (lever @ change[own] + 1e-100)
+    return np.asarray(expected + np.clip(share, 0, 1) * change)
 
 
 def _link(values: Floats) -> Floats:
@@ -134,7 +145,7 @@ def _propensity(sample: Sample, fold: Ints, links: Floats, straight: bool, work:
 
     def trees_first(k: int) -> None:
         out, rows = fold == k, boosting.training_rows(fold, k)
-        train = sample.take(rows)
+        train = replace(sample).take(rows)  # a copy, which has no terms to take
         for option in (k for k in options if not straight or np.median(used[:, k]) > 2):
             share = (given[rows, option].sum() + 0.5) / (len(rows) + 1)
             level = np.full(len(rows), np.log(share / (1 - share)))

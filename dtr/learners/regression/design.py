@@ -12,6 +12,7 @@ from dtr.learners.engine.compiled import kernel
 VALUE, MISSING, BELOW = -1, -2, -3  # kinds of term; 0 and up are categories
 TERM_LIMIT = 5.0  # standard deviations, beyond which a line is not extended
 SORTED = 200_000  # values in one call to sort: with many small calls, threads wait for each other
+TURNED = 512  # rows turned into columns at a time: few enough to stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,15 @@ def _fill_terms(terms: Floats, columns: Floats, table: Floats, limit: float) -> 
             elif kind == MISSING:
                 term = 0.0
             own[i] = min(max((term - centre) / scale, -limit), limit)
+
+
+def with_constant(terms: Floats, precision: type = float) -> Floats:
+    """A column of ones and then the terms, stored by columns."""
+    found: Floats = np.empty((len(terms), terms.shape[1] + 1), precision, order="F")
+    found[:, 0] = 1
+    for start in range(0, len(terms), TURNED):
+        found[start : start + TURNED, 1:] = terms[start : start + TURNED]
+    return found
 
 
 def find_design(x: Floats, levels: Ints) -> Design:

@@ -6,6 +6,7 @@ scikit-learn's gives the same answer, but importing it would treble the wait for
 import numpy as np
 
 from dtr.arrays import Array, Floats
+from dtr.learners.regression.design import with_constant
 
 PENALTY = 0.25  # on standardised terms: enough that perfect separation still has a finite answer
 
@@ -36,8 +37,7 @@ def fit_multinomial(
 ) -> Floats:
     """`given` has a column for each option but the first, and so has the result: the intercept,
     which is not penalised, and then the coefficients."""
-    x = np.ones((len(given), terms.shape[1] + 1), order="F")
-    x[:, 1:] = terms
+    x = with_constant(terms)
     single = x.astype(np.float32)  # the curvature only steers; the gradient sets the answer
     target, p = np.ascontiguousarray(given.T), x.shape[1]
     penalty = np.tile(np.append(1e-6, np.full(p - 1, PENALTY)), (len(target), 1))

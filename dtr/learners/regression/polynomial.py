@@ -10,7 +10,7 @@ import numpy as np
 
 from dtr.arrays import Floats, Ints
 from dtr.learners.engine.compiled import kernel
-from dtr.learners.regression.design import TERM_LIMIT
+from dtr.learners.regression.design import TERM_LIMIT, with_constant
 
 FACTORS = 3  # in one product, besides the treatment
 PASSES, PER_PASS = 6, 10
@@ -28,19 +28,14 @@ class Polynomial:
     )
 
     def predict(self, terms: Floats) -> Floats:
-        return _products(_factors(terms, np.float64), self.factors).T @ self.weights
+        products = np.empty((len(self.factors), len(terms)))
+        _multiply(products, _factors(terms, np.float64), np.ascontiguousarray(self.factors))
+        return products.T @ self.weights
 
 
 def _factors(terms: Floats, precision: type) -> Floats:
-    factors = np.ones((terms.shape[1] + 1, len(terms)), precision)
-    factors[1:] = terms.T
+    factors = with_constant(terms, precision).T
     return np.clip(factors, -TERM_LIMIT, TERM_LIMIT, out=factors)
-
-
-def _products(factors: Floats, chosen: Ints) -> Floats:
-    products = np.empty((len(chosen), factors.shape[1]), factors.dtype)
-    _multiply(products, factors, np.ascontiguousarray(chosen))
-    return products
 
 
 @kernel
@@ -75,6 +70,12 @@ class Regression:
         first = np.zeros((q + m, FACTORS + 1), np.int64)
         first[:q, -2], first[q:, -1] = np.arange(q), np.arange(1, m + 1)
         self._extend(first)
+
+    def restart(self) -> None:
+        """Forget what was fitted, and the columns that were grown."""
+        n = len(self._factors) + len(self._share)
+        self._x, self._products = self._store[:n], self._products[:n]
+        self._gram, self._beta = self._gram[:n, :n], np.zeros(n)
 
     def refit(self, residual: Floats) -> None:
         """Take from the residual, in place, whatever the columns can still explain."""
@@ -129,7 +130,8 @@ class Regression:
         old = len(self._x)
         self._x = self._store[: old + len(products)]
         new = self._x[old:]
-        np.multiply(_products(self._factors, products[:, :-1]), self._root, out=new)
+        _multiply(new, self._factors, np.ascontiguousarray(products[:, :-1]))
+        new *= self._root
         for row in np.flatnonzero(products[:, -1]):
             new[row] *= self._levers[products[row, -1] - 1]
         across = self._x @ new.T
