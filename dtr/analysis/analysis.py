@@ -3,17 +3,16 @@
 import copy
 import os
 import threading
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 import pandas as pd
 
-from dtr.analysis.rivals import Rival, Sharing, candidates
+from dtr.analysis.rivals import Rival, Sharing, best_rival
 from dtr.arguments import instance_of, yes_or_no
 from dtr.cohort.cohort import Cohort
-from dtr.errors import Cancelled, DataError, DataWarning
+from dtr.errors import Cancelled, DataError
 from dtr.evaluation import given
 from dtr.evaluation.comparison import Comparison, assess
 from dtr.evaluation.describe.table_one import TableOne, table_one
@@ -28,7 +27,7 @@ from dtr.evaluation.verdict import advantage_of, summarise_learned, with_fixed
 from dtr.files import write_atomically
 from dtr.protocol.protocol import Protocol
 from dtr.protocol.tree import as_regime
-from dtr.regime.assessment import Assessment
+from dtr.regime.assessment import Assessment, Deferred
 from dtr.regime.checklist import checklists
 from dtr.regime.recursion import Fit, learn
 from dtr.regime.regime import Regime
@@ -36,25 +35,13 @@ from dtr.regime.settings import Settings
 from dtr.regime.stages import Stages
 from dtr.simulation.scenario import Scenario
 from dtr.simulation.truth import Score, Truth, run_forward, score_afresh
-from dtr.storage.studies import Study, study_from_json, study_to_json
+from dtr.storage.studies import Study, checked_protocols, study_from_json, study_to_json
 from dtr.tables.frames import Tables
 from dtr.tables.limits import DEFAULT_LIMITS, Limits
 from dtr.tables.reader import read_bytes
 from dtr.work import Memo, Progress, Work, remembered, serial_blas
 
 R = TypeVar("R")
-
-
-class _Test:
-    """Tests a regime when first called, and then lets go of the patients."""
-
-    def __init__(self, assess: Callable[[], Assessment]) -> None:
-        self._found: Assessment | Callable[[], Assessment] = assess
-
-    def __call__(self) -> Assessment:
-        found = self._found
-        self._found = found = found() if callable(found) else found
-        return found
 
 
 class Analysis:
@@ -219,18 +206,12 @@ class Analysis:
         """
         if not self.part(0, 0.2).compare().comparable:
             return None
-        tried, found = list(candidates(self.held_out().evaluator)), list[Rival]()
-        for done, (change, score) in enumerate(tried):
-            cohort = score.added_to(self.cohort) if score else self.cohort
-            work = self.work.part(0.2, 1).part(done / len(tried), (done + 1) / len(tried))
-            other = Analysis(cohort, replace(self.settings, repeats=1, **change)).under(work)
-            lead = advantage_of(other.held_out(), self.held_out(), self.work.part(1, 1))
-            if lead.lower > 0 and other.part(1, 1).compare().verdict == "better":
-                remedy = score.remedy(cohort.layout) if score else None
-                found.append(Rival(change, lead, remedy, str(score or "")))
-                if "method" not in change:  # it is still a tree, so it needs to beat no other
-                    break
-        return max(found, key=lambda rival: rival.advantage.value, default=None)
+
+        def analyse(cohort: Cohort, settings: Settings, work: Work) -> Analysis:
+            return Analysis(cohort, settings).under(work)
+
+        work = self.work.part(0.2, 1)
+        return best_rival(self.cohort, self.settings, self.held_out(), analyse, work)
 
     def with_settings(self, **changes: Any) -> "Analysis":
         """A new analysis with these settings changed, which shares all the work that it can."""
@@ -269,27 +250,20 @@ class Analysis:
         The same tables give the same results. With others there is a `DataWarning`, and it runs.
         """
         study = study_from_json(read_bytes(source, limits))
-        cohort = Cohort.from_table(tables, study.layout, limits=limits)
-        for note in study.changes(cohort):
-            warnings.warn(note, DataWarning, stacklevel=2)
+        cohort = study.read(tables, limits)
         return Analysis.of(study, cohort).under(Work.checked(progress, cancel, threads))
 
     @staticmethod
     def of(study: Study, cohort: Cohort) -> "Analysis":
         """A saved study, on a cohort that was read with its layout."""
-        if study.simulated and cohort.key == study.cohort:
-            cohort = replace(cohort, simulated=True)
-        analysis = Analysis(cohort, study.settings)
+        analysis = Analysis(study.labelled(cohort), study.settings)
         analysis.protocols, analysis._tried_before = study.protocols, study.variants - 1
         return analysis
 
     def to_study(self, protocols: Sequence[Protocol] = (), variants: int | None = None) -> str:
         """What `save` writes. A front end that counts the `variants` itself gives their number."""
-        if not isinstance(protocols, list | tuple):
-            raise DataError("protocols must be a list of dtr.Protocol, such as [protocol].")
-        kept = [instance_of("Each of protocols", own, Protocol) for own in protocols]
-        own = (self.cohort, self.settings, kept or self.protocols, variants or self.variants)
-        return study_to_json(Study.of(*own))
+        kept = checked_protocols(protocols) or self.protocols
+        return study_to_json(Study.of(self.cohort, self.settings, kept, variants or self.variants))
 
     def using(self, settings: Settings) -> "Analysis":
         """As `with_settings`, for a whole `Settings`, and not counted among the `variants`."""
@@ -341,7 +315,7 @@ class Analysis:
             stages = Stages(later.cohort, regime.settings, later.work)
             return replace(assess(judge(later)), checklists=checklists(regime.rules, stages))
 
-        return replace(regime, tested=_Test(assessment))
+        return replace(regime, tested=Deferred(assessment))
 
     def spread(self, index: int | None = None, node: int | None = None) -> float:
         """The outcome's standard deviation within arms: of everyone, or at one end of the tree of

@@ -1,5 +1,6 @@
 """What testing on held-out patients showed, in the form that travels with a regime."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from dtr.regime.checklist import Checklist
@@ -31,3 +32,15 @@ class Assessment:
     cautions: tuple[str, ...] = ()  # the checks that give cause for doubt
     withstood: float | None = None  # the unrecorded severity that a clear gain passed
     checklists: tuple[Checklist | None, ...] = ()  # for each rule, its support check on paper
+
+
+class Deferred:
+    """Tests a regime when first called, and then lets go of the patients."""
+
+    def __init__(self, assess: Callable[[], Assessment]) -> None:
+        self._found: Assessment | Callable[[], Assessment] = assess
+
+    def __call__(self) -> Assessment:
+        found = self._found
+        self._found = found = found() if callable(found) else found
+        return found

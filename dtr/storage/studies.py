@@ -6,16 +6,20 @@ file), `settings`, `tables` (a digest of each), `cohort` (a digest of what was a
 """
 
 import json
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from dtr.arguments import instance_of
 from dtr.cohort.cohort import Cohort
 from dtr.cohort.layout import Layout
-from dtr.errors import DataError, Note
+from dtr.errors import DataError, DataWarning, Note
 from dtr.protocol.protocol import Protocol
 from dtr.regime.settings import Settings
 from dtr.storage.layouts import layout_from_json, layout_to_json
 from dtr.storage.protocols import protocol_from_json, protocol_to_json
+from dtr.tables.frames import Tables
+from dtr.tables.limits import Limits
 from dtr.version import VERSION
 
 STUDY_VERSION = 3
@@ -43,6 +47,18 @@ class Study:
         digests = (cohort.table_digests, cohort.key, cohort.simulated)
         return cls(cohort.layout, settings, tuple(protocols), variants, *digests)
 
+    def read(self, tables: Tables, limits: Limits) -> Cohort:
+        """These tables under its layout, for `Analysis.load`, whose caller is warned of changes."""
+        cohort = Cohort.from_table(tables, self.layout, limits=limits)
+        for note in self.changes(cohort):
+            warnings.warn(note, DataWarning, stacklevel=3)
+        return cohort
+
+    def labelled(self, cohort: Cohort) -> Cohort:
+        """A table cannot say that its patients are simulated, but the study of them can."""
+        own = self.simulated and cohort.key == self.cohort
+        return replace(cohort, simulated=True) if own else cohort
+
     def changes(self, cohort: Cohort) -> list[Note]:
         """Why the results on this cohort may not be those that were saved."""
         found, theirs = [], cohort.table_digests
@@ -65,6 +81,13 @@ class Study:
                 "method has changed since, so will the results."
             )
         return [Note(text, kind="study") for text in found]
+
+
+def checked_protocols(protocols: Sequence[Protocol]) -> list[Protocol]:
+    """From the argument of a public call."""
+    if not isinstance(protocols, list | tuple):
+        raise DataError("protocols must be a list of dtr.Protocol, such as [protocol].")
+    return [instance_of("Each of protocols", own, Protocol) for own in protocols]
 
 
 def study_to_json(study: Study) -> str:
