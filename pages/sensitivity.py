@@ -54,9 +54,8 @@ def card(sweep: Sweep, measure: str) -> None:
     st.space("small")
 
 
-def first_curve_first(names: tuple[str, ...], current: Settings) -> list[Settings]:
-    first, every = (sensitivity.variations(cohort, current, own) for own in (names[:1], names))
-    return list(dict.fromkeys(first + every))
+def first_curve_first(names: tuple[str, ...], current: Settings) -> list[list[Settings]]:
+    return [sensitivity.variations(cohort, current, own) for own in (names[:1], names)]
 
 
 def curves(names: tuple[str, ...]) -> None:

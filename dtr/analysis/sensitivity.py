@@ -56,13 +56,16 @@ def advice_matrix(regime: Regime, cohort: Cohort) -> Floats:
     return np.where(np.isnan(cohort.histories.treatments), np.nan, coded)
 
 
-def _spread(task: Callable[[T, Work], R], items: Sequence[T], work: Work, noun: str) -> Iterator[R]:
-    done = 0
+def _spread(
+    task: Callable[[T, Work], R], items: Sequence[T], work: Work, noun: str, done: int = 0
+) -> Iterator[R]:
+    """Those that are `done` already count in the progress, beside the `items`."""
+    total = done + len(items)
     # Reporting is also where work done ahead of need gives way to other work.
     alone = replace(work, progress=lambda *_: report(), threads=1)
 
     def report() -> None:
-        work.report(done / max(len(items), 1), f"{done} of {len(items)} {noun}")
+        work.report(done / max(total, 1), f"{done} of {total} {noun}")
 
     workers = Workers(work.threads, threads=True)
     with closing(as_finished(lambda item: task(item, alone), items, workers)) as results:
@@ -159,7 +162,8 @@ def sweep(
     # The current point comes first and alone: all the others share its nuisance models.
     if current in variants:
         yield point(current, work.part(0, 0))
-    yield from _spread(point, [s for s in variants if s != current], work, "settings tried")
+    others = [settings for settings in variants if settings != current]
+    yield from _spread(point, others, work, "settings tried", len(variants) - len(others))
 
 
 def stability(cohort: Cohort, settings: Settings, resamples: int, work: Work) -> Stability:

@@ -23,7 +23,10 @@ def test_curves_come_coarse_first_share_their_models_and_equal_a_plain_compariso
     monkeypatch.setattr(stages, "Past", lambda *a, **k: fitted.append(1) or past(*a, **k))
     variants = sensitivity.variations(cohort, current, ["min_leaf", "confidence"])
     assert variants[:3] == [current, replace(current, min_leaf=200), replace(current, confidence=0)]
-    points = list(sensitivity.sweep(cohort, current, variants, None, Work()))
+    said = []
+    work = Work(lambda _, message: said.append(message))
+    points = list(sensitivity.sweep(cohort, current, variants, None, work))
+    assert said[-1] == f"{len(points)} of {len(variants)} settings tried"
     assert len(fitted) == cohort.n_steps and points[0].changed == 0
     assert points[-1].comparison.gain == dtr.compare(cohort, points[-1].settings).gain
     found = sweeps.setting_sweep(points, "min_leaf", cohort)

@@ -1,8 +1,10 @@
 import gc
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 
+from dtr.ui.frame import results
 from dtr.ui.session.jobs import Jobs
 from dtr.ui.session.priority import LINE, LULL
 from dtr.work import Memo
@@ -99,3 +101,18 @@ def test_the_memo_forgets_the_least_recently_used():
     memo.get("a")
     memo.put("c", np.zeros(100))
     assert [memo.get(key) is not None for key in "abc"] == [True, False, True]
+
+
+def test_a_page_is_redrawn_when_its_parts_make_a_picture_and_then_only_now_and_then(monkeypatch):
+    job, clock = SimpleNamespace(parts=[]), SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr(results, "time", clock)
+
+    def after(arrivals):
+        news = results._news(job, lambda parts: len(parts) >= 2)
+        job.parts += range(arrivals)
+        return news
+
+    assert [after(1)(), after(1)(), after(1)()] == [False, True, False]
+    one_more, none = after(1), after(0)
+    clock.monotonic = lambda: results.GATHER + 1
+    assert one_more() and not none()

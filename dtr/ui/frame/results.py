@@ -1,5 +1,6 @@
 """How a result page gets its results: from background jobs, for the settings now showing."""
 
+import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -20,9 +21,11 @@ from dtr.work import Work
 
 R = TypeVar("R")
 Task: TypeAlias = tuple[Hashable, Callable[[Work], R]]
+Enough: TypeAlias = Callable[[list[Any]], bool]  # whether some parts make a picture
 PATIENCE = 0.6  # seconds for which a page waits before it shows progress instead
 GLANCE = 0.15  # seconds for which an earlier result may stand unmarked
 POLL = 0.5  # each redrawing of the progress bar takes the browser's time from the job
+GATHER = 2.5  # seconds between redrawings of a page for its parts, which cost the browser far more
 OUT_OF_DATE = "Out of date: what follows was worked out with your earlier settings."
 
 
@@ -125,19 +128,23 @@ class View:
         return job.result if job.succeeded else None
 
     def arriving(
-        self, name: Hashable, label: str, produce: Callable[[Work], Iterable[R]]
+        self, name: Hashable, label: str, produce: Callable[[Work], Iterable[R]], enough: Enough
     ) -> list[R]:
-        """The results so far. The page is redrawn as each arrives."""
-        job = self._watched(name, label, produce, in_parts=True)
-        return list(job.parts)
+        """The results so far. The page is redrawn once they are `enough`, and now and then."""
+        return list(self._watched(name, label, produce, enough).parts)
 
     def _watched(
-        self, name: Hashable, label: str, compute: Callable[[Work], Any], in_parts: bool = False
+        self,
+        name: Hashable,
+        label: str,
+        compute: Callable[[Work], Any],
+        enough: Enough | None = None,
     ) -> Job:
         jobs, key = self.source.jobs, (name, self.settings)
-        job = jobs.start(key, compute, in_parts)
+        job = jobs.start(key, compute, in_parts=enough is not None)
         place = st.empty()
-        job.finished.wait(0 if job.parts or job.cancel.is_set() else PATIENCE)
+        if not job.parts:
+            _wait(job, PATIENCE, lambda: bool(enough and enough(job.parts)))
         if job.cancel.is_set() and not jobs.has(key):
             st.rerun()  # an abandoned run of the page, with older settings, got in between
         if job.cancel.is_set() or job.error:
@@ -150,7 +157,7 @@ class View:
                 # Not in the fragment: a click there waits for the page, and `st.stop` discards it.
                 st.button("Cancel", key=f"cancel {name}", on_click=job.cancel.set)
                 with bar:
-                    _progress(job, label, len(job.parts), count())
+                    _progress(job, label, _news(job, enough or bool), count())
         return job
 
     def footer(self) -> None:
@@ -159,13 +166,31 @@ class View:
         widgets.quiet(words.SIMULATED if origin.simulated else "", words.notice(origin.schema))
 
 
+def _wait(job: Job, seconds: float, ready: Callable[[], bool]) -> bool:
+    """Whether, within this time, the job has ended or the page is `ready` for another reason."""
+    deadline = time.monotonic() + seconds
+    while not (job.cancel.is_set() or ready() or job.finished.wait(0.05)):
+        if time.monotonic() > deadline:
+            return False
+    return True
+
+
+def _news(job: Job, enough: Enough) -> Callable[[], bool]:
+    """Tells whether the parts that arrive from now on are worth drawing the page again."""
+    shown, due = list(job.parts), time.monotonic() + GATHER
+    return lambda: (
+        len(job.parts) > len(shown)
+        and (time.monotonic() > due or enough(job.parts) > enough(shown))
+    )
+
+
 @st.fragment(run_every=POLL)
-def _progress(job: Job, label: str, parts_shown: int, calls: Iterator[int]) -> None:
+def _progress(job: Job, label: str, news: Callable[[], bool], calls: Iterator[int]) -> None:
     doing = warm_up.COMPILING if warm_up.compiling() else job.message
     st.progress(job.share, markdown(f"{label}. {doing}"))
-    if parts_shown and not next(calls):
+    if not next(calls) and job.parts:
         return  # the page must first draw those, or quick arrivals would keep it from ever doing so
-    if job.cancel.is_set() or len(job.parts) > parts_shown or job.finished.wait(POLL * 0.8):
+    if _wait(job, POLL * 0.8, news):
         st.rerun()
 
 
