@@ -84,6 +84,13 @@ class Memo:
             ):
                 self._forget(next(iter(self._items)))
 
+    def copy_from(self, other: "Memo") -> None:
+        """Keep all that another has now. The two then share those results, and nothing more."""
+        with other._lock:
+            items = list(other._items.items())
+        for key, (value, _) in items:
+            self.put(key, value)
+
     def trim(self, max_bytes: int) -> None:
         """Forget until less than this is held, for once."""
         with self._lock:

@@ -37,3 +37,4 @@ with own:
         st.text(f"In use: {in_use}")
     uploads.clear_button()
 warm_up.fetch_scripts()
+examples.prepare()

@@ -28,3 +28,14 @@ def test_an_array_that_results_share_counts_once_and_until_the_last_of_them_goes
     assert memo.bytes == 800 and memo.get("b") is None
     memo.trim(0)
     assert memo.bytes == 0
+
+
+def test_a_copy_shares_the_results_so_far_within_its_own_limit_and_nothing_later():
+    source, copy = Memo(max_bytes=10_000), Memo(max_bytes=1000)
+    for key in "ab":
+        source.put(key, np.zeros(100))
+    copy.copy_from(source)
+    assert copy.get("b") is source.get("b") and copy.get("a") is None
+    copy.put("own", "a tab's result")
+    copy.trim(0)
+    assert source.bytes == 1600 and source.get("own") is None

@@ -7,7 +7,7 @@ import pytest
 from streamlit.runtime.media_file_manager import MediaFileManager
 
 from benchmarks.browser import User, serve
-from dtr.ui.session import state, tabs, warm_up
+from dtr.ui.session import prepared, state, tabs, warm_up
 from dtr.ui.session.priority import LINE
 from tests.ui.visitor import Visitor
 
@@ -35,6 +35,7 @@ def dashboard(monkeypatch):
     monkeypatch.setattr(tabs, "runtime", SimpleNamespace(exists=bool))  # there is no tab to ask
     monkeypatch.setattr(state, "gc", SimpleNamespace(collect=int))
     monkeypatch.setattr(warm_up, "start", int)
+    monkeypatch.setattr(prepared, "begin", bool)
     yield open_visitor
     for visitor in visitors:
         visitor.workspace.empty()

@@ -1,8 +1,8 @@
 """The dashboard, in a server that answers SIGUSR1 by counting the patient data in its memory.
 
 The count collects no garbage, so whatever it no longer finds was freed by the dashboard itself.
-The server also forgets a closed tab within seconds, splits the patients only once, and reads a
-file that begins with "endless" until it is cancelled.
+The server also forgets a closed tab within seconds, splits the patients only once, prepares no
+example, and reads a file that begins with "endless" until it is cancelled.
 """
 
 import gc
@@ -17,6 +17,7 @@ from pathlib import Path
 from dtr.cli import main
 from dtr.regime import repeats
 from dtr.tables import reader
+from dtr.ui.session import prepared
 
 HOLDERS = ("Upload", "UploadedFileRec", "Cohort", "Regime", "Job", "MemoryFile", "DataFrame")
 KEPT_SECONDS = 8
@@ -43,7 +44,7 @@ def endlessly(content, *args, work=None, read=reader.read_quietly, **options):
 
 if __name__ == "__main__":
     os.environ["DTR_KEEP_SECONDS"], repeats.MOST_REPEATS = str(KEPT_SECONDS), 1
-    reader.read_quietly = endlessly
+    reader.read_quietly, prepared.begin = endlessly, bool
     if hasattr(signal, "SIGUSR1"):
         signal.signal(signal.SIGUSR1, count)
     main(["app", "--no-browser", "--port", sys.argv[1]])

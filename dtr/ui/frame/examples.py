@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from dtr.ui.frame import navigation
-from dtr.ui.session import warm_up
+from dtr.ui.session import prepared, warm_up
 from dtr.ui.session.state import workspace
 
 
@@ -51,12 +51,19 @@ QUESTIONS = {
 # fmt: on
 
 
+def prepare() -> None:
+    """Begin on them all, in the order in which the Start page offers them."""
+    prepared.begin({own.scenario: own.choices for some in QUESTIONS.values() for own in some})
+
+
 def open_example(example: Example) -> None:
-    """Simulate its patients, and go to their rules."""
+    """Go to the rules for its patients."""
+    prepared.stop()
     warm_up.wait_for_library()
     from dtr.simulation.catalogue import SCENARIOS
 
-    scenario, held = SCENARIOS[example.scenario], workspace()
-    held.use(example.title, cohort=scenario.simulate().cohort(), scenario=scenario)
+    analysis, held = prepared.analysis(example.scenario), workspace()
+    scenario = SCENARIOS[example.scenario]
+    held.use(example.title, analysis.work.memo, cohort=analysis.cohort, scenario=scenario)
     held.suggest(example.choices)
     st.switch_page(navigation.page("rules"))

@@ -4,7 +4,7 @@ import streamlit as st
 
 from dtr.files import ASSETS
 from dtr.ui.frame import navigation
-from dtr.ui.session import privacy, tabs, warm_up
+from dtr.ui.session import prepared, privacy, tabs, warm_up
 from dtr.ui.session.priority import LINE
 from dtr.ui.session.state import workspace
 
@@ -23,6 +23,7 @@ def run() -> None:
         st.html(ASSETS / styles)
     tabs.attend(current.title)
     if current.url_path:
+        prepared.stop()
         warm_up.wait_for_library()
     try:
         with LINE.urgent():

@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # the Start page must not wait for the library to load
     from dtr.simulation.scenario import Scenario
     from dtr.storage.studies import Study
     from dtr.ui.session.jobs import Jobs
+    from dtr.work import Memo
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +85,9 @@ class Workspace:
         if isinstance(cancel := getattr(value, "cancel", None), threading.Event):
             cancel.set()
 
-    def use(self, title: str | None, **what: Any) -> None:
-        """Work on something else, or with no title on nothing. All earlier results are dropped."""
+    def use(self, title: str | None, known: Memo | None = None, **what: Any) -> None:
+        """Work on something else, or with no title on nothing. All earlier results are dropped,
+        and the new work starts from those that are `known`."""
         if self.source:
             self.source.jobs.drop_results()
         replaced = self.source is not None
@@ -97,6 +99,8 @@ class Workspace:
             from dtr.ui.session.jobs import Jobs
 
             self.source = Source(title, Jobs(), **what)
+            if known:
+                self.source.jobs.memo.copy_from(known)
         if replaced:
             gc.collect()
 

@@ -3,8 +3,11 @@
 `python -m dtr.ui.session.warm_up` compiles them beforehand, as `make` does when it installs.
 """
 
+import gc
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 
@@ -20,9 +23,22 @@ def import_library() -> None:
     """One thread at a time: two that import the same packages can see them half loaded."""
     with _importing:
         if not _imported.is_set():
-            import_module("dtr.export.report.report")
+            with _uncollected():
+                import_module("dtr.export.report.report")
             _watch_compiler()
             _imported.set()
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Imports make many objects and no garbage, and looking for it took a fifth of their time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.unfreeze()  # which leaves them all among the oldest, where it seldom looks
+        gc.enable()
 
 
 def wait_for_library() -> None:
@@ -73,10 +89,12 @@ def fetch_scripts() -> None:
 
 
 @cache
-def start() -> None:
+def start() -> threading.Thread:
+    """The thread that does it, once."""
     timer = threading.Timer(0.5, _compile)  # the browser is still fetching the page's scripts
     timer.daemon = True
     timer.start()
+    return timer
 
 
 if __name__ == "__main__":
