@@ -57,10 +57,10 @@ def advice_matrix(regime: Regime, cohort: Cohort) -> Floats:
 
 
 def _spread(
-    task: Callable[[T, Work], R], items: Sequence[T], work: Work, noun: str, done: int = 0
+    task: Callable[[T, Work], R], work: Work, noun: str, *batches: Sequence[T], done: int = 0
 ) -> Iterator[R]:
-    """Those that are `done` already count in the progress, beside the `items`."""
-    total = done + len(items)
+    """Each batch is finished before the next is begun. Those `done` earlier count as progress."""
+    total = done + sum(map(len, batches))
     # Reporting is also where work done ahead of need gives way to other work.
     alone = replace(work, progress=lambda *_: report(), threads=1)
 
@@ -68,11 +68,12 @@ def _spread(
         work.report(done / max(total, 1), f"{done} of {total} {noun}")
 
     workers = Workers(work.threads, threads=True)
-    with closing(as_finished(lambda item: task(item, alone), items, workers)) as results:
-        for _, result in results:
-            done += 1
-            report()
-            yield result
+    for items in batches:
+        with closing(as_finished(lambda item: task(item, alone), items, workers)) as results:
+            for _, result in results:
+                done += 1
+                report()
+                yield result
 
 
 def weights_to_vary(cohort: Cohort) -> tuple[str, ...]:
@@ -143,8 +144,9 @@ def sweep(
     variants: Sequence[Settings],
     scenario: Scenario | None,
     work: Work,
+    first: int = 0,
 ) -> Iterator[Point]:
-    """A point for each of the variants, as each finishes."""
+    """A point for each of the variants, as each finishes. The `first` few come before any other."""
     work = work.with_memo()
     reference = advice_matrix(Analysis(cohort, current).under(work.part(0, 0)).regime, cohort)
     decided = ~np.isnan(reference)
@@ -162,8 +164,8 @@ def sweep(
     # The current point comes first and alone: all the others share its nuisance models.
     if current in variants:
         yield point(current, work.part(0, 0))
-    others = [settings for settings in variants if settings != current]
-    yield from _spread(point, others, work, "settings tried", len(variants) - len(others))
+    batches = ([s for s in some if s != current] for some in (variants[:first], variants[first:]))
+    yield from _spread(point, work, "settings tried", *batches, done=int(current in variants))
 
 
 def stability(cohort: Cohort, settings: Settings, resamples: int, work: Work) -> Stability:
@@ -184,7 +186,7 @@ def stability(cohort: Cohort, settings: Settings, resamples: int, work: Work) ->
 
     counts: list[Counter[str]] = [Counter() for _ in current.rules]
     agreed = np.where(np.isnan(reference), np.nan, 0.0)
-    for used, same in _spread(resample, range(resamples), work, "resamples"):
+    for used, same in _spread(resample, work, "resamples", range(resamples)):
         agreed += same
         for count, names in zip(counts, used, strict=True):
             count.update(names)

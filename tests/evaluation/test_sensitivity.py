@@ -25,7 +25,8 @@ def test_curves_come_coarse_first_share_their_models_and_equal_a_plain_compariso
     assert variants[:3] == [current, replace(current, min_leaf=200), replace(current, confidence=0)]
     said = []
     work = Work(lambda _, message: said.append(message))
-    points = list(sensitivity.sweep(cohort, current, variants, None, work))
+    points = list(sensitivity.sweep(cohort, current, variants, None, work, first=4))
+    assert {point.settings for point in points[:4]} == set(variants[:4])
     assert said[-1] == f"{len(points)} of {len(variants)} settings tried"
     assert len(fitted) == cohort.n_steps and points[0].changed == 0
     assert points[-1].comparison.gain == dtr.compare(cohort, points[-1].settings).gain

@@ -103,16 +103,16 @@ def test_the_memo_forgets_the_least_recently_used():
     assert [memo.get(key) is not None for key in "abc"] == [True, False, True]
 
 
-def test_a_page_is_redrawn_when_its_parts_make_a_picture_and_then_only_now_and_then(monkeypatch):
+def test_a_page_is_redrawn_for_its_first_part_its_first_picture_and_then_seldom(monkeypatch):
     job, clock = SimpleNamespace(parts=[]), SimpleNamespace(monotonic=lambda: 0)
     monkeypatch.setattr(results, "time", clock)
 
     def after(arrivals):
-        news = results._news(job, lambda parts: len(parts) >= 2)
+        news = results._news(job, lambda parts: len(parts) >= 3)
         job.parts += range(arrivals)
         return news
 
-    assert [after(1)(), after(1)(), after(1)()] == [False, True, False]
+    assert [after(1)() for _ in range(4)] == [True, False, True, False]
     one_more, none = after(1), after(0)
     clock.monotonic = lambda: results.GATHER + 1
     assert one_more() and not none()

@@ -24,6 +24,7 @@ from dtr.ui.session.jobs import Job
 
 R = TypeVar("R")
 POLL, SLOW_POLL = 0.5, 2.0  # seconds between looks at the verdict's job, and at any other
+CURVE_AHEAD = 100_000  # decisions, beyond which a curve costs too much to make in case it is wanted
 WAITING = "Working out whether these rules would beat observed care…"
 
 
@@ -102,7 +103,7 @@ def prepare_drivers(view: View, index: int) -> None:
 
 def prepare_sensitivity(view: View) -> None:
     """Work out that page's first curve, unless the cohort is large."""
-    if repeats.for_comparison(view.analysis.cohort, view.settings) > 1:
+    if view.analysis.cohort.histories.present.sum() <= CURVE_AHEAD:
         view.prepare(_first_curve)
 
 

@@ -143,8 +143,8 @@ class View:
         jobs, key = self.source.jobs, (name, self.settings)
         job = jobs.start(key, compute, in_parts=enough is not None)
         place = st.empty()
-        if not job.parts:
-            _wait(job, PATIENCE, lambda: bool(enough and enough(job.parts)))
+        if not job.parts:  # a wait for parts is longer, since drawing too few would slow the rest
+            _wait(job, PATIENCE * (2 if enough else 1), lambda: bool(enough and enough(job.parts)))
         if job.cancel.is_set() and not jobs.has(key):
             st.rerun()  # an abandoned run of the page, with older settings, got in between
         if job.cancel.is_set() or job.error:
@@ -180,7 +180,7 @@ def _news(job: Job, enough: Enough) -> Callable[[], bool]:
     shown, due = list(job.parts), time.monotonic() + GATHER
     return lambda: (
         len(job.parts) > len(shown)
-        and (time.monotonic() > due or enough(job.parts) > enough(shown))
+        and (not shown or time.monotonic() > due or enough(job.parts) > enough(shown))
     )
 
 

@@ -39,5 +39,5 @@ def arriving(
     def enough(points: list[Point]) -> bool:
         return set(groups[0]) <= {point.settings for point in points}
 
-    produce = partial(sweep, cohort, settings, variants, view.source.scenario)
+    produce = partial(sweep, cohort, settings, variants, view.source.scenario, first=len(groups[0]))
     return view.arriving(name, label, produce, enough), len(variants)
