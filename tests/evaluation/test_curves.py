@@ -54,6 +54,8 @@ def test_confounded_and_selectively_censored_curves_follow_the_truth_and_the_com
     naive = KaplanMeierFitter().fit(time[treated], died[treated]).predict(5)
     assert naive < curves.fixed[1][-1].lower
     assert vars(curves.learned[-1]) == pytest.approx(vars(result.learned))
+    moved = analysis.with_settings(min_leaf=80, seed=3)
+    assert moved.curves() == Analysis(cohort, moved.settings).curves() != curves
 
 
 @pytest.mark.parametrize(

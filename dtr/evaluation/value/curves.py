@@ -8,7 +8,7 @@ from dtr.arrays import Floats
 from dtr.evaluation.value.evaluator import Evaluator, first_values
 from dtr.evaluation.value.fixed import Key, gains_of, mean_with, plans
 from dtr.evaluation.value.intervals import Estimate
-from dtr.work import Work, serial_blas
+from dtr.work import Work, remembered, serial_blas
 
 TIMES = 10
 
@@ -33,7 +33,7 @@ def survival_curves(evaluator: Evaluator, choices: Floats, learned: bool, work: 
     with serial_blas():
         for done, time in enumerate(times):
             work.report(done / len(times), "Following the patients through time")
-            values = without_event(evaluator, time)
+            values = _known_without_event(evaluator, time, work)
             observed = first_values(cohort, values)
             gains: list[Floats] = [np.zeros(len(values))] * (len(fixed) + 2)
             if np.ptp(values) > 1e-9:
@@ -60,6 +60,12 @@ def without_event(evaluator: Evaluator, time: float) -> Floats:
     if censoring is None or free.all():
         return np.broadcast_to(free[:, None], evaluator.treatment.shape)
     return censoring.values(free, until=time)
+
+
+@remembered()
+def _known_without_event(evaluator: Evaluator, time: float, work: Work) -> Floats:
+    """It is most of a curve's cost, and no setting bears on it."""
+    return without_event(evaluator, time)
 
 
 def _falling(curve: tuple[Estimate, ...]) -> tuple[Estimate, ...]:
