@@ -125,6 +125,7 @@ sections = {
 }
 with st.container():
     sections[widgets.section_picker("compare", list(sections))]()
+widgets.quiet(rules.provenance(held_out.regimes[0]), comparison.tested_how(result))
 
 if (scenario := view.source.scenario) and settled:
     widgets.heading("The truth, since these data are simulated")
@@ -132,9 +133,4 @@ if (scenario := view.source.scenario) and settled:
         truth = view.maybe("truth", "Simulating", partial(simulated, scenario))
         if truth:
             widgets.table(gains.truth_table(truth, schema))
-
-widgets.quiet(
-    rules.provenance(held_out.regimes[0]),
-    comparison.tested_how(result),
-)
 view.footer()
