@@ -29,6 +29,12 @@ _DRAWN = """text => {
     const ready = main.textContent.includes(text) && main.querySelector('.stGraphVizChart svg');
     return ready && (performance.now() - window.released) / 1000;
 }"""
+_WHOLE_CURVE = """() => {
+    const text = document.querySelector('[data-testid=stMain]').textContent;
+    const whole = /The verdict holds|The advice turns most|the same at every weight/.test(text);
+    return whole && (performance.now() - window.released) / 1000;
+}"""
+READING = 4  # seconds for which a quick reader looks at the Start page
 REDRAW = 0.7  # seconds: the target for every slider
 
 
@@ -77,22 +83,22 @@ def _redrawn(user: User, then: str) -> float:
     return float(taken)
 
 
-def _slide(user: User, values: tuple[int, ...]) -> list[float]:
+def slide(user: User, values: tuple[int, ...]) -> list[float]:
+    """On Rules, the time to the new tree for each of these leaf sizes."""
     shown = (user.drag_leaf_size(value) for value in values)
     return [_redrawn(user, f"leaf size {value}.") for value in shown]
 
 
-def _settled(user: User) -> None:
+def settled(user: User) -> None:
+    """Wait for the verdict that is no longer provisional."""
     user.sees("than observed care")
     user.page.wait_for_function("!document.body.innerText.includes('Provisional')", polling=100)
 
 
-def first_curve(user: User, when: str) -> Row:
-    start = time.perf_counter()
+def first_curve(user: User) -> float:
+    """From a click on Sensitivity until the sentence that sums up a whole curve."""
     user.link("sensitivity").click()
-    user.sees("The verdict holds")
-    taken = time.perf_counter() - start
-    return Row(f"Sensitivity: the first whole curve, {when}", taken, "s", most=1.5)
+    return float(user.page.wait_for_function(_WHOLE_CURVE, polling=30).json_value())
 
 
 def launch() -> Iterator[Row]:
@@ -108,28 +114,35 @@ def launch() -> Iterator[Row]:
     yield Row.of_times("From launching `dtr app` to the Start page", times, 3)
 
 
+def first_tree(user: User, title: str, reading: float) -> float:
+    """From a click on an example, after so many seconds on the Start page, to its drawn tree."""
+    button = user.page.get_by_role("button", name=title)
+    button.wait_for()
+    user.page.wait_for_timeout(1000 * reading)
+    user.page.evaluate(_STOPWATCH)
+    button.click()
+    return float(user.page.wait_for_function(_DRAWN, arg="Learned by:", polling=30).json_value())
+
+
 def first_visit() -> Iterator[Row]:
-    """On a server that has just started, once its kernels are loaded."""
+    """What follows the first tree, on a server that has just started."""
     with serve() as server, chromium() as browser:
-        for title, steps in (("The paper's scenario 1", 3), ("Ventilation in", 10)):
-            user = User(browser, server)
-            user.page.wait_for_timeout(4000)  # the time that it takes to read the Start page
-            start = time.perf_counter()
-            user.page.get_by_role("button", name=title).click()
-            user.page.wait_for_selector("[data-testid=stGraphVizChart] svg")
-            taken = time.perf_counter() - start
-            yield Row(f"From a click on an example to its tree, {steps} steps", taken, "s", most=3)
-            user.page.evaluate(_STOPWATCH)
-            _settled(user)
-            taken = time.perf_counter() - start
-            yield Row(f"From that click to the settled verdict, {steps} steps", taken, "s")
-            user.page.wait_for_timeout(10_000 * (steps == 3))
-            for name in ("drivers", "compare") * (steps == 3):
+        for title, steps, reading in (
+            ("The paper's scenario 1", 3, 10),
+            ("Ventilation in", 10, 30),
+        ):
+            first_tree(user := User(browser, server), title, READING)
+            settled(user)
+            taken = user.page.evaluate("(performance.now() - window.released) / 1000")
+            yield Row(
+                f"From a click on an example to the settled verdict, {steps} steps", taken, "s"
+            )
+            user.page.wait_for_timeout(1000 * reading)
+            for name in ("drivers", "compare"):
                 taken = _timed(user, user.link(name).click, "Simulated data")
-                yield Row(f"{name.capitalize()}, after ten seconds on Rules", taken, "s", most=1)
-            if steps == 3:
-                yield first_curve(user, "after those")
-                user.sees("settings tried. At most")  # or that work would slow the next visitor
+                yield Row(f"{name.capitalize()}, after {reading} s on Rules", taken, "s", most=1)
+            yield Row("Sensitivity's first curve, after those", first_curve(user), "s", most=1.5)
+            user.sees("settings tried. At most")  # or that work would slow the next visitor
             user.context.close()
 
 
@@ -140,13 +153,11 @@ def sliders() -> Iterator[Row]:
         user.example("The paper's scenario 1")
         user.page.evaluate(_STOPWATCH)
         user.step(3)
-        yield Row.of_times(
-            "Slider, DTR-CT, 5,000 patients by 3 steps", _slide(user, values), REDRAW
-        )
+        yield Row.of_times("Slider, DTR-CT, 5,000 patients by 3 steps", slide(user, values), REDRAW)
         for value in values:  # a value has been seen once its verdict has, which comes later
             user.sees(f"leaf size {user.leaf_size(value)}.")
-            _settled(user)
-        yield Row.of_times("Slider, a value already seen", _slide(user, values), 0.3)
+            settled(user)
+        yield Row.of_times("Slider, a value already seen", slide(user, values), 0.3)
         steps = [_timed(user, user.step_button(k).click, f"Step {k}.") for k in (1, 2, 3, 1, 3)]
         yield Row.of_times("Changing step", steps, 0.3)
         pages = ("data", "drivers", "compare", "export", *MENU_PAGES, "rules")
@@ -160,17 +171,15 @@ def sliders() -> Iterator[Row]:
             yield Row.of_times(f"Changing page, to {name.capitalize()}", times, 0.3)
         user.tick("Causal forest")
         unseen = (24, 14, 35, 18, 45)  # the others' forests were grown ahead, for Drivers
-        yield Row.of_times(
-            "Slider, DTR-CF, 5,000 patients by 3 steps", _slide(user, unseen), REDRAW
-        )
+        yield Row.of_times("Slider, DTR-CF, 5,000 patients by 3 steps", slide(user, unseen), REDRAW)
         user.tick("Causal tree")
         user.go("start")
         user.example("Ventilation in")
         yield Row.of_times(
-            "Slider, DTR-CT, 8,000 patients by 10 steps", _slide(user, values), REDRAW
+            "Slider, DTR-CT, 8,000 patients by 10 steps", slide(user, values), REDRAW
         )
         user.tick("One rule for all steps")
-        yield Row.of_times("The same, with one rule for all steps", _slide(user, values), REDRAW)
+        yield Row.of_times("The same, with one rule for all steps", slide(user, values), REDRAW)
 
 
 def trade_off() -> Iterator[Row]:
@@ -181,12 +190,12 @@ def trade_off() -> Iterator[Row]:
         user.page.evaluate(_STOPWATCH)
         slider = user.page.get_by_test_id("stSlider").filter(has_text="Weight of").first
         for size, share in zip(range(12, 57, 3), (0.2, 0.8, 0.4, 1, 0.6) * 3, strict=True):
-            sizes += _slide(user, (size,))
-            _settled(user)
+            sizes += slide(user, (size,))
+            settled(user)
             drag(user, slider, share)
             weight = slider.get_by_test_id("stSliderThumbValue").inner_text()
             weights.append(_redrawn(user, f"as bad as {'one' if weight == '1' else weight} "))
-            _settled(user)
+            settled(user)
         yield Row.of_times("With a harm: leaf size", sizes, REDRAW)
         yield Row.of_times("With a harm: the trade-off", weights, REDRAW)
 
@@ -210,7 +219,7 @@ def crowd() -> Iterator[Row]:
             values = [user.leaf_size(12 + 3 * move) for user, _ in users]
             for (user, fit), value in zip(users, values, strict=True):
                 user.sees(f"leaf size {value}.")
-                _settled(user)
+                settled(user)
                 expected = sentences(step_tree(fit(dtr.Settings(min_leaf=value)), 1))
                 shown = user.main.inner_text().replace("\u2060", "")
                 right += all(str(sentence) in shown for sentence in expected)

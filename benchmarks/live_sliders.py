@@ -48,7 +48,7 @@ def _moves(user: User, label: str, selector: str, shares: tuple[float, ...]) -> 
 
 def _sensitivity(user: User) -> Iterator[Row]:
     start = time.perf_counter()
-    yield first_curve(user, "straight after the first tree")
+    yield Row("Sensitivity: the first curve", first_curve(user), "s", most=1.5)
     user.sees("settings tried. At most")
     yield Row("Sensitivity: all the curves", time.perf_counter() - start, "s", most=30)
     user.settle()
@@ -57,10 +57,12 @@ def _sensitivity(user: User) -> Iterator[Row]:
     yield Row.of_times("Sensitivity: a move along a finished curve", times, 0.3)
 
 
-def _compare(user: User) -> Iterator[Row]:
+def compare_moves(user: User, values: tuple[int, ...]) -> tuple[list[float], int]:
+    """On Compare, the time to the new result for each of these leaf sizes, and how many of those
+    moves were either quick or marked as out of date meanwhile."""
     user.go("compare")
     times, marked = [], 0
-    for value in (25, 14, 35, 17, 45):
+    for value in values:
         shown = user.drag_leaf_size(value)
         user.page.evaluate("window.marked = false")
         user.page.mouse.up()
@@ -68,6 +70,11 @@ def _compare(user: User) -> Iterator[Row]:
         times.append(float(taken.json_value()))
         marked += user.page.evaluate("window.marked") or times[-1] < 1
         user.settle()
+    return times, marked
+
+
+def _compare(user: User) -> Iterator[Row]:
+    times, marked = compare_moves(user, (25, 14, 35, 17, 45))
     yield Row.of_times("Compare: the leaf-size slider", times, 0.7)
     yield Row("Compare: moves marked as out of date, or done in 1 s", marked, "of 5", least=5)
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import dtr
-from benchmarks import extracts, live, live_sliders
+from benchmarks import extracts, live, live_examples, live_sliders
 from benchmarks.claims import one_step
 from benchmarks.live import Row
 from benchmarks.scenarios.rules import shaped_effect
@@ -175,6 +175,7 @@ PARTS = {
     "scale": scale,
     "help": help_text,
     "launch": live.launch,
+    "examples": live_examples.examples,
     "first": live.first_visit,
     "sliders": live.sliders,
     "trade-off": live.trade_off,
