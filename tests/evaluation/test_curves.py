@@ -7,7 +7,7 @@ from lifelines import KaplanMeierFitter
 from dtr.analysis.analysis import Analysis
 from dtr.cohort.schema import Outcome
 from dtr.evaluation.value.intervals import Estimate
-from dtr.present.results.curves import survival_change
+from dtr.present.results.curves import is_alive, survival_change
 from tests.evaluation.cohorts import ONCE, one_step
 
 
@@ -80,3 +80,11 @@ def test_confounded_and_selectively_censored_curves_follow_the_truth_and_the_com
 )
 def test_gains_are_worded_as_a_clinician_would(outcome, change, said):
     assert survival_change(change, outcome).startswith(f"{said} (95% interval")
+
+
+def test_an_outcome_is_called_alive_whenever_its_label_says_so_and_no_more():
+    def alive(label):
+        return is_alive(Outcome(label, "months", True, None, "mean", 36))
+
+    assert all(map(alive, ("time alive", "Overall survival", "Days alive", "survival")))
+    assert not any(map(alive, ("progression-free survival", "time alive and at home", "relapse")))

@@ -1,5 +1,6 @@
 """Survival, as a clinician would say it and as curves."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from dtr.present.style.charts import Chart
 IN_A_YEAR = {"days": 365.25, "weeks": 52.18, "months": 12.0, "years": 1.0}
 MOST_BANDS = 5  # more would hide one another
 DASHES = ("dash", "dot", "dashdot", "longdash")
+_ALIVE = re.compile(r"(overall )?survival( time)?|((time|days|weeks|months|years) )?alive", re.I)
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Line:
 
 def is_alive(outcome: Outcome) -> bool:
     """Whether the event is death, as it is taken to be unless the user names it otherwise."""
-    return outcome.higher_is_better and outcome.label in ("survival", "survival time")
+    return outcome.higher_is_better and bool(_ALIVE.fullmatch(outcome.label.strip()))
 
 
 def _period(outcome: Outcome) -> str:
