@@ -162,7 +162,7 @@ def _risks(scores: ArmScores, work: Work) -> ArmScores | None:
     elif outcome.kind == "survival":
         start, slope = 1, -outcome.sign
     else:
-        free = without_event(scores.evaluator, outcome.horizon or np.inf)
+        free = without_event(scores.evaluator, outcome.horizon or np.inf, work)
         start, slope, scores = 1, -1, arm_scores(scores.evaluator, work, 1, free) or scores
     treated, untreated = (start + slope * own for own in (scores.treated, scores.untreated))
     return replace(scores, treated=treated, untreated=untreated)

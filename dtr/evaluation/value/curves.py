@@ -33,7 +33,7 @@ def survival_curves(evaluator: Evaluator, choices: Floats, learned: bool, work: 
     with serial_blas():
         for done, time in enumerate(times):
             work.report(done / len(times), "Following the patients through time")
-            values = _known_without_event(evaluator, time, work)
+            values = without_event(evaluator, time, work)
             observed = first_values(cohort, values)
             gains: list[Floats] = [np.zeros(len(values))] * (len(fixed) + 2)
             if np.ptp(values) > 1e-9:
@@ -52,7 +52,8 @@ def survival_curves(evaluator: Evaluator, choices: Floats, learned: bool, work: 
     )
 
 
-def without_event(evaluator: Evaluator, time: float) -> Floats:
+@remembered()
+def without_event(evaluator: Evaluator, time: float, work: Work) -> Floats:
     """Patients by steps: 1 for no event by this time, or its stand-in where that is not known."""
     follow_up, censoring = evaluator.cohort.follow_up, evaluator.outcomes.censoring
     assert follow_up is not None
@@ -60,12 +61,6 @@ def without_event(evaluator: Evaluator, time: float) -> Floats:
     if censoring is None or free.all():
         return np.broadcast_to(free[:, None], evaluator.treatment.shape)
     return censoring.values(free, until=time)
-
-
-@remembered()
-def _known_without_event(evaluator: Evaluator, time: float, work: Work) -> Floats:
-    """It is most of a curve's cost, and no setting bears on it."""
-    return without_event(evaluator, time)
 
 
 def _falling(curve: tuple[Estimate, ...]) -> tuple[Estimate, ...]:
