@@ -58,7 +58,6 @@ def prepare() -> None:
 
 def open_example(example: Example) -> None:
     """Go to the rules for its patients."""
-    prepared.stop()
     warm_up.wait_for_library()
     from dtr.simulation.catalogue import SCENARIOS
 
