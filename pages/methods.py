@@ -35,7 +35,7 @@ with st.container():
                 view,
                 methods,
                 "Comparing methods",
-                lambda own: [[replace(own, method=m)] for m in methods],
+                lambda own: [replace(own, method=m) for m in methods],
             )
             if points:
                 widgets.text(notes.worded(points[0].comparison.reason or ""))

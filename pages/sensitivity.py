@@ -54,15 +54,17 @@ def card(sweep: Sweep, measure: str) -> None:
     st.space("small")
 
 
-def first_curve_first(names: tuple[str, ...], current: Settings) -> list[list[Settings]]:
-    return [sensitivity.variations(cohort, current, own) for own in (names[:1], names)]
+def first_curve_first(names: tuple[str, ...], current: Settings) -> list[Settings]:
+    first, every = (sensitivity.variations(cohort, current, own) for own in (names[:1], names))
+    return list(dict.fromkeys(first + every))
 
 
 def curves(names: tuple[str, ...]) -> None:
     top = st.container()
     with st.container():
         vary = partial(first_curve_first, names)
-        points, planned = variants.arriving(view, ("sweep", names), "Filling in the curves", vary)
+        name, size = ("sweep", names), len(sensitivity.grid(cohort, settings, names[0]))
+        points, planned = variants.arriving(view, name, "Filling in the curves", vary, size)
     if not points:
         return
     found = [sweeps.setting_sweep(points, name, cohort) for name in names]

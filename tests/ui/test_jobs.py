@@ -108,7 +108,7 @@ def test_a_page_is_redrawn_for_its_first_part_its_first_picture_and_then_seldom(
     monkeypatch.setattr(results, "time", clock)
 
     def after(arrivals):
-        news = results._news(job, lambda parts: len(parts) >= 3)
+        news = results._news(job, 3)
         job.parts += range(arrivals)
         return news
 

@@ -21,7 +21,6 @@ from dtr.work import Work
 
 R = TypeVar("R")
 Task: TypeAlias = tuple[Hashable, Callable[[Work], R]]
-Enough: TypeAlias = Callable[[list[Any]], bool]  # whether some parts make a picture
 PATIENCE = 0.6  # seconds for which a page waits before it shows progress instead
 GLANCE = 0.15  # seconds for which an earlier result may stand unmarked
 POLL = 0.5  # each redrawing of the progress bar takes the browser's time from the job
@@ -128,23 +127,19 @@ class View:
         return job.result if job.succeeded else None
 
     def arriving(
-        self, name: Hashable, label: str, produce: Callable[[Work], Iterable[R]], enough: Enough
+        self, name: Hashable, label: str, produce: Callable[[Work], Iterable[R]], enough: int
     ) -> list[R]:
-        """The results so far. The page is redrawn once they are `enough`, and now and then."""
+        """The results so far. The page is redrawn once there are `enough`, and now and then."""
         return list(self._watched(name, label, produce, enough).parts)
 
     def _watched(
-        self,
-        name: Hashable,
-        label: str,
-        compute: Callable[[Work], Any],
-        enough: Enough | None = None,
+        self, name: Hashable, label: str, compute: Callable[[Work], Any], enough: int = 0
     ) -> Job:
         jobs, key = self.source.jobs, (name, self.settings)
-        job = jobs.start(key, compute, in_parts=enough is not None)
+        job = jobs.start(key, compute, in_parts=enough > 0)
         place = st.empty()
         if not job.parts:  # a wait for parts is longer, since drawing too few would slow the rest
-            _wait(job, PATIENCE * (2 if enough else 1), lambda: bool(enough and enough(job.parts)))
+            _wait(job, PATIENCE * (2 if enough else 1), lambda: 0 < enough <= len(job.parts))
         if job.cancel.is_set() and not jobs.has(key):
             st.rerun()  # an abandoned run of the page, with older settings, got in between
         if job.cancel.is_set() or job.error:
@@ -157,7 +152,7 @@ class View:
                 # Not in the fragment: a click there waits for the page, and `st.stop` discards it.
                 st.button("Cancel", key=f"cancel {name}", on_click=job.cancel.set)
                 with bar:
-                    _progress(job, label, _news(job, enough or bool), count())
+                    _progress(job, label, _news(job, enough), count())
         return job
 
     def footer(self) -> None:
@@ -175,12 +170,12 @@ def _wait(job: Job, seconds: float, ready: Callable[[], bool]) -> bool:
     return True
 
 
-def _news(job: Job, enough: Enough) -> Callable[[], bool]:
+def _news(job: Job, enough: int) -> Callable[[], bool]:
     """Tells whether the parts that arrive from now on are worth drawing the page again."""
-    shown, due = list(job.parts), time.monotonic() + GATHER
+    shown, due = len(job.parts), time.monotonic() + GATHER
     return lambda: (
-        len(job.parts) > len(shown)
-        and (not shown or time.monotonic() > due or enough(job.parts) > enough(shown))
+        len(job.parts) > shown
+        and (not shown or time.monotonic() > due or shown < enough <= len(job.parts))
     )
 
 

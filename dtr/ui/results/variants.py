@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 
 import streamlit as st
 
@@ -15,10 +14,13 @@ from dtr.ui.frame.results import View
 
 
 def arriving(
-    view: View, name: Hashable, label: str, vary: Callable[[Settings], list[list[Settings]]]
+    view: View,
+    name: Hashable,
+    label: str,
+    vary: Callable[[Settings], list[Settings]],
+    first: int = 1,
 ) -> tuple[list[Point], int]:
-    """The points so far, and how many there will be. `vary` gives their settings in groups, of
-    which the first is shown as soon as it is whole.
+    """The points so far, and how many there will be. The `first` few are shown together.
 
     Pooling every point over repeated splits is slow, so that is done only at the press of a button.
     """
@@ -33,11 +35,6 @@ def arriving(
                     "For speed, these figures come from one split of the patients. They can "
                     "differ a little from those on the other pages."
                 )
-    groups = vary(settings)
-    variants = list(dict.fromkeys(chain(*groups)))
-
-    def enough(points: list[Point]) -> bool:
-        return set(groups[0]) <= {point.settings for point in points}
-
-    produce = partial(sweep, cohort, settings, variants, view.source.scenario, first=len(groups[0]))
-    return view.arriving(name, label, produce, enough), len(variants)
+    variants = vary(settings)
+    produce = partial(sweep, cohort, settings, variants, view.source.scenario, first=first)
+    return view.arriving(name, label, produce, first), len(variants)
